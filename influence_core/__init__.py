@@ -1,0 +1,1 @@
+"""Influence diagnostics for multilevel models."""

@@ -1,0 +1,93 @@
+"""The matrices of a model, and the rows they came from."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from influence_core.arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """A partition of the rows. Every label is in use."""
+
+    name: str  # as in the formula: "school", "batch:cask"
+    codes: Ints  # (n,) positions in labels
+    labels: tuple[str, ...]
+
+    def take(self, keep: Mask) -> "Grouping":
+        used, codes = np.unique(self.codes[keep], return_inverse=True)
+        return Grouping(self.name, codes, tuple(self.labels[code] for code in used))
+
+    def parents(self, outer: "Grouping") -> Ints | None:
+        """The group of `outer` that holds each of these groups, or None if they are not nested."""
+        parents = np.zeros(len(self.labels), dtype=np.intp)
+        parents[self.codes] = outer.codes
+        return parents if np.array_equal(parents[self.codes], outer.codes) else None
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    """One `(columns | grouping)` with a free covariance matrix; `||` gives several terms."""
+
+    grouping: Grouping
+    names: tuple[str, ...]
+    z: Floats  # (n, k)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """Variances and covariances in the order of `np.triu_indices(k)`, as lme4 lists them."""
+        names = ["Intercept" if name == "(Intercept)" else name for name in self.names]
+        group = self.grouping.name
+        return tuple(
+            f"var({names[i]} | {group})" if i == j else f"cov({names[i]}, {names[j]} | {group})"
+            for i, j in zip(*np.triu_indices(len(names)), strict=True)
+        )
+
+
+@dataclass(frozen=True)
+class Design:
+    """n rows in use, in the order of the file."""
+
+    formula: str
+    data: pd.DataFrame  # all columns of the rows in use
+    rows: Ints  # (n,) position among the file's data rows, from 1
+    response: str
+    y: Floats  # (n,) for a binomial response, the successes
+    trials: Floats | None  # (n,) binomial only
+    x: Floats  # (n, p) full column rank when built; NaN only where missing predictors are kept
+    x_names: tuple[str, ...]
+    terms: tuple[RandomTerm, ...]  # most groups first, as in lme4
+    offset: Floats  # (n,)
+    weights: Floats  # (n,) positive
+    levels: tuple[str, ...]  # grouping factors in the order of the formula
+    dropped: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # incomplete rows
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return len(self.y)
+
+    @property
+    def groupings(self) -> dict[str, Grouping]:
+        found = {term.grouping.name: term.grouping for term in self.terms}
+        return {name: found[name] for name in self.levels if name in found}
+
+    def take(self, keep: Mask) -> "Design":
+        """The same columns, in the same basis, on fewer rows. `x` may lose rank."""
+        groupings = {name: grouping.take(keep) for name, grouping in self.groupings.items()}
+        return replace(
+            self,
+            data=self.data[keep],
+            rows=self.rows[keep],
+            y=self.y[keep],
+            trials=None if self.trials is None else self.trials[keep],
+            x=self.x[keep],
+            terms=tuple(
+                RandomTerm(groupings[term.grouping.name], term.names, term.z[keep])
+                for term in self.terms
+            ),
+            offset=self.offset[keep],
+            weights=self.weights[keep],
+        )

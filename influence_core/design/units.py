@@ -1,0 +1,52 @@
+"""The things that are deleted or perturbed: rows, groups, or the values of any column."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from influence_core.arrays import Ints
+from influence_core.design.design import Design, Grouping
+
+ROW = "row"
+
+
+@dataclass(frozen=True)
+class Units:
+    """U disjoint sets of a design's rows."""
+
+    level: str
+    codes: Ints  # (n,) each row's unit, or -1 for a row that is in none
+    labels: np.ndarray  # (U,) integers for rows, otherwise text
+
+    @classmethod
+    def of_rows(cls, design: Design) -> "Units":
+        return cls(ROW, np.arange(design.n), design.rows)
+
+    @classmethod
+    def of_groups(cls, grouping: Grouping) -> "Units":
+        return cls(grouping.name, grouping.codes, np.array(grouping.labels, dtype=object))
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self))
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Sum (n,) values over each unit's rows."""
+        inside = self.codes >= 0
+        return np.bincount(self.codes[inside], values[inside], minlength=len(self))
+
+    def take(self, chosen: Ints) -> "Units":
+        """Only the units at these positions, in this order."""
+        renumbered = np.full(len(self) + 1, -1)
+        renumbered[chosen] = np.arange(len(chosen))
+        return Units(self.level, renumbered[self.codes], self.labels[chosen])
+
+    def merged(self, chosen: Ints) -> "Units":
+        """The units at these positions as a single unit."""
+        label = ", ".join(str(label) for label in self.labels[chosen])
+        codes = np.where(np.isin(self.codes, chosen), 0, -1)
+        return Units(self.level, codes, np.array([label], dtype=object))

@@ -1,0 +1,1 @@
+"""Tables, cutoffs and summaries, written once for every model family."""

@@ -1,0 +1,77 @@
+"""Two or three plain sentences on which units stand out, on what, and by how much."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from influence_core.design.units import ROW
+from influence_core.diagnostics.flags import Verdict
+from influence_core.measures import Rule
+
+_NAMED = 3
+# The root of these distances is a move in standard errors.
+_MOVES = {"cook_beta": "the fixed effects", "cook_theta": "the variances"}
+
+
+def summarise(verdicts: Mapping[str, Verdict], labels: np.ndarray, level: str) -> list[str]:
+    """A sentence for each of the first two main distances, and one for the other main panels."""
+    main = [v for v in verdicts.values() if v.main and np.isfinite(v.values).any()]
+    distances = [v for v in main if v.panel.rule is Rule.DISTANCE][:2]
+    sentences = [_distance_sentence(verdict, labels, level) for verdict in distances]
+    others = [
+        f"{_names(verdict, labels, level)} on {_lower(verdict.panel.label)}"
+        for verdict in main
+        if verdict.flagged.any() and not any(verdict is other for other in distances)
+    ]
+    if others:
+        sentences.append(f"{'Also worth' if distances else 'Worth'} a look: {'; '.join(others)}.")
+    return sentences or ["No unit stands out."]
+
+
+def unit_name(level: str, label: object) -> str:
+    return f"{level} {label}"
+
+
+def _distance_sentence(verdict: Verdict, labels: np.ndarray, level: str) -> str:
+    panel, count = verdict.panel, int(verdict.flagged.sum())
+    candidates = np.where(verdict.flagged, verdict.sizes, np.nan) if count else verdict.sizes
+    top = int(np.argmax(np.nan_to_num(candidates, nan=-np.inf)))
+    value, name = verdict.sizes[top], unit_name(level, labels[top])
+    subject = _MOVES.get(panel.key, _lower(panel.label))
+    if panel.key in _MOVES and value >= 0:
+        amount = f"leaving out {name} moves them {np.sqrt(value):.2f} standard errors"
+    else:
+        amount = f"{name} reaches {value:.3g}"
+    if not count:
+        return f"No {level} stands out on {subject}: at most, {amount}."
+    names = _names(verdict, labels, level)
+    verb = "stands" if count == 1 else "stand"
+    return f"{names[0].upper()}{names[1:]} {verb} out on {subject}: {amount}."
+
+
+def _names(verdict: Verdict, labels: np.ndarray, level: str) -> str:
+    flagged = np.flatnonzero(verdict.flagged)
+    flagged = flagged[np.argsort(-verdict.sizes[flagged], kind="stable")]
+    names = [str(label) for label in labels[flagged[:_NAMED]]]
+    if len(flagged) == 1:
+        return unit_name(level, names[0])
+    if len(flagged) > _NAMED:
+        names.append(f"{len(flagged) - _NAMED:,} more")
+    return f"{_plural(level)} {', '.join(names[:-1])} and {names[-1]}"
+
+
+def _plural(level: str) -> str:
+    """Column names are in any language, so only plain English-looking words take a plural."""
+    if level == ROW or (level.isascii() and level.isalpha() and len(level) > 3):
+        if level.endswith("y") and level[-2] not in "aeiou":
+            return level[:-1] + "ies"
+        return level + (
+            "es" if level.endswith(("ss", "ch", "sh", "x")) else "" if level.endswith("s") else "s"
+        )
+    return level
+
+
+def _lower(label: str) -> str:
+    """Lower a label's first letter, unless it begins with a name or a symbol."""
+    word = label.split()[0].rstrip(",")
+    return label[0].lower() + label[1:] if word.isalpha() and word[1:].islower() else label

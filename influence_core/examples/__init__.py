@@ -1,0 +1,83 @@
+"""Example data sets, each with a model and its source."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+DATA = Path(__file__).parent / "data"
+
+
+@dataclass(frozen=True)
+class Example:
+    key: str
+    title: str
+    file: str
+    formula: str
+    notice: str
+    source: str
+    options: Mapping[str, Any] = field(default_factory=dict)  # of ModelOptions
+    scheme: str | None = None
+
+    @property
+    def path(self) -> Path:
+        return DATA / self.file
+
+
+EXAMPLES = {
+    example.key: example
+    for example in (
+        Example(
+            "sleepstudy",
+            "Sleep deprivation",
+            "sleepstudy.csv",
+            "Reaction ~ Days + (Days | Subject)",
+            "Subject 332 barely moves the average slope, yet dominates the variances.",
+            "Belenky et al. 2003, from the R package lme4",
+        ),
+        Example(
+            "radon",
+            "Radon in Minnesota homes",
+            "radon.csv",
+            "log.radon ~ basement + uranium + (basement | county)",
+            "Counties hold from 1 to 116 homes. See how far influence follows size.",
+            "Gelman and Hill 2007, from the R package HLMdiag",
+        ),
+        Example(
+            "exam",
+            "Exam scores in London schools",
+            "Exam.csv",
+            "normexam ~ standLRT + sex + (standLRT | school)",
+            "65 schools and 4,059 pupils. Pick a school, then drill down to its pupils.",
+            "Goldstein et al. 1993, from the R package mlmRev",
+        ),
+        Example(
+            "epilepsy",
+            "Seizure counts in a trial",
+            "epilepsy.csv",
+            "seizures ~ log(baseline/4) * treated + log(age) + visit10 + (visit10 || patient)",
+            "Perturbing the random effects picks out Zhu and Lee's five patients.",
+            "Thall and Vail 1990, from the R package robustbase",
+            {"family": "poisson"},
+            "random_variance",
+        ),
+        Example(
+            "cbpp",
+            "Lung disease in cattle herds",
+            "cbpp.csv",
+            "cbind(incidence, size - incidence) ~ factor(period) + (1 | herd)",
+            "Cases out of animals at risk. With only 15 herds, each one counts.",
+            "Lesnoff et al. 2004, from the R package lme4",
+            {"family": "binomial"},
+        ),
+        Example(
+            "creatinine",
+            "Kidney function, with missing values",
+            "creatinine.csv",
+            "log(clearance) ~ log(weight) + log(serum_creatinine) + log(140 - age)",
+            "Case 27 dominates. Next comes case 30, which a complete-case analysis never sees.",
+            "Shih and Weisberg 1986, Table 1",
+            {"missing": "em"},
+        ),
+    )
+}

@@ -1,0 +1,66 @@
+"""The one place that names, explains and cites every measure."""
+
+from dataclasses import replace
+
+from influence_core.measures import deletion, incomplete, local, measurement
+from influence_core.measures.measure import MARK_LABELS, Mark, Panel, Rule
+
+__all__ = [
+    "MARK_LABELS",
+    "PANELS",
+    "REFERENCES",
+    "Mark",
+    "Panel",
+    "Rule",
+    "column_label",
+    "panel_of",
+    "panels_in",
+]
+
+PANELS: dict[str, Panel] = {
+    panel.key: panel
+    for panel in (
+        *deletion.PANELS,
+        *deletion.PER_PARAMETER,
+        *local.PANELS,
+        *incomplete.PANELS,
+        *measurement.PANELS,
+    )
+}
+_BY_COLUMN = {column: panel for panel in PANELS.values() for column in panel.columns}
+_OTHER_LABELS = {"unit": "Unit", "n": "Rows", "status": "Status", "flagged": "Stands out on"}
+
+REFERENCES = {
+    "shi_chen": "Shi, L. and Chen, G. (2008). Case deletion diagnostics in multilevel models. "
+    "Journal of Multivariate Analysis 99, 1860–1877.",
+    "christensen": "Christensen, R., Pearson, L. M. and Johnson, W. (1992). Case-deletion "
+    "diagnostics for mixed models. Technometrics 34, 38–45.",
+    "zhu_lee": "Zhu, H.-T. and Lee, S.-Y. (2001). Local influence for incomplete-data models. "
+    "Journal of the Royal Statistical Society B 63, 111–126.",
+    "shih_weisberg": "Shih, W. J. and Weisberg, S. (1986). Assessing influence in multiple linear "
+    "regression with incomplete data. Technometrics 28, 231–239.",
+    "ghapani": "Ghapani, F. (2026). Diagnostic measures based on restricted ridge estimator in "
+    "linear mixed measurement error models. Research manuscript.",
+}
+
+
+def panel_of(column: str) -> Panel | None:
+    """The panel that draws a column of a table of units, if it is a measure."""
+    key, _, parameter = column.partition(":")
+    panel = _BY_COLUMN.get(key)
+    if panel is None or not parameter:
+        return panel
+    return replace(panel, key=column, label=f"{panel.label}, {parameter}")
+
+
+def panels_in(columns: list[str]) -> dict[str, Panel]:
+    """The panels that these columns can fill, by key."""
+    return {panel.key: panel for column in columns if (panel := panel_of(column))}
+
+
+def column_label(column: str) -> str:
+    panel = panel_of(column)
+    if panel is None:
+        return _OTHER_LABELS.get(column, column)
+    version = MARK_LABELS[panel.columns[column]]
+    return f"{panel.label}, {version}" if version else panel.label

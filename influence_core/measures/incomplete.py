@@ -1,0 +1,3 @@
+from influence_core.measures.measure import Panel
+
+PANELS: tuple[Panel, ...] = ()

@@ -1,0 +1,1 @@
+"""Model families: each fits a design and says what happens when units are left out."""

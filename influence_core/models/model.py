@@ -1,0 +1,84 @@
+"""What a model family provides. Everything downstream is written against this alone."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from influence_core.arrays import Floats, Mask
+from influence_core.design.design import Design
+from influence_core.design.units import Units
+from influence_core.models.options import ModelOptions
+from influence_core.models.results import Deletion, Depth, Estimates, Exhibit, Fitted
+from influence_core.progress import Progress, silent
+
+
+class Model(ABC):
+    """A fitted model. `Family(design, options, state)` rebuilds it without optimising."""
+
+    def __init__(self, design: Design, options: ModelOptions, state: dict[str, Floats]) -> None:
+        self.design, self.options, self.state = design, options, state
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
+        """Fit a design of full rank."""
+
+    def refit(self, design: Design) -> Self:
+        """Fit the same model to other rows or responses. Families may start from this fit."""
+        return self.fit(design, self.options)
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """The model and its estimator in a phrase: 'Linear mixed model, fitted by REML'."""
+
+    @property
+    @abstractmethod
+    def references(self) -> tuple[str, ...]:
+        """Keys of influence_core.measures.REFERENCES for the methods used."""
+
+    @property
+    @abstractmethod
+    def estimates(self) -> Estimates: ...
+
+    @abstractmethod
+    def fitted(self) -> Fitted: ...
+
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """By grouping factor: a row for each group's label, a column for each effect."""
+        return {}
+
+    def degrees_of_freedom(self) -> Floats:
+        """(p,) for the test of each coefficient; infinity gives a Wald test."""
+        return np.full(len(self.estimates.beta), np.inf)
+
+    @abstractmethod
+    def main_panels(self) -> tuple[str, ...]:
+        """Keys of the deletion panels that are shown by default and that flag units."""
+
+    @abstractmethod
+    def deletion(
+        self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
+    ) -> Deletion: ...
+
+    def cutoffs(self, units: Units) -> dict[str, tuple[float, str]]:
+        """By panel key, a value and its label, where the family's paper sets its own."""
+        return {}
+
+    @abstractmethod
+    def simulate(self, rng: np.random.Generator) -> Self:
+        """A fit to new data drawn from this one, with the same rows and groups."""
+
+    def exhibits(self) -> tuple[Exhibit, ...]:
+        """Further tables and plots about the fit."""
+        return ()
+
+    def unit_exhibits(self, rows: Mask) -> tuple[Exhibit, ...]:
+        """Further tables about some rows, for the inspector."""
+        return ()
+
+    def row_kinds(self) -> np.ndarray | None:
+        """(n,) a word for rows that plots should mark apart, such as 'incomplete'; else ''."""
+        return None

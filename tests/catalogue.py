@@ -1,0 +1,28 @@
+"""Data that all tests share."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from influence_core.examples import DATA
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+def packaged(name):
+    return pd.read_csv(DATA / f"{name}.csv")
+
+
+def shared(path):
+    """A file that may not be redistributed; the test is skipped where it is absent."""
+    if not (SHARED / path).exists():
+        pytest.skip(f"../shared/{path} is not redistributable and is absent here")
+    return SHARED / path
+
+
+def missing_tool(reason):
+    """Skip on a developer's machine, but fail in CI, which installs every tool."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
