@@ -1,0 +1,168 @@
+"""Cutoffs from a parametric bootstrap of order statistics (Ghapani, Algorithm 3.2)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from influence_core.arrays import Floats
+from influence_core.design.units import Units
+from influence_core.diagnostics.flags import Envelope
+from influence_core.errors import ModelError
+from influence_core.measures import PANELS, Panel, Rule, panels_in
+from influence_core.models.model import Model
+from influence_core.models.results import Depth
+from influence_core.progress import Progress, silent
+
+REPLICATES = 199
+_MAX_REPLICATES = 10_000
+_RANKS = 1000  # the envelope covers this many of the largest values
+
+
+@dataclass(frozen=True)
+class Calibration:
+    envelopes: dict[str, Envelope]  # by panel key, as flags.judge takes them
+    replicates: int  # data sets drawn
+    failed: int  # of those, how many could not be fitted
+    alpha: float
+    seed: int
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def description(self) -> str:
+        failures = f", of which {self.failed:,} could not be fitted" if self.failed else ""
+        return (
+            f"Cutoffs are calibrated at α = {self.alpha:g} on {self.replicates:,} data sets "
+            f"simulated from the fit (seed {self.seed}){failures}."
+        )
+
+
+def calibrate(
+    model: Model,
+    units: Units | None,
+    *,
+    local: Mapping[str, Any] | None = None,
+    replicates: int = REPLICATES,
+    alpha: float = 0.05,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Calibration:
+    """Envelopes for the deletion distances of `units`, and for M(0) if `local` is given.
+
+    `local` holds the keyword arguments of `local_influence`, such as {"scheme": "response"}.
+    """
+    check_settings(replicates, alpha, seed)
+    observed = _statistics(model, units, local)
+    if not observed:
+        raise ModelError("There is no distance to calibrate at this level. Choose another level.")
+    ranked: dict[str, list[Floats]] = {key: [] for key in observed}
+    failures = []
+    for done, stream in enumerate(np.random.SeedSequence(seed).spawn(replicates)):
+        progress(done / replicates, f"Simulating data set {done + 1:,} of {replicates:,}")
+        try:
+            drawn = _statistics(_replicate(model, np.random.default_rng(stream)), units, local)
+        except (ModelError, np.linalg.LinAlgError) as error:
+            failures.append(str(error))
+            continue
+        for key in ranked.keys() & drawn.keys():
+            ranked[key].append(np.sort(drawn[key])[::-1][:_RANKS].copy())
+
+    needed = max(_fewest(alpha), replicates // 2)
+    envelopes = {
+        key: Envelope(observed[key], _bounds(np.array(rows), alpha), alpha)
+        for key, rows in ranked.items()
+        if len(rows) >= needed
+    }
+    warnings = _shortfalls({key: len(rows) for key, rows in ranked.items()}, replicates, failures)
+    if not envelopes:
+        raise ModelError(
+            f"Too few simulated data sets could be used. {' '.join(warnings)} "
+            "Simplify the model, or keep the rules of thumb."
+        )
+    if len(envelopes) < len(observed):
+        warnings += ("A measure with too few simulated values keeps its rule of thumb.",)
+    progress(1.0, "Calibrated")
+    return Calibration(envelopes, replicates, len(failures), alpha, seed, warnings)
+
+
+def check_settings(replicates: int, alpha: float, seed: int) -> None:
+    """Refuse settings that cannot give an envelope, before any work is spent."""
+    if not isinstance(alpha, int | float) or not 0.001 <= alpha <= 0.5:
+        raise ModelError(f"α is {alpha}. Choose a share between 0.001 and 0.5, such as 0.05.")
+    fewest = _fewest(alpha)
+    if not isinstance(replicates, int | np.integer) or not fewest <= replicates <= _MAX_REPLICATES:
+        raise ModelError(
+            f"Calibration at α = {alpha:g} cannot use {replicates} simulated data sets. "
+            f"Choose a whole number from {fewest:,} to {_MAX_REPLICATES:,}."
+        )
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise ModelError(f"The seed is {seed}. Choose a whole number, 0 or more.")
+
+
+def _fewest(alpha: float) -> int:
+    return math.ceil(1 / alpha - 1e-9) - 1
+
+
+def _replicate(model: Model, rng: np.random.Generator) -> Model:
+    replicate = model.simulate(rng)
+    if not replicate.estimates.converged:
+        raise ModelError("The fit did not converge.")
+    return replicate
+
+
+def _statistics(
+    model: Model, units: Units | None, local: Mapping[str, Any] | None
+) -> dict[str, Floats]:
+    """By panel key, (U,) values that need no refit; -inf where a unit has none."""
+    found = {}
+    if units is not None:
+        measures = model.deletion(units, Depth.APPROXIMATE).measures
+        for key, panel in panels_in(list(measures)).items():
+            if panel.rule is Rule.DISTANCE:
+                found[key] = _closest(panel, measures)
+    if local is not None:
+        from influence_core.diagnostics.local import local_influence
+
+        found["m0"] = local_influence(model, **local).table["m0"].to_numpy(dtype=float)
+    return {
+        key: np.where(np.isfinite(values), values, -np.inf)
+        for key, values in found.items()
+        if np.isfinite(values).any()
+    }
+
+
+def _closest(panel: Panel, measures: dict[str, Floats]) -> Floats:
+    """Each unit's type II value where it has one, else its simpler approximation."""
+    columns = [column for column in panel.columns if column in measures]
+    columns.sort(key=lambda column: panel.columns[column] in ("type1", "onestep"))
+    values = measures[columns[0]]
+    for column in columns[1:]:
+        values = np.where(np.isfinite(values), values, measures[column])
+    return values
+
+
+def _bounds(ranked: Floats, alpha: float) -> Floats:
+    """(K,) from (B, K): a value beyond the bound is among the top α of all B + 1 data sets."""
+    above = math.floor(alpha * (len(ranked) + 1) + 1e-9)
+    bounds = np.sort(ranked, axis=0)[-above]
+    # The margin keeps rounding from flagging a value that the design alone fixes.
+    return bounds[np.isfinite(bounds)] * (1 + 1e-9) + 1e-14
+
+
+def _shortfalls(counts: dict[str, int], replicates: int, failures: list[str]) -> tuple[str, ...]:
+    warnings = []
+    if failures:
+        warnings.append(
+            f"{len(failures):,} of {replicates:,} simulated data sets could not be fitted, and "
+            f"the cutoffs rest on the others. The first failure: {failures[0]}"
+        )
+    fitted = replicates - len(failures)
+    warnings += [
+        f"{PANELS[key].label} could be computed for only {count:,} of the {fitted:,} fitted data "
+        "sets."
+        for key, count in counts.items()
+        if count < fitted
+    ]
+    return tuple(warnings)
