@@ -1,0 +1,310 @@
+"""Local influence (Zhu and Lee 2001; Cook 1986), from any family's perturbation surface."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import solve_triangular
+
+from influence_core.arrays import Floats
+from influence_core.design import find_units, units_for
+from influence_core.design.units import Units
+from influence_core.diagnostics.schemes import Scheme, describe, find_offer, find_scheme, schemes
+from influence_core.diagnostics.units_table import coefficient_positions
+from influence_core.errors import ModelError
+from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS, SCHEMES
+from influence_core.models.ascent import Summit, ascend
+from influence_core.models.model import Model
+from influence_core.models.perturbation import Surface
+from influence_core.progress import Progress, silent
+
+__all__ = [
+    "LocalInfluence",
+    "Scheme",
+    "find_scheme",
+    "influence_graph",
+    "local_influence",
+    "schemes",
+]
+
+_NEGLIGIBLE = 1e-12  # an eigenvalue below this share of the trace for all parameters is zero
+_TIED = 1e-6
+_GRAPH_STEPS = 6  # on each side of no perturbation
+_LIGHTEST = 0.1  # the graph takes no weight below this
+
+
+@dataclass(frozen=True)
+class LocalInfluence:
+    """The curvature of the displacement over U units, which has r eigenvalues above zero."""
+
+    scheme: str
+    level: str
+    parameters: str | tuple[str, ...]
+    displacement: str
+    table: pd.DataFrame  # unit, n, m0, h_max, curvature; m0_error if sampled
+    eigenvalues: Floats  # (r,) the largest first
+    eigenvectors: Floats  # (U, r)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def c_max(self) -> float:
+        """The normal curvature along h_max."""
+        return float(self.eigenvalues[0])
+
+    @property
+    def b_max(self) -> float:
+        """The conformal curvature along h_max: its share of the total."""
+        return self.c_max / float(self.eigenvalues.sum())
+
+    @property
+    def benchmark(self) -> float:
+        """Mean + 2 sample SD of M(0)."""
+        return self.benchmarks()["two_sd"]
+
+    @property
+    def spectrum(self) -> pd.DataFrame:
+        """Each eigenvalue, its share of the total, and the share 1/r that all have if equal."""
+        count = len(self.eigenvalues)
+        return pd.DataFrame(
+            {
+                "rank": np.arange(1, count + 1),
+                "eigenvalue": self.eigenvalues,
+                "share": self.eigenvalues / self.eigenvalues.sum(),
+                "reference": 1 / count,
+            }
+        )
+
+    def aggregate(self, threshold: float = 0.0) -> Floats:
+        """(U,) M(m₀) for m₀ = `threshold`: over the eigenvalues whose share is at least m₀ / r."""
+        if not threshold >= 0:
+            raise ModelError(f"m₀ is {threshold}. Use a number from 0 up; 1 is a good start.")
+        shares = self.eigenvalues / self.eigenvalues.sum()
+        kept = shares * len(shares) >= threshold * (1 - _TIED)
+        return self.eigenvectors[:, kept] ** 2 @ shares[kept]
+
+    def benchmarks(self, threshold: float = 0.0) -> dict[str, float]:
+        """Both bench-marks of M(m₀), by the keys of measures.local.BENCHMARKS."""
+        return _benchmarks(self.aggregate(threshold))
+
+    def with_aggregate(self, threshold: float) -> "LocalInfluence":
+        """The same, with M(m₀) as the table's column `aggregate`."""
+        return replace(self, table=self.table.assign(aggregate=self.aggregate(threshold)))
+
+    def cutoffs(self, rule: str = "two_sd") -> dict[str, tuple[float, str]]:
+        """The chosen bench-mark and its label for each panel that has one, for flags.judge."""
+        _require("bench-mark", rule, tuple(BENCHMARKS))
+        label = f"bench-mark: {BENCHMARKS[rule].label}"
+        return {
+            key: (_benchmarks(self.table[key].to_numpy())[rule], label)
+            for key in ("m0", "aggregate", "curvature")
+            if key in self.table
+        }
+
+
+def local_influence(
+    model: Model,
+    scheme: str,
+    *,
+    level: str | None = None,
+    parameters: str | Sequence[str] = "all",
+    displacement: str = "q",
+) -> LocalInfluence:
+    """`parameters` is "all", "beta", "theta", or the names of coefficients.
+
+    The curvature 2Δ′(−F̈)⁻¹Δ, Zhu and Lee's (3), is AA′ for a thin matrix A, whose singular
+    vectors are its eigenvectors.
+    """
+    chosen = _parameters(parameters)
+    surface, units = _surface(model, scheme, level, displacement)
+    interest = _interest(model, surface, chosen)
+    root, total = _curvature_root(surface.information, surface.delta, interest)
+    vectors, singular, _ = np.linalg.svd(root, full_matrices=False)
+    kept = singular**2 > _NEGLIGIBLE * total + 1e-20
+    if not kept.any():
+        raise ModelError(_unmoved(displacement, chosen))
+    eigenvalues = singular[kept] ** 2
+    tied = int((eigenvalues >= eigenvalues[0] * (1 - _TIED)).sum())
+    eigenvectors = _oriented(vectors[:, kept], tied)
+
+    curvature = np.einsum("ur,ur->u", root, root)
+    columns = {
+        "m0": curvature / curvature.sum(),
+        "h_max": eigenvectors[:, 0],
+        "curvature": curvature,
+    }
+    notes = surface.notes
+    if tied > 1:
+        notes += (
+            f"{tied} directions share the largest curvature, so h_max is only one of many. "
+            "Rely on M(0).",
+        )
+    if surface.batches:
+        columns["m0_error"] = _sampling_error(surface, interest)
+        notes += (f"The Monte Carlo error of M(0) is at most {columns['m0_error'].max():.2g}.",)
+    table = pd.DataFrame({"unit": units.labels, "n": units.sizes, **columns})
+    return LocalInfluence(
+        scheme, units.level, chosen, displacement, table, eigenvalues, eigenvectors, notes
+    )
+
+
+def influence_graph(
+    model: Model, local: LocalInfluence, unit: object = None, progress: Progress = silent
+) -> pd.DataFrame:
+    """The displacement along h_max, or along the direction of the unit with this label.
+
+    Columns: `step`, the length of the perturbation; `displacement`, re-maximised at each step
+    and NaN where no maximum is found; and `quadratic`, its approximation from the curvature.
+    The steps go on until some weight changes by 0.9, or some value by one standard deviation.
+    """
+    surface, units = _surface(model, local.scheme, local.level, local.displacement)
+    direction = local.eigenvectors[:, 0]
+    if unit is not None:
+        direction = np.zeros(len(units))
+        direction[find_units(units, [unit])] = 1
+    weight = SCHEMES[find_offer(model, local.scheme).kind].weight
+    reach = (1 - _LIGHTEST if weight else 1) / np.abs(direction).max()
+    steps = reach * np.arange(-_GRAPH_STEPS, _GRAPH_STEPS + 1) / _GRAPH_STEPS
+    interest = _interest(model, surface, local.parameters)
+    values = []
+    for done, step in enumerate(steps):
+        progress(done / len(steps), "Tracing the influence graph")
+        values.append(displacement_at(surface, step * direction, interest) if step else 0.0)
+    curvature = local.eigenvalues @ (direction @ local.eigenvectors) ** 2
+    return pd.DataFrame(
+        {"step": steps, "displacement": values, "quadratic": curvature * steps**2 / 2}
+    )
+
+
+def displacement_at(surface: Surface, omega: Floats, interest: Floats | None = None) -> float:
+    """2{F(ψ̂) − F(ψ̂(ω))}, with F maximised over whatever is not of interest (Cook 1986)."""
+    whitener = _whitener(surface.information)
+    covariance = whitener.T @ whitener
+    try:
+        summit = ascend(surface.objective(omega), surface.estimate, covariance)
+    except ModelError:  # a shifted covariate left the domain of its transformation
+        return np.nan
+    if not summit.converged:
+        return np.nan
+    plain = surface.objective(np.zeros_like(omega))
+    if interest is None:
+        summit = Summit(summit.point, plain(summit.point)[0], True)
+    else:
+        held = _directions(whitener, interest).T @ whitener
+        summit = ascend(plain, summit.point, covariance - held.T @ held)
+    drop = 2 * (plain(surface.estimate)[0] - summit.value)
+    return max(drop, 0.0) if summit.converged and np.isfinite(drop) else np.nan
+
+
+def _surface(
+    model: Model, scheme: str, level: str | None, displacement: str
+) -> tuple[Surface, Units]:
+    offer, perturbations = find_offer(model, scheme), model.perturbations()
+    _require("displacement", displacement, tuple(DISPLACEMENTS))
+    _require("this model's displacement", displacement, perturbations.displacements)
+    chosen = describe(offer).level_for(level)
+    if level and level != chosen:
+        raise ModelError(
+            f"The scheme '{scheme}' does not apply at the level '{level}'. "
+            f"Use {' or '.join(offer.levels)}, or leave the level out."
+        )
+    units = units_for(model.design, chosen)
+    assert perturbations.surface is not None
+    return perturbations.surface(offer, units, displacement), units
+
+
+def _require(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise ModelError(f"'{value}' is not a choice for {name}. Use {' or '.join(choices)}.")
+
+
+def _parameters(parameters: str | Sequence[str]) -> str | tuple[str, ...]:
+    if isinstance(parameters, str):
+        return parameters if parameters in PARAMETERS else (parameters,)
+    return tuple(parameters)
+
+
+def _interest(model: Model, surface: Surface, parameters: str | tuple[str, ...]) -> Floats | None:
+    """(s, r) the linear functions of the parameters that matter, or None for all of them."""
+    if parameters == "all":
+        return None
+    count, identity = len(surface.coefficients), np.eye(len(surface.estimate))
+    if isinstance(parameters, str):
+        rows = identity[:count] if parameters == "beta" else identity[count:]
+    else:
+        positions = coefficient_positions(model.estimates, parameters)
+        rows = surface.coefficients[positions] @ identity[:count]
+    if not len(rows):
+        raise ModelError("No free parameter is among those chosen. Choose all parameters.")
+    return rows
+
+
+def _whitener(information: Floats) -> Floats:
+    """W with W′W the inverse of the information."""
+    try:
+        factor = np.linalg.cholesky(information)
+    except np.linalg.LinAlgError:
+        raise ModelError(
+            "Local influence needs a fit at a clear maximum, and here some parameter is not "
+            "determined by the data. Simplify the model, starting with its random terms."
+        ) from None
+    return solve_triangular(factor, np.eye(len(factor)), lower=True)
+
+
+def _directions(whitener: Floats, interest: Floats) -> Floats:
+    """(r, s) an orthonormal basis of the functions of interest, in whitened coordinates."""
+    return np.linalg.qr(whitener @ interest.T)[0]
+
+
+def _curvature_root(
+    information: Floats, delta: Floats, interest: Floats | None
+) -> tuple[Floats, float]:
+    """A with AA′ the curvature matrix, and that matrix's trace for all parameters."""
+    whitener = _whitener(information)
+    root = delta @ (np.sqrt(2) * whitener.T)
+    total = float(np.vdot(root, root))
+    return (root if interest is None else root @ _directions(whitener, interest)), total
+
+
+def _oriented(vectors: Floats, tied: int) -> Floats:
+    """Make each largest entry positive. Of tied directions, lead with that nearest to a unit."""
+    if tied > 1:
+        nearest = vectors[_first_largest((vectors[:, :tied] ** 2).sum(axis=1)), :tied]
+        rotation = np.linalg.qr(np.column_stack([nearest, np.eye(tied)]))[0]
+        vectors = np.column_stack([vectors[:, :tied] @ rotation, vectors[:, tied:]])
+    signs = [np.sign(vector[_first_largest(np.abs(vector))]) for vector in vectors.T]
+    return vectors * signs
+
+
+def _first_largest(values: Floats) -> int:
+    return int(np.argmax(values >= values.max() * (1 - 1e-9)))
+
+
+def _benchmarks(values: Floats) -> dict[str, float]:
+    mean = float(values.mean())
+    spread = float(values.std(ddof=1)) if len(values) > 1 else 0.0
+    return {"two_sd": mean + 2 * spread, "twice_mean": 2 * mean}
+
+
+def _sampling_error(surface: Surface, interest: Floats | None) -> Floats:
+    """The jackknife standard error of M(0), leaving out one batch of draws at a time."""
+    count, shares = len(surface.batches), []
+    for information, delta in surface.batches:
+        root, _ = _curvature_root(
+            (count * surface.information - information) / (count - 1),
+            (count * surface.delta - delta) / (count - 1),
+            interest,
+        )
+        shares.append((root**2).sum(axis=1) / np.vdot(root, root))
+    return np.sqrt(count - 1) * np.std(shares, axis=0)
+
+
+def _unmoved(displacement: str, parameters: str | tuple[str, ...]) -> str:
+    remedy = "another scheme" if parameters == "all" else "all parameters"
+    if displacement == "q":
+        remedy += ", or the likelihood displacement"
+    return (
+        f"This scheme does not move the chosen parameters under the "
+        f"{DISPLACEMENTS[displacement].label.replace('Like', 'like')}, so there is nothing to "
+        f"rank. Choose {remedy}."
+    )
