@@ -1,0 +1,59 @@
+// The browser's half of the address; influence_ui/address.py describes it.
+(() => {
+  const HOME = "data";
+  const PACKED = "packed";
+  const last = {};
+
+  const prefix = () =>
+    JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
+  const pathOf = (page) => prefix() + (page === HOME ? "" : page);
+
+  // Change some keys of the address. Each value is a list of texts, and an empty one removes its key.
+  function go({ page, changes = {}, reset = false, replace = false }) {
+    const url = new URL(location.href);
+    if (page) url.pathname = pathOf(page);
+    if (reset) url.search = url.hash = "";
+    for (const [key, values] of Object.entries(changes)) {
+      if (key === PACKED) {
+        url.hash = values.length ? `${PACKED}=${values[0]}` : "";
+      } else if (JSON.stringify(url.searchParams.getAll(key)) !== JSON.stringify(values)) {
+        url.searchParams.delete(key);
+        values.forEach((value) => url.searchParams.append(key, value));
+      }
+    }
+    if (url.href === location.href) return;
+    if (url.pathname !== location.pathname) scrollTo(0, 0);
+    history[replace ? "replaceState" : "pushState"]({}, "", url);
+    dispatchEvent(new PopStateEvent("popstate"));
+  }
+
+  // Dash runs callbacks even when a store is given the value that it already has.
+  function ifChanged(key, value) {
+    const text = JSON.stringify(value);
+    if (last[key] === text) return dash_clientside.no_update;
+    last[key] = text;
+    return value;
+  }
+
+  function follow() {
+    const page = location.pathname.slice(prefix().length) || HOME;
+    const address = location.search + (location.hash.startsWith(`#${PACKED}=`) ? location.hash : "");
+    const analysis = new URLSearchParams(location.search).get("analysis");
+    const pages = dash_clientside.callback_context.outputs_list[2].map((link) => link.id.nav);
+    document.querySelectorAll(".nav-link").forEach((link, i) => {
+      link.ariaCurrent = pages[i] === page ? "page" : null;
+      if (pages[i] === page) document.title = `${link.textContent} · Influence Explorer`;
+    });
+    return [
+      ifChanged("address", address),
+      ifChanged("route", { page, analysis }),
+      pages.map((key) => pathOf(key) + address),
+      pages.map((key) => (key === page ? "nav-link current" : "nav-link")),
+    ];
+  }
+
+  window.dash_clientside = {
+    ...window.dash_clientside,
+    shell: { go, follow, navigate: (request) => void (request && go(request)) },
+  };
+})();

@@ -1,0 +1,104 @@
+"""Build the Dash app from the shell and the files in pages/.
+
+A page is a module with `layout(address)`, called when the page or the analysis changes, and
+`register(app)`, which adds its callbacks. Nothing is global, so one process can hold many apps.
+"""
+
+import importlib
+import importlib.util
+import logging
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from dash import Dash, Input, Output
+
+from influence_core.errors import InfluenceError
+from influence_ui import shell
+from influence_ui.address import HOME, Address
+from influence_ui.components import empty_state, link_button
+from influence_ui.navigation import ADDRESS_STATE
+
+_SHARE = "influence_ui.sharing"
+_BANNER = "influence_ui.conclusions.banner"
+
+_INDEX = """<!DOCTYPE html>
+<html lang="en">
+<head>{%metas%}<title>{%title%}</title>
+<link rel="icon" type="image/svg+xml" href="ICON">{%css%}</head>
+<body>{%app_entry%}<div hidden>{%config%}{%scripts%}{%renderer%}</div></body>
+</html>"""
+
+
+def create_app() -> Dash:
+    """The dashboard, with its routes and guards, as the environment's settings ask."""
+    from influence_ui import server
+
+    app = build(server=server.create_server(), **server.dash_options())
+    server.attach(app)
+    return app
+
+
+def build(**dash_options: Any) -> Dash:
+    app = Dash(
+        __name__,
+        title=shell.TITLE,
+        update_title=None,
+        assets_folder=str(_folder("assets")),
+        use_pages=False,
+        suppress_callback_exceptions=True,
+        **dash_options,
+    )
+    app.index_string = _INDEX.replace("ICON", app.get_asset_url("icons/logo.svg"))
+    pages = {key: _attach(app, partial(_load_page, key)) for key in shell.PAGES}
+    sharing, banner = (_attach(app, partial(importlib.import_module, m)) for m in (_SHARE, _BANNER))
+    app.layout = shell.layout(sharing and sharing.share_button(), banner and banner.layout())
+    shell.register(app)
+
+    @app.callback(Output(shell.CONTENT, "children"), Input(shell.ROUTE, "data"), ADDRESS_STATE)
+    def show_page(route: dict[str, str] | None, address: str | None) -> Any:
+        if route is None:
+            return None
+        home = link_button("Go to the first page", app.get_relative_path("/"))
+        page = pages.get(route["page"] or HOME)
+        if page is None:
+            return empty_state(
+                "There is no such page", "Check the link for a slip.", home, page=True
+            )
+        try:
+            return page.layout(Address.parse(address))
+        except InfluenceError as error:
+            if sharing and type(error).__name__ == "NotFound":
+                return sharing.missing_page()
+            return empty_state("This view cannot be opened", str(error), home, page=True)
+
+    return app
+
+
+def _attach(app: Dash, load: Callable[[], ModuleType]) -> ModuleType | None:
+    try:
+        module = load()
+        module.register(app)
+    except (FileNotFoundError, ModuleNotFoundError) as error:
+        logging.getLogger(__name__).warning("Part of the dashboard is missing: %s", error)
+        return None
+    except Exception:
+        logging.getLogger(__name__).exception("Part of the dashboard failed to load")
+        return None
+    return module
+
+
+def _load_page(key: str) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"pages.{key}", _folder("pages") / f"{key}.py")
+    assert spec is not None and spec.loader is not None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def _folder(name: str) -> Path:
+    """A wheel holds pages/ and assets/ inside this package; a checkout holds them beside it."""
+    package = Path(__file__).parent
+    return package / name if (package / name).is_dir() else package.parent / name

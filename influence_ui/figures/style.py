@@ -1,0 +1,74 @@
+"""The look that all figures share."""
+
+import html
+from typing import Any, TypeAlias
+
+from influence_ui.theme import ACCENT, FAINT, FONT, INK, MARK, MUTED, RULE
+
+# Plain dictionaries skip Plotly's validation, which costs more than everything else in a callback.
+Figure: TypeAlias = dict[str, Any]
+Trace: TypeAlias = dict[str, Any]
+
+WEBGL_FROM = 2000  # points in a figure
+# Series differ by dash or shape as well as by colour.
+SERIES_COLOURS = (ACCENT, INK, MARK)
+DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+
+
+def plain(text: object, limit: int | None = None) -> str:
+    """Users' text for any label or hover text, where Plotly would read tags, TeX and templates."""
+    text = str(text)
+    if limit is not None and len(text) > limit:
+        text = text[: limit - 1] + "…"
+    return html.escape(text, quote=False).replace("$", "&#36;").replace("%{", "%&#123;")
+
+
+def axis(title: str = "", **options: Any) -> dict[str, Any]:
+    """An axis whose title is plain text."""
+    return {
+        "title": {"text": plain(title), "font": {"size": 12, "color": MUTED}, "standoff": 8},
+        "gridcolor": RULE,
+        "linecolor": FAINT,
+        "zerolinecolor": FAINT,
+        "tickfont": {"size": 11, "color": MUTED},
+        "exponentformat": "power",
+        "automargin": True,
+        **options,
+    }
+
+
+def figure(data: list[Trace], **layout: Any) -> Figure:
+    return {
+        "data": data,
+        "layout": {
+            "template": {},
+            "font": {"family": FONT, "size": 12, "color": INK},
+            "paper_bgcolor": "white",
+            "plot_bgcolor": "white",
+            "margin": {"l": 52, "r": 16, "t": 28, "b": 42},
+            "hovermode": "closest",
+            "hoverlabel": {
+                "bgcolor": "white",
+                "bordercolor": FAINT,
+                "font": {"family": FONT, "size": 12, "color": INK},
+                "align": "left",
+            },
+            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "modebar": {"bgcolor": "rgba(255,255,255,0)", "color": MARK, "activecolor": ACCENT},
+            "xaxis": axis(),
+            "yaxis": axis(),
+            **layout,
+        },
+    }
+
+
+def config(filename: str = "plot", **options: Any) -> dict[str, Any]:
+    """Plotly's configuration, with nothing that leaves the page."""
+    return {
+        "displaylogo": False,
+        "showSendToCloud": False,
+        "showTips": False,
+        "modeBarButtons": [["toImage", "resetScale2d"]],
+        "toImageButtonOptions": {"format": "svg", "filename": filename},
+        **options,
+    }

@@ -1,0 +1,58 @@
+"""Numbers as people read them. Downloads keep every digit; these are for the eye."""
+
+import math
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+
+MISSING = "–"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least `digits` significant digits, with a true minus sign: −0.0123, 251, 1.20 × 10⁻⁷."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if math.isinf(value):
+        text = "∞"
+    elif isinstance(value, Integral) or value == 0:
+        text = f"{abs(int(value)):,}"
+    else:
+        mantissa, _, power = f"{abs(value):.{digits - 1}e}".partition("e")
+        if -4 <= int(power) < 9:
+            text = f"{abs(value):,.{max(digits - 1 - int(power), 0)}f}"
+        else:
+            text = f"{mantissa} × 10{str(int(power)).translate(_SUPERSCRIPTS)}"
+    return f"−{text}" if value < 0 else text
+
+
+def p_value(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return MISSING
+    return "< 0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def percent(share: float, *, signed: bool = False) -> str:
+    if not math.isfinite(share):
+        return MISSING
+    decimals = 1 if abs(share) < 0.0995 else 0
+    return f"{share:{'+' if signed else ''}z,.{decimals}%}".replace("-", "−")
+
+
+def count(amount: int, noun: str, plural: str | None = None) -> str:
+    """'1 row', '31,022 rows'."""
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
+
+
+def cell(value: object, digits: int = 4) -> str:
+    """Any value of a table."""
+    if value is None or value is pd.NA or value is pd.NaT:
+        return MISSING
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return str(value).replace("-", "−")  # often an id or a year, so no separators
+    if isinstance(value, Real):
+        return number(float(value), digits)
+    return str(value).removesuffix(" 00:00:00") if isinstance(value, pd.Timestamp) else str(value)

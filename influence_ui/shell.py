@@ -1,0 +1,61 @@
+"""What surrounds every page: the header, the banner, and the stores that hold the address."""
+
+import dash_mantine_components as dmc
+from dash import ALL, ClientsideFunction, Dash, Input, Output, dcc, html
+from dash.development.base_component import Component
+
+from influence_ui.address import Address
+from influence_ui.navigation import ADDRESS, NAVIGATE
+from influence_ui.theme import MANTINE
+
+TITLE = "Influence Explorer"
+PAGES = {
+    "data": "Data",
+    "model": "Model",
+    "explore": "Explore",
+    "conclusions": "Conclusions",
+    "methods": "Methods",
+}
+ROUTE = "route"  # changes only with the page or the analysis
+CONTENT = "page"
+
+
+def layout(share: Component | None, banner: Component | None) -> Component:
+    links = [
+        dcc.Link(label, id={"nav": page}, href=Address().link(page), className="nav-link")
+        for page, label in PAGES.items()
+    ]
+    header = html.Header(
+        [
+            html.Span([html.Span(className="logo"), TITLE], className="brand"),
+            html.Nav(links, **{"aria-label": "Pages"}),
+            html.Div(share, className="header-actions"),
+        ],
+        className="header",
+    )
+    return dmc.MantineProvider(
+        [
+            dcc.Location(id="location", refresh=False),
+            dcc.Store(id=ADDRESS),
+            dcc.Store(id=ROUTE),
+            dcc.Store(id=NAVIGATE),
+            header,
+            html.Main([html.Div(banner, className="banner"), html.Div(id=CONTENT)]),
+        ],
+        theme=MANTINE,
+        forceColorScheme="light",
+    )
+
+
+def register(app: Dash) -> None:
+    app.clientside_callback(
+        ClientsideFunction("shell", "follow"),
+        Output(ADDRESS, "data"),
+        Output(ROUTE, "data"),
+        Output({"nav": ALL}, "href"),
+        Output({"nav": ALL}, "className"),
+        Input("location", "href"),
+    )
+    app.clientside_callback(
+        ClientsideFunction("shell", "navigate"), Input(NAVIGATE, "data"), prevent_initial_call=True
+    )

@@ -1,0 +1,147 @@
+"""A real server and a real Chromium, for browser tests, benchmarks and screenshots."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+from playwright.sync_api import expect, sync_playwright
+
+ROOT = Path(__file__).parents[2]
+DESKTOP = {"width": 1440, "height": 900}
+TABLET = {"width": 820, "height": 1180}
+PATIENCE = 60  # seconds; only a failing test waits this long
+
+_POINT = """([plot, x, y, axes]) => {
+    const graph = document.querySelector(`${plot} .js-plotly-plot`);
+    graph.scrollIntoView({block: "nearest"});
+    const {xaxis, yaxis} = graph._fullLayout._plots[axes];
+    const box = graph.getBoundingClientRect();
+    return [box.left + xaxis._offset + xaxis.d2p(x), box.top + yaxis._offset + yaxis.d2p(y)];
+}"""
+
+
+def chromium_path():
+    names = (os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome", "chrome")
+    return next((path for name in names if name and (path := shutil.which(name))), None)
+
+
+@contextmanager
+def chromium():
+    expect.set_options(timeout=PATIENCE * 1000)
+    with sync_playwright() as playwright:
+        # Without a graphics card, WebGL needs the software renderer.
+        arguments = ["--enable-unsafe-swiftshader"]
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=arguments)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def serve(folder, port=None, **environment):
+    """Run `python app.py` on loopback with its data and log in `folder`; yields its URL."""
+    folder, port = Path(folder), port or free_port()
+    folder.mkdir(parents=True, exist_ok=True)
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("INFLUENCE_")}
+    own = {"INFLUENCE_DATA_DIR": str(folder / "data"), "INFLUENCE_CACHE_DIR": str(folder / "cache")}
+    command = [sys.executable, "app.py", "--port", str(port)]
+    with (folder / "server.log").open("a") as log:
+        process = subprocess.Popen(
+            command, cwd=ROOT, env=inherited | own | environment, stdout=log, stderr=log
+        )
+    try:
+        _wait_for_port(process, port, folder / "server.log")
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        _stop(process)
+
+
+def _wait_for_port(process, port, log):
+    deadline = time.monotonic() + PATIENCE
+    while process.poll() is None and time.monotonic() < deadline:
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.02)
+    raise RuntimeError(f"The server did not start:\n{log.read_text()}")
+
+
+def _stop(process):
+    if process.poll() is not None:
+        return
+    family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+    process.terminate()
+    for survivor in psutil.wait_procs(family, timeout=3)[1]:
+        survivor.kill()
+    process.wait()
+
+
+@contextmanager
+def watched_page(browser, url, viewport=DESKTOP):
+    """A page in a fresh profile. Console errors and outside requests gather in `page.faults`."""
+    context = browser.new_context(base_url=url, viewport=viewport)
+    context.set_default_timeout(PATIENCE * 1000)
+    page = context.new_page()
+    page.faults = faults = []
+    host = urlsplit(url).netloc
+
+    def note_request(request):
+        target = urlsplit(request.url)
+        if target.scheme not in ("data", "blob") and target.netloc != host:
+            faults.append(f"external request: {request.url}")
+
+    context.on("request", note_request)
+    page.on("pageerror", lambda error: faults.append(f"script error: {error}"))
+    page.on("console", lambda m: faults.append(f"console: {m.text}") if m.type == "error" else None)
+    try:
+        yield page
+    finally:
+        context.close()
+
+
+def point_position(page, plot, x, y, axes="xy"):
+    """Where data coordinates lie on the screen. `plot` is a CSS selector of a dcc.Graph."""
+    return page.evaluate(_POINT, [plot, x, y, axes])
+
+
+def click_point(page, plot, x, y, axes="xy"):
+    """Plotly takes a click only on a point that it has seen hovered."""
+    page.locator(f"{plot} .nsewdrag").first.wait_for()
+    left, top = point_position(page, plot, x, y, axes)
+    page.mouse.move(left + 1, top)
+    page.mouse.move(left, top)
+    page.locator(f"{plot} .hovertext").first.wait_for()
+    page.mouse.click(left, top)
+
+
+def screenshot(page, path, viewport=None, full_page=False):
+    if viewport:
+        page.set_viewport_size(viewport)
+    page.wait_for_timeout(700)  # plots follow a change of size after a pause
+    page.screenshot(path=path, full_page=full_page, animations="disabled")
+
+
+def accessibility_faults(page):
+    """What axe-core rates serious or critical, as readable lines."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    return [
+        f"{fault['id']}: {node['html'][:200]} {node.get('failureSummary', '')}"
+        for fault in Axe().run(page).response["violations"]
+        if fault["impact"] in ("serious", "critical")
+        for node in fault["nodes"]
+    ]
