@@ -1,11 +1,15 @@
 """The matrices of a model, and the rows they came from."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats, Ints, Mask
+from influence_core.design.values import Factor
+from influence_core.formula import Formula
+from influence_core.formula.syntax import Node
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,18 @@ class RandomTerm:
 
 
 @dataclass(frozen=True)
+class Recipe:
+    """What it takes to compute a design's columns again from changed covariates."""
+
+    formula: Formula
+    learned: dict[Node, Any]  # centres, spreads and polynomial bases of the full data
+    factors: dict[Node, Factor]  # (n,) each, with the levels of the full data
+
+    def take(self, keep: Mask) -> "Recipe":
+        return replace(self, factors={node: f.take(keep) for node, f in self.factors.items()})
+
+
+@dataclass(frozen=True)
 class Design:
     """n rows in use, in the order of the file."""
 
@@ -64,6 +80,8 @@ class Design:
     levels: tuple[str, ...]  # grouping factors in the order of the formula
     dropped: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # incomplete rows
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # how the data were understood; they need no action
+    recipe: Recipe | None = field(default=None, repr=False)
 
     @property
     def n(self) -> int:
@@ -90,4 +108,5 @@ class Design:
             ),
             offset=self.offset[keep],
             weights=self.weights[keep],
+            recipe=None if self.recipe is None else self.recipe.take(keep),
         )

@@ -1,0 +1,221 @@
+"""From a formula and a table to a Design."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from influence_core import limits
+from influence_core.arrays import Floats
+from influence_core.design import checks, response
+from influence_core.design.design import Design, Grouping, RandomTerm, Recipe
+from influence_core.design.expressions import Evaluator
+from influence_core.design.frame import Frame
+from influence_core.design.groups import grouping_of, level_name
+from influence_core.design.matrix import model_matrix, width
+from influence_core.design.values import Factor, Numeric, Value, listing
+from influence_core.errors import DataError
+from influence_core.formula import Formula, parse_formula
+from influence_core.formula.syntax import Node
+from influence_core.formula.terms import Bar, Terms
+from influence_core.tables import row_numbers
+
+
+def build_design(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    weights: str | None = None,
+    binomial: bool = False,
+    counts: bool = False,
+    keep_missing_predictors: bool = False,
+) -> Design:
+    """The matrices of `formula` on the complete rows of `data`.
+
+    A `binomial` response may be two labels or cbind(successes, failures). Like one of `counts`,
+    it has no residual variance, so its model may have a random effect for each row.
+    """
+    data = _checked(data)
+    parsed = parse_formula(formula, list(data.columns))
+    evaluator = Evaluator(formula, data, {})
+    frame = Frame(evaluator, row_numbers(data), np.ones(len(data), dtype=bool), {})
+
+    outcome = response.response_value(frame, parsed.response, binomial)
+    frame.require(parsed.response, outcome)
+    ids = {node: evaluator.factor(node) for bar in parsed.bars for node in bar.group}
+    for node, factor in ids.items():
+        frame.require(node, factor)
+    prior = response.weights_value(frame, weights)
+    variables = _variables(frame, parsed, keep_missing_predictors)
+    warnings = _leave_out_empty(frame, prior, outcome)
+    if not frame.keep.any():
+        raise DataError(f"No row can be used. {' '.join(warnings)}{_gaps(frame)}".strip())
+
+    used = frame.used(parsed.response, outcome)
+    y, trials, prior, notes = response.finish(
+        frame, parsed.response, used, prior[frame.keep], binomial
+    )
+    values = {node: frame.predictor(node, value) for node, value in variables.items()}
+    _limit_columns(parsed, values)
+    x, x_names = _full_rank(parsed.fixed, values, len(y), "the fixed effects", warnings)
+    groups = {node: factor.take(frame.keep) for node, factor in ids.items()}
+    terms = _random_terms(frame, parsed, values, groups, warnings)
+    factors = {node: value for node, value in values.items() if isinstance(value, Factor)}
+    design = Design(
+        formula=formula,
+        data=data if frame.keep.all() else data[frame.keep],
+        rows=frame.rows[frame.keep],
+        response=str(parsed.response),
+        y=y,
+        trials=trials,
+        x=x,
+        x_names=x_names,
+        terms=tuple(sorted(terms, key=lambda term: -len(term.grouping.labels))),
+        offset=total_offset(parsed, values, len(y)),
+        weights=prior,
+        levels=tuple(dict.fromkeys(term.grouping.name for term in terms)),
+        dropped=frame.rows[~frame.keep],
+        notes=(*filter(None, [_gaps(frame)]), *notes, *_date_notes(values)),
+        recipe=Recipe(parsed, evaluator.learned, factors),
+    )
+    has_residual = not (binomial or counts)
+    checks.refuse_unfittable(design, has_residual)
+    warnings += checks.identification_warnings(design, has_residual)
+    return replace(design, warnings=tuple(dict.fromkeys([*parsed.warnings, *warnings])))
+
+
+def total_offset(parsed: Formula, values: Mapping[Node, Value], n: int) -> np.ndarray:
+    offsets = (values[node] for node in parsed.offsets)
+    return sum((value.values for value in offsets if isinstance(value, Numeric)), np.zeros(n))
+
+
+def _checked(data: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(data, pd.DataFrame):
+        raise DataError("The data must be a pandas DataFrame. Read a file with read_table first.")
+    if len(data) == 0:
+        raise DataError("The table has no rows. Check the file and any row filter.")
+    limits.require("rows", len(data), f"The table has {len(data):,} rows", "Use fewer rows")
+    # A shallow copy is enough to shield the design from the caller's later changes.
+    plain = all(isinstance(name, str) for name in data.columns)
+    return data.copy(deep=False) if plain else data.set_axis(list(map(str, data.columns)), axis=1)
+
+
+def _variables(frame: Frame, parsed: Formula, keep_missing: bool) -> dict[Node, Value]:
+    """Every predictor on all rows; the rows that they lack are left out of `frame`."""
+    values = {node: frame.evaluator.variable(node) for node in parsed.predictors}
+    for node, value in values.items():
+        frame.refuse_stray_words(node, value)
+        if not keep_missing or node in parsed.offsets:
+            frame.require(node, value)
+    for node in parsed.removed:  # R keeps these in the model frame, so nested models share rows
+        value = frame.evaluator.variable(node)
+        if not keep_missing:
+            frame.require(node, value)
+    for node, value in values.items() if keep_missing else ():
+        missing = frame.missing(node, value) & frame.keep
+        if missing.any() and (isinstance(value, Factor) or value.logical):
+            raise DataError(
+                f"The factor {node} is missing in {_rows(frame, missing)}, and only numeric "
+                "predictors can be filled in. Give those rows a level, filter them out, or drop "
+                "incomplete rows."
+            )
+    return values
+
+
+def _leave_out_empty(frame: Frame, weights: Floats, outcome: Value) -> list[str]:
+    """Rows that carry no information would still be counted in n, so they go."""
+    empty = {"a weight of zero": weights == 0}
+    if isinstance(outcome, Numeric) and outcome.values.ndim == 2:
+        empty["no trials"] = (outcome.values == 0).all(axis=1)
+    warnings = []
+    for reason, rows in empty.items():
+        if (rows & frame.keep).any():
+            warnings.append(f"Left out for having {reason}: {_rows(frame, rows & frame.keep)}.")
+            frame.keep &= ~rows
+    return warnings
+
+
+def _rows(frame: Frame, chosen: np.ndarray) -> str:
+    return f"row{'s' * int(chosen.sum() > 1)} {listing(frame.rows[chosen].tolist(), 6)}"
+
+
+def _gaps(frame: Frame) -> str:
+    gaps = sorted(frame.gaps.items(), key=lambda gap: -gap[1])
+    counted = (f"{name} ({count:,} row{'s' * (count > 1)})" for name, count in gaps)
+    return f"Values are missing in {listing(counted)}." if gaps else ""
+
+
+def _date_notes(values: Mapping[Node, Value]) -> list[str]:
+    return [
+        f"{node} is a date and counts in days from 1970-01-01. "
+        f"To count from the first date, write I({node} - min({node}))."
+        for node, value in values.items()
+        if isinstance(value, Numeric) and value.date
+    ]
+
+
+def _limit_columns(parsed: Formula, values: Mapping[Node, Value]) -> None:
+    count = width(parsed.fixed, values) + sum(width(bar.effects, values) for bar in parsed.bars)
+    sizes = {node: len(value.levels) for node, value in values.items() if isinstance(value, Factor)}
+    remedy = "Use fewer terms"
+    if sizes and max(sizes.values()) > 20:
+        largest = max(sizes, key=sizes.__getitem__)
+        remedy = (
+            f"{largest} is a factor with {sizes[largest]:,} levels: "
+            f"make it a grouping factor, as in (1 | {largest})"
+        )
+    limits.require("model_columns", count, f"The model has {count:,} columns", remedy)
+
+
+def _full_rank(
+    terms: Terms, values: Mapping[Node, Value], n: int, place: str, warnings: list[str]
+) -> tuple[Floats, tuple[str, ...]]:
+    with np.errstate(over="ignore", invalid="ignore"):
+        matrix, names = model_matrix(terms, values, n)
+    kept = checks.independent_columns(matrix, names)
+    if kept.all():
+        return matrix, names
+    lost = [name for name, keep in zip(names, kept, strict=True) if not keep]
+    warnings.append(
+        f"Dropped from {place} as constant, empty or collinear with earlier columns: "
+        f"{listing(lost, 20)}."
+    )
+    return matrix[:, kept], tuple(name for name in names if name not in lost)
+
+
+def _random_terms(
+    frame: Frame,
+    parsed: Formula,
+    values: Mapping[Node, Value],
+    ids: Mapping[Node, Factor],
+    warnings: list[str],
+) -> list[RandomTerm]:
+    groupings: dict[frozenset[Node], Grouping] = {}
+    terms: list[RandomTerm] = []
+    for bar in parsed.bars:
+        key = frozenset(bar.group)
+        if key not in groupings:
+            groupings[key] = grouping_of(level_name(bar.group), [ids[node] for node in bar.group])
+        grouping = groupings[key]
+        place = f"the random effects of {grouping.name}"
+        z, names = _full_rank(bar.effects, values, len(grouping.codes), place, warnings)
+        taken = {name for term in terms if term.grouping is grouping for name in term.names}
+        if repeated := [name for name in names if name in taken]:
+            raise frame.evaluator.error(
+                f"{grouping.name} already has a random effect for {listing(repeated)}. Keep each "
+                "effect in one term; (0 + x | group) is a slope without an intercept.",
+                bar.source,
+            )
+        warnings += _factor_in_double_bar(bar, values)
+        terms += [RandomTerm(grouping, names, z)] * bool(names)
+    return terms
+
+
+def _factor_in_double_bar(bar: Bar, values: Mapping[Node, Value]) -> list[str]:
+    return [
+        f"As in lme4, || does not split the factor {node}: its levels keep their correlations. "
+        "For uncorrelated effects, use a numeric 0/1 column for each level."
+        for node in bar.effects.variables
+        if bar.uncorrelated and isinstance(values[node], Factor)
+    ]

@@ -1,0 +1,114 @@
+"""A formula's variables on the rows that can be used, with the reason for each row left out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from influence_core.arrays import Ints, Mask
+from influence_core.design.expressions import Evaluator
+from influence_core.design.values import (
+    Factor,
+    Numeric,
+    Value,
+    as_factor,
+    is_absent,
+    level_numbers,
+    listing,
+)
+from influence_core.errors import DataError
+from influence_core.formula.syntax import Name, Node
+
+
+@dataclass
+class Frame:
+    """Variables are evaluated on every row and cut down afterwards, as in R.
+
+    So `scale` and `poly` take their basis from all observed values, dropped rows included.
+    """
+
+    evaluator: Evaluator
+    rows: Ints  # (N,) numbers of all rows
+    keep: Mask  # (N,)
+    gaps: dict[str, int]  # rows without a value, by column
+
+    def require(self, node: Node, value: Value) -> None:
+        """Leave out the rows in which `value` is missing."""
+        missing = self.missing(node, value)
+        if missing.any():
+            sources = self.evaluator.sources(node)
+            self.leave_out(missing, sources[0] if len(sources) == 1 else str(node))
+
+    def leave_out(self, missing: Mask, column: str) -> None:
+        if missing.all():
+            raise DataError(f"'{column}' has no values. Take it out of the model.")
+        if missing.any():
+            self.gaps[column] = max(self.gaps.get(column, 0), int(missing.sum()))
+            self.keep &= ~missing
+
+    def missing(self, node: Node, value: Value) -> Mask:
+        """Rows that lack `value` because the data do; a NaN made from data is not among them."""
+        absent = is_absent(value)
+        if isinstance(node, Name) or not absent.any():
+            return absent
+        if isinstance(value, Factor) and len(node.children) > 1:
+            return absent  # factor(x, levels) leaves the other levels out on purpose
+        lacking = np.zeros(len(absent), dtype=bool)
+        for name in self.evaluator.sources(node):
+            lacking |= self.evaluator.data[name].isna().to_numpy()
+        return absent & lacking
+
+    def used(self, node: Node, value: Value) -> Value:
+        """`value` on the rows in use, where it must be finite unless it is missing."""
+        if isinstance(value, Factor):
+            broken = value.codes < 0
+        else:
+            broken = ~np.isfinite(value.values.reshape(len(self.keep), -1)).all(axis=1)
+        if broken.any():
+            broken &= self.keep & ~self.missing(node, value)
+        if broken.any():
+            raise self._not_finite(node, broken)
+        return value if self.keep.all() else value.take(self.keep)
+
+    def predictor(self, node: Node, value: Value) -> Value:
+        """As `used`, and ready to be coded: logical values become a factor of two levels."""
+        value = self.used(node, value)
+        if isinstance(value, Numeric):
+            return as_factor(value) if value.logical else value
+        factor = value.without_unused()
+        if len(factor.levels) < 2:
+            raise self.evaluator.error(
+                f"{node} is '{factor.levels[0]}' in every row in use, so it has no effect to "
+                "estimate. Remove it from the formula.",
+                node,
+            )
+        return factor
+
+    def refuse_stray_words(self, node: Node, value: Value) -> None:
+        """A column of numbers with a word or two in it is a mistake, not a factor."""
+        if not isinstance(node, Name) or not isinstance(value, Factor):
+            return
+        if self.evaluator.data[self.evaluator.column_name(node)].dtype == "category":
+            return
+        numeric = ~np.isnan(level_numbers(value)) if len(value.levels) > 2 else np.array([False])
+        if numeric.all() or not numeric.any():
+            return
+        counts = np.bincount(value.codes + 1, minlength=len(value.levels) + 1)[1:]
+        words, numbers = counts[~numeric].sum(), counts[numeric].sum()
+        # Scales such as 0, 1, 2, 3+ have few numbers, and their word is in regular use.
+        if (numeric.sum() > 10 and words < numbers) or (words == 1 and numbers >= 8):
+            raise DataError(
+                f"A predictor mixes numbers and words: {self.evaluator.why_text(value, node)} "
+                f"If its values are categories, write factor({node})."
+            )
+
+    def _not_finite(self, node: Node, broken: Mask) -> DataError:
+        first, data = int(broken.argmax()), self.evaluator.data
+        cells = listing(f"{c} is {data[c].iloc[first]}" for c in self.evaluator.sources(node))
+        others = f", nor in {broken.sum() - 1:,} more" if broken.sum() > 1 else ""
+        remedy = "Correct the value, declare it missing"
+        if not isinstance(node, Name):
+            remedy += ", use another transformation"
+        return DataError(
+            f"{node} is not a finite number in row {self.rows[first]}"
+            f"{f', where {cells}' if cells else ''}{others}. {remedy} or filter the row out."
+        )
