@@ -1,0 +1,89 @@
+"""What the reader found out about a file, carried along with the data frame."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+# pandas deep-copies attrs on every operation and writes them to Parquet as JSON.
+# One string costs nothing to copy and survives both.
+KEY = "influence_explorer"
+
+
+@dataclass(frozen=True)
+class Answer:
+    label: str
+    changes: Mapping[str, Any]  # for ReadOptions.updated
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that the reader did or, if it has answers, something it was unsure of."""
+
+    text: str
+    column: str | None = None
+    answers: tuple[Answer, ...] = ()
+
+
+@dataclass(frozen=True)
+class ColumnInfo:
+    # number, category, date, id (digits kept as typed) or unclear (unusable until answered)
+    kind: str = "number"
+    label: str = ""
+    value_labels: Mapping[str, str] = field(default_factory=dict)  # code: label
+    spellings: Mapping[str, str] = field(default_factory=dict)  # "1.1": "1.10"
+    not_numbers: str = ""  # why the column cannot serve as numbers
+    not_labels: str = ""  # why it cannot serve as ids
+
+
+@dataclass(frozen=True)
+class Description:
+    format: str = ""
+    detected: Mapping[str, Any] = field(default_factory=dict)  # the ReadOptions in effect
+    sheets: tuple[str, ...] = ()
+    file_columns: tuple[str, ...] = ()  # before any reshaping
+    file_rows: int = 0
+    columns: Mapping[str, ColumnInfo] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+
+
+def attach(frame: pd.DataFrame, description: Description) -> None:
+    frame.attrs[KEY] = json.dumps(asdict(description))
+
+
+def describe(frame: pd.DataFrame) -> Description:
+    """How `frame` was read; empty for a frame that came from elsewhere."""
+    return _parse(frame.attrs.get(KEY, "{}"))
+
+
+def column_info(frame: pd.DataFrame, column: str) -> ColumnInfo:
+    return describe(frame).columns.get(column) or ColumnInfo()
+
+
+def cautions(frame: pd.DataFrame, columns: Iterable[str]) -> tuple[str, ...]:
+    """The open questions that bear on a model of these columns."""
+    concerned = {None, *columns}
+    notes = describe(frame).notes
+    return tuple(note.text for note in notes if note.answers and note.column in concerned)
+
+
+@lru_cache(maxsize=16)
+def _parse(text: str) -> Description:
+    stored = json.loads(text)
+    if not stored:
+        return Description()
+    return Description(
+        stored["format"],
+        stored["detected"],
+        tuple(stored["sheets"]),
+        tuple(stored["file_columns"]),
+        stored["file_rows"],
+        {name: ColumnInfo(**info) for name, info in stored["columns"].items()},
+        tuple(
+            Note(note["text"], note["column"], tuple(Answer(**a) for a in note["answers"]))
+            for note in stored["notes"]
+        ),
+    )
