@@ -27,12 +27,12 @@ def labels(frame: pd.DataFrame, column: str) -> pd.Categorical:
         names = [spell(level) for level in series.array.categories.tolist()]
         return categorical(series.array.codes.astype(np.intp), names)
     if series.dtype.kind not in "biufM":
-        codes, distinct = pd.factorize(series.array)
+        codes, distinct = pd.factorize(series)
         return categorical(codes, [spell(value) for value in distinct.tolist()], sort=True)
     info = column_info(frame, column)
     if info.not_labels:
         raise DataError(info.not_labels)
-    codes, distinct = pd.factorize(series.array, sort=True)
+    codes, distinct = pd.factorize(series, sort=True)
     names = [spell(value) for value in distinct.tolist()]
     return categorical(codes, [info.spellings.get(name, name) for name in names])
 
