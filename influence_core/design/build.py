@@ -19,7 +19,7 @@ from influence_core.errors import DataError
 from influence_core.formula import Formula, parse_formula
 from influence_core.formula.syntax import Node
 from influence_core.formula.terms import Bar, Terms
-from influence_core.tables import row_numbers
+from influence_core.tables import cautions, row_numbers
 
 
 def build_design(
@@ -82,7 +82,11 @@ def build_design(
     has_residual = not (binomial or counts)
     checks.refuse_unfittable(design, has_residual)
     warnings += checks.identification_warnings(design, has_residual)
-    return replace(design, warnings=tuple(dict.fromkeys([*parsed.warnings, *warnings])))
+    columns = [
+        name for node in (parsed.response, *ids, *values) for name in evaluator.sources(node)
+    ]
+    warnings = [*cautions(data, [*columns, weights or ""]), *parsed.warnings, *warnings]
+    return replace(design, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def total_offset(parsed: Formula, values: Mapping[Node, Value], n: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Evaluate a formula's variables on a table, from a fixed set of operators and functions."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +20,9 @@ from influence_core.design.values import (
     level_numbers,
     suggestion,
 )
-from influence_core.errors import FormulaError
+from influence_core.errors import DataError, FormulaError
 from influence_core.formula.syntax import Call, Chain, Constant, Name, Node, Prefix, unwrap
-from influence_core.tables import row_numbers
+from influence_core.tables import numbers, row_numbers
 
 _ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
     "+": np.add,
@@ -121,12 +122,19 @@ class Evaluator:
 
     def numbers(self, node: Node) -> np.ndarray:
         """() or (n,)"""
-        return self._numeric(self.value(node), node).values
+        return self.numeric(self.value(node), node).values
 
-    def _numeric(self, value: Value, node: Node) -> Numeric:
-        if isinstance(value, Factor):
-            raise self.error(f"Numbers are needed here, but {self.why_text(value, node)}", node)
-        return self._single(value, node)
+    def numeric(
+        self, value: Value, node: Node, problem: str = "Numbers are needed here"
+    ) -> Numeric:
+        """A column of categories serves if they are numbers, or have codes as in SPSS."""
+        if isinstance(value, Numeric):
+            return self._single(value, node)
+        column = unwrap(node)
+        if isinstance(column, Name):
+            with suppress(DataError):
+                return Numeric(numbers(self.data, self.column_name(column)))
+        raise self.error(f"{problem}, but {self.why_text(value, node)}", node)
 
     def _single(self, value: Numeric, node: Node) -> Numeric:
         if value.values.ndim < 2:
@@ -137,7 +145,7 @@ class Evaluator:
         """The end of a sentence that names the first cell which is not a number."""
         words = np.append(np.isnan(level_numbers(factor)), False)[factor.codes]
         if not words.any():
-            return f"{node} is read as categories. Read it as numbers, or use as.numeric({node})."
+            return f"{node} is a factor. Use a numeric column."
         first = int(words.argmax())
         cell = f"row {row_numbers(self.data)[first]} holds '{factor.levels[factor.codes[first]]}'"
         if 2 * words.sum() > (factor.codes >= 0).sum():
@@ -211,7 +219,7 @@ class Evaluator:
         if isinstance(value, Factor) and operator in ("==", "!="):
             same = self._same_level(value, right)
             return same if operator == "==" else replace(same, values=1 - same.values)
-        numeric = self._numeric(value, left)
+        numeric = self.numeric(value, left)
         other = self._date(right) if numeric.date and _is_text(right) else self.numbers(right)
         return _logical(_COMPARISONS[operator](numeric.values, other), numeric.values, other)
 

@@ -7,7 +7,7 @@ import numpy as np
 from influence_core.arrays import Floats
 from influence_core.design.frame import Frame
 from influence_core.design.values import Factor, Numeric, Value, find_column, listing, suggestion
-from influence_core.errors import DataError, ModelError
+from influence_core.errors import DataError, FormulaError, ModelError
 from influence_core.formula.syntax import Call, Name, Node
 
 
@@ -31,10 +31,9 @@ def response_value(frame: Frame, node: Node, binomial: bool) -> Value:
     if isinstance(value, Numeric) and value.values.ndim > 1:
         raise evaluator.error("The response must be a single column.", node)
     if isinstance(value, Factor) and not binomial:
-        reason = f"The response must be numeric, but {evaluator.why_text(value, node)}"
-        if len(value.without_unused().levels) == 2:
-            reason += " For an outcome with two values, choose the binomial family."
-        raise evaluator.error(reason, node)
+        two = len(value.without_unused().levels) == 2
+        problem = "Unless you choose the binomial family, the" if two else "The"
+        return evaluator.numeric(value, node, f"{problem} response must be numeric")
     return value
 
 
@@ -47,10 +46,10 @@ def weights_value(frame: Frame, column: str | None) -> Floats:
     if name is None:
         hint = suggestion(column, evaluator.data.columns, "columns")
         raise DataError(f"There is no column '{column}' for the weights. {hint}")
-    value = evaluator.column(name)
-    if isinstance(value, Factor):
-        reason = evaluator.why_text(value, Name((0, 0), name))
-        raise DataError(f"Weights must be numbers, but {reason}")
+    try:
+        value = evaluator.numeric(evaluator.column(name), Name((0, 0), name), "Weights are numbers")
+    except FormulaError as error:  # the weights are not in the formula, so point at nothing
+        raise DataError(error.reason) from None
     weights = value.values
     frame.leave_out(np.isnan(weights), name)
     invalid = frame.keep & ((weights < 0) | np.isinf(weights))

@@ -12,7 +12,9 @@ from pandas.api import types
 
 from influence_core.arrays import Ints, Mask
 from influence_core.errors import DataError
-from influence_core.tables import labels
+from influence_core.tables import is_factor, labels, numbers
+
+_NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 
 @dataclass(frozen=True)
@@ -84,28 +86,15 @@ def column_factor(data: pd.DataFrame, name: str) -> Factor:
 
 def column_value(data: pd.DataFrame, name: str) -> Value:
     column = data[name]
+    # A frame made in Python may keep numbers, truth values or dates as objects.
     kind = types.infer_dtype(column, skipna=True) if column.dtype == object else ""
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if kind in _NUMBER_KINDS or kind == "boolean" or column.dtype.kind == "b":
+        return Numeric(column.to_numpy(float, na_value=np.nan), logical=kind not in _NUMBER_KINDS)
+    if kind in ("date", "datetime"):
+        return Numeric(numbers(pd.to_datetime(column, utc=True).to_frame(), name), date=True)
+    if is_factor(data, name):
         return column_factor(data, name)
-    if types.is_bool_dtype(column) or kind == "boolean":
-        return Numeric(column.to_numpy(float, na_value=np.nan), logical=True)
-    if types.is_complex_dtype(column):
-        raise DataError(f"'{name}' holds complex numbers. Use a column of real ones.")
-    if types.is_numeric_dtype(column) or kind in _NUMBER_KINDS:
-        return Numeric(column.to_numpy(float, na_value=np.nan))
-    if types.is_datetime64_any_dtype(column) or kind in ("date", "datetime"):
-        elapsed = pd.to_datetime(column, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")
-        return Numeric(_days(elapsed), date=True)
-    if types.is_timedelta64_dtype(column):
-        return Numeric(_days(column))
-    return column_factor(data, name)
-
-
-_NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
-
-
-def _days(elapsed: pd.Series) -> np.ndarray:
-    return (elapsed / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
+    return Numeric(numbers(data, name), date=column.dtype.kind == "M")
 
 
 def level_numbers(factor: Factor) -> np.ndarray:
