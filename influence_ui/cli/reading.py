@@ -1,0 +1,103 @@
+"""The choices on how to read a file, as flags."""
+
+import argparse
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from influence_core.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from influence_core.tables import ReadOptions
+
+# flag, field of ReadOptions, placeholder, help
+_SINGLE = (
+    ("--sheet", "sheet", "NAME", "the sheet of a workbook, or the object in an R file"),
+    ("--encoding", "encoding", "NAME", "such as utf-8, cp1252 or shift_jis"),
+    ("--separator", "separator", "SEP", "comma, semicolon, tab, space, bar or one character"),
+    ("--decimal", "decimal", "MARK", "the decimal mark: . or ,"),
+    ("--date-order", "date_order", "ORDER", "dmy, mdy or ymd"),
+    ("--names", "names", "A,B,...", "a name for each column"),
+    ("--time", "time", "NAME", "the name for the time column that --reshape makes"),
+)
+_REPEATED = (
+    ("--reshape", "reshape", "MEASURE=A,B,...", "stack wide columns into one"),
+    ("--type", "types", "COLUMN=TYPE", "number, category or date"),
+    ("--missing-code", "missing_codes", "[COLUMN=]CODE,...", "values that mean missing"),
+    ("--not-missing", "not_missing", "[COLUMN=]LABEL,...", "keep a label such as NA"),
+    ("--where", "where", "CONDITION", "keep only the rows that meet it, as in 'age >= 18'"),
+    ("--reference", "reference", "COLUMN=LEVEL", "the level that others are compared with"),
+)
+_FLAGS = {name: flag for flag, name, _, _ in _SINGLE + _REPEATED} | {"header_row": "--header-row"}
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file", "Each is detected unless given.")
+    group.add_argument(
+        "--header-row", type=int, metavar="N", help="the line with the names, from 1; 0 for none"
+    )
+    for flag, name, placeholder, text in _SINGLE:
+        group.add_argument(flag, dest=name, metavar=placeholder, help=text)
+    for flag, name, placeholder, text in _REPEATED:
+        group.add_argument(
+            flag, dest=name, metavar=placeholder, help=f"{text} (repeatable)", action="append"
+        )
+
+
+def reading_options(args: argparse.Namespace) -> "ReadOptions":
+    from influence_core.tables import ReadOptions
+
+    given = {option.name: getattr(args, option.name) for option in fields(ReadOptions)}
+    given["names"] = _items(given["names"] or "")
+    for name in ("types", "reference"):
+        given[name] = dict(_pair(name, text) for text in given[name] or ())
+    for name in ("reshape", "missing_codes", "not_missing"):
+        lists: dict[str, list[str]] = {}
+        for text in given[name] or ():
+            column, values = _pair(name, text if "=" in text or name == "reshape" else f"*={text}")
+            lists.setdefault(column, []).extend(_items(values))
+        given[name] = lists
+    return ReadOptions(**given)
+
+
+def read_data(args: argparse.Namespace) -> "pd.DataFrame":
+    """Read the file, and print each note with the flags that would answer it."""
+    from influence_ui.cli.output import note
+
+    from influence_core.tables import describe, load_table
+
+    frame = load_table(args.file, reading_options(args))
+    for found in describe(frame).notes:
+        remedies = "".join(f"\n  {a.label}: {_as_flags(a.changes)}" for a in found.answers)
+        note(found.text + remedies)
+    return frame
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _pair(name: str, text: str) -> tuple[str, str]:
+    # A header such as "Gender: boy=1" holds the sign too, so the last one counts.
+    column, sign, value = text.rpartition("=")
+    if not sign:
+        form = next(placeholder for _, field, placeholder, _ in _REPEATED if field == name)
+        raise DataError(f"{_FLAGS[name]} takes {form}, not '{text}'.")
+    return column.strip(), value.strip()
+
+
+def _as_flags(changes: Mapping[str, Any]) -> str:
+    import shlex
+
+    def joined(value: Any) -> str:
+        return ",".join(value) if isinstance(value, list | tuple) else str(value)
+
+    words = []
+    for name, value in changes.items():
+        pairs = value.items() if isinstance(value, Mapping) else [(None, value)]
+        for column, item in pairs:
+            text = joined(item) if column is None else f"{column}={joined(item)}"
+            words += [_FLAGS[name], text]
+    return shlex.join(words)
