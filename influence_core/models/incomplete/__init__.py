@@ -1,0 +1,6 @@
+"""Regression with missing predictors, by EM (Shih and Weisberg 1986)."""
+
+from influence_core.models.incomplete.advice import Advice, advice
+from influence_core.models.incomplete.model import IncompleteModel
+
+__all__ = ["Advice", "IncompleteModel", "advice"]
