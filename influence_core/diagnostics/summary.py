@@ -1,6 +1,6 @@
 """Two or three plain sentences on which units stand out, on what, and by how much."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,15 +13,26 @@ _NAMED = 3
 _MOVES = {"cook_beta": "the fixed effects", "cook_theta": "the variances"}
 
 
-def summarise(verdicts: Mapping[str, Verdict], labels: np.ndarray, level: str) -> list[str]:
-    """A sentence for each of the first two main distances, and one for the other main panels."""
+def summarise(
+    verdicts: Mapping[str, Verdict],
+    labels: np.ndarray,
+    level: str,
+    elsewhere: Sequence[tuple[Mapping[str, Verdict], np.ndarray, str]] = (),
+) -> list[str]:
+    """A sentence for each of the first two main distances, and one for the other main panels.
+
+    `elsewhere` holds the verdicts, labels and level of panels whose units are different ones.
+    """
     main = [v for v in verdicts.values() if v.main and np.isfinite(v.values).any()]
     distances = [v for v in main if v.panel.rule is Rule.DISTANCE][:2]
     sentences = [_distance_sentence(verdict, labels, level) for verdict in distances]
     others = [
-        f"{_names(verdict, labels, level)} on {_lower(verdict.panel.label)}"
-        for verdict in main
-        if verdict.flagged.any() and not any(verdict is other for other in distances)
+        f"{_names(verdict, ids, at)} on {_lower(verdict.panel.label)}"
+        for found, ids, at in ((verdicts, labels, level), *elsewhere)
+        for verdict in found.values()
+        if verdict.main
+        and verdict.flagged.any()
+        and not any(verdict is other for other in distances)
     ]
     if others:
         sentences.append(f"{'Also worth' if distances else 'Worth'} a look: {'; '.join(others)}.")
@@ -57,18 +68,19 @@ def _names(verdict: Verdict, labels: np.ndarray, level: str) -> str:
         return unit_name(level, names[0])
     if len(flagged) > _NAMED:
         names.append(f"{len(flagged) - _NAMED:,} more")
-    return f"{_plural(level)} {', '.join(names[:-1])} and {names[-1]}"
+    return f"{plural(level)} {', '.join(names[:-1])} and {names[-1]}"
 
 
-def _plural(level: str) -> str:
+def plural(level: str) -> str:
     """Column names are in any language, so only plain English-looking words take a plural."""
-    if level == ROW or (level.isascii() and level.isalpha() and len(level) > 3):
-        if level.endswith("y") and level[-2] not in "aeiou":
-            return level[:-1] + "ies"
-        return level + (
-            "es" if level.endswith(("ss", "ch", "sh", "x")) else "" if level.endswith("s") else "s"
-        )
-    return level
+    word = level.isascii() and level.isalpha() and len(level) > 3
+    if level != ROW and not word:
+        return level
+    if level.endswith("y") and level[-2] not in "aeiou":
+        return level[:-1] + "ies"
+    if level.endswith(("ss", "ch", "sh", "x")):
+        return level + "es"
+    return level if level.endswith("s") else level + "s"
 
 
 def _lower(label: str) -> str:

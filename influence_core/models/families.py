@@ -22,6 +22,7 @@ def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Desig
         data,
         weights=options.weights,
         binomial=options.family == "binomial",
+        counts=options.family == "poisson",
         keep_missing_predictors=options.missing == "em",
     )
 

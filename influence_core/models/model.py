@@ -10,6 +10,7 @@ from influence_core.arrays import Floats, Mask
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.models.options import ModelOptions
+from influence_core.models.perturbation import Perturbations
 from influence_core.models.results import Deletion, Depth, Estimates, Exhibit, Fitted
 from influence_core.progress import Progress, silent
 
@@ -62,6 +63,10 @@ class Model(ABC):
     def deletion(
         self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
     ) -> Deletion: ...
+
+    def perturbations(self) -> Perturbations:
+        """The schemes of local influence."""
+        return Perturbations()
 
     def cutoffs(self, units: Units) -> dict[str, tuple[float, str]]:
         """By panel key, a value and its label, where the family's paper sets its own."""

@@ -1,0 +1,52 @@
+"""Find the φ that maximises the likelihood, from several starts where there may be several peaks."""
+
+import numpy as np
+
+from influence_core.arrays import Floats
+from influence_core.models.effects.optimise import Minima, minimise
+from influence_core.models.effects.structure import Cross
+from influence_core.models.gaussian.likelihood import Likelihoods
+from influence_core.models.gaussian.problem import Problem
+
+_RATIOS = (0.3, 0.0, 30.0)  # starting variances, relative to the residual variance
+_FEW_GROUPS = 30
+
+
+def has_few_groups(problem: Problem) -> bool:
+    return any(len(term.grouping.labels) <= _FEW_GROUPS for term in problem.design.terms)
+
+
+def cold_starts(problem: Problem) -> Floats:
+    """(starts, R). A second peak needs a few groups to dominate, so big problems get one start."""
+    cost = problem.structure.cost(problem.p + 1)
+    several = cost < (50_000 if has_few_groups(problem) else 1_000) and problem.cone.dimension
+    return np.outer(_RATIOS if several else _RATIOS[:1], problem.cone.diagonal)
+
+
+def peaks(problem: Problem, starts: Floats) -> Minima:
+    """Where each of the (starts, R) leads on the problem's own data, best first."""
+    freedom = np.full(len(starts), float(problem.freedom))
+    found = minimise(Likelihoods(problem, problem.cross, freedom), problem.cone, starts)
+    order = np.argsort(_merit(found), kind="stable")
+    return _take(found, order)
+
+
+def best_peaks(problem: Problem, cross: Cross, freedom: Floats, starts: Floats) -> Minima:
+    """The best minimum for each of U data sets, from (U, starts, R)."""
+    count, tries, size = starts.shape
+    which = np.repeat(np.arange(count), tries)
+    likelihoods = Likelihoods(problem, cross.take(which), freedom[which])
+    found = minimise(likelihoods, problem.cone, starts.reshape(count * tries, size))
+    best = _merit(found).reshape(count, tries).argmin(axis=1)
+    return _take(found, np.arange(count) * tries + best)
+
+
+def _merit(found: Minima) -> Floats:
+    """Of two searches that end at the same height, prefer the one that converged."""
+    return np.where(np.isfinite(found.values), found.values - 1e-6 * found.converged, np.inf)
+
+
+def _take(found: Minima, chosen: np.ndarray) -> Minima:
+    return Minima(
+        found.points[chosen], found.values[chosen], found.converged[chosen], found.sharpness[chosen]
+    )

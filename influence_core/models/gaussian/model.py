@@ -1,0 +1,126 @@
+"""The linear mixed model, and ordinary regression as its case without random terms."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from influence_core.arrays import Floats
+from influence_core.design.design import Design
+from influence_core.design.units import Units
+from influence_core.errors import ModelError
+from influence_core.models.gaussian import inference
+from influence_core.models.gaussian.deletion import delete
+from influence_core.models.gaussian.fitting import cold_starts, peaks
+from influence_core.models.gaussian.optimum import Optimum
+from influence_core.models.gaussian.problem import Problem
+from influence_core.models.gaussian.rows import row_measures
+from influence_core.models.model import Model
+from influence_core.models.options import ModelOptions
+from influence_core.models.results import Deletion, Depth, Estimates, Fitted
+from influence_core.progress import Progress, silent
+
+
+class GaussianModel(Model):
+    """The state holds `peaks`, the φ of each local maximum with the best first, and `converged`."""
+
+    @classmethod
+    def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
+        progress(0.0, "Fitting the model")
+        problem = Problem.of(design, options.method == "reml")
+        return cls._climb(problem, options, cold_starts(problem))
+
+    def refit(self, design: Design) -> Self:
+        problem = Problem.of(design, self.problem.reml)
+        if problem.cone.sizes != self.problem.cone.sizes:
+            return self.fit(design, self.options)
+        warm = self.state["peaks"] @ problem.from_maps(self.problem.z_maps).T
+        return self._climb(problem, self.options, np.vstack([warm, cold_starts(problem)[1:]]))
+
+    @classmethod
+    def _climb(cls, problem: Problem, options: ModelOptions, starts: Floats) -> Self:
+        design = problem.design
+        if design.n <= problem.p:
+            raise ModelError(
+                f"{design.n} rows are too few for {problem.p} coefficients. Use fewer predictors."
+            )
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            found = peaks(problem, starts)
+            values = found.values
+            distinct = np.append(True, (np.diff(values) > 1e-5) & found.converged[1:])
+            state = {"peaks": found.points[distinct], "converged": found.converged[:1] * 1.0}
+            model = cls(design, options, state)
+            model.problem = problem
+            total = problem.cross.total[0, -1, -1]
+            if problem.fits_exactly or not model.optimum.profile.rss[0] > 1e-14 * total:
+                raise ModelError(
+                    f"The model fits {design.response} exactly, so no residual variance is left. "
+                    "Check that it varies within groups, and that no predictor is a copy of it."
+                )
+        return model
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.of(self.design, self.options.method == "reml")
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        return Optimum(self.problem, self.state["peaks"][0])
+
+    @cached_property
+    def _rows(self) -> dict[str, Floats]:
+        return row_measures(self.optimum)
+
+    @property
+    def description(self) -> str:
+        model = "Linear mixed model" if self.design.terms else "Linear regression"
+        return f"{model}, fitted by {'REML' if self.options.method == 'reml' else 'maximum likelihood'}"
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return ("shi_chen", "christensen") if self.options.method == "reml" else ("shi_chen",)
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        return inference.estimates(self.optimum, bool(self.state["converged"][0]))
+
+    def degrees_of_freedom(self) -> Floats:
+        return inference.satterthwaite(self.optimum)
+
+    def fitted(self) -> Fitted:
+        y, rows = self.design.y, self._rows
+        return Fitted(y, y - rows["residual_marginal"], y - rows["residual_conditional"])
+
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        structure, effects = self.problem.structure, self.optimum.posterior.effects
+        frames: dict[str, list[pd.DataFrame]] = {name: [] for name in self.design.groupings}
+        for t, (term, z_map) in enumerate(zip(self.design.terms, self.problem.z_maps, strict=True)):
+            values = structure.term_vectors(effects, t)[0, :, :, -1] @ z_map.T
+            frame = pd.DataFrame(values, index=list(term.grouping.labels), columns=list(term.names))
+            frames[term.grouping.name].append(frame)
+        # An effect that stands in two terms of one factor is their sum.
+        return {
+            name: pd.concat(parts, axis=1).T.groupby(level=0, sort=False).sum().T
+            for name, parts in frames.items()
+        }
+
+    def main_panels(self) -> tuple[str, ...]:
+        return ("leverage", "cook_beta", "cook_theta")
+
+    def deletion(
+        self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
+    ) -> Deletion:
+        return delete(self.optimum, self.state["peaks"][1:], self._rows, units, depth, progress)
+
+    def simulate(self, rng: np.random.Generator) -> Self:
+        design, optimum = self.design, self.optimum
+        noise = rng.normal(size=design.n)
+        for term, block in zip(self.problem.structure.terms, optimum.blocks, strict=True):
+            values, vectors = np.linalg.eigh(block[0])
+            draws = rng.normal(size=(len(term.grouping.labels), len(values)))
+            effects = (draws * np.sqrt(np.maximum(values, 0))) @ vectors.T
+            noise += np.einsum("nk,nk->n", term.z, effects[term.grouping.codes])
+        y = self.fitted().marginal + noise * np.sqrt(optimum.variance / design.weights)
+        return self.refit(replace(design, y=y))

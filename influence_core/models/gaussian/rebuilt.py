@@ -1,0 +1,142 @@
+"""Deletion of one unit from scratch, for units that change the model or dominate its sums.
+
+Subtracting such a unit's cross-products would leave a singular system or only rounding noise, so
+the remaining rows get coordinates of their own.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints
+from influence_core.design.design import Design
+from influence_core.models.gaussian.fitting import cold_starts, peaks
+from influence_core.models.gaussian.inference import theta_names
+from influence_core.models.gaussian.ledger import NOT_CONVERGED, Ledger
+from influence_core.models.gaussian.likelihood import Likelihoods, Profile
+from influence_core.models.gaussian.optimum import Optimum
+from influence_core.models.gaussian.problem import Problem
+from influence_core.models.gaussian.refitted import approximate, record
+from influence_core.models.results import Depth
+
+_ON_BETA = ("cook_beta", "mdffits", "covratio", "covtrace", "likelihood", "residual")
+_ON_THETA = ("cook_theta", "likelihood")
+_LISTED = 6
+
+
+def rebuild(ledger: Ledger, unit: int) -> None:
+    full, which = ledger.optimum.problem, np.array([unit])
+    design = full.design.take(ledger.units.codes != unit)
+    problem = Problem.of(design, full.reml, full.z_maps) if design.n > 1 else None
+    if problem is None or design.n <= problem.p:
+        ledger.withhold(which, "Too few rows remain without it to fit the model.")
+        return
+    if problem.fits_exactly:
+        ledger.withhold(which, "Without it the model fits exactly, so no variance is left.")
+        return
+    ledger.freedom[unit] = problem.freedom
+    lonely = [name for name, grouping in design.groupings.items() if len(grouping.labels) < 2]
+    for name in lonely:
+        ledger.note(which, f"Too few groups remain without it: one {name} has no variance.")
+    lost = ~problem.basis.estimable
+    if lost.any():
+        ledger.note(which, f"Not estimable without it: {_listed(np.array(design.x_names)[lost])}.")
+
+    _approximate(ledger, which, problem, explained=bool(lonely))
+    if ledger.depth is Depth.EXACT:
+        _exact(ledger, which, design, lonely)
+    ledger.beta[unit, lost] = ledger.errors[unit, lost] = np.nan
+    if lost.any():
+        ledger.moves[unit] = np.nan
+        _blank(ledger, which, _ON_BETA)
+    if lonely:
+        _blank(ledger, which, _ON_THETA)
+
+
+def _approximate(ledger: Ledger, which: Ints, problem: Problem, explained: bool) -> None:
+    optimum, full = ledger.optimum, ledger.optimum.problem
+    rough = Likelihoods(problem, problem.cross, ledger.freedom[which])
+    profile = rough.at(optimum.phi[None], np.zeros(1, dtype=np.intp)).profile
+    mapped = _in_full_coordinates(full, problem, profile)
+    ledger.quick(which, mapped.beta, mapped.rss, mapped.inverse)
+    _enter_coefficients(ledger, which, problem, profile)
+    if ledger.depth is Depth.QUICK:
+        return
+    held = problem.basis.inverse @ full.basis.transform @ full.origin - problem.origin
+    found, firm = approximate(ledger, Likelihoods(problem, problem.cross, rough.freedom, held))
+    if firm[0]:
+        ledger.approximate(which, replace(found, beta2=_move(full, problem, found.beta2)))
+    elif not explained:
+        ledger.note(
+            which, "It holds nearly all that is known of a variance, so types I and II fail."
+        )
+
+
+def _exact(ledger: Ledger, which: Ints, design: Design, lonely: list[str]) -> None:
+    """A factor with one group left drops out; the rest of the model is still estimable."""
+    optimum, full = ledger.optimum, ledger.optimum.problem
+    staying = np.array([term.grouping.name not in lonely for term in design.terms], dtype=bool)
+    terms = tuple(term for term, stays in zip(design.terms, staying, strict=True) if stays)
+    problem = Problem.of(replace(design, terms=terms), full.reml)
+    # Where our parameters sit among the full model's, and how the coordinates differ.
+    places = np.repeat(staying, [span.stop - span.start for span in full.cone.spans])
+    maps = [z_map for z_map, stays in zip(full.z_maps, staying, strict=True) if stays]
+    start = problem.from_maps(maps) @ optimum.phi[places]
+    minima = peaks(problem, np.vstack([start, cold_starts(problem)]))
+    if not minima.converged[0]:
+        ledger.withhold(which, NOT_CONVERGED)
+        return
+    found, phi = Optimum(problem, minima.points[0]), np.zeros(len(optimum.phi))
+    phi[places] = problem.into_maps(maps) @ found.phi
+    record(ledger, which, phi[None], _in_full_coordinates(full, found.problem, found.profile))
+    _enter_coefficients(ledger, which, found.problem, found.profile)
+    theta = np.full(len(phi) + 1, np.nan)
+    kept = np.append(places, True)
+    theta[kept] = found.theta(found.phi[None], np.array([found.variance]))[0]
+    unknown = np.zeros(len(theta), dtype=bool)
+    unknown[kept] = found.undetermined
+    ledger.theta[which] = np.where(unknown, np.nan, theta)
+    if lonely:
+        return
+    if len(found.coordinates.inverse) < len(optimum.coordinates.inverse):
+        names = np.array(theta_names(design))[unknown]
+        ledger.note(which, f"Not estimable without it: {_listed(names)}.")
+        _blank(ledger, which, _ON_THETA)
+    else:
+        ledger.boundary(which, found.ranks[None])
+
+
+def _move(full: Problem, problem: Problem, beta: Floats) -> Floats:
+    """Our (1, r) coefficients as a move from the full fit, in its coordinates."""
+    return (problem.origin + beta) @ (full.basis.inverse @ problem.basis.transform).T - full.origin
+
+
+def _in_full_coordinates(full: Problem, problem: Problem, profile: Profile) -> Profile:
+    there = full.basis.inverse @ problem.basis.transform
+    back = problem.basis.inverse @ full.basis.transform
+    return Profile(
+        profile.logdet,
+        profile.rss,
+        _move(full, problem, profile.beta),
+        back.T @ profile.information @ back,
+        there @ profile.inverse @ there.T,
+    )
+
+
+def _enter_coefficients(ledger: Ledger, which: Ints, problem: Problem, profile: Profile) -> None:
+    """Straight from our own coordinates, since the full data's may hold few digits of them."""
+    transform = problem.basis.transform
+    ledger.beta[which] = transform @ (problem.origin + profile.beta[0])
+    variances = np.einsum("ij,jk,ik->i", transform, profile.inverse[0], transform)
+    ledger.errors[which] = np.sqrt(variances * profile.rss[0] / problem.freedom)
+
+
+def _blank(ledger: Ledger, which: Ints, prefixes: tuple[str, ...]) -> None:
+    for key, values in ledger.measures.items():
+        if key.startswith(prefixes):
+            values[which] = np.nan
+
+
+def _listed(names: np.ndarray) -> str:
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return ", ".join(names[:_LISTED]) + more
