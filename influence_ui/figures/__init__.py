@@ -1,1 +1,1 @@
-"""Figures: pure functions from results to Plotly's plain dictionaries. Nothing here imports Dash."""
+"""Pure functions from results to Plotly figures, as dictionaries. Nothing here imports Dash."""

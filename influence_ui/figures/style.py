@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 import html
+import textwrap
 from typing import Any, TypeAlias
 
 from influence_ui.theme import ACCENT, FAINT, FONT, INK, MARK, MUTED, RULE
@@ -21,6 +22,18 @@ def plain(text: object, limit: int | None = None) -> str:
     if limit is not None and len(text) > limit:
         text = text[: limit - 1] + "…"
     return html.escape(text, quote=False).replace("$", "&#36;").replace("%{", "%&#123;")
+
+
+def wrapped(text: str, width: int = 60) -> str:
+    """Plain text in lines, since Plotly does not wrap it."""
+    return "<br>".join(plain(line) for line in textwrap.wrap(text, width))
+
+
+def accelerated(traces: list[Trace]) -> list[Trace]:
+    """Draw the points with WebGL if there are too many for SVG."""
+    if sum(len(trace["x"]) for trace in traces) < WEBGL_FROM:
+        return traces
+    return [t | {"type": "scattergl"} if t["mode"] == "markers" else t for t in traces]
 
 
 def axis(title: str = "", **options: Any) -> dict[str, Any]:

@@ -1,0 +1,297 @@
+"""Index plots: one panel a measure, stacked on an axis of units that each level shares."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from influence_core.arrays import Floats, Mask
+from influence_core.design.units import ROW, Units
+from influence_core.diagnostics.flags import Verdict
+from influence_core.diagnostics.review import Ranking, Review
+from influence_core.measures import MARK_LABELS, Mark, Panel, column_label
+from influence_ui.figures.points import Cloud, Frame, Plot, Span, mark_size, marker, padded, touched
+from influence_ui.figures.style import Figure, Trace, accelerated, axis, figure, plain, wrapped
+from influence_ui.formatting import number
+from influence_ui.theme import ACCENT, FAINT, INK, MARK, MUTED
+
+PANEL_HEIGHT = 112  # pixels, with its heading
+_WIDTH = 660  # the narrowest that the panels get on a tablet; labels are placed for it
+_HEADING, _AXIS = 24, 42
+_MARGIN = {"l": 58, "r": 14, "t": 26, "b": 42}
+_SYMBOLS: dict[Mark, str] = {
+    "type1": "cross-thin-open",
+    "type2": "asterisk-open",
+    "onestep": "cross-thin-open",
+}
+_KIND_SHAPES = ("triangle-up", "square", "diamond")
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A panel that has nothing to draw yet, and the words that stand in its place."""
+
+    panel: Panel
+    text: str
+    local: bool = False
+
+
+@dataclass
+class _Sheet:
+    """The figure as it is built up."""
+
+    traces: list[Trace] = field(default_factory=list)
+    clouds: list[Cloud] = field(default_factory=list)
+    annotations: list[dict[str, Any]] = field(default_factory=list)
+    shapes: list[dict[str, Any]] = field(default_factory=list)
+    axes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    legend: dict[str, str] = field(default_factory=dict)  # name -> symbol
+
+
+def index_figure(review: Review, panels: Sequence[str] | None = None) -> Figure:
+    """The main index plots, or those with these keys."""
+    return index_plot(review, review.panels if panels is None else panels).figure()
+
+
+def index_plot(
+    review: Review,
+    panels: Sequence[str | Gap],
+    *,
+    within: Mask | None = None,
+    zoom: Mapping[str, Span] | None = None,
+    captions: Mapping[str, str] | None = None,
+) -> Plot:
+    """`within` keeps the units with any of these rows, and `zoom` has ranges by x axis."""
+    blocks = _blocks(review, panels)
+    count = sum(len(items) for _, items in blocks)
+    height = count * PANEL_HEIGHT + max(len(blocks) - 1, 0) * _AXIS
+    sheet, top, drawn = _Sheet(), float(height), 0
+    for block, (ranking, items) in enumerate(blocks):
+        x_axis = _name("x", block)
+        x, x_layout = _unit_axis(ranking.units, within) if ranking else _blank_axis()
+        x_range = (zoom or {}).get(x_axis) or x_layout["range"]
+        for item in items:
+            y_axis = _name("y", drawn)
+            domain = [max(top - PANEL_HEIGHT, 0) / height, (top - _HEADING) / height]
+            if ranking is None or isinstance(item, Gap):
+                assert isinstance(item, Gap)
+                y_layout = _draw_gap(sheet, item, y_axis)
+            else:
+                verdict = ranking.verdicts[item]
+                y_range = _value_range(ranking, verdict, np.isfinite(x))
+                frame = Frame(x_range, y_range, _WIDTH, PANEL_HEIGHT - _HEADING, x_axis, y_axis)
+                _draw_points(sheet, ranking, verdict, x, frame, review.kinds)
+                _draw_cutoff(sheet, verdict, y_axis)
+                _draw_heading(sheet, verdict.panel, y_axis, (captions or {}).get(item, ""))
+                y_layout = axis(range=y_range, nticks=4, zeroline=verdict.panel.centre is not None)
+            fixed = {"domain": domain, "anchor": x_axis, "fixedrange": True, "automargin": False}
+            sheet.axes[_name("yaxis", drawn)] = y_layout | fixed
+            top, drawn = top - PANEL_HEIGHT, drawn + 1
+        anchor = {"anchor": _name("y", drawn - 1), "range": x_range}
+        sheet.axes[_name("xaxis", block)] = x_layout | anchor
+        top -= _AXIS
+    base = figure(
+        [*accelerated(sheet.traces), *_legend(sheet.legend)],
+        height=height + _MARGIN["t"] + _MARGIN["b"],
+        margin=_MARGIN,
+        annotations=sheet.annotations,
+        shapes=sheet.shapes,
+        showlegend=True,
+        legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 11}}
+        | {"itemclick": False, "itemdoubleclick": False},
+        **sheet.axes,
+    )
+    return Plot(base, tuple(sheet.clouds))
+
+
+def _name(stem: str, position: int) -> str:
+    return stem + (str(position + 1) if position else "")
+
+
+def _blocks(
+    review: Review, panels: Sequence[str | Gap]
+) -> list[tuple[Ranking | None, list[str | Gap]]]:
+    """The panels of each level, in the order given."""
+    rankings: Sequence[Ranking | None] = review.rankings or (None,)
+    blocks: list[tuple[Ranking | None, list[str | Gap]]] = [(ranking, []) for ranking in rankings]
+    for item in panels:
+        if isinstance(item, Gap):
+            blocks[-1 if item.local else 0][1].append(item)
+            continue
+        for ranking, items in blocks:
+            if ranking and item in ranking.verdicts:
+                items.append(item)
+                break
+    return [block for block in blocks if block[1]]
+
+
+def _unit_axis(units: Units, within: Mask | None) -> tuple[Floats, dict[str, Any]]:
+    """Each unit's place, or NaN if it is not shown, and the axis that names the places."""
+    shown = np.ones(len(units), dtype=bool) if within is None else touched(units, within)
+    style = {"showgrid": False, "zeroline": False, "showline": True, "automargin": False}
+    style |= {"ticks": "outside", "ticklen": 3, "tickcolor": FAINT}
+    if units.level == ROW and within is None:
+        x = units.labels.astype(float)
+        span = padded(x, x[0] - 0.5, x[-1] + 0.5, low=0.012, high=0.012)
+        return x, axis("Row of the file", range=span, tickformat=",d", **style)
+    labels = units.labels[shown]
+    widest = min(max((len(str(label)) for label in labels[:2000]), default=1), 12)
+    step = int(np.ceil(len(labels) * (widest * 6.4 + 10) / _WIDTH)) or 1
+    ticks = {
+        "tickvals": list(range(1, len(labels) + 1, step)),
+        "ticktext": [plain(label, 12) for label in labels[::step]],
+        "tickangle": 0,
+    }
+    span = padded(np.array([0.5, len(labels) + 0.5]), low=0.012, high=0.012)
+    title = "Row of the file" if units.level == ROW else units.level
+    return np.where(shown, np.cumsum(shown), np.nan), axis(title, range=span, **ticks, **style)
+
+
+def _blank_axis() -> tuple[Floats, dict[str, Any]]:
+    return np.empty(0), {"visible": False, "range": (0, 1), "fixedrange": True}
+
+
+def _versions(ranking: Ranking, panel: Panel) -> dict[str, Mark]:
+    return {column: mark for column, mark in panel.columns.items() if column in ranking.measures}
+
+
+def _value_range(ranking: Ranking, verdict: Verdict, shown: Mask) -> Span:
+    panel = verdict.panel
+    values = ranking.measures[list(_versions(ranking, panel))].to_numpy(dtype=float)[shown]
+    lines = _cutoff_lines(verdict)
+    return padded(values.ravel(), panel.centre or 0.0, *lines, low=0.1, high=0.14)
+
+
+def _cutoff_lines(verdict: Verdict) -> list[float]:
+    cutoff, centre = verdict.cutoff, verdict.panel.centre
+    if cutoff is None or not np.isfinite(cutoff):
+        return []
+    return [cutoff] if centre is None else [centre - cutoff, centre + cutoff]
+
+
+def _draw_points(
+    sheet: _Sheet,
+    ranking: Ranking,
+    verdict: Verdict,
+    x: Floats,
+    frame: Frame,
+    kinds: np.ndarray | None,
+) -> None:
+    units, flagged = ranking.units, verdict.flagged
+    versions = _versions(ranking, verdict.panel)
+    values = {column: ranking.measures[column].to_numpy(dtype=float) for column in versions}
+    # The ring and the id go on the version that was judged, or on another where that is missing.
+    best = verdict.values
+    for y in values.values():
+        best = np.where(np.isfinite(best), best, y)
+    lead = Cloud(units, x, best, frame, verdict.panel.label)
+    sheet.clouds.append(lead)
+    if not lead.known.any():
+        _draw_words(sheet, "Not defined here; the table's Status column says why", frame.y_axis)
+    if verdict.panel.joined and len(values) > 1:
+        sheet.traces.append(_segments(lead, flagged, list(values.values())))
+    for column, mark in reversed(versions.items()):
+        cloud = Cloud(units, x, values[column], frame, column_label(column), ringed=False)
+        sheet.clouds.append(cloud)
+        if mark in _SYMBOLS:
+            sheet.traces += _approximations(cloud, flagged, _SYMBOLS[mark])
+        elif kinds is None or units.level != ROW:
+            sheet.traces += cloud.traces(flagged)
+        else:
+            sheet.traces += _by_kind(sheet, cloud, flagged, kinds)
+        if MARK_LABELS[mark]:
+            sheet.legend[MARK_LABELS[mark]] = _SYMBOLS.get(mark, "circle-open")
+    standing = np.flatnonzero(flagged)
+    sheet.traces.append(lead.labels(standing[np.argsort(-verdict.sizes[standing], kind="stable")]))
+
+
+def _approximations(cloud: Cloud, flagged: Mask, symbol: str) -> list[Trace]:
+    size = mark_size(int(cloud.known.sum()))
+    parts = ((cloud.thinned(~flagged), MARK), (np.flatnonzero(flagged & cloud.known), ACCENT))
+    return [
+        cloud.trace(chosen, marker(symbol, colour, size, 1))
+        for chosen, colour in parts
+        if len(chosen)
+    ]
+
+
+def _by_kind(sheet: _Sheet, cloud: Cloud, flagged: Mask, kinds: np.ndarray) -> list[Trace]:
+    traces = cloud.traces(flagged, kinds == "")
+    for position, kind in enumerate(sorted(set(kinds) - {""})):
+        shape = _KIND_SHAPES[position % len(_KIND_SHAPES)]
+        traces += cloud.traces(flagged, kinds == kind, shape)
+        sheet.legend[str(kind)] = f"{shape}-open"
+    return traces
+
+
+def _segments(cloud: Cloud, flagged: Mask, versions: list[Floats]) -> Trace:
+    chosen = np.union1d(cloud.thinned(~flagged), np.flatnonzero(flagged & cloud.known))
+    ends = np.column_stack([values[chosen] for values in versions])
+    breaks = np.full(len(chosen), None)
+    x = cloud.x[chosen]
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": np.column_stack([x, x, breaks]).ravel().tolist(),
+        "y": np.column_stack([ends.min(axis=1), ends.max(axis=1), breaks]).ravel().tolist(),
+        "line": {"color": MARK, "width": 1},
+        "hoverinfo": "skip",
+        "showlegend": False,
+        **cloud.frame.axes,
+    }
+
+
+def _draw_cutoff(sheet: _Sheet, verdict: Verdict, y_axis: str) -> None:
+    lines = _cutoff_lines(verdict)
+    style = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "layer": "below"}
+    dashed = {"color": MUTED, "width": 1, "dash": "4px,3px"}
+    sheet.shapes += [style | {"yref": y_axis, "y0": y, "y1": y, "line": dashed} for y in lines]
+    text = plain(verdict.label)
+    if lines:
+        text = f"- - {text}" + (f" = {number(lines[0])}" if len(lines) == 1 else "")
+    if text:
+        words = _over(y_axis, text, MUTED, 11)
+        sheet.annotations.append(words | {"x": 1, "xanchor": "right"})
+
+
+def _draw_heading(sheet: _Sheet, panel: Panel, y_axis: str, caption: str = "") -> None:
+    title = plain(panel.label, 60).replace("h_max", "h<sub>max</sub>")
+    aside = f'  <span style="color:{MUTED};font-size:11px">{plain(caption, 44)}</span>'
+    heading = _over(y_axis, f"<b>{title}</b>{aside if caption else ''}", INK, 12)
+    sheet.annotations.append(heading | {"hovertext": wrapped(f"{panel.help} {panel.reading}")})
+
+
+def _draw_gap(sheet: _Sheet, gap: Gap, y_axis: str) -> dict[str, Any]:
+    _draw_heading(sheet, gap.panel, y_axis)
+    _draw_words(sheet, gap.text, y_axis)
+    return axis(range=(0, 1), showticklabels=False, showgrid=False, zeroline=False)
+
+
+def _draw_words(sheet: _Sheet, text: str, y_axis: str) -> None:
+    middle = {"x": 0.5, "y": 0.5, "xanchor": "center", "yanchor": "middle"}
+    sheet.annotations.append(_over(y_axis, wrapped(text, 100), MUTED, 12) | middle)
+
+
+def _over(y_axis: str, text: str, colour: str, size: int) -> dict[str, Any]:
+    """Words at the top left of a panel, just outside it."""
+    return {
+        "text": text,
+        "font": {"color": colour, "size": size},
+        "xref": "paper",
+        "yref": f"{y_axis} domain",
+        "x": 0,
+        "y": 1,
+        "xanchor": "left",
+        "yanchor": "bottom",
+        "borderpad": 0,
+        "showarrow": False,
+    }
+
+
+def _legend(symbols: Mapping[str, str]) -> list[Trace]:
+    order = [*MARK_LABELS.values(), *symbols]
+    marks = {name: marker(symbols[name], MUTED, 7) for name in order if name in symbols}
+    marks["stands out"] = marker("circle", ACCENT, 8)
+    key = {"type": "scatter", "mode": "markers", "x": [None], "y": [None], "hoverinfo": "skip"}
+    return [key | {"name": plain(name), "marker": mark} for name, mark in marks.items()]

@@ -1,0 +1,114 @@
+"""Some rows' data and fitted line, against all the others."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from influence_core.arrays import Floats, Ints, Mask
+from influence_core.design.design import Design, Grouping
+from influence_core.design.units import Units
+from influence_core.models.results import Fitted
+from influence_ui.figures.points import Cloud, Frame, marker, padded
+from influence_ui.figures.style import Figure, Trace, axis, figure
+from influence_ui.theme import ACCENT, FAINT, INK, RULE
+
+HEIGHT = 200
+_OTHER_LINES, _OWN_LINES = 40, 12
+_FEW_VALUES = 12
+_SAMPLE = 5000  # rows that a line is drawn from
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The response against one quantity. What every selection shares is worked out once."""
+
+    design: Design
+    fitted: Fitted
+    x: Floats
+    x_title: str
+    grouping: Grouping | None  # whose groups have lines
+
+    def figure(self, rows: Mask) -> Figure:
+        cloud = self._cloud
+        own = cloud.thinned(rows)
+        style = marker("circle", ACCENT, 9 if len(own) == 1 else 6 if len(own) < 60 else 4)
+        groups = np.unique(self.grouping.codes[rows]) if self.grouping else np.empty(0, np.intp)
+        lines = self._group_lines(groups if len(groups) <= _OWN_LINES else groups[:0])
+        traces = [
+            *self._background,
+            _line(lines, "its group's line" if len(own) == 1 else "fitted line", ACCENT, 2),
+            cloud.trace(own, style, name="selected", showlegend=True),
+        ]
+        return figure(
+            traces,
+            height=HEIGHT,
+            margin={"l": 50, "r": 8, "t": 22, "b": 36},
+            legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 11}}
+            | {"traceorder": "reversed", "itemclick": False, "itemdoubleclick": False},
+            xaxis=axis(self.x_title, range=cloud.frame.x_range, zeroline=False, automargin=False),
+            yaxis=axis(self.y_title, range=cloud.frame.y_range, zeroline=False, automargin=False),
+        )
+
+    @property
+    def y_title(self) -> str:
+        response = self.design.response
+        return response if len(response) <= 24 else "Response"
+
+    @cached_property
+    def _cloud(self) -> Cloud:
+        y = self.fitted.observed
+        frame = Frame(padded(self.x), padded(y), 220, 90)  # coarse: the background is only context
+        return Cloud(Units.of_rows(self.design), self.x, y, frame, self.y_title)
+
+    @cached_property
+    def _background(self) -> list[Trace]:
+        cloud = self._cloud
+        points = cloud.trace(cloud.thinned(cloud.known), marker("circle", FAINT, 4), name="others")
+        count = len(self.grouping.labels) if self.grouping else 0
+        some = np.unique(np.linspace(0, count - 1, min(count, _OTHER_LINES)).astype(np.intp))
+        overall = _line([_trend(self.x, self.fitted.marginal)], "overall", INK, 1.3)
+        overall["line"]["dash"] = "4px,3px"
+        others = _line(self._group_lines(some), "", RULE, 1) | {"showlegend": False}
+        return [others, points | {"showlegend": True}, overall]
+
+    def _group_lines(self, groups: Ints) -> list[tuple[Floats, Floats]]:
+        if self.grouping is None:
+            return []
+        members = (self.grouping.codes == group for group in groups)
+        return [_trend(self.x[rows], self.fitted.conditional[rows]) for rows in members]
+
+
+def _trend(x: Floats, fitted: Floats) -> tuple[Floats, Floats]:
+    """A line through fitted values, which other predictors may scatter about it."""
+    known = np.flatnonzero(np.isfinite(x) & np.isfinite(fitted))
+    known = known[:: 1 + len(known) // _SAMPLE]
+    x, fitted = x[known], fitted[known]
+    values, codes = np.unique(x, return_inverse=True)
+    means = np.bincount(codes, fitted) / np.bincount(codes)
+    if len(values) < 3:
+        return values, means
+    straight = Polynomial.fit(x, fitted, 1)
+    scatter = np.var(fitted - straight(x))
+    if scatter < 1e-12 * np.var(fitted):
+        return values[[0, -1]], straight(values[[0, -1]])
+    if len(values) <= _FEW_VALUES:
+        return values, means
+    grid = np.linspace(values[0], values[-1], 20)
+    curved = Polynomial.fit(x, fitted, 3, full=True)[0]
+    return grid, (curved if np.var(fitted - curved(x)) < scatter / 2 else straight)(grid)
+
+
+def _line(lines: list[tuple[Floats, Floats]], name: str, colour: str, width: float) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": list(chain.from_iterable([*x.tolist(), None] for x, _ in lines)),
+        "y": list(chain.from_iterable([*y.tolist(), None] for _, y in lines)),
+        "line": {"color": colour, "width": width},
+        "name": name,
+        "hoverinfo": "skip",
+        "showlegend": bool(lines),
+    }
