@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from influence_core.arrays import Floats, Ints
 from influence_core.models.effects.integral import Density, Integral, Kernel, Power
@@ -64,6 +65,25 @@ def free_entries(layout: Layout, ranks: Sequence[int] | None = None) -> tuple[In
     ]
     rows, columns = np.array(entries, dtype=np.intp).reshape(-1, 2).T
     return rows, columns
+
+
+def lower_factor(covariance: Floats, rank: int) -> Floats:
+    """Lower triangular Λ, zero from column `rank` on, with ΛΛ′ the nearest matrix of that rank."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :rank]
+    upper = np.linalg.qr(root.T, mode="r")
+    factor = np.zeros(covariance.shape)
+    factor[:, :rank] = upper.T * np.where(np.diag(upper) < 0, -1, 1)
+    return factor
+
+
+def side_by_side(columns: Sequence[Floats], n: int) -> Floats:
+    return np.hstack([np.empty((n, 0)), *columns])
+
+
+def joined(blocks: Sequence[Floats]) -> Floats:
+    """The block-diagonal matrix of any number of blocks, even none."""
+    return block_diag(np.empty((0, 0)), *blocks)
 
 
 @dataclass(frozen=True)

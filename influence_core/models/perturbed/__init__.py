@@ -1,0 +1,1 @@
+"""Perturbation schemes of mixed models, shared by the Gaussian and generalized families."""
