@@ -13,7 +13,7 @@ from influence_core.design.design import Design, RandomTerm
 from influence_core.design.matrix import distinct
 from influence_core.design.units import ROW
 from influence_core.design.values import listing
-from influence_core.diagnostics.summary import _plural as plural
+from influence_core.diagnostics.summary import plural
 from influence_core.errors import InfluenceError, ModelError
 
 SET_ASIDE = "set_aside"

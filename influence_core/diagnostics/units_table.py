@@ -15,11 +15,15 @@ from influence_core.models.results import Deletion, Estimates
 _FIRST = ("leverage", "residual")
 
 
-def units_table(model: Model, units: Units, deletion: Deletion, *, exact: bool) -> pd.DataFrame:
+def units_table(
+    model: Model, units: Units, deletion: Deletion, *, exact: bool, chosen: Sequence[str] = ()
+) -> pd.DataFrame:
     """One row a unit: its label and size, the main measures, the others, then the status."""
     estimates = model.estimates
     measures = dict(deletion.measures)
     if exact:
+        if chosen:
+            measures["cook_chosen"] = chosen_distance(estimates, deletion.beta, chosen)
         if "cook_beta_actual" in measures and len(estimates.beta):
             per_coefficient = measures["cook_beta_actual"] / len(estimates.beta)
             measures["cook_beta_per_coefficient"] = per_coefficient
@@ -51,6 +55,16 @@ def estimates_table(estimates: Estimates, units: Units, deletion: Deletion) -> p
         for j, name in enumerate(names)
     }
     return pd.DataFrame({"unit": units.labels, **columns, "status": deletion.status})
+
+
+def variance_table(estimates: Estimates) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "parameter": list(estimates.theta_names),
+            "estimate": estimates.theta,
+            "std_error": estimates.theta_errors,
+        }
+    )
 
 
 def coefficient_positions(estimates: Estimates, names: Sequence[str]) -> list[int]:

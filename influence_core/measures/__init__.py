@@ -41,6 +41,10 @@ REFERENCES = {
     "regression with incomplete data. Technometrics 28, 231–239.",
     "ghapani": "Ghapani, F. (2026). Diagnostic measures based on restricted ridge estimator in "
     "linear mixed measurement error models. Research manuscript.",
+    "satterthwaite": "Satterthwaite, F. E. (1946). An approximate distribution of estimates of "
+    "variance components. Biometrics Bulletin 2, 110–114.",
+    "broderick": "Broderick, T., Giordano, R. and Meager, R. (2020). An automatic finite-sample "
+    "robustness metric: when can dropping a little data make a big difference? arXiv:2011.14999.",
 }
 
 

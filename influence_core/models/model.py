@@ -44,6 +44,15 @@ class Model(ABC):
     @abstractmethod
     def estimates(self) -> Estimates: ...
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About the data and the fit, each once."""
+        return tuple(dict.fromkeys((*self.design.warnings, *self.estimates.warnings)))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.design.notes, *self.estimates.notes)))
+
     @abstractmethod
     def fitted(self) -> Fitted: ...
 

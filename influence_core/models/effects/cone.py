@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Cone:
         self.sizes = tuple(sizes)
         self._upper = [np.triu_indices(k) for k in sizes]
         edges = np.cumsum([0] + [len(i) for i, _ in self._upper])
-        self.spans = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+        self.spans = [slice(a, b) for a, b in pairwise(edges)]
         self.dimension = int(edges[-1])
         self._places = []
         for k, (i, j), span in zip(sizes, self._upper, self.spans, strict=True):

@@ -8,6 +8,7 @@ or factorised, so it may be singular, or even slightly indefinite.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -89,7 +90,7 @@ class Posterior:
     def _descend(self, depth: int, step: Step, tier: Tier, later: Sequence[Tier]) -> None:
         """Add a tier, given the later ones, which the lists hold so far."""
         edges = np.cumsum([0] + [outer.size for outer in later])
-        spans = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+        spans = [slice(a, b) for a, b in pairwise(edges)]
         coupling, scores = step.damped[..., : edges[-1]], step.damped[..., edges[-1] :]
         reach = np.zeros(coupling.shape)
         for i, parents in enumerate(tier.parents):
@@ -120,7 +121,7 @@ class Posterior:
 
     @property
     def covariances(self) -> list[Floats]:
-        """(B, G, k, k + later): conditional covariance Σ of a node with itself and its ancestors."""
+        """(B, G, k, k + later): the covariance Σ of a node with itself and its ancestors."""
         return [self._strip(depth) for depth in range(len(self.effects))]
 
     @cached_property

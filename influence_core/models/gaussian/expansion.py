@@ -1,8 +1,8 @@
 """Derivatives of a likelihood's parts at one φ, which is all that the update formulas need.
 
 With T = V⁻¹ under ML or Q under REML, the traces in Shi and Chen's formulas are derivatives of ℓ:
-tr(T A_j) = ℓ_j, tr(T A_j T A_k) = −ℓ_jk and tr(T A_j T A_k T A_l) = ℓ_jkl / 2. Their quadratic forms
-are derivatives of ρ: m′A_j m = −ρ_j and m′A_j Q A_k m = ρ_jk / 2.
+tr(T A_j) = ℓ_j, tr(T A_j T A_k) = −ℓ_jk and tr(T A_j T A_k T A_l) = ℓ_jkl / 2. Their quadratic
+forms are derivatives of ρ: m′A_j m = −ρ_j and m′A_j Q A_k m = ρ_jk / 2.
 
 A change of θ is written (a, x), for V = σ̂² {(1 + a) H(φ̂) + Σ x_j A_j}. The first direction is V
 itself, so its terms need no differentiation.

@@ -1,4 +1,4 @@
-"""Find the φ that maximises the likelihood, from several starts where there may be several peaks."""
+"""Maximise the likelihood over φ, from several starts where there may be several peaks."""
 
 import numpy as np
 

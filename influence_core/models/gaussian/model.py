@@ -76,7 +76,8 @@ class GaussianModel(Model):
     @property
     def description(self) -> str:
         model = "Linear mixed model" if self.design.terms else "Linear regression"
-        return f"{model}, fitted by {'REML' if self.options.method == 'reml' else 'maximum likelihood'}"
+        method = "REML" if self.options.method == "reml" else "maximum likelihood"
+        return f"{model}, fitted by {method}"
 
     @property
     def references(self) -> tuple[str, ...]:

@@ -183,7 +183,7 @@ def own_blocks(operators: list[Floats], blocks: Blocks) -> tuple[Floats, Floats]
 
 
 def row_residuals(elimination: Elimination, profile: Profile, blocks: Blocks) -> Floats:
-    """(B,) r / √Q in units of σ, where the b-th of the blocks' B rows is taken at the b-th point."""
+    """(B,) r / √Q in units of σ, for B rows, each at its own point."""
     k, u = own_blocks(tier_operators(elimination), blocks)
     x, y = u[:, 0, 0, :-1], u[:, 0, 0, -1]
     q = k[:, 0, 0, 0] - np.einsum("bi,bij,bj->b", x, profile.inverse, x)

@@ -86,7 +86,7 @@ class Stencil:
 
     @cached_property
     def _derivatives(self) -> list[tuple[Ints, Floats]]:
-        """By order: for each choice of axes and lower monomial, its source and the factor gained."""
+        """By order: for each set of axes and lower monomial, its source and its factor."""
         lower = self._monomials[: comb(self.dimension + self.degree - 1, self.dimension)]
         axes = range(self.dimension)
         raised = np.array([[self._index[tuple(sorted((*m, a)))] for m in lower] for a in axes])

@@ -1,0 +1,320 @@
+"""The Python API: `fit`, and the `Fit` that it returns."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from influence_core import conclusions, printing
+from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE, Step
+from influence_core.design import find_units, units_for
+from influence_core.design.units import Units
+from influence_core.diagnostics import calibration, local
+from influence_core.diagnostics.calibration import Calibration
+from influence_core.diagnostics.local import LocalInfluence
+from influence_core.diagnostics.review import Review, default_scheme, review
+from influence_core.diagnostics.units_table import estimates_table, units_table, variance_table
+from influence_core.errors import DataError
+from influence_core.models.families import design_for, family_for
+from influence_core.models.model import Model
+from influence_core.models.options import ModelOptions
+from influence_core.models.results import Deletion
+
+
+def fit(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    method: str = "ml",
+    family: str = "gaussian",
+    link: str | None = None,
+    points: int | None = None,
+    weights: str | None = None,
+    missing: str = "drop",
+    error_variance: Mapping[str, float] | None = None,
+    reliability: Mapping[str, float] | None = None,
+    error_covariance: pd.DataFrame | Mapping[str, Mapping[str, float]] | None = None,
+    restrictions: str | Sequence[str] | Mapping[str, Any] | None = None,
+    ridge: float | str | None = None,
+) -> "Fit":
+    """Fit an lme4-style formula, such as "score ~ ses + (ses | school)", to a data frame.
+
+    method: "ml" or "reml".
+    family: "gaussian", "binomial" (link "logit" or "probit") or "poisson"; the last two take
+        the number of quadrature `points`, where 1 is Laplace.
+    weights: a column of prior weights.
+    missing: "drop" incomplete rows, or "em" to keep those that lack only predictors.
+    error_variance, reliability, error_covariance: measurement error, by predictor.
+    restrictions: prior information about the coefficients, such as ["x1 + x2 = 1"].
+    ridge: the ridge constant k, or "auto".
+    """
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(
+            f"The data must be a pandas DataFrame, not {type(data).__name__}. "
+            "Read a file with read_table, and give the formula first."
+        )
+    if isinstance(error_covariance, pd.DataFrame):
+        error_covariance = {
+            str(name): {str(other): value for other, value in column.items()}
+            for name, column in error_covariance.items()
+        }
+    options = ModelOptions(
+        method=str(method).lower(),
+        family=str(family).lower(),
+        link=link,
+        points=points,
+        weights=weights,
+        missing=missing,
+        error_variance=None if error_variance is None else dict(error_variance),
+        reliability=None if reliability is None else dict(reliability),
+        error_covariance=error_covariance,
+        restrictions=[restrictions] if isinstance(restrictions, str) else restrictions,
+        ridge=ridge,
+    )
+    model = family_for(options).fit(design_for(formula, data, options), options)
+    return Fit(model, data.copy(deep=False))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model, made by `fit`. Diagnostics are computed on demand, and deletions kept.
+
+    A `level` is "row", a grouping factor or any other column; by default the first grouping
+    factor. `model`, `steps` and `original` serve the package itself, and may change.
+    """
+
+    model: Model
+    data: pd.DataFrame
+    steps: tuple[Step, ...] = ()
+    _base: "Fit | None" = None
+    _deletions: dict[str, Deletion] = field(default_factory=dict)
+
+    @property
+    def original(self) -> "Fit":
+        """The fit before any what-if step."""
+        return self._base or self
+
+    @property
+    def beta(self) -> pd.Series:
+        """The fixed effects."""
+        estimates = self.model.estimates
+        return pd.Series(estimates.beta, list(estimates.beta_names), name="beta", copy=True)
+
+    @property
+    def theta(self) -> pd.Series:
+        """Variances and covariances, in lme4's order, with the residual variance last."""
+        estimates = self.model.estimates
+        return pd.Series(estimates.theta, list(estimates.theta_names), name="theta", copy=True)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The estimated covariance matrix of the fixed effects."""
+        names = list(self.model.estimates.beta_names)
+        return pd.DataFrame(self.model.estimates.covariance, names, names, copy=True)
+
+    @property
+    def loglik(self) -> float:
+        return float(self.model.estimates.loglik)
+
+    @property
+    def n(self) -> int:
+        """The number of rows used."""
+        return self.model.design.n
+
+    @property
+    def dropped(self) -> list[int]:
+        """The rows left out as incomplete, numbered from 1."""
+        return [int(row) for row in self.model.design.dropped]
+
+    @property
+    def levels(self) -> list[str]:
+        """The grouping factors."""
+        return list(self.model.design.groupings)
+
+    @property
+    def singular(self) -> bool:
+        return bool(self.model.estimates.singular)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.model.estimates.converged)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Read these before you trust the numbers."""
+        return list(self.model.warnings)
+
+    def coefficients(self, confidence: float = 0.95) -> pd.DataFrame:
+        """The fixed effects with standard errors, tests and confidence intervals."""
+        return conclusions.coefficient_table(self.model, confidence)
+
+    def variances(self) -> pd.DataFrame:
+        """`theta` with its standard errors."""
+        return variance_table(self.model.estimates)
+
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """By grouping factor, the predicted effects of each group."""
+        return {name: frame.copy() for name, frame in self.model.random_effects().items()}
+
+    def exhibits(self) -> dict[str, pd.DataFrame]:
+        """Tables that only some families have, such as missingness patterns or a ridge trace."""
+        return {exhibit.key: exhibit.frame.copy() for exhibit in self.model.exhibits()}
+
+    def deletion(
+        self,
+        level: str | None = None,
+        *,
+        coefficients: Sequence[str] = (),
+        together: Iterable[object] | None = None,
+    ) -> pd.DataFrame:
+        """Every measure of influence, one row a unit.
+
+        `coefficients` adds `cook_chosen`, a Cook's distance for just those. With `together`,
+        the table has one row, for leaving out all the units with those labels at once.
+        """
+        units, deletion = self._without(level, together)
+        chosen = [str(name) for name in _listed(coefficients)]
+        return units_table(self.model, units, deletion, exact=True, chosen=chosen)
+
+    def deleted_estimates(
+        self, level: str | None = None, *, together: Iterable[object] | None = None
+    ) -> pd.DataFrame:
+        """Each estimate and standard error without each unit."""
+        return estimates_table(self.model.estimates, *self._without(level, together))
+
+    def schemes(self) -> list[str]:
+        """The perturbation schemes that have a meaning for this model."""
+        return [scheme.key for scheme in local.schemes(self.model) if scheme.available]
+
+    def local_influence(
+        self,
+        scheme: str,
+        level: str | None = None,
+        *,
+        parameters: str | Sequence[str] = "all",
+        displacement: str = "q",
+    ) -> LocalInfluence:
+        """h_max, M(0) and curvature under a perturbation scheme.
+
+        parameters: "all", "beta", "theta", or names of coefficients.
+        displacement: Zhu and Lee's "q", or Cook's "likelihood".
+        """
+        return local.local_influence(
+            self.model, scheme, level=level, parameters=parameters, displacement=displacement
+        )
+
+    def influence_graph(self, influence: LocalInfluence, unit: object = None) -> pd.DataFrame:
+        """The displacement along h_max, or one unit's direction, beside its quadratic."""
+        return local.influence_graph(self.model, influence, unit)
+
+    def calibrate(
+        self,
+        level: str | None = None,
+        *,
+        influence: LocalInfluence | None = None,
+        replicates: int = calibration.REPLICATES,
+        alpha: float = 0.05,
+        seed: int = 0,
+    ) -> Calibration:
+        """Bootstrap cutoffs for a level's distances, and for M(0) of a local influence."""
+        keys = ("scheme", "level", "parameters", "displacement")
+        return calibration.calibrate(
+            self.model,
+            units_for(self.model.design, level),
+            local=None if influence is None else {key: getattr(influence, key) for key in keys},
+            replicates=replicates,
+            alpha=alpha,
+            seed=seed,
+        )
+
+    def review(
+        self,
+        level: str | None = None,
+        *,
+        influence: LocalInfluence | str | None = None,
+        calibration: Calibration | None = None,
+    ) -> Review:
+        """Which units stand out, as the dashboard judges it: see `.summary` and `.deletion.table`.
+
+        `influence` is a scheme or its result; by default, a scheme that suits the level.
+        """
+        units, deletion = self._without(level)
+        if not isinstance(influence, LocalInfluence):
+            scheme = default_scheme(self.model, units.level)
+            if influence is not None:
+                scheme = local.find_scheme(self.model, influence)
+            influence = scheme and self.local_influence(scheme.key, scheme.level_for(units.level))
+        return review(self.model, units, deletion, local=influence, calibration=calibration)
+
+    def set_aside(self, units: object, level: str | None = None) -> "Fit":
+        """The fit without the units that have these labels. Row numbers stay as they are."""
+        return self._after(Step.of(SET_ASIDE, self.model.design, level, _listed(units)))
+
+    def own_intercept(self, units: object, level: str | None = None) -> "Fit":
+        """The fit in which each of these groups has a fixed intercept of its own."""
+        return self._after(Step.of(OWN_INTERCEPT, self.model.design, level, _listed(units)))
+
+    def compare(self, other: "Fit", confidence: float = 0.95) -> pd.DataFrame:
+        """The estimates of two fits side by side."""
+        return conclusions.compare_fits(self.model, other.model, confidence)
+
+    def leave_one_out(
+        self, coefficient: str, level: str | None = None, *, confidence: float = 0.95
+    ) -> pd.DataFrame:
+        """One coefficient's estimate, interval and test without each unit."""
+        return conclusions.leave_one_out(
+            self.model, *self._without(level), coefficient, confidence=confidence
+        )
+
+    def overturn(
+        self,
+        coefficient: str,
+        level: str | None = None,
+        *,
+        confidence: float = 0.95,
+        share: float | None = None,
+    ) -> "conclusions.Overturn":
+        """The smallest sets found whose removal changes the sign, the significance, or both."""
+        return conclusions.overturn(
+            self.model, self._units(level), coefficient, confidence=confidence, share=share
+        )
+
+    def joint_influence(
+        self, level: str | None = None, *, coefficient: str | None = None
+    ) -> pd.DataFrame:
+        """Small sets of units that matter together though not alone."""
+        return conclusions.joint_influence(
+            self.model, *self._without(level), coefficient=coefficient
+        )
+
+    def __repr__(self) -> str:
+        return printing.as_text(self.model, self.steps)
+
+    def _repr_html_(self) -> str:
+        return printing.as_html(self.model, self.steps)
+
+    def _after(self, step: Step) -> "Fit":
+        design = conclusions.apply_steps(self.model.design, [step])
+        model = self.model.fit(design, self.model.options)
+        return Fit(model, self.data, (*self.steps, step), self.original)
+
+    def _units(self, level: str | None) -> Units:
+        return units_for(self.model.design, level)
+
+    def _without(
+        self, level: str | None, together: Iterable[object] | None = None
+    ) -> tuple[Units, Deletion]:
+        units = self._units(level)
+        if together is not None:
+            units = units.merged(find_units(units, _listed(together)))
+            return units, self.model.deletion(units)
+        if units.level not in self._deletions:
+            self._deletions[units.level] = self.model.deletion(units)
+        return units, self._deletions[units.level]
+
+
+def _listed(labels: Any) -> list[object]:
+    """A single label stands for a list of one, so that "332" is not read digit by digit."""
+    return [labels] if np.isscalar(labels) else list(labels)

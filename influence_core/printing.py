@@ -1,0 +1,57 @@
+"""A fit as it prints in a terminal or a notebook."""
+
+from collections.abc import Sequence
+from html import escape
+
+import pandas as pd
+
+from influence_core.conclusions import Step, coefficient_table
+from influence_core.diagnostics.units_table import variance_table
+from influence_core.models.model import Model
+
+
+def as_text(model: Model, steps: Sequence[Step] = ()) -> str:
+    tables = [
+        f"{title}\n{table.to_string(index=False, float_format=_number, na_rep='')}"
+        for title, table in _tables(model).items()
+    ]
+    remarks = "\n".join(_remarks(model))
+    return "\n\n".join(filter(None, ["\n".join(_heading(model, steps)), *tables, remarks]))
+
+
+def as_html(model: Model, steps: Sequence[Step] = ()) -> str:
+    parts = ["<p>" + "<br>".join(map(escape, _heading(model, steps))) + "</p>"]
+    for title, table in _tables(model).items():
+        parts.append(f"<p><b>{title}</b></p>")
+        parts.append(table.to_html(index=False, float_format=_number, na_rep="", border=0))
+    return "\n".join([*parts, *(f"<p>{escape(remark)}</p>" for remark in _remarks(model))])
+
+
+def _heading(model: Model, steps: Sequence[Step]) -> list[str]:
+    design = model.design
+    sizes = [f"{design.n:,} rows used"]
+    if len(design.dropped):
+        sizes.append(f"{len(design.dropped):,} dropped as incomplete")
+    sizes += [f"{len(group.labels):,} levels of {name}" for name, group in design.groupings.items()]
+    return [
+        model.description,
+        design.formula,
+        *(f"What if: {step.description}" for step in steps),
+        f"{', '.join(sizes)}; log-likelihood {model.estimates.loglik:.4f}",
+    ]
+
+
+def _tables(model: Model) -> dict[str, pd.DataFrame]:
+    tables = {
+        "Fixed effects": coefficient_table(model),
+        "Variances and covariances": variance_table(model.estimates),
+    }
+    return {title: table for title, table in tables.items() if len(table)}
+
+
+def _remarks(model: Model) -> list[str]:
+    return [f"Warning: {text}" for text in model.warnings] + [f"Note: {n}" for n in model.notes]
+
+
+def _number(value: float) -> str:
+    return f"{value:.6g}"
