@@ -72,3 +72,18 @@ def _independent(factor: Floats, floor: Floats) -> Mask:
             kept[j] = True
             span = np.column_stack([span, rest / size])
     return kept
+
+
+def effect_map(z: Floats, weights: Floats) -> Floats:
+    """Gives a term's columns a mean square of 1 and, unless they are dependent, no correlation."""
+    basis = orthonormal_basis(z, weights)
+    if basis.kept.all():
+        return basis.transform * np.sqrt(len(z))
+    sizes = np.sqrt(weights @ z**2 / len(z))
+    return np.diag(1 / np.where(sizes > 0, sizes, 1))
+
+
+def mapped(z: Floats, z_map: Floats) -> Floats:
+    """z @ z_map, with the means handled apart so that a large offset adds no noise to the rows."""
+    mean = z.mean(axis=0)
+    return (z - mean) @ z_map + mean @ z_map

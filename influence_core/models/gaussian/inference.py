@@ -3,22 +3,12 @@
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.design.design import Design
 from influence_core.models.effects.stacks import quadratic
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.results import Estimates
+from influence_core.models.variances import singular_warning, theta_names
 
-RESIDUAL = "var(Residual)"
 _DIGITS_LOST = 1e10  # total against residual sum of squares, past which rounding shows
-
-
-def theta_names(design: Design) -> tuple[str, ...]:
-    names = [name for term in design.terms for name in term.parameter_names] + [RESIDUAL]
-    # A term that is written twice must not give two parameters one name.
-    return tuple(
-        f"{name} {names[:j].count(name) + 1}" if name in names[:j] else name
-        for j, name in enumerate(names)
-    )
 
 
 def estimates(optimum: Optimum, converged: bool) -> Estimates:
@@ -83,20 +73,8 @@ def _warnings(optimum: Optimum, converged: bool) -> list[str]:
             "The fit did not converge, so every number here may be off. Simplify the random "
             "effects, or check the response for errors."
         )
-    causes = [
-        f"the variance of {' and '.join(term.names)} by {term.grouping.name} is zero"
-        if rank == 0
-        else f"the effects of {', '.join(term.names)} by {term.grouping.name} are perfectly "
-        "correlated"
-        for term, rank in zip(problem.design.terms, optimum.ranks, strict=True)
-        if rank < len(term.names)
-    ]
-    if causes:
-        text = "; ".join(causes).replace("(Intercept)", "the intercept")
-        found.append(
-            f"The fit is singular: {text}. Actual distances are still exact; types I and II let "
-            "the variances move only along this boundary."
-        )
+    if optimum.singular:
+        found.append(singular_warning(problem.design, optimum.ranks))
     if optimum.undetermined.any():
         names = np.array(theta_names(problem.design))[optimum.undetermined]
         found.append(

@@ -14,11 +14,13 @@ from influence_core.errors import ModelError
 from influence_core.models.gaussian import inference
 from influence_core.models.gaussian.deletion import delete
 from influence_core.models.gaussian.fitting import cold_starts, peaks
+from influence_core.models.gaussian.local import gaussian_perturbations
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.gaussian.problem import Problem
 from influence_core.models.gaussian.rows import row_measures
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
+from influence_core.models.perturbation import Perturbations
 from influence_core.models.results import Deletion, Depth, Estimates, Fitted
 from influence_core.progress import Progress, silent
 
@@ -81,7 +83,7 @@ class GaussianModel(Model):
 
     @property
     def references(self) -> tuple[str, ...]:
-        return ("shi_chen", "christensen") if self.options.method == "reml" else ("shi_chen",)
+        return ("shi_chen", *(["christensen"] if self.problem.reml else []), "zhu_lee")
 
     @cached_property
     def estimates(self) -> Estimates:
@@ -114,6 +116,16 @@ class GaussianModel(Model):
         self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
     ) -> Deletion:
         return delete(self.optimum, self.state["peaks"][1:], self._rows, units, depth, progress)
+
+    def perturbations(self) -> Perturbations:
+        return self._perturbations
+
+    @cached_property
+    def _perturbations(self) -> Perturbations:
+        if not self.problem.reml:
+            return gaussian_perturbations(self.optimum)
+        plain = self.fit(self.design, replace(self.options, method="ml"))
+        return gaussian_perturbations(plain.optimum, for_reml=True)
 
     def simulate(self, rng: np.random.Generator) -> Self:
         design, optimum = self.design, self.optimum

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.design.basis import Basis, orthonormal_basis
+from influence_core.design.basis import Basis, effect_map, mapped, orthonormal_basis
 from influence_core.design.design import Design
 from influence_core.models.effects.cone import Cone
 from influence_core.models.effects.structure import Cross, Structure
@@ -34,9 +34,9 @@ class Problem:
         root = np.sqrt(design.weights)
         basis = orthonormal_basis(design.x, design.weights)
         if z_maps is None:
-            z_maps = [_z_map(term.z, design.weights) for term in design.terms]
+            z_maps = [effect_map(term.z, design.weights) for term in design.terms]
         terms = [
-            replace(term, z=_mapped(term.z, z_map) * root[:, None])
+            replace(term, z=mapped(term.z, z_map) * root[:, None])
             for term, z_map in zip(design.terms, z_maps, strict=True)
         ]
         response = (design.y - design.offset) * root
@@ -81,18 +81,3 @@ class Problem:
         """Whether the fixed part leaves nothing of the response but rounding error."""
         residual = self.columns[:, -1]
         return bool(residual @ residual <= 1e-27 * (self.origin @ self.origin))
-
-
-def _z_map(z: Floats, weights: Floats) -> Floats:
-    """Gives the columns a mean square of 1 and no correlation, or only the first if dependent."""
-    basis = orthonormal_basis(z, weights)
-    if basis.kept.all():
-        return basis.transform * np.sqrt(len(z))
-    sizes = np.sqrt(weights @ z**2 / len(z))
-    return np.diag(1 / np.where(sizes > 0, sizes, 1))
-
-
-def _mapped(z: Floats, z_map: Floats) -> Floats:
-    """z @ z_map, with the means handled apart so that a large offset adds no noise to the rows."""
-    mean = z.mean(axis=0)
-    return (z - mean) @ z_map + mean @ z_map

@@ -11,13 +11,13 @@ import numpy as np
 from influence_core.arrays import Floats, Ints
 from influence_core.design.design import Design
 from influence_core.models.gaussian.fitting import cold_starts, peaks
-from influence_core.models.gaussian.inference import theta_names
 from influence_core.models.gaussian.ledger import NOT_CONVERGED, Ledger
 from influence_core.models.gaussian.likelihood import Likelihoods, Profile
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.gaussian.problem import Problem
 from influence_core.models.gaussian.refitted import approximate, record
 from influence_core.models.results import Depth
+from influence_core.models.variances import theta_names
 
 _ON_BETA = ("cook_beta", "mdffits", "covratio", "covtrace", "likelihood", "residual")
 _ON_THETA = ("cook_theta", "likelihood")

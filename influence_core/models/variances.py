@@ -1,0 +1,34 @@
+"""How every family names its variance parameters, and says that they lie on the boundary."""
+
+from collections.abc import Iterable
+
+from influence_core.design.design import Design
+
+RESIDUAL = "var(Residual)"
+
+
+def theta_names(design: Design, *, residual: bool = True) -> tuple[str, ...]:
+    names = [name for term in design.terms for name in term.parameter_names] + [RESIDUAL] * residual
+    # A term that is written twice must not give two parameters one name.
+    return tuple(
+        f"{name} {names[:j].count(name) + 1}" if name in names[:j] else name
+        for j, name in enumerate(names)
+    )
+
+
+def singular_warning(design: Design, ranks: Iterable[int]) -> str:
+    """`ranks` holds the rank of each term's covariance matrix."""
+    causes = []
+    for term, rank in zip(design.terms, ranks, strict=True):
+        names = [name.replace("(Intercept)", "the intercept") for name in term.names]
+        effects = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        if rank == 0:
+            causes.append(f"the variance of {effects} by {term.grouping.name} is zero")
+        elif rank < len(names):
+            causes.append(
+                f"the effects of {effects} by {term.grouping.name} are perfectly correlated"
+            )
+    return (
+        f"The fit is singular: {'; '.join(causes)}. Actual distances are still exact; types I and "
+        "II let the variances move only along this boundary."
+    )
