@@ -1,0 +1,85 @@
+"""An analysis as one file: a zip of the data and the choices. docs/storage.md has the format."""
+
+import json
+import lzma
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import IO, Any
+
+from influence_core.analyses import quotas
+from influence_core.analyses.records import FORMAT, Analysis, choices_from
+from influence_core.analyses.workspace import Workspace
+from influence_core.errors import DataError
+from influence_core.models.families import family_for
+
+SUFFIX = ".influence"
+_RECORD = "analysis.json"
+_RECORD_BYTES = 50_000_000
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError)
+_NUMBER = int | float
+_OPTION_TYPES: dict[str, Any] = {
+    "points": int,
+    "error_variance": Mapping,
+    "reliability": Mapping,
+    "error_covariance": Mapping,
+    "restrictions": tuple | Mapping | str,
+    "ridge": _NUMBER | str,
+}
+
+
+def write_archive(workspace: Workspace, analysis: Analysis, view: str, target: IO[bytes]) -> None:
+    """It holds no id, so it gives no access to the instance that it came from."""
+    upload, path = analysis.upload, workspace.path(analysis.upload)
+    data = {"file": path.name, "name": upload.name, "sha256": upload.sha256}
+    record = {"format": FORMAT, "data": data, **analysis.choices, "view": view}
+    with zipfile.ZipFile(
+        target, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
+    ) as archive:
+        archive.writestr(_RECORD, json.dumps(record, indent=1))
+        archive.write(path, path.name)
+
+
+def open_archive(workspace: Workspace, source: IO[bytes]) -> tuple[Analysis, str]:
+    """A new analysis of this visitor's, and the view that was saved with it."""
+    try:
+        with zipfile.ZipFile(source) as archive:
+            with archive.open(_RECORD) as member:
+                record = json.loads(member.read(_RECORD_BYTES))
+            choices, data = _checked(record), record["data"]
+            size = archive.getinfo(data["file"]).file_size
+            room = quotas.room_for(workspace.service, workspace.visitor)
+            quotas.check_size(workspace.service, size, room)
+            with archive.open(data["file"]) as member:
+                upload = workspace.add_upload(member, data["name"])
+    except (*_DAMAGE, OSError, KeyError, TypeError, ValueError, AttributeError) as error:
+        raise _damaged() from error
+    if upload.sha256 != data.get("sha256"):
+        workspace.service.store.remove_upload(upload.id)
+        raise _damaged()
+    return workspace.create(upload, **choices), record.get("view", "")
+
+
+def _checked(record: dict[str, Any]) -> dict[str, Any]:
+    if record["format"] > FORMAT:
+        raise DataError(
+            "This analysis was saved by a newer version of Influence Explorer. "
+            "Upgrade this one to open it."
+        )
+    choices = choices_from(record)
+    texts = (record["formula"], record["data"]["name"], record.get("view", ""))
+    if not all(isinstance(text, str) for text in texts):
+        raise _damaged()
+    for name, value in asdict(choices["options"]).items():
+        if value is not None and not isinstance(value, _OPTION_TYPES.get(name, str)):
+            raise _damaged()
+    family_for(choices["options"])
+    return choices
+
+
+def _damaged() -> DataError:
+    return DataError(
+        "This file is not a saved analysis, or it is damaged. "
+        "Download it again with the Share button."
+    )

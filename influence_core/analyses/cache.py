@@ -1,0 +1,200 @@
+"""Results by key, in flask-caching (on disk, or in Redis), with the latest kept decoded."""
+
+import logging
+import re
+import shutil
+import threading
+import time
+import zlib
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from cachelib.serializers import BaseSerializer
+from flask import Flask
+from flask_caching import Cache
+
+from influence_core.analyses import codec
+from influence_core.analyses.errors import ServiceError
+from influence_core.analyses.files import disk_faults, mark, names_in
+from influence_core.analyses.settings import Settings
+
+MISSING: Any = object()
+_LIFETIME = 30 * 86400
+_MEMORY_BYTES = 400_000_000
+# The names that flask-caching gives to entries and to its unfinished files.
+_ENTRY = re.compile(r"[0-9a-f]{64}|tmp\w+\.__wz_cache")
+
+log = logging.getLogger(__name__)
+
+
+class Memory:
+    """The objects used last, up to a total size. The newest stays whatever its size."""
+
+    def __init__(self, capacity: int = _MEMORY_BYTES) -> None:
+        self._capacity, self._size = capacity, 0
+        self._items: OrderedDict[str, tuple[Any, int]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: str) -> Any:
+        with self._lock:
+            if key not in self._items:
+                return MISSING
+            self._items.move_to_end(key)
+            return self._items[key][0]
+
+    def put(self, key: str, value: Any, size: int) -> None:
+        with self._lock:
+            self._size += size - self._items.pop(key, (None, 0))[1]
+            self._items[key] = (value, size)
+            while self._size > self._capacity and len(self._items) > 1:
+                self._size -= self._items.popitem(last=False)[1][1]
+
+    def drop(self, key: str) -> None:
+        with self._lock:
+            self._size -= self._items.pop(key, (None, 0))[1]
+
+    def clear(self) -> None:
+        with self._lock:
+            self._items.clear()
+            self._size = 0
+
+
+class _Bytes(BaseSerializer):
+    """Takes the place of flask-caching's pickle: entries are bytes already."""
+
+    def dump(self, value: Any, f: IO[bytes], protocol: int = 0) -> None:
+        f.write(value)
+
+    def load(self, f: IO[bytes]) -> bytes:
+        return f.read()
+
+    def dumps(self, value: Any, protocol: int = 0) -> bytes:
+        return value
+
+    def loads(self, bvalue: bytes) -> bytes:
+        return bvalue
+
+
+class Results:
+    """A key is `SOURCE-REST`, where SOURCE stands for the file that the result came from."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.memory = Memory()
+        self._settings = settings
+        self._folder = None if settings.redis_url else Path(settings.cache_dir)
+        # Neither backend can list keys, and deleting a file must find all of its results.
+        self._index = Path(settings.data_dir) / "work" / "results"
+        with disk_faults():
+            self._backend = _backend(settings)
+
+    def get(self, key: str) -> Any:
+        """The result, or MISSING. A damaged entry is dropped and counts as missing."""
+        value = self.memory.get(key)
+        if value is not MISSING:
+            return value
+        with _outages():
+            entry = self._backend.get(key)
+            if entry is None:
+                return MISSING
+            body = memoryview(entry)[4:]
+            if entry[:4] != _checksum(key, body):
+                log.warning("A damaged cache entry was dropped")
+                self._backend.delete(key)
+                return MISSING
+        value = codec.decode(body)
+        self.memory.put(key, value, len(body))
+        return value
+
+    def put(self, key: str, value: Any) -> Any:
+        """Returns the value as any other process will read it."""
+        body = codec.encode(value)
+        value = codec.decode(body)
+        with disk_faults():
+            mark(self._index / key.partition("-")[0] / key)
+            if self._folder:
+                self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with _outages():
+            stored = self._backend.set(key, _checksum(key, body) + body)
+        if not stored:
+            raise ServiceError(
+                "The result could not be saved, most likely because the server's disk is full. "
+                "Your analysis is safe. Free some space or tell whoever runs the server, then "
+                "try again."
+            )
+        self.memory.put(key, value, len(body))
+        return value
+
+    def sources(self) -> list[str]:
+        return names_in(self._index)
+
+    def forget(self, source: str) -> None:
+        self.memory.clear()
+        with _outages():
+            for key in names_in(self._index / source):
+                self._backend.delete(key)
+        shutil.rmtree(self._index / source, ignore_errors=True)
+
+    def check(self) -> None:
+        with _outages():
+            self._backend.has("ready")
+
+    def trim(self) -> None:
+        """Keep a disk cache within its size, dropping the oldest entries. Redis trims itself."""
+        if self._folder is None:
+            return
+        entries = []
+        for name in filter(_ENTRY.fullmatch, names_in(self._folder)):
+            with suppress(FileNotFoundError):
+                facts = (self._folder / name).stat()
+                entries.append((time.time() - facts.st_mtime, facts.st_size, name))
+        room = self._settings.cache_mb * 1e6 or float("inf")
+        for age, size, name in sorted(entries):
+            room -= size
+            abandoned = name.startswith("tmp") and age > 600
+            if abandoned or age > _LIFETIME or (room < 0 and age > 60):
+                (self._folder / name).unlink(missing_ok=True)
+
+
+def _checksum(key: str, body: bytes | memoryview) -> bytes:
+    """It covers the key too, so an entry filed under another key is never taken for this one."""
+    return zlib.crc32(body, zlib.crc32(key.encode())).to_bytes(4)
+
+
+def _backend(settings: Settings) -> Any:
+    config: dict[str, Any] = {"CACHE_SERIALIZER": _Bytes, "CACHE_DEFAULT_TIMEOUT": _LIFETIME}
+    if settings.redis_url:
+        import redis
+
+        client = redis.from_url(settings.redis_url, socket_timeout=10, socket_connect_timeout=2)
+        config |= {
+            "CACHE_TYPE": "RedisCache",
+            "CACHE_REDIS_HOST": client,
+            "CACHE_KEY_PREFIX": "influence:",
+        }
+    else:
+        Path(settings.cache_dir).mkdir(mode=0o700, parents=True, exist_ok=True)
+        config |= {
+            "CACHE_TYPE": "FileSystemCache",
+            "CACHE_DIR": settings.cache_dir,
+            "CACHE_THRESHOLD": 0,
+        }
+    # Workers have no web application, so the cache gets one of its own.
+    holder = Flask(__name__)
+    cache = Cache(holder, with_jinja2_ext=False, config=config)
+    with holder.app_context():
+        return cache.cache
+
+
+@contextmanager
+def _outages() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        log.warning("The cache failed: %s", type(error).__name__)
+        raise ServiceError(
+            "The server cannot reach its store of results just now. Your analysis is safe. "
+            "Try again in a minute."
+        ) from error

@@ -1,0 +1,152 @@
+"""What a task is, and the code that computes one wherever it runs."""
+
+import functools
+import hashlib
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from influence_core import limits
+from influence_core.analyses.cache import MISSING, Results
+from influence_core.analyses.records import Analysis, Upload, fingerprint, plain
+from influence_core.analyses.store import Store
+from influence_core.conclusions.what_if import apply_steps
+from influence_core.design.design import Design
+from influence_core.errors import ModelError
+from influence_core.models.families import design_for, family_for
+from influence_core.models.model import Model
+from influence_core.progress import Progress, silent
+from influence_core.tables import load_table
+
+
+@dataclass(frozen=True)
+class Task:
+    """A function of a `Job` and of plain keyword arguments, whose result is cached."""
+
+    function: Callable[..., Any]
+    needs_fit: bool = True
+    long: bool = False  # known to be slow, so it never takes the worker kept for short jobs
+
+    @property
+    def name(self) -> str:
+        return f"{self.function.__module__}:{self.function.__name__}"
+
+    @staticmethod
+    def named(name: str) -> "Task":
+        module, _, attribute = name.partition(":")
+        found = getattr(importlib.import_module(module), attribute)
+        if not isinstance(found, Task):
+            raise TypeError(f"{name} is not a task")
+        return found
+
+    def arguments(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """With the defaults filled in, so that equal requests have equal keys."""
+        bound = inspect.signature(self.function).bind(None, **given)
+        bound.apply_defaults()
+        return plain(dict(sorted(bound.kwargs.items())))
+
+
+def task(
+    function: Callable[..., Any] | None = None, *, needs_fit: bool = True, long: bool = False
+) -> Any:
+    """Make a module-level function a `Task`: `@task` or `@task(long=True)`."""
+    make = functools.partial(Task, needs_fit=needs_fit, long=long)
+    return make if function is None else make(function)
+
+
+@functools.cache
+def code_version() -> str:
+    """Changes with any of our source, or of the libraries that do the arithmetic."""
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    for package in ("influence_core", "influence_ui"):
+        for path in sorted((root / package).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return fingerprint(digest.hexdigest(), *map(version, ("numpy", "scipy", "pandas")))
+
+
+def source_of(upload: Upload) -> str:
+    return upload.sha256[:32]
+
+
+@dataclass(frozen=True)
+class Job:
+    """An analysis with its table and model, each computed at most once."""
+
+    analysis: Analysis
+    store: Store
+    results: Results
+    version: str
+    progress: Progress = silent
+
+    def key(self, task: Task, arguments: Mapping[str, Any]) -> str:
+        upload, choices = self.analysis.upload, self.analysis.choices
+        inputs = choices["reading"] if task is table else choices
+        content = [upload.sha256, upload.suffix, inputs, task.name, task.arguments(arguments)]
+        return f"{source_of(upload)}-{fingerprint(content, self.version, asdict(limits.current()))}"
+
+    def result(self, task: Task, **arguments: Any) -> Any:
+        """From the cache, or else computed here and now."""
+        key = self.key(task, arguments)
+        value = self.results.get(key)
+        if value is MISSING:
+            value = self.results.put(key, task.function(self, **task.arguments(arguments)))
+        return value
+
+    @property
+    def table(self) -> pd.DataFrame:
+        # A shallow copy costs nothing, and a change to it never reaches the shared frame.
+        return self.result(table).copy(deep=False)
+
+    @property
+    def design(self) -> Design:
+        analysis = self.analysis
+        if not analysis.formula.strip():
+            raise ModelError("These data have no model yet. Choose one on the Model page.")
+
+        def build() -> Design:
+            design = design_for(analysis.formula, self.table, analysis.options)
+            return apply_steps(design, analysis.steps) if analysis.steps else design
+
+        return self._remembered("design", build, _size)
+
+    @property
+    def model(self) -> Model:
+        options = self.analysis.options
+        return self._remembered(
+            "model",
+            lambda: family_for(options)(self.design, options, self.result(fit)),
+            lambda model: 3 * _size(model.design),
+        )
+
+    def _remembered(self, name: str, build: Callable[[], Any], size: Callable[[Any], int]) -> Any:
+        key = f"{self.key(fit, {})}-{name}"
+        value = self.results.memory.get(key)
+        if value is MISSING:
+            value = build()
+            self.results.memory.put(key, value, size(value))
+        return value
+
+
+def _size(design: Design) -> int:
+    columns = design.x.shape[1] + sum(term.z.shape[1] + 1 for term in design.terms) + 4
+    return 8 * design.n * columns + 100_000
+
+
+@task(needs_fit=False)
+def table(job: Job) -> pd.DataFrame:
+    job.progress(0, "Reading the file")
+    return load_table(job.store.path(job.analysis.upload), job.analysis.reading)
+
+
+@task(needs_fit=False)
+def fit(job: Job) -> dict[str, Any]:
+    """The state from which `Job.model` restores the fitted model."""
+    design, options = job.design, job.analysis.options
+    job.progress(0, "Fitting the model")
+    return family_for(options).fit(design, options, job.progress).state

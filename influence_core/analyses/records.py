@@ -1,0 +1,89 @@
+"""Uploads and analyses, which never change, and the JSON that they are kept as."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from influence_core.conclusions.what_if import Step
+from influence_core.models.options import ModelOptions
+from influence_core.tables import ReadOptions
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Upload:
+    id: str
+    name: str  # as the user had it; never used as a path
+    suffix: str
+    size: int
+    sha256: str
+    owner: str
+    created: str
+    example: str | None = None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """With an empty formula it is a draft: data, but no model yet."""
+
+    id: str
+    upload: Upload
+    reading: ReadOptions
+    formula: str
+    options: ModelOptions
+    steps: tuple[Step, ...]
+    parent: str | None
+    owner: str
+    created: str
+
+    @property
+    def example(self) -> str | None:
+        return self.upload.example
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """All that decides a result, apart from the file."""
+        return {
+            "reading": asdict(self.reading),
+            "formula": self.formula,
+            "options": asdict(self.options),
+            "steps": [asdict(step) for step in self.steps],
+        }
+
+
+def choices_from(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of `Analysis.choices`, as keywords of `Analysis`."""
+    return {
+        "reading": ReadOptions.of(record["reading"]),
+        "formula": record["formula"],
+        "options": ModelOptions(**_frozen(record["options"])),
+        "steps": tuple(Step(**_frozen(step)) for step in record["steps"]),
+    }
+
+
+def plain(value: Any) -> Any:
+    """The value as it comes back from JSON."""
+    return json.loads(json.dumps(value, default=_simplify))
+
+
+def fingerprint(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, default=_simplify).encode()).hexdigest()[:40]
+
+
+def _simplify(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"A {type(value).__qualname__} is not a plain value")
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _frozen(item) for key, item in value.items()}
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -1,0 +1,80 @@
+"""The store, the cache and the workers of one instance."""
+
+import logging
+import threading
+import time
+from contextlib import suppress
+
+from influence_core.analyses.board import Board
+from influence_core.analyses.broker import Broker
+from influence_core.analyses.cache import Results
+from influence_core.analyses.crew import Crew
+from influence_core.analyses.errors import ServiceError
+from influence_core.analyses.jobs import code_version, source_of
+from influence_core.analyses.settings import Settings
+from influence_core.analyses.store import Store
+
+_SWEEP_SECONDS = 600
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    """Making one starts nothing: processes start with `start`, or with the first job."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.version = settings, code_version()
+        self.workers = (Broker if settings.redis_url else Crew)(settings, self.version)
+        self.store, self.results, self.board = Store(settings), Results(settings), Board(settings)
+        self._closed, self._started, self._woken = threading.Event(), threading.Lock(), 0.0
+
+    def start(self) -> None:
+        """Warm the workers, and keep house in the background. Later calls do nothing."""
+        if self._started.acquire(blocking=False):
+            threading.Thread(target=self._keep_house, daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self.workers.close()
+
+    def wake(self, queued_since: float) -> None:
+        """Call the workers for a new job, and now and then for an old one: a call can be lost."""
+        now = time.time()
+        if queued_since >= self._woken or now - self._woken > 1:
+            self.workers.wake()
+            self._woken = now
+
+    def forget(self, source: str) -> None:
+        """Stop the jobs on a file and remove its results. After an outage, `sweep` finishes."""
+        with suppress(ServiceError):
+            self.board.drop(source)
+        with suppress(ServiceError):
+            self.results.forget(source)
+
+    def sweep(self) -> None:
+        self.store.sweep()
+        cached = set(self.results.sources())
+        for source in cached - {source_of(upload) for upload in self.store.uploads()}:
+            self.forget(source)
+        self.results.trim()
+        self.board.sweep()
+
+    def faults(self) -> list[str]:
+        """The parts that are not working."""
+        found = []
+        for name, check in (("storage", self.store.check), ("cache", self.results.check)):
+            try:
+                check()
+            except ServiceError:
+                found.append(name)
+        return found
+
+    def _keep_house(self) -> None:
+        with suppress(ServiceError):
+            self.workers.wake()
+        while not self._closed.is_set():
+            try:
+                self.sweep()
+            except Exception:
+                log.exception("Housekeeping failed")
+            self._closed.wait(_SWEEP_SECONDS)

@@ -1,0 +1,203 @@
+"""What pages use: the service, as one visitor sees it."""
+
+import hashlib
+import io
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any, Literal
+
+import pandas as pd
+
+from influence_core.analyses import quotas
+from influence_core.analyses.board import Ticket, error_from
+from influence_core.analyses.cache import MISSING
+from influence_core.analyses.errors import NotFound
+from influence_core.analyses.jobs import Job, Task, fit, source_of
+from influence_core.analyses.records import Analysis, Upload, fingerprint
+from influence_core.analyses.service import Service
+from influence_core.conclusions.what_if import Step
+from influence_core.errors import InfluenceError
+from influence_core.examples import EXAMPLES
+from influence_core.models.model import Model
+from influence_core.models.options import ModelOptions
+from influence_core.tables import ReadOptions
+
+
+@dataclass(frozen=True)
+class Status:
+    state: Literal["done", "running", "failed", "cancelled"]
+    value: Any = None  # shared between requests: never change it
+    share: float = 0.0
+    message: str = ""
+    error: InfluenceError | None = None
+
+    @property
+    def done(self) -> bool:
+        return self.state == "done"
+
+
+@dataclass(frozen=True)
+class Workspace:
+    service: Service
+    visitor: str  # safe as a file name
+
+    def add_upload(self, content: IO[bytes] | bytes, name: str) -> Upload:
+        stream = io.BytesIO(content) if isinstance(content, bytes) else content
+        quotas.count_upload(self.service, self.visitor)
+        chunks = quotas.metered(self.service, self.visitor, stream)
+        return self.service.store.add_upload(chunks, name, self.visitor)
+
+    def upload(self, upload_id: str) -> Upload:
+        return self.service.store.upload(upload_id)
+
+    def path(self, upload: Upload) -> Path:
+        return self.service.store.path(upload)
+
+    def create(
+        self,
+        upload: Upload,
+        reading: ReadOptions | None = None,
+        formula: str = "",
+        options: ModelOptions | None = None,
+        steps: Sequence[Step] = (),
+    ) -> Analysis:
+        reading, options = reading or ReadOptions(), options or ModelOptions()
+        wanted = Analysis("", upload, reading, formula, options, tuple(steps), None, "", "")
+        return self.service.store.add_analysis(upload, wanted.choices, None, self.visitor)
+
+    def branch(self, analysis: Analysis, **changes: Any) -> Analysis:
+        """A new analysis, of this visitor's, with other reading, formula, options or steps."""
+        choices = replace(analysis, **changes).choices
+        if fingerprint(choices) == fingerprint(analysis.choices):
+            return analysis
+        return self.service.store.add_analysis(analysis.upload, choices, analysis.id, self.visitor)
+
+    def open_example(self, key: str) -> Analysis:
+        """The data are copied, so that a link outlives any change to the examples."""
+        if key not in EXAMPLES:
+            raise NotFound("There is no such example. Choose one on the Data page.")
+        example, store = EXAMPLES[key], self.service.store
+        content = example.path.read_bytes()
+        wanted = (self.visitor, key, hashlib.sha256(content).hexdigest())
+        copies = [
+            u for u in store.uploads(self.visitor) if (u.owner, u.example, u.sha256) == wanted
+        ]
+        upload = (
+            copies[0] if copies else store.add_upload([content], example.file, self.visitor, key)
+        )
+        analysis = self.create(upload, None, example.formula, ModelOptions(**example.options))
+        self.ask(analysis, fit)
+        return analysis
+
+    def analysis(self, analysis_id: str) -> Analysis:
+        analysis = self.service.store.analysis(analysis_id)
+        self.service.store.renew(analysis.upload)
+        return analysis
+
+    def recent(self) -> list[list[Analysis]]:
+        """This visitor's analyses, a list for each file, all with the latest first."""
+        store = self.service.store
+        found = [store.analyses(self.visitor, upload) for upload in store.uploads(self.visitor)]
+        ordered = sorted(filter(None, found), key=lambda group: -group[0][0])
+        return [[analysis for _, analysis in group] for group in ordered]
+
+    def delete(self, analysis: Analysis) -> None:
+        """Remove this visitor's analyses of a file, and every cached result.
+
+        For the visitor who uploaded the file, it goes too, and with it everyone's branches.
+        """
+        if analysis.owner != self.visitor:
+            raise InfluenceError("Only the person who made an analysis can delete it.")
+        if analysis.upload.owner == self.visitor:
+            self.service.store.remove_upload(analysis.upload.id)
+        else:
+            self.service.store.remove_analyses(self.visitor, analysis.upload)
+        self.service.forget(source_of(analysis.upload))
+
+    def table(self, analysis: Analysis) -> pd.DataFrame:
+        """Reads the file here and now, unless `tasks.table` is done."""
+        return self._job(analysis).table
+
+    def model(self, analysis: Analysis) -> Model:
+        """Fits here and now, unless `tasks.fit` is done."""
+        return self._job(analysis).model
+
+    def ask(self, analysis: Analysis, task: Task, *, wait: float = 0.0, **arguments: Any) -> Status:
+        """A task's result, or how far it has got. Starts it if need be; waits `wait` s at most."""
+        deadline = time.monotonic() + wait
+        while True:
+            status = self._ask(analysis, task, arguments)
+            if status.state != "running" or time.monotonic() >= deadline:
+                return status
+            time.sleep(0.02)
+
+    def peek(self, analysis: Analysis, task: Task, **arguments: Any) -> Status | None:
+        """As `ask`, but None if this visitor has not asked and there is no result."""
+        key = self._job(analysis).key(task, arguments)
+        try:
+            if (value := self.service.results.get(key)) is not MISSING:
+                return Status("done", value, 1.0)
+        except InfluenceError as error:
+            return _failed(error)
+        ticket = self.service.board.read(key)
+        if ticket is None or self.visitor not in (*ticket.waiting, *ticket.cancelled):
+            return None
+        return self._ask(analysis, task, arguments)
+
+    def cancel(self, analysis: Analysis, task: Task, **arguments: Any) -> Status:
+        """Stop waiting. The job goes on only if another visitor waits for it too."""
+        job = self._job(analysis)
+        try:
+            self.service.board.cancel(job.key(task, arguments), self.visitor)
+            if task.needs_fit:
+                self.service.board.cancel(job.key(fit, {}), self.visitor)
+        except InfluenceError as error:
+            return _failed(error)
+        return self.peek(analysis, task, **arguments) or _CANCELLED
+
+    def retry(self, analysis: Analysis, task: Task, **arguments: Any) -> Status:
+        return self._ask(analysis, task, arguments, again=True)
+
+    def _job(self, analysis: Analysis) -> Job:
+        return Job(analysis, self.service.store, self.service.results, self.service.version)
+
+    def _ask(
+        self, analysis: Analysis, task: Task, arguments: dict[str, Any], again: bool = False
+    ) -> Status:
+        service, key = self.service, self._job(analysis).key(task, arguments)
+        try:
+            if (value := service.results.get(key)) is not MISSING:
+                return Status("done", value, 1.0)
+            service.store.analysis(analysis.id)
+            # A long task is queued at once, so that `peek` knows of it. It fits for itself.
+            if task.needs_fit and not task.long:
+                first = self._ask(analysis, fit, {}, again)
+                if not first.done:
+                    return first
+            request = (service.version, analysis.id, task.name, task.arguments(arguments))
+            ticket = Ticket(key, *request, task.long, [self.visitor])
+            return self._status(service.board.request(ticket, again=again))
+        except InfluenceError as error:
+            return _failed(error)
+
+    def _status(self, ticket: Ticket) -> Status:
+        if self.visitor in ticket.cancelled:
+            return _CANCELLED
+        if ticket.error:
+            return _failed(error_from(ticket.error))
+        if ticket.state == "done":
+            if (value := self.service.results.get(ticket.key)) is not MISSING:
+                return Status("done", value, 1.0)
+            self.service.board.lost(ticket.key)
+        if ticket.state != "running":
+            self.service.wake(ticket.since)
+        return Status("running", share=ticket.share, message=ticket.message)
+
+
+_CANCELLED = Status("cancelled", message="Cancelled.")
+
+
+def _failed(error: InfluenceError) -> Status:
+    return Status("failed", message=str(error), error=error)
