@@ -1,0 +1,91 @@
+"""The `serve` and `worker` commands."""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+from typing import Any
+
+from influence_core import limits
+from influence_core.errors import InfluenceError
+
+_EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}
+
+
+def add_parsers(subparsers: Any) -> None:
+    parser = subparsers.add_parser("serve", help="start the dashboard (the default)")
+    parser.add_argument("--host", help="the address to listen on (default: 127.0.0.1)")
+    parser.add_argument("--port", type=int, help="the port to listen on (default: 8050)")
+    parser.set_defaults(run=serve)
+    parser = subparsers.add_parser("worker", help="run jobs for a hosted instance, through Celery")
+    parser.set_defaults(run=work)
+
+
+def serve(arguments: argparse.Namespace) -> int:
+    for name in ("host", "port"):
+        if getattr(arguments, name) is not None:
+            os.environ[f"INFLUENCE_{name.upper()}"] = str(getattr(arguments, name))
+    from influence_core.analyses.worker import preload
+    from influence_ui.factory import create_app
+
+    flask = create_app().server
+    service, web = flask.extensions["influence.service"], flask.extensions["influence.settings"]
+    server = _listen(flask, web)
+    host = _EVERYWHERE.get(web.host, f"[{web.host}]" if ":" in web.host else web.host)
+    port = getattr(server, "effective_port", web.port)
+    print(f"Influence Explorer is at http://{host}:{port}{web.prefix}/", flush=True)
+    print(f"Analyses are kept in {service.settings.data_dir}. Ctrl-C stops it.", flush=True)
+    if web.shared and not web.password:
+        print("Anyone who can reach it can use it: set INFLUENCE_PASSWORD.", file=sys.stderr)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    service.start()
+    threading.Thread(target=preload, daemon=True).start()
+    try:
+        server.run()
+    finally:
+        service.close()
+    return 0
+
+
+def work(arguments: argparse.Namespace) -> int:
+    from influence_core.analyses import Service, Settings
+    from influence_core.analyses.broker import Broker
+    from influence_core.analyses.logs import configure_logging
+
+    configure_logging()
+    settings = Settings.from_environment(shared=True)
+    workers = Service(settings).workers if settings.redis_url else None
+    if not isinstance(workers, Broker):
+        raise InfluenceError(
+            "A worker needs INFLUENCE_REDIS_URL. Without Redis, the dashboard runs its own workers."
+        )
+    workers.work()
+    return 0
+
+
+def _listen(flask: Any, web: Any) -> Any:
+    import logging
+
+    from waitress import create_server
+
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns of every short wait
+    # Up to twice the limit, a file that is too large gets our message instead of waitress's.
+    largest = max(2 * limits.current().upload_mb * 10**6, flask.config["MAX_CONTENT_LENGTH"])
+    try:
+        return create_server(
+            flask,
+            host=web.host,
+            port=web.port,
+            threads=web.web_threads,
+            ident="",
+            connection_limit=400,
+            max_request_body_size=largest,
+            clear_untrusted_proxy_headers=False,  # only X-Forwarded-Proto is read, for cookies
+        )
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "unknown address"
+        raise InfluenceError(
+            f"Cannot listen on {web.host}, port {web.port}: {reason}. "
+            "Choose another with --host or --port."
+        ) from error

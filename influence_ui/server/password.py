@@ -1,0 +1,99 @@
+"""The optional password in front of every route but the two health checks."""
+
+import hmac
+import secrets
+import threading
+import time
+from collections import deque
+from functools import cached_property
+from pathlib import Path
+
+from flask import Response, request
+
+from influence_core.analyses import files
+from influence_ui.server.context import set_cookie, url
+from influence_ui.server.guards import refusal
+
+_COOKIE = "influence_access"
+_DAYS = 30
+_GUESSES_A_MINUTE = 10
+_OPEN = ("/health", "/ready")
+
+# It stands alone, because the style sheets are behind the password too.
+_FORM = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><title>Influence Explorer</title>
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,"><style>
+body {font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #f6f7f9; margin: 0}
+form {display: grid; gap: 10px; max-width: 340px; margin: 18vh auto 0; padding: 28px;
+  background: #fff; border: 1px solid #dde1e7; border-radius: 8px}
+h1 {font-size: 20px} h1, p {margin: 0} label {font-weight: 600; margin-top: 8px}
+input, button {font: inherit; padding: 8px 10px; border: 1px solid #7d8694; border-radius: 6px}
+button {background: #1c2430; border-color: #1c2430; color: #fff; cursor: pointer}
+[role=alert] {color: #a8231b}
+</style></head><body><main><form method="post">
+<h1>Influence Explorer</h1><p>This server needs a password. Whoever runs it can give it to you.</p>
+<label for="password">Password</label>
+<input id="password" name="password" type="password" autocomplete="current-password"
+  required autofocus>
+<p role="alert">MESSAGE</p><button>Open</button></form></main></body></html>"""
+
+
+class Gate:
+    """The form appears at the address that was asked for, so a shared link survives it whole."""
+
+    def __init__(self, password: str, data_dir: str) -> None:
+        self._password, self._work = password.encode(), Path(data_dir) / "work"
+        self._guesses: deque[tuple[float, str | None]] = deque(maxlen=10_000)
+        self._lock = threading.Lock()
+
+    def __call__(self) -> Response | None:
+        if request.path in _OPEN or self._admits(request.cookies.get(_COOKIE, "")):
+            return None
+        if request.method == "POST" and request.mimetype == "application/x-www-form-urlencoded":
+            return self._refuse(request.form.get("password", "")) or self._welcome()
+        if request.authorization and request.authorization.password:  # a script
+            return self._refuse(request.authorization.password)
+        return _challenge("", 401)
+
+    def _refuse(self, guess: str) -> Response | None:
+        with self._lock:
+            since, address = time.monotonic() - 60, request.remote_addr
+            if sum(at > since and by == address for at, by in self._guesses) >= _GUESSES_A_MINUTE:
+                return _challenge("Too many tries. Wait a minute, then try again.", 429)
+            if hmac.compare_digest(guess.encode(), self._password):
+                return None
+            self._guesses.append((time.monotonic(), address))
+        return _challenge("That is not the password.", 401)
+
+    def _welcome(self) -> Response:
+        # A path that began with two slashes would name another site.
+        target = url("/" + request.full_path.lstrip("/\\")).rstrip("?")
+        response = Response(status=303, headers={"Location": "".join(target.split())})
+        until = str(int(time.time()) + _DAYS * 86400)
+        set_cookie(response, _COOKIE, f"{until}.{self._signature(until)}", days=_DAYS)
+        return response
+
+    def _admits(self, cookie: str) -> bool:
+        until, _, signature = cookie.partition(".")
+        genuine = hmac.compare_digest(signature.encode(), self._signature(until).encode())
+        return genuine and int(until) > time.time()
+
+    def _signature(self, until: str) -> str:
+        """It depends on the password, so changing that signs everyone out."""
+        return hmac.new(self._secret + self._password, until.encode(), "sha256").hexdigest()
+
+    @cached_property
+    def _secret(self) -> bytes:
+        path = self._work / "secret"
+        with files.Lock(self._work / "secret.lock")():
+            if not path.exists():
+                with files.writing(path) as file:
+                    file.write(secrets.token_bytes(32))
+            return path.read_bytes()
+
+
+def _challenge(message: str, status: int) -> Response:
+    if "text/html" not in request.headers.get("Accept", ""):
+        return refusal(message or "This server needs a password. Reload the page.", status)
+    return Response(_FORM.replace("MESSAGE", message), status, mimetype="text/html")

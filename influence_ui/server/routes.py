@@ -1,0 +1,74 @@
+"""Uploads, downloads and health checks. Files stream past Dash, which would hold them in memory."""
+
+import re
+import tempfile
+from pathlib import PurePosixPath
+from typing import Any
+
+from flask import Blueprint, Response, request, send_file
+
+from influence_core.analyses import Analysis, NotFound, ServiceError, archive, quotas
+from influence_core.analyses.files import disk_faults
+from influence_core.errors import InfluenceError, LimitError
+from influence_ui.address import HOME, Address
+from influence_ui.server.context import service, workspace
+from influence_ui.server.guards import refusal
+
+routes = Blueprint("influence", __name__)
+
+_STATUS = {NotFound: 404, LimitError: 413, ServiceError: 503}
+
+
+@routes.get("/health")
+def health() -> dict[str, str]:
+    return {"status": "ok"}
+
+
+@routes.get("/ready")
+def ready() -> tuple[dict[str, Any], int]:
+    faults = service().faults()
+    return {"status": "failing" if faults else "ok", "failing": faults}, 503 if faults else 200
+
+
+@routes.post("/uploads")
+def upload() -> tuple[dict[str, str], int]:
+    """The body is the file itself: a data file, or a downloaded analysis."""
+    request.max_content_length = 1 << 62  # the limit on uploads has its own message
+    try:
+        analysis, view = _receive(request.args.get("name", ""))
+    except InfluenceError as error:
+        return {"error": str(error)}, _STATUS.get(type(error), 400)
+    address = Address.parse(f"?{view}").changed(analysis=analysis.id)
+    link = address.link("explore" if analysis.formula else HOME)
+    return {"analysis": analysis.id, "upload": analysis.upload.id, "link": link}, 200
+
+
+@routes.get("/download")
+def download() -> Response:
+    """Takes the query of any view, and saves that view with the analysis."""
+    address = Address.parse(request.full_path)
+    view = address.changed(analysis=None).link(HOME).partition("?")[2]
+    try:
+        analysis = workspace().analysis(address.analysis or "")
+        with disk_faults():
+            file = tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
+            archive.write_archive(workspace(), analysis, view, file)
+    except InfluenceError as error:
+        return refusal(str(error), _STATUS.get(type(error), 400))
+    size, _ = file.tell(), file.seek(0)
+    stem = re.sub(r"[^\w .()-]", "_", PurePosixPath(analysis.upload.name).stem).strip(". ")
+    name = (stem or "analysis") + archive.SUFFIX
+    response = send_file(file, "application/zip", as_attachment=True, download_name=name)
+    response.content_length = size
+    return response
+
+
+def _receive(name: str) -> tuple[Analysis, str]:
+    own = workspace()
+    room = quotas.room_for(own.service, own.visitor)
+    quotas.check_size(own.service, request.content_length or 0, room)
+    if not name.lower().endswith(archive.SUFFIX):
+        return own.create(own.add_upload(request.stream, name)), ""
+    with disk_faults(), tempfile.TemporaryFile() as file:
+        file.writelines(quotas.metered(own.service, own.visitor, request.stream))
+        return archive.open_archive(own, file)
