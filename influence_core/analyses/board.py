@@ -31,7 +31,8 @@ _KEPT_AFTER_OUTAGE = 20
 class Ticket:
     key: str
     version: str
-    analysis: str
+    upload: str
+    choices: dict[str, Any]
     task: str
     arguments: dict[str, Any]
     long: bool

@@ -160,7 +160,10 @@ class Crew:
 
     def _watch(self, process: _Process, ticket: Ticket) -> None:
         process.send(
-            {name: getattr(ticket, name) for name in ("key", "analysis", "task", "arguments")}
+            {
+                name: getattr(ticket, name)
+                for name in ("key", "upload", "choices", "task", "arguments")
+            }
         )
         started = beaten = time.monotonic()
         while True:

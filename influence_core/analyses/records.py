@@ -29,17 +29,21 @@ class Upload:
 
 @dataclass(frozen=True)
 class Analysis:
-    """With an empty formula it is a draft: data, but no model yet."""
+    """With an empty formula it is a draft: data, but no model yet.
 
-    id: str
+    Results depend on the first five fields alone, so a copy with other choices can be asked for
+    its results without being stored.
+    """
+
     upload: Upload
     reading: ReadOptions
     formula: str
     options: ModelOptions
     steps: tuple[Step, ...]
-    parent: str | None
-    owner: str
-    created: str
+    id: str = ""
+    parent: str | None = None
+    owner: str = ""
+    created: str = ""
 
     @property
     def example(self) -> str | None:

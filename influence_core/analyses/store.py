@@ -85,9 +85,9 @@ class Store:
     def add_analysis(
         self, upload: Upload, choices: Mapping[str, Any], parent: str | None, owner: str
     ) -> Analysis:
-        """Choices that this owner has made before, from the same parent, keep their id."""
+        """Choices that this owner has made before keep their id, and their first parent."""
         record = {"upload": upload.id, "parent": parent, **plain(choices)}
-        entry = self._shelf(owner, upload.id) / fingerprint(record)
+        entry = self._shelf(owner, upload.id) / fingerprint(choices)
         with self._lock():
             self.upload(upload.id)
             with suppress(NotFound):

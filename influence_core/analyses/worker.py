@@ -18,6 +18,7 @@ from influence_core.analyses.cache import Results
 from influence_core.analyses.errors import NotFound, disk_error
 from influence_core.analyses.jobs import Job, Task, source_of
 from influence_core.analyses.logs import configure_logging
+from influence_core.analyses.records import Analysis, choices_from
 from influence_core.analyses.settings import Settings
 from influence_core.analyses.store import Store
 from influence_core.errors import InfluenceError, LimitError
@@ -79,7 +80,8 @@ class _Worker:
         return None
 
     def _run(self, order: dict[str, Any]) -> None:
-        analysis, task = self._store.analysis(order["analysis"]), Task.named(order["task"])
+        task = Task.named(order["task"])
+        analysis = Analysis(self._store.upload(order["upload"]), **choices_from(order["choices"]))
         job = Job(analysis, self._store, self._results, self._version, self._progress)
         key = job.key(task, order["arguments"])
         if key != order["key"]:

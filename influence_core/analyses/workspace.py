@@ -15,7 +15,7 @@ from influence_core.analyses.board import Ticket, error_from
 from influence_core.analyses.cache import MISSING
 from influence_core.analyses.errors import NotFound
 from influence_core.analyses.jobs import Job, Task, fit, source_of
-from influence_core.analyses.records import Analysis, Upload, fingerprint
+from influence_core.analyses.records import Analysis, Upload, fingerprint, plain
 from influence_core.analyses.service import Service
 from influence_core.conclusions.what_if import Step
 from influence_core.errors import InfluenceError
@@ -64,7 +64,7 @@ class Workspace:
         steps: Sequence[Step] = (),
     ) -> Analysis:
         reading, options = reading or ReadOptions(), options or ModelOptions()
-        wanted = Analysis("", upload, reading, formula, options, tuple(steps), None, "", "")
+        wanted = Analysis(upload, reading, formula, options, tuple(steps))
         return self.service.store.add_analysis(upload, wanted.choices, None, self.visitor)
 
     def branch(self, analysis: Analysis, **changes: Any) -> Analysis:
@@ -170,14 +170,14 @@ class Workspace:
         try:
             if (value := service.results.get(key)) is not MISSING:
                 return Status("done", value, 1.0)
-            service.store.analysis(analysis.id)
+            upload = service.store.upload(analysis.upload.id)
             # A long task is queued at once, so that `peek` knows of it. It fits for itself.
             if task.needs_fit and not task.long:
                 first = self._ask(analysis, fit, {}, again)
                 if not first.done:
                     return first
-            request = (service.version, analysis.id, task.name, task.arguments(arguments))
-            ticket = Ticket(key, *request, task.long, [self.visitor])
+            request = (upload.id, plain(analysis.choices), task.name, task.arguments(arguments))
+            ticket = Ticket(key, service.version, *request, task.long, [self.visitor])
             return self._status(service.board.request(ticket, again=again))
         except InfluenceError as error:
             return _failed(error)

@@ -55,7 +55,7 @@ def check_host() -> Response | None:
     if web_settings().answers_to(request.headers.get("Host", "")):
         return None
     return refusal(
-        "This server does not answer to that name. If it should, add it to INFLUENCE_ALLOWED_HOSTS.",
+        "This server does not answer to that name. To use it, list it in INFLUENCE_ALLOWED_HOSTS.",
         400,
     )
 
