@@ -1,17 +1,38 @@
 """Confidence intervals and p-values for the fixed effects."""
 
+from dataclasses import dataclass, fields
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from influence_core.arrays import Floats
+from influence_core.arrays import Floats, Mask
+from influence_core.design.matrix import INTERCEPT
+from influence_core.diagnostics.units_table import coefficient_positions
 from influence_core.errors import ModelError
 from influence_core.models.model import Model
 
 CONFIDENCE = 0.95
-COLUMNS = ("estimate", "std_error", "df", "statistic", "p_value", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Result:
+    """One coefficient in one fit."""
+
+    estimate: float
+    std_error: float
+    df: float
+    statistic: float
+    p_value: float
+    lower: float
+    upper: float
+
+    def significant(self, confidence: float) -> bool:
+        return self.p_value < 1 - confidence
+
+
+COLUMNS = tuple(field.name for field in fields(Result))
 
 
 def coefficient_table(model: Model, confidence: float = CONFIDENCE) -> pd.DataFrame:
@@ -52,3 +73,49 @@ def describe_tests(model: Model) -> str:
         return "Wald tests"
     source = "Satterthwaite's" if model.design.terms else "the residual"
     return f"t tests on {source} degrees of freedom"
+
+
+def changes(estimate: Floats, p_value: Floats, full: Result, confidence: float) -> dict[str, Mask]:
+    """Which results differ from `full`, in `sign`, in `significance`, or in `both`.
+
+    As for Broderick, Giordano and Meager, `both` is a significant result of the opposite sign.
+    """
+    alpha = 1 - confidence
+    sign = estimate * (full.estimate or 1.0) < 0
+    significance = p_value >= alpha if full.significant(confidence) else p_value < alpha
+    return {"sign": sign, "significance": significance, "both": sign & (p_value < alpha)}
+
+
+def change_words(estimate: Floats, p_value: Floats, full: Result, confidence: float) -> np.ndarray:
+    """For each result, how it differs from `full` in a few words, or ''."""
+    found = changes(estimate, p_value, full, confidence)
+    turn = f"{'loses' if full.significant(confidence) else 'gains'} significance"
+    cases = {
+        "significant with the opposite sign": found["both"],
+        f"changes sign, {turn}": found["sign"] & found["significance"],
+        "changes sign": found["sign"],
+        turn: found["significance"],
+    }
+    return np.array(["", *cases], dtype=object)[np.select(list(cases.values()), [1, 2, 3, 4])]
+
+
+def result_of(model: Model, coefficient: str, confidence: float) -> Result:
+    """The test of one coefficient, which must have one."""
+    (position,) = coefficient_positions(model.estimates, [coefficient])
+    estimates, df = model.estimates, model.degrees_of_freedom()
+    values = inference(estimates.beta, estimates.errors, df, confidence)
+    result = Result(*(float(values[column][position]) for column in COLUMNS))
+    if np.isnan(result.p_value):
+        raise ModelError(
+            f"This fit gives no test of {coefficient}, so there is no conclusion to check. "
+            "See the warnings of the fit, or choose another coefficient."
+        )
+    return result
+
+
+def default_coefficient(model: Model) -> str:
+    """The first that is not the intercept, since the intercept is seldom the finding."""
+    names = model.estimates.beta_names
+    if not names:
+        raise ModelError("The model has no fixed effect to check. Add a predictor to the formula.")
+    return next((name for name in names if name != INTERCEPT), names[0])

@@ -1,0 +1,70 @@
+"""A fit and its what-if, side by side."""
+
+import numpy as np
+import pandas as pd
+
+from influence_core.conclusions.inference import (
+    COLUMNS,
+    CONFIDENCE,
+    Result,
+    change_words,
+    coefficient_table,
+)
+from influence_core.conclusions.what_if import comparable
+from influence_core.models.model import Model
+
+_SHOWN = ("estimate", "std_error", "p_value", "lower", "upper")
+
+
+def compare_fits(before: Model, after: Model, confidence: float = CONFIDENCE) -> pd.DataFrame:
+    """One row a fixed effect, then one a variance, with columns ending in _before and _after.
+
+    `shift` is the move in the standard errors of `before`, and `change` says what became of the
+    conclusion. A coefficient whose meaning has changed has no shift.
+    """
+    first, second = _parameters(before, confidence), _parameters(after, confidence)
+    kinds = pd.concat([first["kind"], second["kind"]])
+    kinds = kinds[~kinds.index.duplicated()].sort_values(kind="stable")
+    old, new = first.reindex(kinds.index), second.reindex(kinds.index)
+    same = comparable(before.design, after.design)
+    change = pd.Series("", kinds.index, dtype=object)
+    for name in same:
+        full = Result(*old.loc[[name], list(COLUMNS)].to_numpy(float)[0])
+        estimate, p_value = new.loc[[name], ["estimate", "p_value"]].to_numpy(float).T
+        change[name] = change_words(estimate, p_value, full, confidence)[0]
+    redefined = ((kinds == "fixed") & ~kinds.index.isin(same)) | kinds.index.isin(
+        _redefined_variances(before, after)
+    )
+    change[redefined] = "means something else"
+    change[old["kind"].isna()] = "added"
+    change[new["kind"].isna()] = "dropped"
+    columns = {
+        f"{name}_{when}": frame[name]
+        for when, frame in (("before", old), ("after", new))
+        for name in _SHOWN
+    }
+    shift = ((new["estimate"] - old["estimate"]) / old["std_error"]).mask(redefined)
+    table = pd.DataFrame({"kind": kinds, **columns, "shift": shift, "change": change})
+    return table.reset_index(names="parameter")
+
+
+def _parameters(model: Model, confidence: float) -> pd.DataFrame:
+    estimates = model.estimates
+    fixed = coefficient_table(model, confidence).set_index("coefficient").assign(kind="fixed")
+    random = pd.DataFrame(
+        {"estimate": estimates.theta, "std_error": estimates.theta_errors, "kind": "random"},
+        index=pd.Index(estimates.theta_names, dtype=object),
+    )
+    return pd.concat([fixed, random])
+
+
+def _redefined_variances(before: Model, after: Model) -> list[str]:
+    """Those of a term that lost a column which was not simply empty, but merged with others."""
+    kept = np.isin(before.design.rows, after.design.rows)
+    left = {(term.grouping.name, name) for term in after.design.terms for name in term.names}
+    return [
+        parameter
+        for term in before.design.terms
+        if term.z[kept][:, [(term.grouping.name, name) not in left for name in term.names]].any()
+        for parameter in term.parameter_names
+    ]

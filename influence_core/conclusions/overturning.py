@@ -1,0 +1,154 @@
+"""The fewest units whose removal changes a coefficient's sign, its significance, or both.
+
+After Broderick, Giordano and Meager, but every set is confirmed by a refit.
+"""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from influence_core.conclusions.inference import CONFIDENCE, Result
+from influence_core.conclusions.search import Goal, Search
+from influence_core.conclusions.trials import Trials
+from influence_core.conclusions.what_if import plural
+from influence_core.design.units import Units
+from influence_core.errors import ModelError
+from influence_core.models.model import Model
+from influence_core.models.results import Deletion
+from influence_core.progress import Progress, silent
+
+CAUTION = (
+    "Searching for such a set is a test of robustness. It is no reason to drop data: these units "
+    "were chosen because of their effect, so the p-values without them are not valid tests."
+)
+_AIMS = {
+    "sign": "change the sign",
+    "significance": "make it {opposite}",
+    "both": "make it significant with the opposite sign",
+}
+
+
+@dataclass(frozen=True)
+class OverturningSet:
+    """Units that are enough, and the refit without them. A smaller set may exist."""
+
+    units: tuple[str | int, ...]
+    rows: int
+    estimate: float
+    std_error: float
+    p_value: float
+    lower: float
+    upper: float
+    warnings: tuple[str, ...]  # of the refit
+
+
+@dataclass(frozen=True, repr=False)
+class Overturn:
+    """Each of `sign`, `significance` and `both` is None if no set was found."""
+
+    coefficient: str
+    level: str
+    confidence: float
+    full: Result
+    total: int  # units at this level
+    searched: int  # the size of the largest set that was looked for
+    sign: OverturningSet | None
+    significance: OverturningSet | None
+    both: OverturningSet | None  # significant, with the opposite sign
+
+    @property
+    def sets(self) -> dict[str, OverturningSet | None]:
+        return {"significance": self.significance, "sign": self.sign, "both": self.both}
+
+    def aim(self, change: str) -> str:
+        significant = self.full.significant(self.confidence)
+        return _AIMS[change].format(opposite="non-significant" if significant else "significant")
+
+    def sentence(self, change: str) -> str:
+        found, units = self.sets[change], f"{self.total:,} {plural(self.level)}"
+        if found is None:
+            return (
+                f"No set of up to {self.searched:,} of {units} ({self.searched / self.total:.0%}) "
+                f"was found to {self.aim(change)}."
+            )
+        verb = "is" if len(found.units) == 1 else "are"
+        return f"{len(found.units):,} of {units} {verb} enough to {self.aim(change)}."
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each change; `size` and the refit's figures are missing if none was found."""
+        figures = ("rows", "estimate", "std_error", "p_value", "lower", "upper")
+        records = [
+            {"change": change, "size": len(found.units), "units": ", ".join(map(str, found.units))}
+            | {name: getattr(found, name) for name in figures}
+            if found
+            else {"change": change, "units": ""}
+            for change, found in self.sets.items()
+        ]
+        frame = pd.DataFrame(records, columns=["change", "size", "units", *figures])
+        return frame.astype({"size": "Int64", "rows": "Int64"})
+
+    def __repr__(self) -> str:
+        full = self.full
+        heading = f"{self.coefficient} = {full.estimate:.4g}, p = {full.p_value:.3g}"
+        return "\n".join([heading, *map(self.sentence, self.sets)])
+
+
+def overturn(
+    model: Model,
+    units: Units,
+    deletion: Deletion,
+    coefficient: str,
+    *,
+    confidence: float = CONFIDENCE,
+    share: float | None = None,
+    progress: Progress = silent,
+) -> Overturn:
+    """Look among sets of up to `share` of the units; `deletion` is that of the same units."""
+    limit = largest_set(len(units), share)
+    trials = Trials(model, units, deletion, (coefficient,), confidence, progress)
+    searches = [Search(trials, goal, limit) for goal in _goals(trials.full, confidence)]
+    for done, search in enumerate(searches):
+        trials.report(done / len(searches), "Searching for sets that overturn the result")
+        # Whatever changes both also changes the sign, which is easier.
+        if search.goal.change != "both" or searches[1].best() is not None:
+            search.run()
+    # A later search may have come upon a better set for an earlier goal.
+    found = {search.goal.change: _confirmed(search) for search in searches}
+    return Overturn(coefficient, units.level, confidence, trials.full, len(units), limit, **found)
+
+
+def largest_set(count: int, share: float | None) -> int:
+    """By default half of the units; of more than 200, a tenth but at least 100."""
+    if share is None:
+        return max(1, min(count // 2, max(100, count // 10)))
+    if not (isinstance(share, Real) and 0 < share < 1):
+        raise ModelError(f"The share to search is {share}. Give one between 0 and 1, such as 0.1.")
+    return max(1, int(share * count + 1e-9))
+
+
+def _goals(full: Result, confidence: float) -> list[Goal]:
+    sign = float(np.sign(full.estimate)) or 1.0
+    turn = (sign, -1.0) if full.significant(confidence) else (-sign, 1.0)
+    return [Goal("significance", *turn), Goal("sign", sign, 0.0), Goal("both", sign, 1.0)]
+
+
+def _confirmed(search: Search) -> OverturningSet | None:
+    trials = search.trials
+    while (chosen := search.best()) is not None:
+        trial = trials.confirm(chosen)
+        if trial is not None and search.reached(chosen):
+            units, result = trials.units, trial.result
+            return OverturningSet(
+                tuple(units.labels[list(chosen)].tolist()),
+                int(units.sizes[list(chosen)].sum()),
+                result.estimate,
+                result.std_error,
+                result.p_value,
+                result.lower,
+                result.upper,
+                trial.warnings,
+            )
+    return None
