@@ -1,0 +1,68 @@
+"""The influence-explorer command. Each subcommand is a module with `add_parsers`."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module, metadata
+from importlib.util import find_spec
+from typing import NoReturn
+
+from influence_core.errors import InfluenceError
+from influence_ui.cli.output import note
+
+PROGRAM = "influence-explorer"
+_COMMANDS = ("serve", "analyze", "conclusions", "overturn", "report")
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: object) -> None:
+        # An abbreviation that works today would break a script when a flag is added.
+        super().__init__(**settings, allow_abbrev=False)  # type: ignore[arg-type]
+
+    def error(self, message: str) -> NoReturn:
+        raise InfluenceError(f"{message}. See {self.prog} --help.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog=PROGRAM,
+        description="Find the groups and rows that a multilevel model's conclusions rest on. "
+        "Without a command, it starts the dashboard.",
+    )
+    with suppress(metadata.PackageNotFoundError):  # a checkout that is not installed
+        parser.add_argument("--version", action="version", version=metadata.version(PROGRAM))
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        if find_spec(f"{__name__}.{name}"):
+            import_module(f"{__name__}.{name}").add_parsers(subparsers)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
+        words.insert(0, "serve")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Windows would otherwise refuse θ in a pipe
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        args = build_parser().parse_args(words)
+        status = int(args.run(args))
+        sys.stdout.flush()
+    except InfluenceError as error:
+        note(f"Error: {error}")
+        return _BAD_INPUT
+    except MemoryError:
+        note("Error: The memory ran out. Use fewer rows or a simpler model.")
+        return 1
+    except KeyboardInterrupt:
+        note("Interrupted.")
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status

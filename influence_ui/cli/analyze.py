@@ -1,0 +1,202 @@
+"""influence-explorer analyze: fit a model and measure each unit's influence."""
+
+import argparse
+from typing import Any
+
+import pandas as pd
+
+from influence_core.design import find_units, units_for
+from influence_core.design.units import Units
+from influence_core.design.values import suggestion
+from influence_core.diagnostics.calibration import REPLICATES, calibrate, check_settings
+from influence_core.diagnostics.local import find_scheme, influence_graph, local_influence
+from influence_core.diagnostics.review import review
+from influence_core.diagnostics.units_table import coefficient_positions, estimates_table
+from influence_core.errors import InfluenceError
+from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS
+from influence_core.models.model import Model
+from influence_core.models.results import Depth, Exhibit
+from influence_ui.cli import findings
+from influence_ui.cli.model import add_model_arguments, fit_model, print_warnings
+from influence_ui.cli.output import add_format_argument, note, progress
+
+_DEPTHS = {"exact": Depth.EXACT, "approximate": Depth.APPROXIMATE, "none": None}
+_LOCAL_FLAGS = ("parameters", "displacement", "m0", "benchmark", "graph")
+_EXACT_FLAGS = ("coefficient", "estimates", "together")
+
+
+def add_parsers(subparsers: Any) -> None:
+    summary = "fit a model and measure the influence of each group or row"
+    parser = subparsers.add_parser("analyze", help=summary, description=summary.capitalize() + ".")
+    parser.set_defaults(run=run)
+    add_model_arguments(parser)
+
+    add = parser.add_argument_group("deletion").add_argument
+    add("--deletion", choices=tuple(_DEPTHS), help="default: exact, but none with --perturb")
+    add(
+        "--coefficient",
+        action="append",
+        metavar="NAME",
+        help="add a Cook's distance for these coefficients alone (repeatable)",
+    )
+    add(
+        "--estimates", action="store_true", default=None, help="add the estimates without each unit"
+    )
+    add("--together", nargs="+", metavar="UNIT", help="delete these units as one set")
+
+    add = parser.add_argument_group("local influence").add_argument
+    add(
+        "--perturb",
+        metavar="SCHEME",
+        help="error_variance, response, covariate:COLUMN, random_variance[:TERM] or case_weight",
+    )
+    add("--parameters", nargs="+", metavar="NAME", help=f"{', '.join(PARAMETERS)} or coefficients")
+    add("--displacement", choices=tuple(DISPLACEMENTS), help="default: q")
+    add("--m0", type=float, metavar="M0", help="add M(m₀) as the column aggregate")
+    add("--benchmark", choices=tuple(BENCHMARKS), help="default: two_sd")
+    add(
+        "--graph",
+        nargs="?",
+        const="",
+        metavar="UNIT",
+        help="add the influence graph along h_max, or along one unit",
+    )
+
+    add = parser.add_argument_group("calibrated cutoffs").add_argument
+    add("--calibrate", action="store_true", help="take cutoffs from a parametric bootstrap")
+    add("--replicates", type=int, metavar="N", help=f"simulated data sets (default: {REPLICATES})")
+    add("--alpha", type=float, help="chance of any flag on clean data (default: 0.05)")
+    add("--seed", type=int, help="default: 0")
+
+    output = parser.add_argument_group("output")
+    add_format_argument(output)
+    output.add_argument(
+        "--top", type=int, metavar="N", help="only the N most influential units (table: 20)"
+    )
+    output.add_argument(
+        "--exhibit",
+        action="append",
+        metavar="KEY",
+        help="add one of the model's further tables, or all; in CSV it replaces the units",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    depth = _depth(args)
+    bootstrap = _bootstrap(args)
+    model = fit_model(args)
+    print_warnings(model)
+    coefficient_positions(model.estimates, args.coefficient or ())
+    exhibits = _exhibits(model, args.exhibit or [])
+
+    choices = _local_choices(model, args)
+    local = local_influence(model, **choices) if choices else None
+    if local is not None and args.m0 is not None:
+        local = local.with_aggregate(args.m0)
+    if local is not None and args.graph is not None:
+        graph = influence_graph(model, local, args.graph or None, progress)
+        exhibits.append(Exhibit("influence_graph", "Influence graph", "", "lines", graph))
+    if args.format == "csv" and len(exhibits) > 1:
+        raise InfluenceError("A CSV holds one table. Ask for one exhibit, or use --format json.")
+
+    units = None if depth is None else _units(model, local.level if local else args.level, args)
+    deletion = None if units is None or depth is None else model.deletion(units, depth, progress)
+    calibration = None
+    if args.calibrate:
+        calibration = calibrate(model, units, local=choices, progress=progress, **bootstrap)
+    judged = review(
+        model,
+        units,
+        deletion,
+        exact=depth == Depth.EXACT,
+        local=local,
+        calibration=calibration,
+        chosen=args.coefficient or (),
+        benchmark=args.benchmark or "two_sd",
+    )
+    estimates: pd.DataFrame | None = None
+    if units is not None and deletion is not None and (args.estimates or args.together):
+        estimates = estimates_table(model.estimates, units, deletion)
+    found = findings.Findings(model, judged, local, calibration, estimates, exhibits, args.top)
+    findings.PRINTERS[args.format](found)
+    return 0
+
+
+def _given(args: argparse.Namespace, flags: tuple[str, ...]) -> dict[str, Any]:
+    return {flag: getattr(args, flag) for flag in flags if getattr(args, flag) is not None}
+
+
+def _depth(args: argparse.Namespace) -> Depth | None:
+    """How far to delete. A flag that would have no effect is refused, not ignored."""
+    if args.perturb is None and (idle := list(_given(args, _LOCAL_FLAGS))):
+        raise InfluenceError(f"--{idle[0]} belongs to local influence. Add --perturb SCHEME.")
+    if args.together and (args.perturb is not None or args.calibrate):
+        raise InfluenceError(
+            "--together gives a single unit, which cannot be perturbed or calibrated. "
+            "Run them as separate commands."
+        )
+    if args.top is not None and args.top < 1:
+        raise InfluenceError(f"--top is {args.top}. Give a number from 1 up.")
+    exact = list(_given(args, _EXACT_FLAGS))
+    word = args.deletion or ("exact" if exact or args.perturb is None else "none")
+    if exact and word != "exact":
+        raise InfluenceError(f"--{exact[0]} needs exact deletion. Leave out --deletion {word}.")
+    return _DEPTHS[word]
+
+
+def _bootstrap(args: argparse.Namespace) -> dict[str, Any]:
+    given = _given(args, ("replicates", "alpha", "seed"))
+    if given and not args.calibrate:
+        raise InfluenceError(f"--{next(iter(given))} belongs to calibration. Add --calibrate.")
+    settings = {"replicates": REPLICATES, "alpha": 0.05, "seed": 0} | given
+    check_settings(**settings)
+    return settings
+
+
+def _local_choices(model: Model, args: argparse.Namespace) -> dict[str, Any] | None:
+    if args.perturb is None:
+        return None
+    asked = None if args.level is None else units_for(model.design, args.level).level
+    level = find_scheme(model, args.perturb).level_for(asked)
+    if asked not in (None, level):
+        note(f"This scheme does not apply to {asked}, so the units are by {level}.")
+    names = args.parameters or ["all"]
+    return {
+        "scheme": args.perturb,
+        "level": level,
+        "parameters": names[0] if len(names) == 1 else names,
+        "displacement": args.displacement or "q",
+    }
+
+
+def _units(model: Model, level: str | None, args: argparse.Namespace) -> Units:
+    units = units_for(model.design, level)
+    if not args.together:
+        return units
+    # Commas separate units too, unless a label holds one.
+    known = set(map(str, units.labels))
+    labels = [
+        part for word in args.together for part in ([word] if word in known else word.split(","))
+    ]
+    return units.merged(find_units(units, labels))
+
+
+def _exhibits(model: Model, keys: list[str]) -> list[Exhibit]:
+    if not keys:
+        return []
+    effects = [
+        Exhibit(
+            f"random_effects:{level}",
+            f"Predicted random effects of {level}",
+            "",
+            "table",
+            frame.rename_axis("unit").reset_index(allow_duplicates=True),
+        )
+        for level, frame in model.random_effects().items()
+    ]
+    offered = {exhibit.key: exhibit for exhibit in (*model.exhibits(), *effects)}
+    for key in keys:
+        if key != "all" and key not in offered:
+            hint = suggestion(key, offered, "exhibits") if offered else "It has none."
+            raise InfluenceError(f"This model has no exhibit '{key}'. {hint}")
+    return [exhibit for key, exhibit in offered.items() if key in keys or "all" in keys]

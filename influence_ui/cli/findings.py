@@ -1,0 +1,163 @@
+"""What `analyze` found, as a table, CSV or JSON."""
+
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from influence_core.conclusions.inference import coefficient_table, describe_tests
+from influence_core.diagnostics.calibration import Calibration
+from influence_core.diagnostics.local import LocalInfluence
+from influence_core.diagnostics.review import Review
+from influence_core.measures import PANELS
+from influence_core.models.model import Model
+from influence_core.models.results import OK, Exhibit
+from influence_ui.cli.model import model_warnings
+from influence_ui.cli.output import note, print_csv, print_json, print_table, print_text
+from influence_ui.formatting import number
+from influence_ui.model.facts import fit_notes, sample_size, variance_table
+
+_TOP = 20
+_ASKED_FOR = ("cook_chosen", "aggregate", "m0_error")  # present only when they are wanted
+
+
+@dataclass(frozen=True)
+class Findings:
+    model: Model
+    review: Review  # at one level, or at none
+    local: LocalInfluence | None
+    calibration: Calibration | None
+    estimates: pd.DataFrame | None  # without each unit
+    exhibits: list[Exhibit]
+    top: int | None
+
+    def units(self, top: int | None) -> pd.DataFrame:
+        """All units in their own order, or the `top` ones by influence."""
+        if not self.review.rankings:
+            return pd.DataFrame(columns=["unit", "n", "status"])
+        ranking = self.review.rankings[0]
+        table = ranking.table
+        if "status" not in table:
+            table = table.assign(status=OK)
+        if self.estimates is not None:
+            table = pd.concat([table, self.estimates.drop(columns=["unit", "status"])], axis=1)
+        return table if top is None else table.iloc[ranking.order[:top]]
+
+    @property
+    def notes(self) -> list[str]:
+        calibrated = [self.calibration.description] if self.calibration else []
+        return [*fit_notes(self.model), *self.review.notes, *calibrated]
+
+    @property
+    def summary(self) -> list[str]:
+        """A set deleted together has no other unit to stand out from."""
+        compared = any(len(ranking.units) > 1 for ranking in self.review.rankings)
+        return self.review.summary if compared else []
+
+
+def _as_json(found: Findings) -> None:
+    rankings = found.review.rankings
+    verdicts = rankings[0].verdicts if rankings else {}
+    cutoffs = {key: v.cutoff for key, v in verdicts.items() if v.cutoff is not None}
+    document: dict[str, Any] = {
+        "fit": _fit(found.model),
+        "level": rankings[0].units.level if rankings else None,
+        "units": found.units(found.top),
+        "benchmarks": {"m0": found.local.benchmark if found.local else None} | cutoffs,
+        "warnings": model_warnings(found.model),
+        "notes": found.notes,
+        "summary": found.summary,
+    }
+    if local := found.local:
+        names = ("scheme", "parameters", "displacement", "c_max", "b_max", "spectrum")
+        document["local"] = {name: getattr(local, name) for name in names}
+        document["local"]["benchmarks"] = local.benchmarks()
+    if calibration := found.calibration:
+        names_kept = ("replicates", "failed", "alpha", "seed")
+        document["calibration"] = {name: getattr(calibration, name) for name in names_kept}
+        document["calibration"]["bounds"] = {k: e.bounds for k, e in calibration.envelopes.items()}
+    if found.exhibits:
+        document["exhibits"] = {exhibit.key: exhibit.frame for exhibit in found.exhibits}
+    _print_notes(found)
+    print_json(document)
+
+
+def _fit(model: Model) -> dict[str, Any]:
+    design, estimates = model.design, model.estimates
+    return {
+        "n": design.n,
+        "loglik": estimates.loglik,
+        "singular": bool(estimates.singular),
+        "beta": dict(zip(estimates.beta_names, estimates.beta, strict=True)),
+        "theta": dict(zip(estimates.theta_names, estimates.theta, strict=True)),
+        "converged": bool(estimates.converged),
+        "description": model.description,
+        "formula": design.formula,
+        "groups": {name: len(grouping.labels) for name, grouping in design.groupings.items()},
+        "dropped": design.dropped,
+        "coefficients": coefficient_table(model),
+        "variances": variance_table(model),
+    }
+
+
+def _as_csv(found: Findings) -> None:
+    _print_notes(found)
+    print_csv(found.exhibits[0].frame if found.exhibits else found.units(found.top))
+
+
+def _as_table(found: Findings) -> None:
+    model = found.model
+    _print_notes(found)
+    print_text(f"{model.description}\n{model.design.formula}")
+    print_text(f"{sample_size(model.design)}; log-likelihood {model.estimates.loglik:.3f}")
+    _section(f"Fixed effects ({describe_tests(model)}, 95% intervals)", coefficient_table(model))
+    _section("Variances and covariances", variance_table(model).dropna(axis=1, how="all"))
+    if found.review.rankings:
+        _print_units(found)
+    for exhibit in found.exhibits:
+        _section(exhibit.title, exhibit.frame)
+
+
+def _print_units(found: Findings) -> None:
+    ranking = found.review.rankings[0]
+    table = found.units(found.top or _TOP)
+    panels = [PANELS[key] for key in (*found.review.panels, *_ASKED_FOR)]
+    measures = [column for panel in panels for column in panel.columns if column in table]
+    remarks = ["flagged"] * any(table["flagged"]) + ["status"] * any(table["status"] != OK)
+    title = f"Influence by {ranking.units.level}"
+    if len(table) < len(ranking.units):
+        title += f": the top {len(table):,} of {len(ranking.units):,}"
+    _section(title, table[["unit", "n", *measures, *remarks]])
+    lines = [
+        f"{key}: {number(verdict.cutoff, 4)} ({verdict.label})"
+        for key, verdict in ranking.verdicts.items()
+        if verdict.main and verdict.cutoff is not None
+    ]
+    if found.local:
+        lines.append(f"C_max: {number(found.local.c_max, 4)}")
+    for paragraph in ("\n".join(lines), textwrap.fill(" ".join(found.summary), 100)):
+        if paragraph:
+            print_text(f"\n{paragraph}")
+    if found.estimates is not None:
+        columns = found.estimates.columns.drop("status")
+        _section("Estimates without each unit", table[columns])
+
+
+def _section(title: str, table: pd.DataFrame) -> None:
+    if len(table):
+        print_text(f"\n{title}")
+        print_table(table)
+
+
+def _print_notes(found: Findings) -> None:
+    for text in found.notes:
+        note(f"Note: {text}")
+
+
+PRINTERS: dict[str, Callable[[Findings], None]] = {
+    "table": _as_table,
+    "csv": _as_csv,
+    "json": _as_json,
+}

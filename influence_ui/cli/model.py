@@ -1,0 +1,117 @@
+"""The arguments that every command which fits a model shares."""
+
+import argparse
+from pathlib import Path
+
+from influence_core.conclusions import apply_steps
+from influence_core.errors import DataError, ModelError
+from influence_core.models.families import CHOICES, design_for, family_for
+from influence_core.models.model import Model
+from influence_core.models.options import ModelOptions
+from influence_core.tables import describe
+from influence_ui.cli.output import note, progress
+from influence_ui.cli.reading import add_reading_arguments, read_data
+from influence_ui.cli.what_if import add_step_arguments
+from influence_ui.model import entries
+from influence_ui.model.facts import fit_warnings
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="CSV, Excel, SPSS, Stata, SAS, R or Parquet")
+    parser.add_argument(
+        "formula", metavar="FORMULA", help='as in lme4: "score ~ age + (1 | school)"'
+    )
+    parser.add_argument(
+        "--level",
+        help="the units: row, a grouping factor, any column, or a:b "
+        "(default: the first grouping factor, else row)",
+    )
+    add = parser.add_argument_group("the model").add_argument
+    add("--method", type=str.lower, choices=CHOICES["method"], default="ml", help="default: ml")
+    add(
+        "--family",
+        type=str.lower,
+        choices=CHOICES["family"],
+        default="gaussian",
+        help="default: gaussian",
+    )
+    add("--link", type=str.lower, help="binomial: logit (the default) or probit")
+    add("--points", type=int, metavar="N", help="quadrature points; 1 is Laplace")
+    add("--weights", metavar="COLUMN", help="prior weights")
+    add(
+        "--missing",
+        type=str.lower,
+        choices=CHOICES["missing"],
+        default="drop",
+        help="drop incomplete rows (the default), or keep those that lack a predictor by EM",
+    )
+    _add_corrections(parser)
+    add_step_arguments(parser)
+    add_reading_arguments(parser)
+
+
+def _add_corrections(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("measurement error, restrictions and ridge")
+    for flag, metavar, text in (
+        ("--error-variance", "COLUMN=VALUE", "the variance of a predictor's measurement error"),
+        ("--reliability", "COLUMN=VALUE", "the share of a predictor's variance that is not error"),
+        ("--error-covariance", "A,B=VALUE", "entries of Λ; or all of it as JSON or a .json file"),
+    ):
+        group.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=text)
+    group.add_argument(
+        "--restrict",
+        action="append",
+        default=[],
+        metavar="EQUATION",
+        help='such as "x1 + x2 = 1, variance 0.04", repeated for each restriction; '
+        "or R, r and W as JSON or a .json file",
+    )
+    group.add_argument("--ridge", metavar="K|auto", help="the ridge parameter")
+
+
+def model_options(args: argparse.Namespace) -> ModelOptions:
+    return ModelOptions(
+        method=args.method,
+        family=args.family,
+        link=args.link,
+        points=args.points,
+        weights=args.weights,
+        missing=args.missing,
+        error_variance=entries.by_name(args.error_variance),
+        reliability=entries.by_name(args.reliability),
+        error_covariance=entries.covariance(_lines(args.error_covariance)),
+        restrictions=entries.restrictions(_lines(args.restrict)),
+        ridge=entries.ridge(args.ridge),
+    )
+
+
+def fit_model(args: argparse.Namespace) -> Model:
+    options = model_options(args)
+    family = family_for(options)  # refuse a bad combination before the file is read
+    if "~" in args.file and "~" not in args.formula and Path(args.formula).suffix:
+        raise ModelError("The file comes first and the formula second. Swap them.")
+    design = design_for(args.formula, read_data(args), options)
+    return family.fit(apply_steps(design, args.steps), options, progress)
+
+
+def model_warnings(model: Model) -> list[str]:
+    """All that a reader of the results should be told about the file and the fit."""
+    reading = (found.text for found in describe(model.design.data).notes)
+    return list(dict.fromkeys([*fit_warnings(model), *reading]))
+
+
+def print_warnings(model: Model) -> None:
+    """To standard error, without those that reading the file has printed."""
+    printed = {found.text for found in describe(model.design.data).notes}
+    for text in fit_warnings(model):
+        if text not in printed:
+            note(f"Warning: {text}")
+
+
+def _lines(values: list[str]) -> str:
+    if len(values) != 1 or not values[0].lower().endswith(".json"):
+        return "\n".join(values)
+    try:
+        return Path(values[0]).read_text(encoding="utf-8-sig")
+    except (OSError, UnicodeError):
+        raise DataError(f"{values[0]} cannot be read as text. Check the path.") from None

@@ -1,0 +1,95 @@
+"""Model options as people type them, in a flag or a text box, and back again."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
+from typing import Any
+
+from influence_core.errors import ModelError
+
+
+def number(text: object, what: str) -> float:
+    try:
+        value = float(str(text).replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ModelError(f"{what} is '{text}'. Give a number, with a point for decimals.")
+    return value
+
+
+def by_name(entries: Iterable[str]) -> dict[str, float] | None:
+    """From entries such as `age=0.5`."""
+    values: dict[str, float] = {}
+    for entry in entries:
+        name, _, text = (part.strip() for part in entry.rpartition("="))
+        if not name:
+            raise ModelError(f"'{entry}' needs a name and a value, as in age=0.5.")
+        value = number(text, f"The value for {name}")
+        if values.setdefault(name, value) != value:
+            raise ModelError(f"{name} is given two values. Keep one.")
+    return values or None
+
+
+def covariance(text: str | None) -> dict[str, dict[str, float]] | None:
+    """From lines such as `a, b = 0.1` and `a = 0.5`, or JSON such as {"a": {"b": 0.1}}."""
+    if (whole := _json(text)) is not None:
+        if not all(isinstance(row, dict) for row in whole.values()):
+            raise ModelError('Write Λ by name, as in {"a": {"a": 0.5, "b": 0.1}}.')
+        return {
+            a: {b: number(value, f"Λ for {a} and {b}") for b, value in row.items()}
+            for a, row in whole.items()
+        } or None
+    matrix: dict[str, dict[str, float]] = {}
+    for names, value in (by_name(_lines(text)) or {}).items():
+        first, second = _pair(names)
+        if matrix.setdefault(first, {}).setdefault(second, value) != value:
+            raise ModelError(f"{names} is given two values. Keep one.")
+    return matrix or None
+
+
+def covariance_text(matrix: Mapping[str, Mapping[str, float]] | None) -> str:
+    rows = (matrix or {}).items()
+    return "\n".join(f"{a}, {b} = {value}" for a, row in rows for b, value in row.items())
+
+
+def restrictions(text: str | None) -> list[str] | dict[str, Any] | None:
+    """From one equation a line, or JSON with R, r and W."""
+    return _json(text) or _lines(text) or None
+
+
+def restrictions_text(given: Sequence[str] | Mapping[str, Any] | None) -> str:
+    return json.dumps(dict(given)) if isinstance(given, Mapping) else "\n".join(given or ())
+
+
+def ridge(text: object) -> float | str | None:
+    word = "" if text is None else str(text).strip().lower()
+    if word in ("", "auto"):
+        return word or None
+    try:
+        return number(word, "k")
+    except ModelError:
+        raise ModelError(f"The ridge parameter is '{text}'. Give a number, or auto.") from None
+
+
+def _lines(text: str | None) -> list[str]:
+    return [line.strip() for line in (text or "").splitlines() if line.strip()]
+
+
+def _json(text: str | None) -> dict[str, Any] | None:
+    if not (text or "").lstrip().startswith("{"):
+        return None
+    try:
+        return dict(json.loads(str(text), parse_constant=lambda word: number(word, "An entry")))
+    except (ValueError, RecursionError) as error:
+        raise ModelError(f"This is not valid JSON: {error}. Correct it there.") from None
+
+
+def _pair(names: str) -> tuple[str, str]:
+    """Split at the comma that is outside brackets and backticks: log(a, 2) is one name."""
+    depths = accumulate((character == "(") - (character == ")") for character in names)
+    for i, depth in enumerate(depths):
+        if names[i] == "," and depth == 0 and names.count("`", 0, i) % 2 == 0:
+            return names[:i].strip(), names[i + 1 :].strip()
+    return names, names
