@@ -11,7 +11,6 @@ from influence_core.models.options import ModelOptions
 from influence_core.tables import describe
 from influence_ui.cli.output import note, progress
 from influence_ui.cli.reading import add_reading_arguments, read_data
-from influence_ui.cli.what_if import add_step_arguments
 from influence_ui.model import entries
 from influence_ui.model.facts import fit_warnings
 
@@ -46,7 +45,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="drop incomplete rows (the default), or keep those that lack a predictor by EM",
     )
     _add_corrections(parser)
-    add_step_arguments(parser)
+    parser.set_defaults(steps=())
     add_reading_arguments(parser)
 
 
