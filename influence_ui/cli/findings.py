@@ -17,7 +17,7 @@ from influence_core.models.results import OK, Exhibit
 from influence_ui.cli.model import model_warnings
 from influence_ui.cli.output import note, print_csv, print_json, print_table, print_text
 from influence_ui.formatting import number
-from influence_ui.model.facts import fit_notes, sample_size, variance_table
+from influence_ui.model.facts import fit_notes, sample_size, spread_table
 
 _TOP = 20
 _ASKED_FOR = ("cook_chosen", "aggregate", "m0_error")  # present only when they are wanted
@@ -98,7 +98,7 @@ def _fit(model: Model) -> dict[str, Any]:
         "groups": {name: len(grouping.labels) for name, grouping in design.groupings.items()},
         "dropped": design.dropped,
         "coefficients": coefficient_table(model),
-        "variances": variance_table(model),
+        "variances": spread_table(model),
     }
 
 
@@ -113,7 +113,7 @@ def _as_table(found: Findings) -> None:
     print_text(f"{model.description}\n{model.design.formula}")
     print_text(f"{sample_size(model.design)}; log-likelihood {model.estimates.loglik:.3f}")
     _section(f"Fixed effects ({describe_tests(model)}, 95% intervals)", coefficient_table(model))
-    _section("Variances and covariances", variance_table(model).dropna(axis=1, how="all"))
+    _section("Variances and covariances", spread_table(model).dropna(axis=1, how="all"))
     if found.review.rankings:
         _print_units(found)
     for exhibit in found.exhibits:

@@ -12,7 +12,6 @@ from influence_core.tables import describe
 from influence_ui.cli.output import note, progress
 from influence_ui.cli.reading import add_reading_arguments, read_data
 from influence_ui.model import entries
-from influence_ui.model.facts import fit_warnings
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -96,13 +95,13 @@ def fit_model(args: argparse.Namespace) -> Model:
 def model_warnings(model: Model) -> list[str]:
     """All that a reader of the results should be told about the file and the fit."""
     reading = (found.text for found in describe(model.design.data).notes)
-    return list(dict.fromkeys([*fit_warnings(model), *reading]))
+    return list(dict.fromkeys([*model.warnings, *reading]))
 
 
 def print_warnings(model: Model) -> None:
     """To standard error, without those that reading the file has printed."""
     printed = {found.text for found in describe(model.design.data).notes}
-    for text in fit_warnings(model):
+    for text in model.warnings:
         if text not in printed:
             note(f"Warning: {text}")
 

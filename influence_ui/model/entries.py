@@ -42,7 +42,7 @@ def covariance(text: str | None) -> dict[str, dict[str, float]] | None:
             for a, row in whole.items()
         } or None
     matrix: dict[str, dict[str, float]] = {}
-    for names, value in (by_name(_lines(text)) or {}).items():
+    for names, value in (by_name(lines(text)) or {}).items():
         first, second = _pair(names)
         if matrix.setdefault(first, {}).setdefault(second, value) != value:
             raise ModelError(f"{names} is given two values. Keep one.")
@@ -56,7 +56,7 @@ def covariance_text(matrix: Mapping[str, Mapping[str, float]] | None) -> str:
 
 def restrictions(text: str | None) -> list[str] | dict[str, Any] | None:
     """From one equation a line, or JSON with R, r and W."""
-    return _json(text) or _lines(text) or None
+    return _json(text) or lines(text) or None
 
 
 def restrictions_text(given: Sequence[str] | Mapping[str, Any] | None) -> str:
@@ -73,7 +73,7 @@ def ridge(text: object) -> float | str | None:
         raise ModelError(f"The ridge parameter is '{text}'. Give a number, or auto.") from None
 
 
-def _lines(text: str | None) -> list[str]:
+def lines(text: str | None) -> list[str]:
     return [line.strip() for line in (text or "").splitlines() if line.strip()]
 
 

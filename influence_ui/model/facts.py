@@ -5,22 +5,19 @@ import pandas as pd
 
 from influence_core.design.design import Design
 from influence_core.design.values import listing
+from influence_core.diagnostics.units_table import variance_table
 from influence_core.models.model import Model
 from influence_core.models.results import Estimates
 from influence_ui.formatting import count
 
 
-def fit_warnings(model: Model) -> list[str]:
-    return list(dict.fromkeys([*model.estimates.warnings, *model.design.warnings]))
-
-
 def fit_notes(model: Model) -> list[str]:
-    design = model.design
-    dropped = []
-    if len(design.dropped):
-        rows = listing(design.dropped.tolist(), 10)
-        dropped.append(f"{count(len(design.dropped), 'row')} left out: {rows}.")
-    return list(dict.fromkeys([*dropped, *design.notes, *model.estimates.notes]))
+    """The model's notes, after one on the rows that were dropped."""
+    dropped = model.design.dropped.tolist()
+    if not dropped:
+        return list(model.notes)
+    rows = f"row{'s' * (len(dropped) > 1)} {listing(dropped, 10)}"
+    return [f"{count(len(dropped), 'row')} left out: {rows}.", *model.notes]
 
 
 def sample_size(design: Design) -> str:
@@ -29,17 +26,9 @@ def sample_size(design: Design) -> str:
     return count(design.n, "row") + (f" in {listing(groups)}" if groups else "")
 
 
-def variance_table(model: Model) -> pd.DataFrame:
-    """θ with its standard errors, and as standard deviations and correlations."""
-    estimates = model.estimates
-    return pd.DataFrame(
-        {
-            "parameter": estimates.theta_names,
-            "estimate": estimates.theta,
-            "se": estimates.theta_errors,
-            **_spreads(model.design, estimates),
-        }
-    )
+def spread_table(model: Model) -> pd.DataFrame:
+    """The table of variances, with each also as a standard deviation or a correlation."""
+    return variance_table(model.estimates).assign(**_spreads(model.design, model.estimates))
 
 
 def _spreads(design: Design, estimates: Estimates) -> dict[str, list[float]]:

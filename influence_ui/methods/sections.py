@@ -1,0 +1,104 @@
+"""The Methods page's sections, generated from the catalogue of measures."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from influence_core.measures import PANELS, REFERENCES, Panel, Rule
+from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, SCHEMES, Choice
+
+_LINES = {
+    Rule.THREE_MEANS: Choice("3 × mean", "The customary rule of thumb for leverage."),
+    Rule.NORMAL: Choice(
+        "Normal quantile",
+        "A rule of thumb for residuals. It moves out as the number of rows grows, so that large "
+        "clean data sets get no more flags than small ones.",
+    ),
+    Rule.DISTANCE: Choice(
+        "A multiple of the mean",
+        "A rule of thumb for distances, which treats each as its mean times a χ² variable on one "
+        "degree of freedom. The multiple grows with the number of units.",
+    ),
+    Rule.BENCHMARK: Choice(
+        "Bench-mark",
+        "For local influence. " + " ".join(f"{b.label}: {b.help}" for b in BENCHMARKS.values()),
+    ),
+}
+_CALIBRATED = Choice(
+    "Calibrated envelope",
+    "Data sets are simulated from the fit, and each ranked value is compared with the same rank "
+    "in them. Units are flagged from the largest down, stopping at the first that is inside the "
+    "envelope. Start it on the Explore page; it replaces the line of distances and of M(0).",
+)
+_NOTATION = (
+    (r"y,\ X,\ Z", "The response, and the columns of the fixed and of the random effects"),
+    (r"n,\ p", "The numbers of rows and of fixed effects"),
+    (r"\beta,\ C", "The fixed effects, and the covariance matrix of their estimates"),
+    (r"b,\ D", "The random effects, and their covariance matrix"),
+    (r"\varepsilon,\ \sigma^2", "The residual errors, and their variance"),
+    (r"\theta", "All variances and covariances, the residual variance included"),
+    (r"V = \sum_j \theta_j A_j", "The covariance matrix of the response"),
+    (r"V^{ii}", "A diagonal entry of its inverse"),
+    (r"i,\ a,\ g", "A row; a unit, which is a row or a set of rows; a group"),
+    (r"\hat\beta,\ \hat\beta_{[a]}", "An estimate from all the data, and without unit a"),
+    (r"\ell", "The log-likelihood"),
+    (r"\omega", "A perturbation, with one entry for each unit"),
+    (r"s_y,\ s_x", "The standard deviations of the response and of a predictor"),
+    (r"\ddot Q", "Second derivatives of the expected complete-data log-likelihood"),
+    (r"\Delta", "Its mixed derivatives, by the parameters and by the perturbation"),
+    (r"\lambda_i,\ e_i,\ r", "Eigenvalues and eigenvectors of the curvature, and their number"),
+)
+
+
+def sections() -> dict[str, list[Component]]:
+    """The content under each heading, in the order of the page."""
+    topics: dict[str, list[Component]] = {PANELS["cook_beta"].topic: []}
+    for panel in PANELS.values():
+        topics.setdefault(panel.topic, []).append(_measure(panel))
+        if panel.key == "m0":
+            topics["Perturbation schemes"] = _schemes()
+    return topics | {
+        "Lines and flags": _choices([*_LINES.values(), _CALIBRATED]),
+        "Notation": [_notation()],
+        "References": [html.Ul([html.Li(text) for text in sorted(REFERENCES.values())])],
+    }
+
+
+def _measure(panel: Panel) -> Component:
+    words = [html.P(panel.help), html.P([html.Strong("How to read it. "), panel.reading])]
+    if panel.rule in _LINES:
+        words.append(html.P(f"Its line: {_LINES[panel.rule].label.lower()}.", className="help"))
+    return _entry(panel.label, words, panel.formula, id=f"measure-{panel.key}")
+
+
+def _schemes() -> list[Component]:
+    entries = [_entry(text.label, [html.P(text.help)], text.formula) for text in SCHEMES.values()]
+    return entries + _choices(DISPLACEMENTS.values())
+
+
+def _choices(choices: Iterable[Choice]) -> list[Component]:
+    return [_entry(choice.label, [html.P(choice.help)]) for choice in choices]
+
+
+def _entry(title: str, words: list[Component], formula: str = "", **props: Any) -> Component:
+    # Each clause is set on its own, so that a long formula wraps on a narrow screen.
+    clauses = [_math(rf"\displaystyle {clause}") for clause in formula.split(r"\quad") if clause]
+    shown = html.Div(clauses, className="methods-formula") if clauses else None
+    body = html.Div([words[0], shown, *words[1:]])
+    return html.Div([html.H3(title), body], className="methods-entry", **props)
+
+
+def _math(tex: str) -> Component:
+    return dcc.Markdown(f"${tex.strip()}$", mathjax=True)
+
+
+def _notation() -> Component:
+    entries = ((html.Dt(_math(tex)), html.Dd(text)) for tex, text in _NOTATION)
+    return html.Dl([part for entry in entries for part in entry], className="methods-notation")
+
+
+def contents(anchors: Mapping[str, str]) -> Component:
+    links = [html.A(title, href=f"#{anchor}") for title, anchor in anchors.items()]
+    return html.Nav(links, className="methods-contents", **{"aria-label": "On this page"})

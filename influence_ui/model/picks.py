@@ -1,0 +1,125 @@
+"""The pickers' view of a formula, and the formula that a change of pickers asks for.
+
+Whatever pickers cannot express, such as an offset or `||`, is carried over from the formula.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from influence_core.errors import InfluenceError
+from influence_core.formula import Formula, parse_formula
+from influence_core.formula.parser import parse_sides
+from influence_core.formula.syntax import Chain, Node, unwrap
+from influence_core.formula.terms import Term
+
+_UNNAMED = "`the response`"  # lets a formula be parsed before its response is picked
+
+
+@dataclass(frozen=True)
+class Picks:
+    """Each item is spelled as in a formula."""
+
+    response: str = ""
+    predictors: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()
+    slopes: tuple[tuple[str, str], ...] = ()  # (effect, group)
+
+
+def read(text: str, columns: Sequence[str]) -> Picks | None:
+    """None if the formula is malformed, as it is for most of the time that it is being typed."""
+    parsed = _parse(text, columns)
+    return None if parsed is None else _picks(parsed)
+
+
+def write(picks: Picks, text: str, columns: Sequence[str]) -> str:
+    """`text` with as few changes as it takes to agree with `picks`."""
+    parsed = _parse(text, columns) or parse_formula(f"{_UNNAMED} ~ 1")
+    before = _picks(parsed)
+    fixed, random = _summands(parsed)
+    if before.response != picks.response and _uses(parsed, "."):
+        fixed = _expanded(parsed, before.predictors)  # the dot would take in the old response
+    if set(before.predictors) <= set(picks.predictors):
+        fixed += [f"+ {term}" for term in picks.predictors if term not in before.predictors]
+    else:
+        fixed = _expanded(parsed, picks.predictors)
+    added = [group for group in picks.groups if group not in before.groups]
+    if set(before.groups) <= set(picks.groups) and set(before.slopes) == set(picks.slopes):
+        random += [f"+ (1 | {group})" for group in added]
+    else:
+        random = [f"+ {bar}" for group in picks.groups for bar in _bars(parsed, picks, group)]
+    if fixed[:1] == ["+ 1"] and len(fixed) > 1:
+        del fixed[0]
+    right = " ".join([*(fixed or ["+ 1"]), *random]).removeprefix("+ ")
+    return f"{picks.response} ~ {right}".strip() if picks != Picks() else ""
+
+
+def _parse(text: str, columns: Sequence[str]) -> Formula | None:
+    text = text.strip() or "~ 1"
+    try:
+        return parse_formula(_UNNAMED + text if text.startswith("~") else text, columns)
+    except InfluenceError:
+        return None
+
+
+def _spell(term: Term) -> str:
+    return ":".join(f"({node})" if isinstance(node, Chain) else str(node) for node in term)
+
+
+def _picks(parsed: Formula) -> Picks:
+    bars = parsed.bars
+    return Picks(
+        str(parsed.response).replace(_UNNAMED, ""),
+        tuple(map(_spell, parsed.fixed.terms)),
+        tuple(dict.fromkeys(_spell(bar.group) for bar in bars)),
+        tuple((_spell(term), _spell(bar.group)) for bar in bars for term in bar.effects.terms),
+    )
+
+
+def _uses(parsed: Formula, token: str) -> bool:
+    right = parse_sides(parsed.text)[1]
+    return any(parsed.text[slice(*node.span)] == token for node in right.walk())
+
+
+def _summands(parsed: Formula) -> tuple[list[str], list[str]]:
+    """The fixed and the random summands as they were typed, each with its sign."""
+    right = parse_sides(parsed.text)[1]
+    steps: list[tuple[str, Node]] = [("+", right)]
+    if isinstance(right, Chain) and right.operators[0] in ("+", "-"):
+        steps = [("+", right.operands[0]), *right.steps]
+    spans = {bar.source.span for bar in parsed.bars}
+    fixed: list[str] = []
+    random: list[str] = []
+    for sign, node in steps:
+        is_bar = unwrap(node).span in spans
+        if not is_bar and any(part.span in spans for part in node.walk()):
+            picks = _picks(parsed)  # a bar among other terms in brackets: write everything out
+            bars = [f"+ {bar}" for group in picks.groups for bar in _bars(parsed, picks, group)]
+            return _expanded(parsed, picks.predictors), bars
+        (random if is_bar else fixed).append(f"{sign} {parsed.text[slice(*node.span)]}")
+    return fixed, random
+
+
+def _expanded(parsed: Formula, predictors: Sequence[str]) -> list[str]:
+    terms = [*(() if parsed.fixed.intercept else ("0",)), *predictors, *map(str, parsed.offsets)]
+    return [f"+ {term}" for term in terms]
+
+
+def _bars(parsed: Formula, picks: Picks, group: str) -> list[str]:
+    """A group keeps its blocks of correlated effects, and new slopes join the first."""
+    wanted = [effect for effect, level in picks.slopes if level == group]
+    bars = [bar for bar in parsed.bars if _spell(bar.group) == group]
+    blocks = [(bar.effects.intercept, list(map(_spell, bar.effects.terms))) for bar in bars]
+    uncorrelated = bool(bars) and all(bar.uncorrelated for bar in bars)
+    if uncorrelated or not blocks:
+        blocks = [(not blocks or any(intercept for intercept, _ in blocks), wanted)]
+    present = {effect for _, effects in blocks for effect in effects}
+    blocks[0][1].extend([effect for effect in wanted if effect not in present])
+    texts = []
+    for intercept, effects in blocks:
+        kept = [effect for effect in effects if effect in wanted]
+        if kept:
+            left = " + ".join(kept if intercept else ["0", *kept])
+            texts.append(f"({left} {'||' if uncorrelated else '|'} {group})")
+        elif intercept:
+            texts.append(f"(1 | {group})")
+    return texts or [f"(1 | {group})"]

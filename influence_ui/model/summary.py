@@ -1,0 +1,47 @@
+"""All that the Model page shows of a fit, computed outside the request."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from influence_core.analyses import Job, task
+from influence_core.conclusions.inference import coefficient_table, describe_tests
+from influence_core.diagnostics.local import Scheme, schemes
+from influence_core.models.incomplete.advice import Advice, advice
+from influence_core.models.results import Exhibit
+from influence_ui.model.facts import fit_notes, sample_size, spread_table
+
+
+@dataclass(frozen=True)
+class FitSummary:
+    description: str
+    size: str
+    loglik: float
+    coefficients: pd.DataFrame
+    tests: str
+    variances: pd.DataFrame
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    exhibits: tuple[Exhibit, ...]
+    schemes: tuple[Scheme, ...]
+    advice: Advice | None  # on rows that were dropped for a missing predictor
+
+
+@task
+def fit_summary(job: Job) -> FitSummary:
+    model = job.model
+    job.progress(0, "Testing the coefficients")
+    return FitSummary(
+        model.description,
+        sample_size(model.design),
+        model.estimates.loglik,
+        coefficient_table(model),
+        describe_tests(model),
+        spread_table(model),
+        model.warnings,
+        tuple(fit_notes(model)),
+        model.exhibits(),
+        schemes(model),
+        # Rows that a what-if has set aside would be counted among the missing ones.
+        None if job.analysis.steps else advice(model.design, job.table, model.options),
+    )

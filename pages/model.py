@@ -1,0 +1,235 @@
+"""The Model page: choose a model, and see its fit."""
+
+from dataclasses import replace
+from typing import Any
+
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from influence_core.analyses import Analysis, NotFound
+from influence_core.errors import DataError, FormulaError, InfluenceError
+from influence_ui.address import Address
+from influence_ui.components import empty_state, link_button, notice, page_frame
+from influence_ui.formatting import count
+from influence_ui.model import choices, picks, results
+from influence_ui.model.fields import CORRECTIONS, FIELDS, SHOWN, FieldError, agrees
+from influence_ui.model.form import CHOICES, PICKERS, error_notice, field_id, form, unavailable
+from influence_ui.model.submit import submit
+from influence_ui.model.summary import fit_summary
+from influence_ui.navigation import ADDRESS_STATE, navigate
+from influence_ui.server import workspace
+
+ANALYSIS, POLL, RESULTS, FITTED, STALE = map(
+    field_id, ("analysis", "poll", "results", "fitted", "stale")
+)
+FORMULA, SCHEME, FIT, EXPLORE = map(field_id, ("formula", "scheme", "fit", "explore"))
+_ANALYSIS = State(ANALYSIS, "data")
+_THEN = "then"  # in the address: the page to go on to once a slow fit is done
+_BOXED = [name for name in FIELDS if name not in CORRECTIONS]
+_WITH_ERRORS = ("response", "points", *CORRECTIONS)
+
+
+def layout(address: Address) -> Component:
+    to_data = link_button("Go to the data", address.link("data"))
+    if address.analysis is None:
+        text = "A model needs data. Open a file of your own, or one of the examples."
+        return empty_state("No data yet", text, to_data, page=True)
+    analysis = workspace().analysis(address.analysis)
+    try:
+        data = workspace().table(analysis)
+    except DataError as error:
+        return empty_state("The file cannot be read yet", str(error), to_data, page=True)
+    stale = notice("These results are for the earlier choices. Fit again to update them.")
+    shown = [
+        html.Div(stale, id=STALE, hidden=True),
+        html.Div(None if analysis.formula else results.not_fitted(), id=RESULTS, className="stack"),
+    ]
+    return page_frame(
+        "Model",
+        f"{analysis.upload.name}: {count(len(data), 'row')}, {count(data.shape[1], 'column')}.",
+        html.Div(
+            [
+                form(data, analysis.formula, analysis.options, address.scheme),
+                html.Div(shown, className="stack model-results"),
+            ],
+            className="model-page",
+        ),
+        dcc.Store(id=ANALYSIS, data=analysis.id),
+        dcc.Store(id=FITTED),
+        dcc.Interval(id=POLL, interval=250, max_intervals=0),
+        wide=True,
+    )
+
+
+def register(app: Dash) -> None:
+    values = {name: Input(field_id(name), "value") for name in FIELDS}
+    app.callback(
+        Output(FORMULA, "value"),
+        *(Output(field_id(name), prop) for prop in ("value", "data") for name in PICKERS),
+        Input(FORMULA, "value"),
+        *(Input(field_id(name), "value") for name in PICKERS),
+        _ANALYSIS,
+        prevent_initial_call=True,
+    )(keep_in_step)
+    app.callback(
+        *(Output(field_id(f"{name}-box"), "hidden") for name in _BOXED),
+        Output(field_id("corrections"), "hidden"),
+        *(Output(field_id(name), "description") for name in CHOICES),
+        *(values[name] for name in CHOICES),
+        prevent_initial_call=True,
+    )(show_fields)
+    # The fields are inputs, not states, so that a click waits for a formula still on its way.
+    app.callback(
+        output={
+            name: Output(field_id(name), "children" if "error" in name.split("-") else "error")
+            for name in ("formula-error", "error", "formula", *_WITH_ERRORS)
+        },
+        inputs={
+            "formula": Input(FORMULA, "value"),
+            "values": values,
+            "clicks": [Input(FIT, "n_clicks"), Input(EXPLORE, "n_clicks")],
+            "analysis_id": _ANALYSIS,
+        },
+        prevent_initial_call=True,
+    )(fit)
+    app.callback(
+        output=Output(STALE, "hidden"),
+        inputs={"formula": Input(FORMULA, "value"), "values": values, "analysis_id": _ANALYSIS},
+        prevent_initial_call=True,
+    )(is_current)
+    app.callback(
+        Output(RESULTS, "children"),
+        Output(POLL, "max_intervals"),
+        Output(FITTED, "data"),
+        Input(POLL, "n_intervals"),
+        _ANALYSIS,
+        ADDRESS_STATE,
+    )(show_results)
+    app.callback(
+        *(Output(SCHEME, prop) for prop in ("data", "value", "description")),
+        Output(field_id("reasons"), "children"),
+        Input(SCHEME, "value"),
+        Input(FITTED, "data"),
+        Input(STALE, "hidden"),
+        _ANALYSIS,
+    )(show_schemes)
+    for button in (results.CANCEL, results.RETRY, results.USE_EM):
+        app.callback(
+            Input(button, "n_clicks"),
+            State(POLL, "n_intervals"),
+            _ANALYSIS,
+            prevent_initial_call=True,
+        )(act)
+
+
+def _analysis(analysis_id: str) -> Analysis:
+    """For callbacks that can stay quiet: fitting is what reports a deleted analysis."""
+    try:
+        return workspace().analysis(analysis_id)
+    except NotFound:
+        raise PreventUpdate from None
+
+
+def keep_in_step(formula: str | None, *arguments: Any) -> tuple[Any, ...]:
+    *picked, analysis_id = arguments
+    data = workspace().table(_analysis(analysis_id))
+    columns = list(data.columns)
+    typed = ctx.triggered_id == FORMULA
+    text = formula or ""
+    if not typed:
+        text = picks.write(choices.picks_of(*picked), text, columns)
+    found = picks.read(text, columns)
+    if found is None:
+        return (no_update if typed else text, *[no_update] * 8)
+    pairs = zip(choices.picker_values(found), picked, strict=True)
+    values = [no_update if new == old else new for new, old in pairs]
+    return (no_update if typed else text, *values, *choices.picker_items(data, found))
+
+
+def show_fields(*values: str) -> tuple[Any, ...]:
+    chosen = dict(zip(CHOICES, values, strict=True))
+    hidden = [name not in SHOWN[chosen["family"]] for name in (*_BOXED, CORRECTIONS[0])]
+    return (*hidden, *(CHOICES[name][value].help for name, value in chosen.items()))
+
+
+def fit(
+    formula: str | None, values: dict[str, Any], clicks: list[int | None], analysis_id: str
+) -> dict[str, Any]:
+    """Any edit clears the messages; a click fits."""
+    messages: dict[str, Any] = dict.fromkeys(("formula-error", "error", "formula", *_WITH_ERRORS))
+    pressed = set(ctx.triggered_prop_ids.values()) & {FIT, EXPLORE}
+    if not pressed or not any(clicks):
+        return messages
+    try:
+        analysis = workspace().analysis(analysis_id)
+        branched, done = submit(workspace(), analysis, formula or "", values)
+    except FieldError as error:
+        for fold in ("advanced", "corrections")[
+            : (error.field != "response") + (error.field in CORRECTIONS)
+        ]:
+            set_props(field_id(fold), {"open": True})
+        return messages | {error.field: str(error)}
+    except FormulaError as error:
+        return messages | {"formula": True, "formula-error": error_notice(error)}
+    except InfluenceError as error:
+        return messages | {"error": error_notice(error)}
+    changes: dict[str, Any] = {"analysis": branched.id}
+    if branched.formula != analysis.formula:
+        changes |= {"level": None, "selection": None}
+    if EXPLORE in pressed and done:
+        navigate("explore", **changes, **{_THEN: None})
+    else:
+        navigate(**changes, **{_THEN: "explore" if EXPLORE in pressed else None})
+        if branched.id == analysis.id:
+            set_props(POLL, {"n_intervals": 0})
+    return messages
+
+
+def is_current(formula: str | None, values: dict[str, Any], analysis_id: str) -> bool:
+    analysis = _analysis(analysis_id)
+    same = (formula or "").strip() == analysis.formula and agrees(values, analysis.options)
+    return same or not analysis.formula
+
+
+def show_results(polls: int | None, analysis_id: str, address: str | None) -> tuple[Any, int, bool]:
+    """Each answer allows one more poll, so that a slow server is never asked twice at once."""
+    analysis = _analysis(analysis_id)
+    if not analysis.formula:
+        raise PreventUpdate
+    status = workspace().ask(analysis, fit_summary, wait=0.3)
+    running = status.state == "running"
+    if not running and Address.parse(address).get(_THEN):
+        navigate("explore" if status.done else None, replace=not status.done, then=None)
+    return results.results(status), (polls or 0) + 1 if running else 0, status.done
+
+
+def show_schemes(key: str, fitted: bool | None, current: bool, analysis_id: str) -> tuple[Any, ...]:
+    schemes = choices.general_schemes()
+    status = workspace().peek(_analysis(analysis_id), fit_summary) if fitted else None
+    if status is not None and status.done:
+        # Once the choices change, what this fit rules out may be possible again.
+        known = list(status.value.schemes)
+        schemes = known if current else [replace(scheme, reason="") for scheme in known]
+    usable = key in {scheme.key for scheme in schemes if scheme.available}
+    if set(ctx.triggered_prop_ids) == {f"{SCHEME}.value"}:
+        navigate(replace=True, scheme=key if usable else None)
+    value = choices.AUTOMATIC if fitted and not usable and key != choices.AUTOMATIC else no_update
+    help_text = choices.scheme_help(schemes, key if usable else choices.AUTOMATIC)
+    return choices.scheme_items(schemes), value, help_text, unavailable(schemes)
+
+
+def act(clicks: int | None, polls: int | None, analysis_id: str) -> None:
+    if not clicks:
+        return
+    analysis = _analysis(analysis_id)
+    if ctx.triggered_id == results.USE_EM:
+        options = replace(analysis.options, missing="em", method="ml")
+        try:
+            navigate(analysis=workspace().branch(analysis, options=options).id)
+        except InfluenceError as error:
+            set_props(field_id("error"), {"children": error_notice(error)})
+        return
+    action = workspace().cancel if ctx.triggered_id == results.CANCEL else workspace().retry
+    action(analysis, fit_summary)
+    set_props(POLL, {"n_intervals": (polls or 0) + 1})
