@@ -1,0 +1,199 @@
+"""A visitor's own analyses, for the Data page: open one, delete one, or bring one from a file."""
+
+from datetime import datetime
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from influence_core.analyses import Analysis, NotFound
+from influence_core.analyses.archive import SUFFIX
+from influence_core.errors import InfluenceError
+from influence_core.models.options import ModelOptions
+from influence_ui.address import HOME, Address
+from influence_ui.components import card, folded, icon, notice
+from influence_ui.formatting import count
+from influence_ui.navigation import ADDRESS_STATE, navigate
+from influence_ui.server.context import url, workspace
+from influence_ui.sharing import terms
+
+_LIST, _DIALOG, _QUESTION, _CHOSEN, _CONFIRM, _KEEP = (
+    f"recent-{name}" for name in ("list", "dialog", "question", "chosen", "confirm", "keep")
+)
+_DELETE = "recent-delete"
+_SHOWN, _VERSIONS = 5, 30
+_OPTION_NAMES = {
+    "reml": "REML",
+    "binomial": "binomial",
+    "poisson": "Poisson",
+    "probit": "probit",
+    "em": "EM for missing values",
+}
+
+
+def recent_analyses() -> Component:
+    # assets/sharing.js opens the file chooser and sends the file.
+    open_file = html.Button(
+        [icon("upload"), "Open a downloaded analysis"],
+        id="recent-open",
+        className="button",
+        **{"data-url": url("/uploads"), "data-accept": SUFFIX},
+    )
+    buttons = [
+        dmc.Button("Keep", id=_KEEP, variant="default"),
+        dmc.Button("Delete", id=_CONFIRM, color="#b3261e"),
+    ]
+    dialog = dmc.Modal(
+        html.Div([html.P(id=_QUESTION), dmc.Group(buttons, justify="end")], className="stack"),
+        id=_DIALOG,
+        title="Delete for good?",
+        closeButtonProps={"aria-label": "Close"},
+        classNames={"title": "dialog-title"},
+    )
+    return card(
+        "Your recent analyses",
+        html.P(id="recent-status", role="status"),
+        html.Div(_entries(), id=_LIST),
+        dcc.Store(id=_CHOSEN),
+        dialog,
+        help=f"Only this browser sees this list. {terms.retention()}",
+        actions=open_file,
+        className="recent",
+    )
+
+
+def register(app: Dash) -> None:
+    @app.callback(
+        Output(_DIALOG, "opened"),
+        Output(_QUESTION, "children"),
+        Output(_CHOSEN, "data"),
+        Input({_DELETE: ALL}, "n_clicks"),
+        Input(_KEEP, "n_clicks"),
+        prevent_initial_call=True,
+    )
+    def ask(*_: Any) -> tuple[bool, Any, str | None]:
+        if len(ctx.triggered) != 1 or not ctx.triggered[0]["value"]:  # the list was only redrawn
+            raise PreventUpdate
+        if ctx.triggered_id == _KEEP:
+            return False, no_update, None
+        chosen = ctx.triggered_id[_DELETE]
+        return True, _question(chosen), chosen
+
+    @app.callback(
+        Output(_LIST, "children"),
+        Output(_DIALOG, "opened", allow_duplicate=True),
+        Input(_CONFIRM, "n_clicks"),
+        State(_CHOSEN, "data"),
+        ADDRESS_STATE,
+        prevent_initial_call=True,
+    )
+    def delete(clicks: int | None, chosen: str | None, address: str | None) -> tuple[Any, bool]:
+        if not clicks or not chosen:
+            raise PreventUpdate
+        fault = None
+        try:
+            workspace().delete(workspace().analysis(chosen))
+        except NotFound:
+            pass
+        except InfluenceError as error:
+            fault = notice(str(error), "error")
+        if _is_gone(Address.parse(address).analysis):
+            navigate(HOME, reset=True, replace=True)
+        return [fault, *_entries()], False
+
+
+def _is_gone(analysis_id: str | None) -> bool:
+    try:
+        return analysis_id is not None and not workspace().analysis(analysis_id)
+    except NotFound:
+        return True
+
+
+def _question(chosen: str) -> str:
+    own = workspace()
+    group = next((group for group in own.recent() if chosen in [a.id for a in group]), None)
+    if group is None:
+        return "This analysis is already gone. Delete takes it off the list."
+    upload, versions = group[0].upload, len(_versions(group))
+    yours = "your analysis" if versions == 1 else f"all {versions} of your analyses"
+    if upload.owner != own.visitor:
+        return (
+            f"This deletes {yours} of {upload.name}, and links to your work will stop working. "
+            "The data and the original analysis stay with the person who shared them."
+        )
+    return (
+        f"This deletes {upload.name} from the server, with {yours} of it and every result. "
+        "Links to it will stop working, and so will versions that others have made from them."
+    )
+
+
+def _versions(group: list[Analysis]) -> list[Analysis]:
+    """Those with a model, or else the latest draft."""
+    return [analysis for analysis in group if analysis.formula] or group[:1]
+
+
+def _entries() -> list[Component]:
+    entries = [_entry(_versions(group)) for group in workspace().recent()]
+    if not entries:
+        return [html.P("Nothing yet. Each analysis is saved here as you go.", className="help")]
+    older = entries[_SHOWN:]
+    return entries[:_SHOWN] + ([folded(count(len(older), "older file"), *older)] if older else [])
+
+
+def _entry(versions: list[Analysis]) -> Component:
+    latest, others = versions[0], versions[1 : _VERSIONS + 1]
+    upload = latest.upload
+    origin = "Example" if upload.example else ""
+    if upload.owner != workspace().visitor:
+        origin = "Shared with you"
+    heading = [
+        dcc.Link(upload.name, href=_link(latest), className="recent-name"),
+        html.Span(" · ".join(filter(None, (origin, _day(latest)))), className="help"),
+    ]
+    lines = [html.Div(heading, className="row"), html.P(_summary(latest))]
+    if others:
+        links = [dcc.Link(_summary(other), href=_link(other)) for other in others]
+        lines.append(folded(count(len(others), "other version"), *links))
+    delete = dmc.Button(
+        "Delete",
+        id={_DELETE: latest.id},
+        variant="subtle",
+        size="compact-sm",
+        **{"aria-label": f"Delete {upload.name}"},
+    )
+    return html.Div([html.Div(lines), delete], className="recent-entry")
+
+
+def _link(analysis: Analysis) -> str:
+    page = "explore" if analysis.formula else HOME
+    return url(Address(analysis.id).link(page).removeprefix("."))
+
+
+def _summary(analysis: Analysis) -> list[Component]:
+    if not analysis.formula:
+        return [html.Span("No model yet", className="help")]
+    facts = [*_options(analysis.options), *(step.description for step in analysis.steps)]
+    facts += [f"rows where {' and '.join(analysis.reading.where)}"] * bool(analysis.reading.where)
+    details = html.Span("".join(f" · {fact}" for fact in facts), className="help")
+    return [html.Code(analysis.formula), details]
+
+
+def _options(options: ModelOptions) -> list[str]:
+    """Enough to tell versions apart."""
+    chosen = (options.family, options.link, options.method, options.missing)
+    errors = options.error_variance or options.reliability or options.error_covariance
+    extras = {
+        f"weighted by {options.weights}": options.weights,
+        "measurement error": errors,
+        "restrictions": options.restrictions,
+        "ridge": options.ridge is not None,
+    }
+    names = [_OPTION_NAMES[value] for value in chosen if value in _OPTION_NAMES]
+    return names + [name for name, given in extras.items() if given]
+
+
+def _day(analysis: Analysis) -> str:
+    moment = datetime.fromisoformat(analysis.created).astimezone()
+    return f"{moment.day} {moment:%B %Y}"
