@@ -143,6 +143,12 @@ class _Router:
     def _interpolate(self, pending: Ints) -> Ints:
         """Try ever finer stencils while they beat refitting; return the units that are left."""
         ledger, size = self.ledger, len(self.ledger.optimum.coordinates.inverse)
+        if not self.problem.cone.dimension:
+            removal = self._removal(ledger.optimum.phi[None])
+            for which, removed in removal.chunks(pending):
+                interpolated.without_variances(ledger, removal, which, removed)
+                self._advance(len(which))
+            return pending[:0]
         if not size:
             return pending
         plans = [plan for degree in _DEGREES if (plan := self._plan(degree, size, pending))]

@@ -9,6 +9,7 @@ from influence_core.models.gaussian.likelihood import Likelihoods
 from influence_core.models.gaussian.problem import Problem
 
 _RATIOS = (0.3, 0.0, 30.0)  # starting variances, relative to the residual variance
+_CROWDED_RATIOS = (3.0, 1000.0)
 _FEW_GROUPS = 30
 
 
@@ -20,7 +21,10 @@ def cold_starts(problem: Problem) -> Floats:
     """(starts, R). A second peak needs a few groups to dominate, so big problems get one start."""
     cost = problem.structure.cost(problem.p + 1)
     several = cost < (50_000 if has_few_groups(problem) else 1_000) and problem.cone.dimension
-    return np.outer(_RATIOS if several else _RATIOS[:1], problem.cone.diagonal)
+    # With hardly more rows than effects, there may also be a peak at a tiny residual variance.
+    crowded = problem.design.n < 3 * problem.structure.starts[-1] and has_few_groups(problem)
+    ratios = (*_RATIOS, *(_CROWDED_RATIOS if crowded else ())) if several else _RATIOS[:1]
+    return np.outer(ratios, problem.cone.diagonal)
 
 
 def peaks(problem: Problem, starts: Floats) -> Minima:

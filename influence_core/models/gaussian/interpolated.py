@@ -100,8 +100,27 @@ def interpolate(
         good[good] = (bound[good] < TOLERANCE * sharpness) & (dot(x[good], x[good]) < 1)
     ledger.approximate(which[good], Updates(*(part[good] for part in vars(found).values())))
     if ledger.depth is Depth.EXACT and good.any():
-        _record(ledger, ball, removal, which, removed, np.where(good[:, None], x, 0), good)
+        weights = np.zeros((len(x), len(deviance)))
+        weights[good, : stencil.size] = stencil.weights(x[good])
+        phi = optimum.problem.cone.project(ball.phi(x[good]), optimum.roots)
+        _record(ledger, removal, which, removed, weights, phi, good)
     return good
+
+
+def without_variances(ledger: Ledger, removal: Removal, which: Ints, removed: Removed) -> None:
+    """Ordinary regression has no φ, so the one pass is already exact."""
+    optimum, count = ledger.optimum, len(which)
+    none, square = np.empty((count, 0)), np.empty((count, 0, 0))
+    beta1 = np.empty((count, optimum.problem.p, 0))
+    expansion = Expansion(
+        ledger.freedom[which], none, square, lambda _: square, removed.rss[0], none, square,
+        removed.held[0], none, removed.beta[0], beta1,
+    )  # fmt: skip
+    tangent = optimum.coordinates.tangent
+    ledger.approximate(which, updates(expansion, tangent, optimum.variance, optimum.problem.reml))
+    if ledger.depth is Depth.EXACT:
+        everyone = np.ones(count, dtype=bool)
+        _record(ledger, removal, which, removed, np.ones((count, 1)), none, everyone)
 
 
 def _expansion(ball: Ball, removed: Removed, freedom: Floats) -> Expansion:
@@ -179,16 +198,15 @@ class _Polynomials:
 
 def _record(
     ledger: Ledger,
-    ball: Ball,
     removal: Removal,
     which: Ints,
     removed: Removed,
-    x: Floats,
+    weights: Floats,
+    phi: Floats,
     good: Mask,
 ) -> None:
-    optimum, size = ledger.optimum, ball.stencil.size
-    weights = np.zeros((len(x), len(removed.rss)))
-    weights[:, :size] = ball.stencil.weights(x)
+    """Enter the good units, at the φ that their (U, B) interpolation weights stand for."""
+    optimum = ledger.optimum
 
     def own(values: Floats) -> Floats:
         return (values[0] + np.einsum("ub,bu...->u...", weights, values - values[0]))[good]
@@ -202,7 +220,6 @@ def _record(
         own(removed.logdet), own(removed.rss), own(removed.beta), information, inverse
     )
     full = Profile(*(shared(part) for part in vars(removal.profile).values()))
-    phi = optimum.problem.cone.project(ball.phi(x[good]), optimum.roots)
     ledger.exact(which[good], phi, without, full)
     ledger.boundary(which[good], optimum.problem.cone.ranks(phi, optimum.roots))
     if removed.residual is not None:

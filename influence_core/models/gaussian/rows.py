@@ -17,6 +17,7 @@ def row_measures(optimum: Optimum) -> dict[str, Floats]:
     pull = solved[:, :-1] @ optimum.profile.inverse[0]
     p_ii = dot(pull, solved[:, :-1])
     q_ii, fixed = diagonal - p_ii, dot(pull, problem.columns[:, :-1])
+    diagonal = np.where(diagonal > 0, diagonal, np.nan)
     root = np.sqrt(problem.design.weights)
     # A row with a coefficient of its own has no residual to standardize.
     spread = np.sqrt(optimum.variance * np.where(q_ii > 1e-13 * diagonal, q_ii, np.nan))
