@@ -59,7 +59,7 @@ def build_design(
     values = {node: frame.predictor(node, value) for node, value in variables.items()}
     _limit_columns(parsed, values)
     x, x_names = _full_rank(parsed.fixed, values, len(y), "the fixed effects", warnings)
-    groups = {node: factor.take(frame.keep) for node, factor in ids.items()}
+    groups = {node: frame.used(node, factor) for node, factor in ids.items()}
     terms = _random_terms(frame, parsed, values, groups, warnings)
     factors = {node: value for node, value in values.items() if isinstance(value, Factor)}
     design = Design(
@@ -107,8 +107,13 @@ def _checked(data: pd.DataFrame) -> pd.DataFrame:
 
 def _variables(frame: Frame, parsed: Formula, keep_missing: bool) -> dict[Node, Value]:
     """Every predictor on all rows; the rows that they lack are left out of `frame`."""
-    values = {node: frame.evaluator.variable(node) for node in parsed.predictors}
-    for node, value in values.items():
+    values: dict[Node, Value] = {}
+    held = 0
+    for node in parsed.predictors:
+        values[node] = value = frame.evaluator.variable(node)
+        held += value.values[0].size if isinstance(value, Numeric) else 1
+        what = f"The model has at least {held:,} columns"
+        limits.require("model_columns", held - len(parsed.offsets), what, "Use fewer terms")
         frame.refuse_stray_words(node, value)
         if not keep_missing or node in parsed.offsets:
             frame.require(node, value)
@@ -175,8 +180,7 @@ def _limit_columns(parsed: Formula, values: Mapping[Node, Value]) -> None:
 def _full_rank(
     terms: Terms, values: Mapping[Node, Value], n: int, place: str, warnings: list[str]
 ) -> tuple[Floats, tuple[str, ...]]:
-    with np.errstate(over="ignore", invalid="ignore"):
-        matrix, names = model_matrix(terms, values, n)
+    matrix, names = model_matrix(terms, values, n)
     kept = checks.independent_columns(matrix, names)
     if kept.all():
         return matrix, names

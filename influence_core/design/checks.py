@@ -12,13 +12,13 @@ from influence_core.design.values import listing
 from influence_core.errors import DataError, ModelError
 
 _BLOCK = 65_536
+_HUGE = 1e60  # the variance of a variance is a fourth power, which must not overflow
 
 
 def independent_columns(x: Floats, names: tuple[str, ...]) -> Mask:
     """Which columns the earlier ones do not determine. A missing value counts as the mean."""
-    if np.isinf(x).any():
-        name = names[np.isinf(x).any(axis=0).argmax()]
-        raise DataError(f"The column {name} is too large to compute with. Rescale its variables.")
+    for name, column in zip(names, x.T, strict=True):
+        _refuse_huge(name, column)
     gaps = np.isnan(x)
     if gaps.any():
         for j in np.flatnonzero(gaps.all(axis=0)):
@@ -31,6 +31,14 @@ def independent_columns(x: Floats, names: tuple[str, ...]) -> Mask:
     return orthonormal_basis(x).kept
 
 
+def _refuse_huge(name: str, values: Floats) -> None:
+    if np.any(np.abs(values) > _HUGE):
+        raise DataError(
+            f"{name} reaches {np.nanmax(np.abs(values)):.3g}, which is too large to compute with. "
+            "Rescale it, or declare that value missing."
+        )
+
+
 def _clearly_independent(x: Floats) -> bool:
     """The usual case, settled from cross-products at a tenth of the cost of a QR."""
     n, p = x.shape
@@ -39,12 +47,9 @@ def _clearly_independent(x: Floats) -> bool:
     centre = x.mean(axis=0) if np.all(x[:, 0] == 1) else np.zeros(p)
     centre[0] = 0
     gram = np.zeros((p, p))
-    with np.errstate(all="ignore"):
-        for start in range(0, n, _BLOCK):
-            block = x[start : start + _BLOCK] - centre
-            gram += block.T @ block
-    if not np.isfinite(gram).all():
-        raise DataError("A predictor is too large to compute with. Rescale it.")
+    for start in range(0, n, _BLOCK):
+        block = x[start : start + _BLOCK] - centre
+        gram += block.T @ block
     sizes = np.sqrt(np.diag(gram))
     if np.any(sizes <= 1e-8 * np.sqrt(n) * np.abs(centre)):
         return False
@@ -53,6 +58,8 @@ def _clearly_independent(x: Floats) -> bool:
 
 def refuse_unfittable(design: Design, has_residual: bool) -> None:
     n, p = design.x.shape
+    for name, values in ((design.response, design.y), ("The offset", design.offset)):
+        _refuse_huge(name, values)
     for name, grouping in design.groupings.items():
         if len(grouping.labels) == 1:
             raise ModelError(
@@ -65,7 +72,12 @@ def refuse_unfittable(design: Design, has_residual: bool) -> None:
                 "from the residual variance. Choose a coarser grouping, or remove the term."
             )
     if has_residual and n <= p:
-        raise too_few_rows(n, p, len(design.dropped))
+        dropped = len(design.dropped)
+        lost = f", after {dropped:,} incomplete ones were left out" if dropped else ""
+        raise ModelError(
+            f"The model needs more rows than its {p:,} fixed effect{'s' * (p != 1)}, and "
+            f"has {n:,}{lost}. Use fewer predictors or more data."
+        )
     y, trials = design.y, design.trials
     if trials is None and np.ptp(y) == 0:
         value = f"{y[0]:g}"
@@ -76,14 +88,6 @@ def refuse_unfittable(design: Design, has_residual: bool) -> None:
     raise ModelError(
         f"The response {design.response} is {value} in every row in use, so there is nothing to "
         "explain. Choose another response."
-    )
-
-
-def too_few_rows(n: int, columns: int, dropped: int) -> ModelError:
-    lost = f", after {dropped:,} incomplete ones were left out" if dropped else ""
-    return ModelError(
-        f"The model needs more rows than its {columns:,} fixed effect{'s' * (columns != 1)}, and "
-        f"has {n:,}{lost}. Use fewer predictors or more data."
     )
 
 

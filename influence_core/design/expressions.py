@@ -18,10 +18,11 @@ from influence_core.design.values import (
     column_value,
     find_column,
     level_numbers,
+    nearest,
     suggestion,
 )
 from influence_core.errors import DataError, FormulaError
-from influence_core.formula.syntax import Call, Chain, Constant, Name, Node, Prefix, unwrap
+from influence_core.formula.syntax import Call, Chain, Constant, Name, Node, Prefix, quote, unwrap
 from influence_core.tables import numbers, row_numbers
 
 _ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
@@ -74,6 +75,8 @@ class Evaluator:
         name = find_column(self.data, node.name)
         if name is None:
             hint = suggestion(node.name, self.data.columns, "columns")
+            for near in nearest(node.name, self.data.columns):
+                hint += f" In a formula it is written {quote(near)}." * (quote(near) != near)
             raise self.error(f"There is no column '{node.name}'. {hint}", node)
         return name
 
@@ -102,7 +105,7 @@ class Evaluator:
                     "Write a column's name bare or between backticks.",
                     node,
                 )
-            return Numeric(np.array(float(node.value)), logical=isinstance(node.value, bool))
+            return Numeric(np.array(float(node.value)), logical=node.logical)
         if isinstance(node, Prefix):
             values = self.numbers(node.operand)
             if node.operator == "!":

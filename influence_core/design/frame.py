@@ -1,6 +1,7 @@
 """A formula's variables on the rows that can be used, with the reason for each row left out."""
 
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from influence_core.design.values import (
 )
 from influence_core.errors import DataError
 from influence_core.formula.syntax import Name, Node
+
+_V = TypeVar("_V", bound=Value)
 
 
 @dataclass
@@ -57,7 +60,7 @@ class Frame:
             lacking |= self.evaluator.data[name].isna().to_numpy()
         return absent & lacking
 
-    def used(self, node: Node, value: Value) -> Value:
+    def used(self, node: Node, value: _V) -> _V:
         """`value` on the rows in use, where it must be finite unless it is missing."""
         if isinstance(value, Factor):
             broken = value.codes < 0
@@ -67,7 +70,7 @@ class Frame:
             broken &= self.keep & ~self.missing(node, value)
         if broken.any():
             raise self._not_finite(node, broken)
-        return value if self.keep.all() else value.take(self.keep)
+        return value if self.keep.all() else cast(_V, value.take(self.keep))
 
     def predictor(self, node: Node, value: Value) -> Value:
         """As `used`, and ready to be coded: logical values become a factor of two levels."""

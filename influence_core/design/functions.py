@@ -12,6 +12,7 @@ import numpy as np
 
 from influence_core import limits
 from influence_core.arrays import Floats
+from influence_core.design.curves import Polynomials, Splines
 from influence_core.design.values import (
     Factor,
     Numeric,
@@ -99,6 +100,8 @@ def _observed(evaluator: "Evaluator", node: Node) -> Floats:
 def _summary(
     function: Callable[[Floats], float], evaluator: "Evaluator", node: Call, arguments: Arguments
 ) -> Value:
+    if "na.rm" in arguments:  # missing values are left out either way
+        evaluator.scalar(arguments["na.rm"])
     if node not in evaluator.learned:
         evaluator.learned[node] = function(_observed(evaluator, arguments["x"]))
     return Numeric(np.array(evaluator.learned[node]))
@@ -128,45 +131,82 @@ def _scale(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
     return Numeric(np.asarray((evaluator.numbers(arguments["x"]) - centre) / spread))
 
 
-def _poly(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
-    degree = evaluator.scalar(arguments["degree"]) if "degree" in arguments else 1.0
-    if degree < 1 or not degree.is_integer():
-        raise evaluator.error("The degree must be a whole number from 1 up.", arguments["degree"])
-    limits.require("model_columns", degree, f"{node} has {degree:,.0f} columns", "Lower the degree")
+def _count(
+    evaluator: "Evaluator", arguments: Arguments, name: str, default: int, least: int
+) -> int:
+    """An argument that sets how many columns a curve has."""
+    if name not in arguments:
+        return default
+    count = evaluator.scalar(arguments[name])
+    if count < least or not count.is_integer():
+        raise evaluator.error(
+            f"The {name} must be a whole number from {least} up.", arguments[name]
+        )
+    what = f"A curve of {name} {count:,.0f} has as many columns"
+    limits.require("model_columns", count, what, f"Lower the {name}")
+    return int(count)
+
+
+def _column(evaluator: "Evaluator", node: Call, arguments: Arguments) -> np.ndarray:
     x = evaluator.numbers(arguments["x"])
     if x.ndim == 0:
-        raise evaluator.error("poly needs a column here, not a single number.", arguments["x"])
+        reason = f"{node.function} needs a column here, not a single number."
+        raise evaluator.error(reason, arguments["x"])
+    return x
+
+
+def _curve(columns: np.ndarray) -> Value:
+    return Numeric(columns if columns.shape[1] > 1 else columns[:, 0])
+
+
+def _poly(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+    degree = _count(evaluator, arguments, "degree", 1, 1)
+    x = _column(evaluator, node, arguments)
     if "raw" in arguments and evaluator.scalar(arguments["raw"]):
-        columns = [x**power for power in range(1, int(degree) + 1)]
-    else:
-        if node not in evaluator.learned:
-            observed = _observed(evaluator, arguments["x"])
-            if degree >= (distinct := len(np.unique(observed))):
-                reason = f"The degree must be below the number of distinct values, {distinct}."
-                raise evaluator.error(reason, arguments.get("degree", node))
-            evaluator.learned[node] = _recurrence(observed, int(degree))
-        columns = _orthogonal(x, *evaluator.learned[node])
-    return Numeric(np.column_stack(columns) if degree > 1 else columns[0])
+        return _curve(np.column_stack([x**power for power in range(1, degree + 1)]))
+    if node not in evaluator.learned:
+        observed = _observed(evaluator, arguments["x"])
+        if degree >= (distinct := len(np.unique(observed))):
+            reason = f"The degree must be below the number of distinct values, {distinct}."
+            raise evaluator.error(reason, arguments.get("degree", node))
+        evaluator.learned[node] = Polynomials.of(observed, degree)
+    return _curve(evaluator.learned[node](x))
 
 
-def _recurrence(x: Floats, degree: int) -> tuple[float, Floats, Floats]:
-    """Stieltjes: with u = x − centre, b[k+1] P[k+1] = (u − a[k]) P[k] − b[k] P[k−1], ‖P‖ = 1."""
-    centre = float(x.mean())
-    a, b = np.zeros(degree), np.full(degree + 1, np.sqrt(len(x)))
-    previous, current = np.zeros(len(x)), np.full(len(x), 1 / b[0])
-    for k in range(degree):
-        a[k] = (x - centre) @ current**2
-        following = (x - centre - a[k]) * current - b[k] * previous
-        b[k + 1] = np.linalg.norm(following)
-        previous, current = current, following / b[k + 1]
-    return centre, a, b
+def _spline(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+    x = _column(evaluator, node, arguments)
+    if node not in evaluator.learned:
+        natural, observed = node.function == "ns", _observed(evaluator, arguments["x"])
+        degree = _count(evaluator, arguments, "degree", 3, 1)
+        least = 1 if natural else degree
+        count = _count(evaluator, arguments, "df", least, least) - least
+        knots = np.quantile(observed, np.linspace(0, 1, count + 2))
+        if "knots" in arguments:
+            inner = sorted(map(evaluator.scalar, evaluator.literals(arguments["knots"])))
+            limits.require(
+                "model_columns", len(inner), f"{len(inner):,} knots are given", "Use fewer"
+            )
+            knots = np.array([knots[0], *inner, knots[-1]])
+        if not np.all(np.diff(knots) > 1e-12 * np.ptp(knots)):
+            raise evaluator.error(
+                f"The knots must differ and lie inside the range of {arguments['x']}, "
+                f"{knots[0]:g} to {knots[-1]:g}. Lower df, or give other knots.",
+                node,
+            )
+        evaluator.learned[node] = Splines(knots, degree, natural)
+    return _curve(evaluator.learned[node](x))
 
 
-def _orthogonal(x: np.ndarray, centre: float, a: Floats, b: Floats) -> list[np.ndarray]:
-    columns = [np.array(0.0), np.array(1 / b[0])]
-    for k in range(len(a)):
-        columns.append(((x - centre - a[k]) * columns[-1] - b[k] * columns[-2]) / b[k + 1])
-    return columns[2:]
+def _group_means(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+    """Like `mean`, over the observed values: one missing value does not lose its whole group."""
+    x, factor = _column(evaluator, node, arguments), evaluator.factor(arguments["group"])
+    if node not in evaluator.learned:
+        known, size = np.isfinite(x) & (factor.codes >= 0), len(factor.levels)
+        totals = np.bincount(factor.codes[known], x[known], size)
+        means = totals / np.bincount(factor.codes[known], minlength=size)
+        evaluator.learned[node] = dict(zip(factor.levels, means, strict=True))
+    by_level = [evaluator.learned[node].get(level, np.nan) for level in factor.levels]
+    return Numeric(np.array([*by_level, np.nan])[factor.codes])
 
 
 def _factor(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
@@ -221,6 +261,8 @@ FUNCTIONS: dict[str, Function] = {
     "sqrt": Function(_each(np.sqrt)),
     "scale": Function(_scale, ("x", "center", "scale")),
     "poly": Function(_poly, ("x", "degree", "raw")),
+    "ns": Function(_spline, ("x", "df", "knots")),
+    "bs": Function(_spline, ("x", "df", "knots", "degree")),
     "factor": Function(_factor, ("x", "levels"), smooth=False),
     "offset": Function(_each(np.asarray)),
     "exp": Function(_each(np.exp)),
@@ -230,6 +272,8 @@ FUNCTIONS: dict[str, Function] = {
     "abs": Function(_each(lambda x: x * np.sign(x.real))),
     "sin": Function(_each(np.sin)),
     "cos": Function(_each(np.cos)),
+    "asin": Function(_each(np.arcsin)),
+    "qlogis": Function(_each(lambda p: np.log(p / (1 - p)))),
     "floor": Function(_each(np.floor), smooth=False),
     "ceiling": Function(_each(np.ceil), smooth=False),
     "round": Function(_round, ("x", "digits"), smooth=False),
@@ -240,6 +284,7 @@ FUNCTIONS: dict[str, Function] = {
     "as.factor": Function(_factor, smooth=False),
     "relevel": Function(_relevel, ("x", "ref"), required=2, smooth=False),
     "as.numeric": Function(_as_numeric),
+    "ave": Function(_group_means, ("x", "group"), required=2, smooth=False),
     "mean": _overall(np.mean),
     "median": _overall(np.median),
     "sd": _overall(lambda x: _root_mean_square(x - x.mean())),

@@ -22,6 +22,7 @@ def width(terms: Terms, values: Mapping[Node, Value]) -> int:
     )
 
 
+@np.errstate(over="ignore", invalid="ignore")  # callers refuse what is not finite, by name
 def model_matrix(
     terms: Terms, values: Mapping[Node, Value], n: int, dtype: type = float
 ) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -61,14 +61,19 @@ def find_column(data: pd.DataFrame, name: str) -> str | None:
     return found[0] if found else None
 
 
+def nearest(word: str, choices: Iterable[str]) -> list[str]:
+    """The one of `choices` that was probably meant, or none."""
+    folded = {choice.casefold(): choice for choice in reversed(list(choices))}
+    near = difflib.get_close_matches(word.casefold(), folded, n=1)
+    near += [choice for choice in folded if len(word) > 2 and word.casefold() in choice][-1:]
+    return [folded[choice] for choice in near[:1]]
+
+
 def suggestion(word: str, choices: Iterable[str], kind: str) -> str:
     """A sentence that offers the nearest of `choices`, or else lists the first few."""
     choices = list(choices)
-    folded = {choice.casefold(): choice for choice in reversed(choices)}
-    near = difflib.get_close_matches(word.casefold(), folded, n=1)
-    near += [choice for choice in folded if len(word) > 2 and word.casefold() in choice][-1:]
-    if near:
-        return f"Did you mean '{folded[near[0]]}'?"
+    if near := nearest(word, choices):
+        return f"Did you mean '{near[0]}'?"
     return f"The {kind} are {listing(choices)}."
 
 

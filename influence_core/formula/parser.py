@@ -29,6 +29,8 @@ def parse_sides(formula: str) -> tuple[Node, Node]:
         raise FormulaError(f"The formula is empty. Write one such as {_EXAMPLE}.", formula)
     if parser.at("~"):
         raise parser.error(f"Name the response before the ~, as in {_EXAMPLE}.")
+    if parser.token.text in ("lmer", "glmer", "lm", "glm") and parser.tokens[1].text == "(":
+        raise parser.error(f"Give the formula without the call around it, as in {_EXAMPLE}.")
     left = parser.expression()
     if parser.token.kind == "end" or parser.at("="):
         raise parser.error(f"A formula needs a ~ after the response, as in {_EXAMPLE}.")
@@ -116,7 +118,7 @@ class _Parser:
         if token.kind == "text":
             return Constant(token.span, token.text)
         if token.kind == "name" and token.text in ("TRUE", "FALSE"):
-            return Constant(token.span, token.text == "TRUE")
+            return Constant(token.span, token.text == "TRUE", logical=True)
         if token.kind == "name" and self.at("("):
             return self._call(token)
         if token.kind != "operator":

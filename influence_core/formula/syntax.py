@@ -40,6 +40,7 @@ class Name(Node):
 @dataclass(frozen=True)
 class Constant(Node):
     value: float | bool | str
+    logical: bool = False  # Python takes True for 1.0, but scale(x, TRUE) is not scale(x, 1)
 
     def __str__(self) -> str:
         if isinstance(self.value, bool):

@@ -1,6 +1,6 @@
 """Expand a syntax tree into fixed and random terms, by the rules of R's `terms` and of lme4."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -68,12 +68,13 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
                 text,
                 term[0].span,
             )
-    removed = tuple(node for node in expansion.order if node not in set(fixed.variables))
-    bars = {
-        (bar.effects, frozenset(bar.group)): bar
-        for source in expansion.bars
-        for bar in _bars(text, source, warnings)
-    }
+    kept = set(fixed.variables)
+    removed = tuple(node for node in expansion.order if node not in kept)
+    bars: dict[tuple[Terms, frozenset[Node]], Bar] = {}
+    for source in expansion.bars:
+        for bar in _bars(text, source, warnings):
+            bars.setdefault((bar.effects, frozenset(bar.group)), bar)
+            _limit_terms(len(bars))
     offsets = tuple(expansion.offsets)
     return Formula(text, response, fixed, offsets, tuple(bars.values()), removed, tuple(warnings))
 
@@ -101,7 +102,7 @@ def grouping_terms(text: str, node: Node) -> list[Term]:
     return groups
 
 
-def _bars(text: str, source: Chain, warnings: list[str]) -> list[Bar]:
+def _bars(text: str, source: Chain, warnings: list[str]) -> Iterator[Bar]:
     if len(source.operators) > 1:
         raise FormulaError(
             "A random term has one bar, and brackets of its own: (1 | a) + (1 | b).",
@@ -123,7 +124,12 @@ def _bars(text: str, source: Chain, warnings: list[str]) -> list[Bar]:
     if uncorrelated:
         blocks = [Terms(True, ())] * effects.intercept + [Terms(False, (t,)) for t in effects.terms]
     groups = grouping_terms(text, source.operands[1])
-    return [Bar(block, group, source, uncorrelated) for group in groups for block in blocks]
+    return (Bar(block, group, source, uncorrelated) for group in groups for block in blocks)
+
+
+def _limit_terms(count: int) -> None:
+    what = f"The formula expands to at least {count:,} terms"
+    limits.require("model_columns", count, what, "Use fewer terms")
 
 
 class _Expansion:
@@ -136,6 +142,7 @@ class _Expansion:
         self.bars: list[Chain] = []
         self.intercept = True
         self.adding = True  # False to the right of a minus, where 1 and 0 swap their meanings
+        self.products = 0
         self.most = limits.current().model_columns
 
     def run(self, node: Node) -> Terms:
@@ -196,7 +203,10 @@ class _Expansion:
             elif operator == "^":
                 left = self._power(left, operand)
             else:
-                left = self._combine(left, operator, self._expand(operand))
+                right = self._expand(operand)
+                if operator != "+" and not (left and right):
+                    raise self._error(f"One side of {operator} has no terms. Remove it.", node)
+                left = self._combine(left, operator, right)
         return left
 
     def _combine(self, left: _Sets, operator: str, right: _Sets) -> _Sets:
@@ -254,6 +264,10 @@ class _Expansion:
         return result
 
     def _product(self, left: _Sets, right: _Sets) -> _Sets:
+        # Products that collapse to few terms would pass the limit on terms, however long they took.
+        self.products += len(left) * len(right)
+        if self.products > 4 * self.most**2:
+            raise FormulaError("The formula multiplies too many terms. Simplify it.", self.text)
         return self._unique(a | b for a in left for b in right)
 
     def _unique(self, terms: Iterable[frozenset[Node]]) -> _Sets:
@@ -261,6 +275,5 @@ class _Expansion:
         for term in terms:
             found[term] = None
             if len(found) > self.most:
-                what = f"The formula expands to at least {len(found):,} terms"
-                limits.require("model_columns", len(found), what, "Use fewer terms")
+                _limit_terms(len(found))
         return list(found)
