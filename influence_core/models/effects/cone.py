@@ -85,6 +85,21 @@ class Cone:
                 result[t][outside] = (axes * np.where(values < ZERO, 0, values)[:, None]) @ axes.mT
         return self.vector(result)
 
+    def arc(self, vector: Floats, step: Floats) -> Floats:
+        """The step, bent so that turning a large eigenvector leaves the small eigenvalues alone.
+
+        A straight step E would lower eigenvalue j by E_ij² / λ_i for each larger λ_i.
+        """
+        result = []
+        for matrix, change in zip(self.matrices(vector), self.matrices(step), strict=True):
+            values, vectors = np.linalg.eigh(matrix)
+            own = vectors.mT @ change @ vectors
+            after = np.maximum(values + np.einsum("bii->bi", own), values / 10)
+            # Eigenvalues below the residual variance cause no narrow valley.
+            turn = vectors @ (np.triu(own, 1) * ((values > 1) / np.sqrt(1 + after))[:, None])
+            result.append(change + turn @ turn.mT)
+        return self.vector(result)
+
     def face(
         self, vector: Floats, gradient: Floats, roots: Sequence[Floats], stiffness: Floats | None
     ) -> Face:

@@ -2,6 +2,7 @@
 
 Far from a minimum the steps are Fisher scoring, which for a Gaussian model is IGLS; near it they
 are Newton's. Eigenvalues pressed against zero are held there, as in a projected Newton method.
+A search that drags on is in a narrow, curved valley, so it takes Newton's steps along arcs.
 """
 
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ _BELOW_NOISE = 1e-3  # the deviance cannot judge a step this small
 _STALE = 0.03  # after a longer step, second derivatives are taken afresh
 _NEWTON = 1.5
 _ITERATIONS = 200
+_PATIENCE = 12  # iterations, which ordinary fits do not reach
 _HALVINGS = 30
 _FLAT = 1e-7
 
@@ -72,6 +74,7 @@ def minimise(
     observed, expected = np.zeros((2, count, cone.dimension, cone.dimension))
     sizes, stale = np.full(count, np.inf), np.ones(count, dtype=bool)
     sharpness, live = np.zeros(count), np.flatnonzero(np.isfinite(slope.value))
+    boost = np.ones(count)
     for iteration in range(iterations):
         if len(renew := live[stale[live]]):
             observed[renew], expected[renew] = deviances.curvature(
@@ -80,23 +83,27 @@ def minimise(
             live = live[np.isfinite(observed[live] + expected[live]).all(axis=(1, 2))]
         if not len(live):
             break
-        here = slope.take(live)
+        here, late = slope.take(live), iteration > _PATIENCE
         step, size, sharpness[live] = _step(
-            cone, points[live], here, observed[live], expected[live]
+            cone, points[live], here, observed[live], expected[live], late
         )
         stalled = size > 0.3 * sizes[live]
         stale[live], sizes[live] = (size > _STALE) | stalled, size
-        done = (size < _CONVERGED) | (stalled & (size < _GOOD_ENOUGH) & (iteration > 12))
+        done = (size < _CONVERGED) | (stalled & (size < _GOOD_ENOUGH) & late)
         if done.any():
             last = live[done]
             points[last] = cone.project(points[last] + step[done], here.take(done).roots)
         live, step, size = live[~done], step[~done], size[~done]
-        live = live[_search(deviances, cone, points, slope, live, step, size < _BELOW_NOISE)]
+        step *= boost[live, None]
+        gains = _search(deviances, cone, points, slope, live, step, size < _BELOW_NOISE, late)
+        # A step that gains all that the gradient promised was too short.
+        boost[live] = np.where(late & (gains > 0.8) & (size > _STALE), 2 * boost[live], 1)
+        live = live[~np.isnan(gains)]
     return Minima(points, slope.value, sizes < _GOOD_ENOUGH, sharpness)
 
 
 def _step(
-    cone: Cone, points: Floats, slope: Slope, observed: Floats, expected: Floats
+    cone: Cone, points: Floats, slope: Slope, observed: Floats, expected: Floats, late: bool
 ) -> tuple[Floats, Floats, Floats]:
     """The next (B, R) steps, their lengths in standard errors, and Minima.sharpness."""
     face = cone.face(points, slope.gradient, slope.roots, expected)
@@ -115,7 +122,7 @@ def _step(
 
     scoring, _ = solve(metric)
     newton, lowest = solve(face.axes.mT @ observed @ face.axes)
-    near = (lowest > -1e-4) & (-dot(pressure, scoring) < 2 * _NEWTON**2)
+    near = (late | (lowest > -1e-4)) & (-dot(pressure, scoring) < 2 * _NEWTON**2)
     shrink = 1 - dot(slope.stretch, apply(face.axes, scoring))
     step = np.where(near[:, None], newton, scoring / np.clip(shrink, 0.05, 20)[:, None])
     step = apply(face.axes, step + face.drop)
@@ -130,21 +137,29 @@ def _search(
     live: Ints,
     step: Floats,
     trusted: Mask,
-) -> Mask:
-    """Halve each step until the deviance falls, updating `points` and `slope`; say who moved."""
-    moved = np.zeros(len(live), dtype=bool)
+    curved: bool,
+) -> Floats:
+    """Halve each step until the deviance falls, updating `points` and `slope`.
+
+    Returns a whole step's fall as a share of the promised one: 0 after halving, NaN for no move.
+    """
+    gains = np.full(len(live), np.nan)
     for halving in range(_HALVINGS):
-        waiting = np.flatnonzero(~moved)
+        waiting = np.flatnonzero(np.isnan(gains))
         if not len(waiting):
             break
         which = live[waiting]
         here = slope.take(which)
-        trial = cone.project(points[which] + step[waiting] / 2**halving, here.roots)
+        move = step[waiting] / 2**halving
+        if curved:
+            move = cone.arc(points[which], move)
+        trial = cone.project(points[which] + move, here.roots)
         there = deviances.slope(trial, which)
         promised = np.minimum(dot(here.gradient, trial - points[which]), 0)
         better = there.value <= here.value + 0.1 * promised
         better |= trusted[waiting] & (there.value <= here.value + _BELOW_NOISE)
         points[which[better]] = trial[better]
         slope.put(which[better], there.take(better))
-        moved[waiting[better]] = True
-    return moved
+        gain = (there.value - here.value) / np.minimum(promised, -_FLAT)
+        gains[waiting[better]] = 0 if halving else gain[better]
+    return gains

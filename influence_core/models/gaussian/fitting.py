@@ -11,6 +11,8 @@ from influence_core.models.gaussian.problem import Problem
 _RATIOS = (0.3, 0.0, 30.0)  # starting variances, relative to the residual variance
 _CROWDED_RATIOS = (3.0, 1000.0)
 _FEW_GROUPS = 30
+_BLUNT = 0.25  # observed against expected curvature
+_SCATTERED = 12
 
 
 def has_few_groups(problem: Problem) -> bool:
@@ -29,10 +31,27 @@ def cold_starts(problem: Problem) -> Floats:
 
 def peaks(problem: Problem, starts: Floats) -> Minima:
     """Where each of the (starts, R) leads on the problem's own data, best first."""
+    found = _climb(problem, starts)
+    # A blunt peak means that a few groups dominate a variance, and then it may have neighbours.
+    doubtful = found.sharpness[0] < _BLUNT or not found.converged[0]
+    if doubtful and problem.cone.dimension and problem.structure.cost(problem.p + 1) < 5_000:
+        reached = found.points[np.isfinite(found.values)]
+        return _climb(problem, np.vstack([reached, _scattered_starts(problem)]))
+    return found
+
+
+def _climb(problem: Problem, starts: Floats) -> Minima:
     freedom = np.full(len(starts), float(problem.freedom))
     found = minimise(Likelihoods(problem, problem.cross, freedom), problem.cone, starts)
-    order = np.argsort(_merit(found), kind="stable")
-    return _take(found, order)
+    return _take(found, np.argsort(_merit(found), kind="stable"))
+
+
+def _scattered_starts(problem: Problem) -> Floats:
+    """Covariance matrices of many sizes and orientations, the same on every call."""
+    rng = np.random.default_rng(0)
+    scales = np.geomspace(0.3, 30, _SCATTERED)[:, None, None]
+    factors = [scales * rng.normal(size=(_SCATTERED, k, k)) for k in problem.cone.sizes]
+    return problem.cone.vector([factor @ factor.mT for factor in factors])
 
 
 def best_peaks(problem: Problem, cross: Cross, freedom: Floats, starts: Floats) -> Minima:
