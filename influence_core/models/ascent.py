@@ -50,14 +50,16 @@ def ascend(
             share /= 2
         else:
             return Summit(point, value, False)
-        covariance = _updated(covariance, share * step, gradient - new_gradient)
+        covariance = updated(covariance, share * step, gradient - new_gradient)
         point, value, gradient = point + share * step, new_value, new_gradient
     return Summit(point, value, False)
 
 
-def _updated(covariance: Floats, step: Floats, fall: Floats) -> Floats:
-    curvature = step @ fall
-    if curvature <= 0:  # a convex stretch: lengthen the steps
-        return 2 * covariance
-    turn = np.eye(len(step)) - np.outer(step, fall) / curvature
-    return turn @ covariance @ turn.T + np.outer(step, step) / curvature
+def updated(covariance: Floats, step: Floats, fall: Floats) -> Floats:
+    """The BFGS update of (…, r, r) covariances, after steps (…, r) and the fall in the gradient."""
+    curvature = np.einsum("...i,...i", step, fall)[..., None, None]
+    scaled = step[..., :, None] / np.where(curvature > 0, curvature, 1)
+    turn = np.eye(step.shape[-1]) - scaled * fall[..., None, :]
+    revised = turn @ covariance @ turn.mT + scaled * step[..., None, :]
+    # On a convex stretch, lengthen the steps.
+    return np.where(curvature < 0, 2 * covariance, revised)

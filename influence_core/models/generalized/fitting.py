@@ -1,0 +1,165 @@
+"""Maximise the likelihood, with as many quadrature points as the data need."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from influence_core.arrays import Floats
+from influence_core.errors import ModelError
+from influence_core.models.ascent import ascend
+from influence_core.models.effects.marginal import Marginal, joined, lower_factor
+from influence_core.models.effects.stacks import symmetric
+from influence_core.models.generalized.problem import Problem
+from influence_core.models.generalized.separation import (
+    constant_within,
+    fixed_fit,
+    separated_rows,
+    separation_message,
+)
+from influence_core.progress import Progress
+
+FORWARD_STEP = 3e-5  # standard errors
+_ROUNDS = 8
+_FIRST_SPREAD = 0.6  # of each effect, on the link scale
+_LONGEST_AXIS = 10.0  # on the link scale
+_ACCURACY = 1e-4  # of quadrature, in the log-likelihood and in standard errors
+# By the number of effects. Each number of points is judged by the next.
+_LADDERS = {1: (5, 9, 15, 25, 41, 65, 99), 2: (5, 7, 11, 15, 21, 29), 3: (5, 7, 9, 11, 13)}
+_MOST_POINTS = {1: 100, 2: 60, 3: 25}
+
+
+@dataclass(frozen=True)
+class Solution:
+    parameters: Floats  # (r,)
+    axes: Floats  # (r, r) directions about one standard error long
+    converged: bool
+    points: int = 1
+    error: float = 0.0  # of quadrature, where the points were chosen here
+
+
+def solve(problem: Problem, points: int | None, progress: Progress) -> Solution:
+    """None chooses the points."""
+    points = usable_points(problem, points)
+    found = maximise(problem, cold_start(problem))
+    progress(0.4, "Fitting the model")
+    if points is not None:
+        return found if points == 1 else maximise(problem, replace(found, points=points))
+    while True:
+        points, error = enough_points(problem, found)
+        if points <= found.points:
+            return replace(found, error=error)
+        progress(0.7, f"Fitting with {points} quadrature points")
+        found = maximise(problem, replace(found, points=points))
+
+
+def solve_near(problem: Problem, other: Problem, solution: Solution) -> Solution:
+    """From the solution of the same model on other rows or responses, and with its points."""
+    points = solution.points if problem.allows_quadrature else 1
+    cold = replace(cold_start(problem), points=points)
+    warm = problem.translate(other, solution.parameters)
+    marginal = problem.marginal(1)
+    if marginal(warm)[0] > marginal(cold.parameters)[0]:
+        found = maximise(problem, replace(cold, parameters=warm))
+        if found.converged:
+            return found
+    return maximise(problem, cold)
+
+
+def usable_points(problem: Problem, points: int | None) -> int | None:
+    most = _MOST_POINTS.get(problem.predictor.z.shape[1], 100) if problem.allows_quadrature else 100
+    whole = isinstance(points, int | np.integer) and not isinstance(points, bool)
+    if points is not None and not (whole and 1 <= points <= most):
+        raise ModelError(
+            f"This model cannot use {points} quadrature points. Choose a whole number from 1 to "
+            f"{most}, or leave it out to have enough chosen."
+        )
+    return points if problem.allows_quadrature else 1
+
+
+def cold_start(problem: Problem) -> Solution:
+    """From the fit without random effects. Data with an infinite estimate are refused."""
+    design, response, x = problem.design, problem.response, problem.predictor.x
+    beta, finite = fixed_fit(problem)
+    if not finite and (separated := separated_rows(problem)).any():
+        raise ModelError(separation_message(problem, separated))
+    if name := constant_within(design, response, design.weights):
+        raise ModelError(
+            f"Separation by groups: {design.response} never varies within any one {name}, so the "
+            f"variance between them has no finite estimate. Remove the term for {name}, or "
+            "model one row for each."
+        )
+    curvature = design.weights * response.curvatures(problem.predictor.offset + x @ beta)[1]
+    values, vectors = np.linalg.eigh(x.T @ (x * curvature[:, None]))
+    rows, columns = problem.coordinates.free
+    axes = joined([vectors / np.sqrt(np.maximum(values, 1e-2)), 0.1 * np.eye(len(rows))])
+    return Solution(np.append(beta, _FIRST_SPREAD * (rows == columns)), axes, False)
+
+
+def maximise(problem: Problem, start: Solution) -> Solution:
+    """BFGS from fresh second derivatives, until those confirm a maximum."""
+    marginal, point, axes = problem.marginal(start.points), start.parameters, start.axes
+    arrived = not len(point)
+    for _ in range(_ROUNDS * bool(len(point))):
+        gradient = marginal(point)[1]
+        information = forward_information(_along(marginal, point, axes), gradient @ axes)
+        if not np.isfinite(information).all():
+            break
+        values, vectors = np.linalg.eigh(information)
+        axes = axes @ vectors / np.sqrt(np.maximum(np.abs(values), 1e-8))
+        lengths = np.linalg.norm(axes, axis=0)
+        shrink = np.minimum(1, _LONGEST_AXIS / lengths)
+        axes, rising = axes * shrink, values[0] < 0 and shrink[0] > 0.1
+        if arrived and rising:  # a saddle, as a variance of zero is when the data want more
+            point = point + axes[:, 0] * min(0.5, 0.1 / np.linalg.norm(axes[:, 0]))
+        elif arrived and np.linalg.norm(gradient @ axes) < 1e-6:
+            return Solution(_snapped(problem, marginal, point), axes, True, start.points)
+        summit = ascend(marginal, point, axes @ axes.T, iterations=40 + 2 * len(point))
+        point, arrived = summit.point, summit.converged
+    return Solution(point, axes, not len(point), start.points)
+
+
+def _along(marginal: Marginal, point: Floats, axes: Floats) -> Callable[[Floats], Floats]:
+    return lambda move: marginal(point + axes @ move)[1] @ axes
+
+
+def forward_information(gradient: Callable[[Floats], Floats], here: Floats) -> Floats:
+    """(…, s, s) from gradients (…, s) at small moves (s,), and `here` at none."""
+    falls = [here - gradient(move) for move in FORWARD_STEP * np.eye(here.shape[-1])]
+    return symmetric(np.stack(falls, axis=-1) / FORWARD_STEP) if falls else here[..., None][..., :0]
+
+
+def _snapped(problem: Problem, marginal: Marginal, point: Floats) -> Floats:
+    """Put on the boundary what the likelihood cannot tell from it, with a positive diagonal."""
+    blocks, best = problem.blocks(point), marginal(point)[0]
+    ranks = [len(block) for block in blocks]
+
+    def candidate() -> Floats:
+        factor = joined(list(map(lower_factor, blocks, ranks)))
+        return np.append(point[: problem.p], factor[problem.coordinates.free])
+
+    for t, block in enumerate(blocks):
+        for value in np.linalg.eigvalsh(block):
+            ranks[t] -= 1
+            if value > 1e-4 or marginal(candidate())[0] < best - 1e-10 - 1e-14 * abs(best):
+                ranks[t] += 1
+                break
+    return candidate()
+
+
+def enough_points(problem: Problem, found: Solution) -> tuple[int, float]:
+    """The fewest points, no fewer than those used, that agree with the next number up; and how well."""
+    ladder = _LADDERS[problem.predictor.z.shape[1]]
+    choices = [points for points in ladder if points >= min(found.points, ladder[-2])]
+
+    def measure(points: int) -> Floats:
+        value, gradient = problem.marginal(points)(found.parameters)
+        return np.append(gradient @ found.axes, value)
+
+    last = measure(choices[0])
+    for points, finer in zip(choices, choices[1:], strict=False):
+        better = measure(finer)
+        error, last = float(np.abs(better - last).max()), better
+        if error < _ACCURACY:
+            break
+    return points, error

@@ -1,0 +1,118 @@
+"""The generalized linear mixed model, and the plain one as its case without random terms."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from influence_core.design.design import Design
+from influence_core.design.units import Units
+from influence_core.models.effects.stacks import dot
+from influence_core.models.generalized import inference
+from influence_core.models.generalized.deletion import delete
+from influence_core.models.generalized.fitting import Solution, solve, solve_near
+from influence_core.models.generalized.local import generalized_perturbations
+from influence_core.models.generalized.optimum import Optimum
+from influence_core.models.generalized.problem import Problem
+from influence_core.models.generalized.responses import link_name, response_of
+from influence_core.models.model import Model
+from influence_core.models.options import ModelOptions
+from influence_core.models.perturbation import Perturbations
+from influence_core.models.results import Deletion, Depth, Estimates, Fitted
+from influence_core.progress import Progress, silent
+
+
+class GeneralizedModel(Model):
+    """The state holds the fields of a `Solution`."""
+
+    @classmethod
+    def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
+        progress(0.0, "Fitting the model")
+        problem = Problem.of(design, response_of(design, options))
+        return cls._at(problem, options, solve(problem, options.points, progress))
+
+    def refit(self, design: Design) -> Self:
+        """With the same number of quadrature points, so that the two fits are comparable."""
+        if [term.names for term in design.terms] != [term.names for term in self.design.terms]:
+            return self.fit(design, self.options)
+        problem = Problem.of(design, response_of(design, self.options))
+        found = solve_near(problem, self.problem, self.optimum.solution)
+        return self._at(problem, self.options, found)
+
+    @classmethod
+    def _at(cls, problem: Problem, options: ModelOptions, found: Solution) -> Self:
+        facts = np.array([found.converged, found.points, found.error], dtype=float)
+        state = {"parameters": found.parameters, "axes": found.axes, "facts": facts}
+        model = cls(problem.design, options, state)
+        model.problem, model.optimum = problem, Optimum(problem, found)
+        return model
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.of(self.design, response_of(self.design, self.options))
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        state, (converged, points, error) = self.state, self.state["facts"]
+        found = Solution(state["parameters"], state["axes"], bool(converged), int(points), error)
+        return Optimum(self.problem, found)
+
+    @property
+    def description(self) -> str:
+        points = self.optimum.solution.points
+        kind, method = "regression", "maximum likelihood"
+        if self.design.terms:
+            kind, method = "mixed model", f"adaptive quadrature with {points} points"
+            method = method if points > 1 else "Laplace's approximation"
+        family = self.options.family.capitalize()
+        return f"{family} {kind} with {link_name(self.options)} link, fitted by {method}"
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return ("zhu_lee", "shi_chen")
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        return inference.estimates(self.optimum, self.options.points)
+
+    def fitted(self) -> Fitted:
+        """A binomial response is shown as the share of successes."""
+        response, optimum = self.problem.response, self.optimum
+        observed = response.y / response.trials
+        return Fitted(observed, response.mean(optimum.eta), response.mean(optimum.mode.eta))
+
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """The conditional modes, on the scale of the link."""
+        layout, coordinates = self.problem.layout, self.problem.coordinates
+        factor = coordinates.z_map @ coordinates.factor(self.optimum.parameters)
+        frames: dict[str, pd.DataFrame] = {}
+        for t, (term, span) in enumerate(zip(self.design.terms, layout.columns, strict=True)):
+            values = layout.of_term(self.optimum.effects, t) @ factor[span, span].T
+            empty = pd.DataFrame(index=list(term.grouping.labels))
+            frame = frames.setdefault(term.grouping.name, empty)
+            for name, column in zip(term.names, values.T, strict=True):
+                frame[name] = frame.get(name, 0.0) + column
+        return {name: frames[name] for name in self.design.groupings}
+
+    def main_panels(self) -> tuple[str, ...]:
+        return ("leverage", "cook_beta", *(["cook_theta"] if self.design.terms else []))
+
+    def deletion(
+        self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
+    ) -> Deletion:
+        return delete(self, units, depth, progress)
+
+    def perturbations(self) -> Perturbations:
+        return self._perturbations
+
+    @cached_property
+    def _perturbations(self) -> Perturbations:
+        return generalized_perturbations(self.optimum)
+
+    def simulate(self, rng: np.random.Generator) -> Self:
+        optimum, layout = self.optimum, self.problem.layout
+        effects = rng.normal(size=layout.size)[layout.places]
+        y = self.problem.response.draw(rng, optimum.eta + dot(optimum.loadings, effects))
+        return self.refit(replace(self.design, y=y))

@@ -1,0 +1,162 @@
+"""The likelihood at its maximum: the information, and the linear model that approximates it there."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints
+from influence_core.errors import ModelError
+from influence_core.models.effects.elimination import Posterior, eliminate
+from influence_core.models.effects.integral import Mode
+from influence_core.models.effects.laplace import Ridge
+from influence_core.models.effects.marginal import Marginal, joined
+from influence_core.models.effects.stacks import dot, symmetric
+from influence_core.models.generalized.fitting import Solution
+from influence_core.models.generalized.problem import Problem, kernel_for
+from influence_core.models.perturbation import central_differences
+
+CENTRAL_STEP = 3e-4  # standard errors
+_FLAT = 1e-4  # information about an entry of Λ, which is on the link scale
+
+
+@dataclass(frozen=True)
+class Working:
+    """The rows in the linear model at the mode, whose covariance is V = W⁻¹ + ZDZ′."""
+
+    leverage: Floats  # (n,) P_ii / V^ii
+    total_leverage: Floats  # (n,)
+    residual: Floats  # (n,) r_i / √Q_ii
+    pearson: Floats  # (n,) given the predicted effects
+
+
+class Optimum:
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        self.problem, self.solution, self.parameters = problem, solution, solution.parameters
+        kernel = kernel_for(problem.layout, solution.points, None)
+        _, self.eta, self.loadings, weights = problem.marginal(1).arguments(self.parameters)
+        with np.errstate(all="ignore"):
+            self.value = kernel.integrate(problem.response, self.eta, self.loadings, weights).value
+        if not np.isfinite(self.value):
+            raise ModelError(
+                "The fit did not converge: the likelihood cannot be computed at its last estimates. "
+                "Check the offset, which must be on the scale of the link, and extreme predictors."
+            )
+        self.effects = kernel.effects  # (q,) û
+
+    def marginal(self) -> Marginal:
+        return self.problem.marginal(self.solution.points, self.effects)
+
+    @cached_property
+    def mode(self) -> Mode:
+        effects = self.effects[self.problem.layout.places]
+        return Mode.at(self.problem.response, self.eta, self.loadings, effects)
+
+    @cached_property
+    def ranks(self) -> Ints:
+        factor = self.problem.coordinates.factor(self.parameters)
+        counts = [factor[span, span].any(axis=0).sum() for span in self.problem.layout.columns]
+        return np.array(counts, dtype=np.intp)
+
+    @property
+    def singular(self) -> bool:
+        return bool((self.ranks < self.problem.cone.sizes).any())
+
+    @cached_property
+    def _information(self) -> Floats:
+        """(r, r) observed, in the parameters."""
+        marginal, axes, count = self.marginal(), self.solution.axes, len(self.parameters)
+        if not count:
+            return np.empty((0, 0))
+        slopes = central_differences(
+            lambda move: marginal(self.parameters + axes @ move)[1],
+            np.zeros(count),
+            np.full(count, CENTRAL_STEP),
+        )
+        back = np.linalg.inv(axes)
+        return -back.T @ symmetric(axes.T @ slopes) @ back
+
+    @cached_property
+    def axes(self) -> Floats:
+        """(r, s), which whitens β and Λ apart. Directions of Λ without information are left out."""
+        p, information = self.problem.p, np.nan_to_num(self._information)
+        values, vectors = np.linalg.eigh(information[:p, :p])
+        fixed = vectors / np.sqrt(np.maximum(np.abs(values), 1e-300))
+        values, vectors = np.linalg.eigh(information[p:, p:])
+        return joined([fixed, vectors[:, values > _FLAT] / np.sqrt(values[values > _FLAT])])
+
+    @property
+    def flat_axes(self) -> Floats:
+        """(r, r − s) the orthonormal directions that `axes` leaves out."""
+        return np.linalg.qr(self.axes, mode="complete")[0][:, self.axes.shape[1] :]
+
+    @cached_property
+    def information(self) -> Floats:
+        """(s, s) along `axes`."""
+        return self.axes.T @ self._information @ self.axes
+
+    @cached_property
+    def regular(self) -> bool:
+        """Whether this is a maximum that second derivatives describe."""
+        finite = self.solution.converged and np.isfinite(self.information).all()
+        return bool(finite and np.linalg.eigvalsh(self.information).min(initial=1) > 1e-7)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """(r, r). Short of a maximum, it ignores the dependence between β and Λ."""
+        axes = self.axes
+        return axes @ np.linalg.solve(self.information, axes.T) if self.regular else axes @ axes.T
+
+    @cached_property
+    def variance_slopes(self) -> Floats:
+        """(R, r) the derivatives of the working effects' variances and covariances."""
+        count = len(self.parameters)
+        if not self.problem.cone.dimension:
+            return np.empty((0, count))
+        # They are quadratic in Λ, so any step is exact.
+        return central_differences(self.problem.variances, self.parameters, np.ones(count))
+
+    @cached_property
+    def variance_covariance(self) -> Floats:
+        """(R, R) of their estimates, by the delta method."""
+        return self.variance_slopes @ self.covariance @ self.variance_slopes.T
+
+    @cached_property
+    def variance_metric(self) -> Floats:
+        """(R, R) the inverse of that; where it has none, tr(V⁻¹A_j V⁻¹A_k) / 2."""
+        if not self.singular and self.axes.shape[1] == len(self.parameters):
+            return np.linalg.inv(self.variance_covariance)
+        problem, cone = self.problem, self.problem.cone
+        structure = problem.layout.structure(problem.predictor.z)
+        cross = structure.cross(np.zeros((problem.design.n, 1)), self._curvature)
+
+        def traces(variances: Floats) -> Floats:
+            posterior = Posterior(eliminate(structure, cross, cone.matrices(variances[None])))
+            terms = range(len(structure.terms))
+            sums = [structure.term_blocks(posterior.information, t)[0].sum(axis=0) for t in terms]
+            return cone.gradient([symmetric(total) for total in sums])
+
+        here = problem.variances(self.parameters)
+        steps = np.full(len(here), 1e-4 / np.abs(traces(here)).max())
+        return -symmetric(central_differences(traces, here, steps)) / 2
+
+    @property
+    def _curvature(self) -> Floats:
+        return np.maximum(self.problem.design.weights * self.mode.expected, 1e-300)
+
+    @cached_property
+    def working(self) -> Working:
+        problem, curvature = self.problem, self._curvature
+        x, score = problem.predictor.x, problem.design.weights * self.mode.score
+        ridge = Ridge(problem.layout, self.loadings, curvature, np.column_stack([x, score]))
+        left = x.copy()  # W⁻¹V⁻¹X: what the random effects leave of X
+        for loading, places in zip(self.loadings.T, problem.layout.places.T, strict=True):
+            left -= loading[:, None] * ridge.effects[places, :-1]
+        own = 1 - curvature * ridge.spread
+        inverse = np.linalg.inv(x.T @ (left * curvature[:, None]))
+        leverage = curvature * dot(left @ inverse, left) / own
+        rest = own * (1 - leverage)
+        pearson = score / np.sqrt(curvature)
+        # A row with a coefficient of its own has no residual to standardize.
+        residual = pearson / np.sqrt(np.where(leverage < 1 - 1e-9, rest, np.nan))
+        return Working(leverage, 1 - rest, residual, pearson)

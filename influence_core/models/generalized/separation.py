@@ -1,0 +1,114 @@
+"""Data for which some estimate is infinite.
+
+Rows are separated if the coefficients can move so that each row's η stays put or goes the way that
+its response pulls it for ever. That is a linear programme (Konis 2007), which is solved only when
+a fit without random effects fails to settle.
+"""
+
+import numpy as np
+
+from influence_core.arrays import Floats, Mask
+from influence_core.design.design import Design
+from influence_core.design.values import listing
+from influence_core.models.effects.integral import SAFE_MOVE
+from influence_core.models.generalized.problem import Problem
+from influence_core.models.generalized.responses import Binomial, Response
+
+_ITERATIONS = 30
+_VANISHING = 1e-9  # a row's variance, per trial
+_MARGIN = 1e-6
+
+
+def fixed_fit(problem: Problem) -> tuple[Floats, bool]:
+    """The coefficients without random effects, and whether they are plainly finite."""
+    x, offset = problem.predictor.x, problem.predictor.offset
+    response, weights = problem.response, problem.design.weights
+
+    def solve(curvature: Floats, score: Floats) -> Floats:
+        return np.linalg.lstsq(x.T @ (x * (weights * curvature)[:, None]), (weights * score) @ x)[0]
+
+    first = response.curvatures(response.start)[1]
+    beta = solve(first, first * (response.start - offset))
+    for _ in range(_ITERATIONS):
+        eta = offset + x @ beta
+        (values, score), curvature = response.values(eta), response.curvatures(eta)[0]
+        step = solve(curvature, score)
+        size = np.abs(x @ step).max()
+        if size < 1e-6:
+            return beta, bool((curvature / response.trials).min() > _VANISHING)
+        while size > SAFE_MOVE and weights @ (response.values(eta + x @ step)[0] - values) < 0:
+            step, size = step / 2, size / 2
+        beta = beta + step
+    return beta, False
+
+
+def separated_rows(problem: Problem) -> Mask:
+    """All the rows that the fixed effects can fit ever better."""
+    x, extremes = problem.predictor.x, problem.response.extremes
+    found = np.zeros(len(x), dtype=bool)
+    while not found.all():
+        rest = np.flatnonzero(~found)
+        direction = _direction(x[rest], extremes[rest], np.ones(x.shape[1]))
+        if direction is None:
+            break
+        found[rest] = extremes[rest] * (x[rest] @ direction) > _MARGIN
+    return found
+
+
+def _direction(x: Floats, extremes: Floats, costs: Floats) -> Floats | None:
+    """The separating direction d of least Σ cost |d_j|, with a mean margin of 1."""
+    from scipy.optimize import linprog
+
+    pulled = extremes != 0
+    if not pulled.any() or not x.shape[1]:
+        return None
+    signed = x[pulled] * extremes[pulled, None]
+    held = np.vstack([signed.mean(axis=0), np.unique(x[~pulled], axis=0)])
+    signed = np.unique(signed, axis=0)
+    result = linprog(
+        np.tile(costs, 2),
+        A_ub=np.hstack([-signed, signed]),
+        b_ub=np.zeros(len(signed)),
+        A_eq=np.hstack([held, -held]),
+        b_eq=np.eye(1, len(held))[0],
+    )
+    return np.subtract(*np.split(result.x, 2)) if result.status == 0 else None
+
+
+def separation_message(problem: Problem, separated: Mask) -> str:
+    design, response = problem.design, problem.response
+    constant = np.ptp(design.x, axis=0) == 0
+    x = design.x - design.x.mean(axis=0) * ~constant * constant.any()
+    x = x / np.maximum(np.sqrt((x**2).mean(axis=0)), 1e-300)
+    costs = np.where(constant, 1e-6, 1.0)
+    direction = _direction(x, response.extremes, costs)
+    involved = np.zeros(len(costs), bool) if direction is None else np.abs(direction) > _MARGIN
+    names = listing(np.array(design.x_names)[involved & ~constant].tolist()) or "the fixed part"
+    count = int(separated.sum())
+    rows = f"{count:,} row{'s' * (count > 1)} ({listing(design.rows[separated].tolist(), 4)})"
+    if isinstance(response, Binomial):
+        cause = (
+            f"predicts {design.response} perfectly in {'every row' if separated.all() else rows}"
+        )
+    else:
+        cause = f"picks out {rows} in which {design.response} is always 0"
+    return (
+        f"Separation: {names} {cause}, so the best estimate of a coefficient is infinite. "
+        "Remove that predictor, merge its rare levels, or leave out those rows."
+    )
+
+
+def constant_within(design: Design, response: Response, weights: Floats) -> str | None:
+    """A factor with a random intercept in whose groups all trials end alike, if there is one.
+
+    Its variance is then infinite, or with one trial a group undetermined.
+    """
+    if not isinstance(response, Binomial):
+        return None
+    for term in design.terms:
+        codes = term.grouping.codes
+        successes = np.bincount(codes, weights * response.y) > 0
+        failures = np.bincount(codes, weights * (response.trials - response.y)) > 0
+        if not (successes & failures).any() and (np.ptp(term.z, axis=0) == 0).any():
+            return term.grouping.name
+    return None
