@@ -1,1 +1,35 @@
-"""The dashboard, the command line and the figures."""
+"""The dashboard, the command line and the figures. Importing this package does not import Dash."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from influence_core.api import Fit
+    from influence_core.diagnostics.calibration import Calibration
+    from influence_core.diagnostics.local import LocalInfluence
+
+__all__ = ["plot"]
+
+
+def plot(
+    fit: "Fit",
+    level: str | None = None,
+    *,
+    kind: str = "index",
+    scheme: "str | LocalInfluence | None" = None,
+    measures: Sequence[str] | None = None,
+    calibration: "Calibration | None" = None,
+) -> "Figure":
+    """One of the Explore page's plots, as a Plotly figure.
+
+    kind: "index", "residuals" (against leverage, by row), "effects" (the level's predicted random
+        effects), "eigenvalues" or "influence_graph".
+    scheme: a perturbation scheme, or a result of `fit.local_influence`.
+    measures: the index plots to draw, such as ["cook_beta", "covratio"]; by default the main ones.
+    calibration: a result of `fit.calibrate`, whose flags replace the rules of thumb.
+    """
+    from influence_ui.figures.notebook import draw
+
+    return draw(fit, level, kind, scheme, measures, calibration)

@@ -1,6 +1,7 @@
 """The Model page: choose a model, and see its fit."""
 
 from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
@@ -8,26 +9,25 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, NotFound
-from influence_core.errors import DataError, FormulaError, InfluenceError
+from influence_core.errors import DataError, InfluenceError
 from influence_ui.address import Address
 from influence_ui.components import empty_state, link_button, notice, page_frame
 from influence_ui.formatting import count
 from influence_ui.model import choices, picks, results
-from influence_ui.model.fields import CORRECTIONS, FIELDS, SHOWN, FieldError, agrees
-from influence_ui.model.form import CHOICES, PICKERS, error_notice, field_id, form, unavailable
+from influence_ui.model.fields import CORRECTIONS, FIELDS, SHOWN, agrees
+from influence_ui.model.form import CHOICES, PICKERS, field_id, form
+from influence_ui.model.messages import PLACES, show_error, unavailable
 from influence_ui.model.submit import submit
 from influence_ui.model.summary import fit_summary
 from influence_ui.navigation import ADDRESS_STATE, navigate
 from influence_ui.server import workspace
 
-ANALYSIS, POLL, RESULTS, FITTED, STALE = map(
-    field_id, ("analysis", "poll", "results", "fitted", "stale")
+ANALYSIS, REQUEST, POLL, RESULTS, FITTED, STALE = map(
+    field_id, ("analysis", "request", "poll", "results", "fitted", "stale")
 )
 FORMULA, SCHEME, FIT, EXPLORE = map(field_id, ("formula", "scheme", "fit", "explore"))
 _ANALYSIS = State(ANALYSIS, "data")
-_THEN = "then"  # in the address: the page to go on to once a slow fit is done
 _BOXED = [name for name in FIELDS if name not in CORRECTIONS]
-_WITH_ERRORS = ("response", "points", *CORRECTIONS)
 
 
 def layout(address: Address) -> Component:
@@ -41,9 +41,12 @@ def layout(address: Address) -> Component:
     except DataError as error:
         return empty_state("The file cannot be read yet", str(error), to_data, page=True)
     stale = notice("These results are for the earlier choices. Fit again to update them.")
+    first = results.not_fitted(data)
+    if analysis.formula:
+        first = results.results(workspace().ask(analysis, fit_summary))
     shown = [
         html.Div(stale, id=STALE, hidden=True),
-        html.Div(None if analysis.formula else results.not_fitted(), id=RESULTS, className="stack"),
+        html.Div(first, id=RESULTS, className="stack"),
     ]
     return page_frame(
         "Model",
@@ -56,6 +59,7 @@ def layout(address: Address) -> Component:
             className="model-page",
         ),
         dcc.Store(id=ANALYSIS, data=analysis.id),
+        dcc.Store(id=REQUEST),
         dcc.Store(id=FITTED),
         dcc.Interval(id=POLL, interval=250, max_intervals=0),
         wide=True,
@@ -81,10 +85,7 @@ def register(app: Dash) -> None:
     )(show_fields)
     # The fields are inputs, not states, so that a click waits for a formula still on its way.
     app.callback(
-        output={
-            name: Output(field_id(name), "children" if "error" in name.split("-") else "error")
-            for name in ("formula-error", "error", "formula", *_WITH_ERRORS)
-        },
+        output=[Output(REQUEST, "data"), Output(STALE, "hidden"), *starmap(Output, PLACES)],
         inputs={
             "formula": Input(FORMULA, "value"),
             "values": values,
@@ -92,12 +93,14 @@ def register(app: Dash) -> None:
             "analysis_id": _ANALYSIS,
         },
         prevent_initial_call=True,
-    )(fit)
+    )(note_change)
     app.callback(
-        output=Output(STALE, "hidden"),
-        inputs={"formula": Input(FORMULA, "value"), "values": values, "analysis_id": _ANALYSIS},
+        Input(REQUEST, "data"),
+        _ANALYSIS,
+        ADDRESS_STATE,
+        running=[(Output(button, "loading"), True, False) for button in (FIT, EXPLORE)],
         prevent_initial_call=True,
-    )(is_current)
+    )(fit)
     app.callback(
         Output(RESULTS, "children"),
         Output(POLL, "max_intervals"),
@@ -153,43 +156,39 @@ def show_fields(*values: str) -> tuple[Any, ...]:
     return (*hidden, *(CHOICES[name][value].help for name, value in chosen.items()))
 
 
-def fit(
+def note_change(
     formula: str | None, values: dict[str, Any], clicks: list[int | None], analysis_id: str
-) -> dict[str, Any]:
-    """Any edit clears the messages; a click fits."""
-    messages: dict[str, Any] = dict.fromkeys(("formula-error", "error", "formula", *_WITH_ERRORS))
+) -> list[Any]:
+    """An edit or a click clears the messages, and a click asks for a fit."""
+    formula, cleared = (formula or "").strip(), [None] * len(PLACES)
     pressed = set(ctx.triggered_prop_ids.values()) & {FIT, EXPLORE}
-    if not pressed or not any(clicks):
-        return messages
+    if pressed and any(clicks):
+        request = {"formula": formula, "values": values, "explore": EXPLORE in pressed}
+        return [request | {"clicks": clicks}, no_update, *cleared]
+    analysis = _analysis(analysis_id)
+    same = formula == analysis.formula and agrees(values, analysis.options)
+    return [no_update, same or not analysis.formula, *cleared]
+
+
+def fit(request: dict[str, Any] | None, analysis_id: str, address: str | None) -> None:
+    if request is None:
+        return
     try:
         analysis = workspace().analysis(analysis_id)
-        branched, done = submit(workspace(), analysis, formula or "", values)
-    except FieldError as error:
-        for fold in ("advanced", "corrections")[
-            : (error.field != "response") + (error.field in CORRECTIONS)
-        ]:
-            set_props(field_id(fold), {"open": True})
-        return messages | {error.field: str(error)}
-    except FormulaError as error:
-        return messages | {"formula": True, "formula-error": error_notice(error)}
+        branched, done = submit(workspace(), analysis, request["formula"], request["values"])
     except InfluenceError as error:
-        return messages | {"error": error_notice(error)}
-    changes: dict[str, Any] = {"analysis": branched.id}
-    if branched.formula != analysis.formula:
-        changes |= {"level": None, "selection": None}
-    if EXPLORE in pressed and done:
-        navigate("explore", **changes, **{_THEN: None})
-    else:
-        navigate(**changes, **{_THEN: "explore" if EXPLORE in pressed else None})
-        if branched.id == analysis.id:
-            set_props(POLL, {"n_intervals": 0})
-    return messages
-
-
-def is_current(formula: str | None, values: dict[str, Any], analysis_id: str) -> bool:
-    analysis = _analysis(analysis_id)
-    same = (formula or "").strip() == analysis.formula and agrees(values, analysis.options)
-    return same or not analysis.formula
+        show_error(error)
+        return
+    onward = request["explore"]
+    navigate(
+        "explore" if onward and done else None,
+        reset=branched.formula != analysis.formula,  # levels, units and coefficients may be gone
+        analysis=branched.id,
+        scheme=Address.parse(address).scheme,
+        then="explore" if onward and not done else None,
+    )
+    if branched.id == analysis.id and not (onward and done):
+        set_props(POLL, {"n_intervals": 0})
 
 
 def show_results(polls: int | None, analysis_id: str, address: str | None) -> tuple[Any, int, bool]:
@@ -199,13 +198,13 @@ def show_results(polls: int | None, analysis_id: str, address: str | None) -> tu
         raise PreventUpdate
     status = workspace().ask(analysis, fit_summary, wait=0.3)
     running = status.state == "running"
-    if not running and Address.parse(address).get(_THEN):
-        navigate("explore" if status.done else None, replace=not status.done, then=None)
+    if not running and Address.parse(address).get("then"):  # plots were asked for, of a slow fit
+        navigate("explore" if status.done else None, replace=True, then=None)
     return results.results(status), (polls or 0) + 1 if running else 0, status.done
 
 
 def show_schemes(key: str, fitted: bool | None, current: bool, analysis_id: str) -> tuple[Any, ...]:
-    schemes = choices.general_schemes()
+    schemes = choices.general_schemes(key)
     status = workspace().peek(_analysis(analysis_id), fit_summary) if fitted else None
     if status is not None and status.done:
         # Once the choices change, what this fit rules out may be possible again.
@@ -228,7 +227,7 @@ def act(clicks: int | None, polls: int | None, analysis_id: str) -> None:
         try:
             navigate(analysis=workspace().branch(analysis, options=options).id)
         except InfluenceError as error:
-            set_props(field_id("error"), {"children": error_notice(error)})
+            show_error(error)
         return
     action = workspace().cancel if ctx.triggered_id == results.CANCEL else workspace().retry
     action(analysis, fit_summary)

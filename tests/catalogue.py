@@ -11,6 +11,9 @@ from influence_core.examples import DATA
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 
+BILIRUBIN = "bilirubin ~ treated + (week + I(week^2)) * baseline + (0 + week + I(week^2) | patient)"
+JSP = "math11_normal ~ math8_c + boy + nonmanual + (math8_c | school)"
+
 
 def packaged(name):
     return pd.read_csv(DATA / f"{name}.csv")

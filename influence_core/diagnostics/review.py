@@ -59,7 +59,7 @@ class Ranking:
 
 @dataclass(frozen=True)
 class Review:
-    """Where both are at one level, `deletion` and `local` are the same ranking, with all columns."""
+    """At one level, `deletion` and `local` are the same ranking, with the columns of both."""
 
     deletion: Ranking | None
     local: Ranking | None

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from influence_core.conclusions.inference import CONFIDENCE, check_confidence
 from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
-from influence_core.design.values import suggestion
 from influence_core.diagnostics.calibration import REPLICATES, calibrate, check_settings
 from influence_core.diagnostics.local import find_scheme, influence_graph, local_influence
 from influence_core.diagnostics.review import review
@@ -15,8 +15,9 @@ from influence_core.diagnostics.units_table import coefficient_positions, estima
 from influence_core.errors import InfluenceError
 from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS
 from influence_core.models.model import Model
-from influence_core.models.results import Depth, Exhibit
+from influence_core.models.results import Depth
 from influence_ui.cli import findings
+from influence_ui.cli.exhibits import chosen_exhibits, table_exhibit
 from influence_ui.cli.model import add_model_arguments, fit_model, print_warnings
 from influence_ui.cli.output import add_format_argument, note, progress
 
@@ -27,12 +28,18 @@ _EXACT_FLAGS = ("coefficient", "estimates", "together")
 
 def add_parsers(subparsers: Any) -> None:
     summary = "fit a model and measure the influence of each group or row"
-    parser = subparsers.add_parser("analyze", help=summary, description=summary.capitalize() + ".")
+    parser = subparsers.add_parser(
+        "analyze",
+        help=summary,
+        usage="%(prog)s FILE FORMULA [options]",
+        description=summary.capitalize() + ".",
+        epilog='Example: %(prog)s sleepstudy.csv "Reaction ~ Days + (Days | Subject)" --level row',
+    )
     parser.set_defaults(run=run)
     add_model_arguments(parser)
 
     add = parser.add_argument_group("deletion").add_argument
-    add("--deletion", choices=tuple(_DEPTHS), help="default: exact, but none with --perturb")
+    add("--deletion", choices=tuple(_DEPTHS), help="how far to go (default: exact; with --perturb, none)")
     add(
         "--coefficient",
         action="append",
@@ -50,10 +57,10 @@ def add_parsers(subparsers: Any) -> None:
         metavar="SCHEME",
         help="error_variance, response, covariate:COLUMN, random_variance[:TERM] or case_weight",
     )
-    add("--parameters", nargs="+", metavar="NAME", help=f"{', '.join(PARAMETERS)} or coefficients")
-    add("--displacement", choices=tuple(DISPLACEMENTS), help="default: q")
+    add("--parameters", nargs="+", metavar="NAME", help=f"{', '.join(PARAMETERS)} or coefficients (default: all)")
+    add("--displacement", choices=tuple(DISPLACEMENTS), help="Zhu and Lee's or Cook's (default: q)")
     add("--m0", type=float, metavar="M0", help="add M(m₀) as the column aggregate")
-    add("--benchmark", choices=tuple(BENCHMARKS), help="default: two_sd")
+    add("--benchmark", choices=tuple(BENCHMARKS), help="mean + 2 SD (the default), or 2 × mean")
     add(
         "--graph",
         nargs="?",
@@ -66,7 +73,7 @@ def add_parsers(subparsers: Any) -> None:
     add("--calibrate", action="store_true", help="take cutoffs from a parametric bootstrap")
     add("--replicates", type=int, metavar="N", help=f"simulated data sets (default: {REPLICATES})")
     add("--alpha", type=float, help="chance of any flag on clean data (default: 0.05)")
-    add("--seed", type=int, help="default: 0")
+    add("--seed", type=int, help="of the simulations (default: 0)")
 
     output = parser.add_argument_group("output")
     add_format_argument(output)
@@ -77,25 +84,34 @@ def add_parsers(subparsers: Any) -> None:
         "--exhibit",
         action="append",
         metavar="KEY",
-        help="add one of the model's further tables, or all; in CSV it replaces the units",
+        help="add a further table: covariance, random_effects:LEVEL, schemes, eigenvalues, one of "
+        "the family's own, or all (repeatable); in CSV it replaces the units",
+    )
+    output.add_argument(
+        "--confidence",
+        type=float,
+        default=CONFIDENCE,
+        metavar="LEVEL",
+        help=f"of the coefficients' intervals (default: {CONFIDENCE})",
     )
 
 
 def run(args: argparse.Namespace) -> int:
     depth = _depth(args)
     bootstrap = _bootstrap(args)
+    check_confidence(args.confidence)
     model = fit_model(args)
     print_warnings(model)
     coefficient_positions(model.estimates, args.coefficient or ())
-    exhibits = _exhibits(model, args.exhibit or [])
 
     choices = _local_choices(model, args)
     local = local_influence(model, **choices) if choices else None
     if local is not None and args.m0 is not None:
         local = local.with_aggregate(args.m0)
+    exhibits = chosen_exhibits(args.exhibit or (), model, local, args.confidence)
     if local is not None and args.graph is not None:
         graph = influence_graph(model, local, args.graph or None, progress)
-        exhibits.append(Exhibit("influence_graph", "Influence graph", "", "lines", graph))
+        exhibits.append(table_exhibit("influence_graph", "Influence graph", graph))
     if args.format == "csv" and len(exhibits) > 1:
         raise InfluenceError("A CSV holds one table. Ask for one exhibit, or use --format json.")
 
@@ -117,7 +133,9 @@ def run(args: argparse.Namespace) -> int:
     estimates: pd.DataFrame | None = None
     if units is not None and deletion is not None and (args.estimates or args.together):
         estimates = estimates_table(model.estimates, units, deletion)
-    found = findings.Findings(model, judged, local, calibration, estimates, exhibits, args.top)
+    found = findings.Findings(
+        model, judged, local, calibration, estimates, exhibits, args.top, args.confidence
+    )
     findings.PRINTERS[args.format](found)
     return 0
 
@@ -141,6 +159,8 @@ def _depth(args: argparse.Namespace) -> Depth | None:
     word = args.deletion or ("exact" if exact or args.perturb is None else "none")
     if exact and word != "exact":
         raise InfluenceError(f"--{exact[0]} needs exact deletion. Leave out --deletion {word}.")
+    if word == "none" and args.calibrate and args.perturb is None:
+        raise InfluenceError("There is nothing to calibrate. Leave out --deletion none.")
     return _DEPTHS[word]
 
 
@@ -179,24 +199,3 @@ def _units(model: Model, level: str | None, args: argparse.Namespace) -> Units:
         part for word in args.together for part in ([word] if word in known else word.split(","))
     ]
     return units.merged(find_units(units, labels))
-
-
-def _exhibits(model: Model, keys: list[str]) -> list[Exhibit]:
-    if not keys:
-        return []
-    effects = [
-        Exhibit(
-            f"random_effects:{level}",
-            f"Predicted random effects of {level}",
-            "",
-            "table",
-            frame.rename_axis("unit").reset_index(allow_duplicates=True),
-        )
-        for level, frame in model.random_effects().items()
-    ]
-    offered = {exhibit.key: exhibit for exhibit in (*model.exhibits(), *effects)}
-    for key in keys:
-        if key != "all" and key not in offered:
-            hint = suggestion(key, offered, "exhibits") if offered else "It has none."
-            raise InfluenceError(f"This model has no exhibit '{key}'. {hint}")
-    return [exhibit for key, exhibit in offered.items() if key in keys or "all" in keys]

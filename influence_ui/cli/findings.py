@@ -7,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from influence_core.conclusions.inference import coefficient_table, describe_tests
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Review
 from influence_core.measures import PANELS
 from influence_core.models.model import Model
 from influence_core.models.results import OK, Exhibit
+from influence_ui.cli.exhibits import fit_exhibits
 from influence_ui.cli.model import model_warnings
 from influence_ui.cli.output import note, print_csv, print_json, print_table, print_text
 from influence_ui.formatting import number
-from influence_ui.model.facts import fit_notes, sample_size, spread_table
+from influence_ui.model.facts import fit_notes, fit_size
 
 _TOP = 20
 _ASKED_FOR = ("cook_chosen", "aggregate", "m0_error")  # present only when they are wanted
@@ -32,6 +32,7 @@ class Findings:
     estimates: pd.DataFrame | None  # without each unit
     exhibits: list[Exhibit]
     top: int | None
+    confidence: float
 
     def units(self, top: int | None) -> pd.DataFrame:
         """All units in their own order, or the `top` ones by influence."""
@@ -62,7 +63,7 @@ def _as_json(found: Findings) -> None:
     verdicts = rankings[0].verdicts if rankings else {}
     cutoffs = {key: v.cutoff for key, v in verdicts.items() if v.cutoff is not None}
     document: dict[str, Any] = {
-        "fit": _fit(found.model),
+        "fit": _fit(found.model, found.confidence),
         "level": rankings[0].units.level if rankings else None,
         "units": found.units(found.top),
         "benchmarks": {"m0": found.local.benchmark if found.local else None} | cutoffs,
@@ -84,7 +85,7 @@ def _as_json(found: Findings) -> None:
     print_json(document)
 
 
-def _fit(model: Model) -> dict[str, Any]:
+def _fit(model: Model, confidence: float) -> dict[str, Any]:
     design, estimates = model.design, model.estimates
     return {
         "n": design.n,
@@ -97,8 +98,7 @@ def _fit(model: Model) -> dict[str, Any]:
         "formula": design.formula,
         "groups": {name: len(grouping.labels) for name, grouping in design.groupings.items()},
         "dropped": design.dropped,
-        "coefficients": coefficient_table(model),
-        "variances": spread_table(model),
+        **{exhibit.key: exhibit.frame for exhibit in fit_exhibits(model, confidence)},
     }
 
 
@@ -110,14 +110,15 @@ def _as_csv(found: Findings) -> None:
 def _as_table(found: Findings) -> None:
     model = found.model
     _print_notes(found)
-    print_text(f"{model.description}\n{model.design.formula}")
-    print_text(f"{sample_size(model.design)}; log-likelihood {model.estimates.loglik:.3f}")
-    _section(f"Fixed effects ({describe_tests(model)}, 95% intervals)", coefficient_table(model))
-    _section("Variances and covariances", spread_table(model).dropna(axis=1, how="all"))
+    print_text(f"{model.description}\n{model.design.formula}\n{fit_size(model)}")
+    always = {exhibit.key: exhibit for exhibit in fit_exhibits(model, found.confidence)}
+    for exhibit in always.values():
+        _section(exhibit.title, exhibit.frame.dropna(axis=1, how="all"))
     if found.review.rankings:
         _print_units(found)
     for exhibit in found.exhibits:
-        _section(exhibit.title, exhibit.frame)
+        if exhibit.key not in always:
+            _section(exhibit.title, exhibit.frame)
 
 
 def _print_units(found: Findings) -> None:
@@ -130,11 +131,13 @@ def _print_units(found: Findings) -> None:
     if len(table) < len(ranking.units):
         title += f": the top {len(table):,} of {len(ranking.units):,}"
     _section(title, table[["unit", "n", *measures, *remarks]])
-    lines = [
-        f"{key}: {number(verdict.cutoff, 4)} ({verdict.label})"
-        for key, verdict in ranking.verdicts.items()
-        if verdict.main and verdict.cutoff is not None
-    ]
+    lines = []
+    for key, verdict in ranking.verdicts.items():
+        if verdict.main and verdict.envelope is not None:
+            bounds = ", ".join(number(bound, 4) for bound in verdict.envelope.bounds[:3])
+            lines.append(f"Cutoffs for {key}, from the largest down: {bounds}, … ({verdict.label})")
+        elif verdict.main and verdict.cutoff is not None:
+            lines.append(f"Cutoff for {key}: {number(verdict.cutoff, 4)} ({verdict.label})")
     if found.local:
         lines.append(f"C_max: {number(found.local.c_max, 4)}")
     for paragraph in ("\n".join(lines), textwrap.fill(" ".join(found.summary), 100)):

@@ -6,6 +6,7 @@ from pathlib import Path
 from influence_core.conclusions import apply_steps
 from influence_core.errors import DataError, ModelError
 from influence_core.models.families import CHOICES, design_for, family_for
+from influence_core.models.incomplete.advice import advice
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_core.tables import describe
@@ -88,8 +89,12 @@ def fit_model(args: argparse.Namespace) -> Model:
     family = family_for(options)  # refuse a bad combination before the file is read
     if "~" in args.file and "~" not in args.formula and Path(args.formula).suffix:
         raise ModelError("The file comes first and the formula second. Swap them.")
-    design = design_for(args.formula, read_data(args), options)
-    return family.fit(apply_steps(design, args.steps), options, progress)
+    data = read_data(args)
+    design = design_for(args.formula, data, options)
+    model = family.fit(apply_steps(design, args.steps), options, progress)
+    if (offer := advice(design, data, options)) and offer.applies:
+        note(f"Note: {offer.text} To do so, add --missing em.")
+    return model
 
 
 def model_warnings(model: Model) -> list[str]:

@@ -2,11 +2,11 @@
 
 import argparse
 import json
-import math
 import sys
 import time
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,14 @@ import pandas as pd
 
 from influence_ui.formatting import cell
 
+_CHUNK = 10_000  # rows written at a time
 _ERASE = "\r" + " " * 79 + "\r"
 
 
 def add_format_argument(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--format",
+        type=str.lower,
         choices=("table", "csv", "json"),
         default="table",
         help="table is for reading; csv and json keep every digit (default: table)",
@@ -67,7 +69,8 @@ def print_text(text: str = "") -> None:
 def print_json(value: Any) -> None:
     """Strict JSON: what is missing or infinite is null. A frame becomes a list of objects."""
     progress.clear()
-    print(json.dumps(_plain(value), allow_nan=False))
+    sys.stdout.writelines(_pieces(value))
+    sys.stdout.write("\n")
 
 
 def print_csv(frame: pd.DataFrame) -> None:
@@ -99,19 +102,44 @@ def _printable(text: str) -> str:
     return "".join("\ufffd" if c != "\n" and unicodedata.category(c) == "Cc" else c for c in text)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
+def _pieces(value: Any) -> Iterator[str]:
     if isinstance(value, pd.DataFrame):
-        names = list(map(str, value.columns))
-        columns = [_plain(column.tolist()) for _, column in value.items()]
-        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-    if isinstance(value, Mapping | pd.Series):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if value is pd.NA or value is pd.NaT else str(value)
+        yield "["
+        for start in range(0, len(value), _CHUNK):
+            yield ", " * bool(start) + _records(value.iloc[start : start + _CHUNK])
+        yield "]"
+    elif isinstance(value, Mapping | pd.Series):
+        yield "{"
+        for i, (key, item) in enumerate(value.items()):
+            yield f"{', ' * bool(i)}{json.dumps(str(key))}: "
+            yield from _pieces(item)
+        yield "}"
+    elif isinstance(value, list | tuple):
+        yield f"[{', '.join(map(_json, value))}]"
+    elif isinstance(value, np.ndarray | np.generic):
+        yield _json(value.tolist())
+    elif value is pd.NA or value is pd.NaT or (isinstance(value, float) and not isfinite(value)):
+        yield "null"
+    else:
+        yield json.dumps(value if isinstance(value, str | int | float | None) else str(value))
+
+
+def _json(value: Any) -> str:
+    return "".join(_pieces(value))
+
+
+def _records(frame: pd.DataFrame) -> str:
+    """Arrow spells numbers exactly. Python would take longer over them than over the analysis."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    parts = []
+    for name, column in frame.items():
+        values = column.to_numpy()
+        if values.dtype.kind in "iuf":
+            texts = pa.array(values, mask=~np.isfinite(values)).cast(pa.string()).fill_null("null")
+        else:
+            codes, distinct = pd.factorize(column, use_na_sentinel=False)
+            texts = pa.array(list(map(_json, distinct)), pa.string()).take(codes)
+        parts += [f"{', ' if parts else '{'}{json.dumps(str(name))}: ", texts]
+    return ", ".join(pc.binary_join_element_wise(*parts, "}", "").to_pylist())

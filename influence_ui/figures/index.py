@@ -18,6 +18,7 @@ from influence_ui.theme import ACCENT, FAINT, INK, MARK, MUTED
 
 PANEL_HEIGHT = 112  # pixels, with its heading
 _WIDTH = 660  # the narrowest that the panels get on a tablet; labels are placed for it
+_LOWEST = 72  # and the lowest, on a crowded screen
 _HEADING, _AXIS = 24, 42
 _MARGIN = {"l": 58, "r": 14, "t": 26, "b": 42}
 _SYMBOLS: dict[Mark, str] = {
@@ -80,7 +81,7 @@ def index_plot(
             else:
                 verdict = ranking.verdicts[item]
                 y_range = _value_range(ranking, verdict, np.isfinite(x))
-                frame = Frame(x_range, y_range, _WIDTH, PANEL_HEIGHT - _HEADING, x_axis, y_axis)
+                frame = Frame(x_range, y_range, _WIDTH, _LOWEST, x_axis, y_axis)
                 _draw_points(sheet, ranking, verdict, x, frame, review.kinds)
                 _draw_cutoff(sheet, verdict, y_axis)
                 _draw_heading(sheet, verdict.panel, y_axis, (captions or {}).get(item, ""))

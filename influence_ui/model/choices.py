@@ -7,7 +7,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from influence_core.diagnostics.local import Scheme
+from influence_core.diagnostics.schemes import Scheme
+from influence_core.diagnostics.schemes import describe as describe_scheme
+from influence_core.models.perturbation import Offer
 from influence_core.formula import quote
 from influence_core.measures.local import SCHEMES
 from influence_core.tables import describe
@@ -87,10 +89,13 @@ def picker_values(picks: Picks) -> tuple[str | None, list[str], list[str], list[
     return picks.response or None, list(picks.predictors), list(picks.groups), list(slopes)
 
 
-def general_schemes() -> list[Scheme]:
-    """Which schemes apply depends on the fit, so until then all but the targeted are offered."""
-    kinds = ((key, text) for key, text in SCHEMES.items() if key != "covariate")
-    return [Scheme(key, text.label, text.help, (), "", False) for key, text in kinds]
+def general_schemes(chosen: str | None) -> list[Scheme]:
+    """Which schemes apply depends on the fit. Until then, a targeted one is only kept if chosen."""
+    offers = [Offer(kind) for kind in SCHEMES if kind != "covariate"]
+    kind, _, target = (chosen or "").partition(":")
+    if kind in SCHEMES and target:
+        offers.append(Offer(kind, target=target))
+    return list(map(describe_scheme, offers))
 
 
 def scheme_items(schemes: Sequence[Scheme]) -> Items:

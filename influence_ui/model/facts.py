@@ -16,14 +16,17 @@ def fit_notes(model: Model) -> list[str]:
     dropped = model.design.dropped.tolist()
     if not dropped:
         return list(model.notes)
-    rows = f"row{'s' * (len(dropped) > 1)} {listing(dropped, 10)}"
-    return [f"{count(len(dropped), 'row')} left out: {rows}.", *model.notes]
+    return [f"Left out: row{'s' * (len(dropped) > 1)} {listing(dropped, 10)}.", *model.notes]
 
 
-def sample_size(design: Design) -> str:
-    """'180 rows in 18 groups of Subject'."""
+def fit_size(model: Model) -> str:
+    """'288 rows used, in 66 groups of patient; 42 left out. Log-likelihood −512.304.'"""
+    design = model.design
     groups = [f"{count(len(g.labels), 'group')} of {name}" for name, g in design.groupings.items()]
-    return count(design.n, "row") + (f" in {listing(groups)}" if groups else "")
+    within = f", in {listing(groups)}" if groups else ""
+    dropped = f"; {len(design.dropped):,} left out" if len(design.dropped) else ""
+    loglik = f"{model.estimates.loglik:,.3f}".replace("-", "−")
+    return f"{count(design.n, 'row')} used{within}{dropped}. Log-likelihood {loglik}."
 
 
 def spread_table(model: Model) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The left half of the Model page."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -8,15 +8,18 @@ import pandas as pd
 from dash import html
 from dash.development.base_component import Component
 
-from influence_core.diagnostics.local import Scheme
-from influence_core.errors import FormulaError, InfluenceError
 from influence_core.measures.local import Choice
 from influence_core.models.options import ModelOptions
-from influence_ui.components import card, folded, notice
+from influence_ui.components import card, folded, table
 from influence_ui.model import choices, picks
 from influence_ui.model.fields import CORRECTIONS, SHOWN, values_of
 
-PICKERS = ("response", "predictors", "groups", "slopes")
+PICKERS = {
+    "response": Choice("Response", "What the model explains."),
+    "predictors": Choice("Predictors", "Two picks offer their interaction too."),
+    "groups": Choice("Groups", "What rows share: a school, a patient."),
+    "slopes": Choice("Random slopes", "Effects that differ between groups."),
+}
 CHOICES = {
     "family": {
         "gaussian": Choice("Gaussian", "For a measurement or a score."),
@@ -36,6 +39,18 @@ CHOICES = {
         "em": Choice("Keep the row, by EM", "For a model without groups."),
     },
 }
+_PATTERNS = (
+    ("(1 | school)", "An intercept for each school"),
+    ("(age | school)", "And a slope; with ||, uncorrelated"),
+    ("(1 | school/class)", "Classes within schools"),
+    ("(1 | rater) + (1 | item)", "Crossed groups"),
+    ("age * sex", "Both, and their interaction"),
+    ("factor(wave)", "Numbers as categories"),
+    ("log(age) + I(age^2)", "Transformations and arithmetic"),
+    ("offset(log(years))", "The exposure of a count"),
+    ("cbind(yes, no) ~", "Successes and failures"),
+    ("`test score`", "A name with spaces or signs"),
+)
 # Help stands under its input, so that inputs side by side stay level.
 _FIELD: dict[str, Any] = {"inputWrapperOrder": ["label", "input", "description", "error"]}
 _CODE: dict[str, Any] = {
@@ -52,10 +67,12 @@ def field_id(name: str) -> str:
 
 def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | None) -> Component:
     values = values_of(options)
+    schemes = choices.general_schemes(scheme)
     scheme_picker = dmc.Select(
         id=field_id("scheme"),
         label="Perturbation scheme",
-        data=choices.scheme_items(choices.general_schemes()),
+        description=choices.scheme_help(schemes, scheme or choices.AUTOMATIC),
+        data=choices.scheme_items(schemes),
         value=scheme or choices.AUTOMATIC,
         allowDeselect=False,
         **_FIELD,
@@ -70,7 +87,7 @@ def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | 
         dmc.Textarea(
             id=field_id("formula"),
             label="Formula",
-            description="As in R's lme4. Type here or use the pickers: each follows the other.",
+            description="As in R's lme4. It follows the pickers, and they follow it. Enter fits.",
             placeholder="score ~ age + (1 | school)",
             value=formula,
             autosize=True,
@@ -78,6 +95,7 @@ def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | 
             **_CODE,
         ),
         html.Div(id=field_id("formula-error"), className="stack"),
+        _guide(),
         _pair(_select("family", "Family", values), _select("method", "Method", values)),
         scheme_picker,
         html.Div(id=field_id("reasons"), className="stack"),
@@ -91,32 +109,33 @@ def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | 
 
 def _pickers(data: pd.DataFrame, formula: str) -> list[Component]:
     picked = picks.read(formula, list(data.columns)) or picks.Picks()
-    texts = (
-        ("Response", "What the model explains."),
-        ("Groups", "What rows share: a school, a patient."),
-        ("Predictors", "Pick two, and their interaction is offered too."),
-        ("Random slopes", "Effects that differ between groups."),
-    )
-    wording = dict(zip(("response", "groups", "predictors", "slopes"), texts, strict=True))
     offered = choices.picker_items(data, picked)
     response, predictors, groups, slopes = (
         (dmc.Select if name == "response" else dmc.MultiSelect)(
             id=field_id(name),
-            label=wording[name][0],
-            description=wording[name][1],
+            label=PICKERS[name].label,
+            description=PICKERS[name].help,
             data=items,
             value=value,
             searchable=True,
             limit=200,
             nothingFoundMessage=(
-                "Pick a predictor and a group first" if name == "slopes" else "No such column"
+                "Offers the predictors, once a group is picked"
+                if name == "slopes"
+                else "No such column"
             ),
             **({"allowDeselect": False} if name == "response" else {"hidePickedOptions": True}),
             **_FIELD,
         )
         for name, items, value in zip(PICKERS, offered, choices.picker_values(picked), strict=True)
     )
-    return [response, predictors, _pair(groups, slopes)]
+    # In this order, no open list covers the picker that comes next.
+    return [_pair(response, groups), _pair(predictors, slopes)]
+
+
+def _guide() -> Component:
+    shown = table(pd.DataFrame(_PATTERNS, columns=["Write", "For"]), "Parts of a formula")
+    return folded("How to write a formula", html.Div(shown, className="model-guide"))
 
 
 def _advanced(data: pd.DataFrame, values: Mapping[str, Any]) -> Component:
@@ -227,28 +246,3 @@ def _shown(name: str, field: Component, values: Mapping[str, Any]) -> Component:
 
 def _pair(*fields: Component) -> Component:
     return html.Div(list(fields), className="model-pair")
-
-
-def error_notice(error: InfluenceError) -> Component:
-    """An error in the formula repeats it, with the offending part marked."""
-    if not isinstance(error, FormulaError) or error.span is None:
-        return notice(str(error), "error")
-    text, (start, end) = error.formula, error.span
-    before = text[:start] if start < 60 else "…" + text[start - 50 : start]
-    after = text[end:] if len(text) - end < 60 else text[end : end + 50] + "…"
-    marked = html.Code([before, html.Mark(text[start:end] or " "), after], className="model-marked")
-    return notice([error.reason, marked], "error")
-
-
-def unavailable(schemes: Sequence[Scheme]) -> list[Component]:
-    """Why some schemes are greyed out, each reason once."""
-    by_reason: dict[str, list[str]] = {}
-    for scheme in schemes:
-        if not scheme.available:
-            by_reason.setdefault(scheme.reason, []).append(scheme.label)
-    return [
-        html.P(
-            [html.Strong(f"Not available: {', '.join(labels).lower()}. "), reason], className="help"
-        )
-        for reason, labels in by_reason.items()
-    ]

@@ -1,5 +1,6 @@
 """The right half of the Model page."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -21,26 +22,30 @@ from influence_ui.components import (
     table,
 )
 from influence_ui.formatting import number, p_value
+from influence_ui.model.messages import error_notice
+from influence_ui.model.submit import INPUT_ERRORS
 from influence_ui.model.summary import FitSummary
 
 CANCEL, RETRY, USE_EM = "model-cancel", "model-retry", "model-use-em"
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 6, 40
 _figure = partial(number, digits=4)
 
 
-def not_fitted() -> Component:
-    return card(
-        None,
-        empty_state(
-            "No fit yet",
-            "Pick a response, its predictors and the groups that rows belong to. "
-            "The estimates appear here.",
-        ),
+def not_fitted(data: pd.DataFrame) -> list[Component]:
+    text = (
+        "Pick a response, the groups that its rows belong to, and any predictors. "
+        "The estimates appear here."
     )
+    first = table(data.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS], "The first rows")
+    cut = f"The first {_PREVIEW_COLUMNS} columns." if data.shape[1] > _PREVIEW_COLUMNS else ""
+    return [card(None, empty_state("No fit yet", text)), card("The first rows", first, help=cut)]
 
 
 def results(status: Status) -> Any:
     if status.state == "running":
         return card("Fitting", progress(status.share, status.message or "Starting", CANCEL))
+    if isinstance(status.error, INPUT_ERRORS):
+        return card("No fit", error_notice(status.error), help="Change the model and fit again.")
     if not status.done:
         cancelled = status.state == "cancelled"
         return card("No fit", failed(status.message, RETRY, cancelled=cancelled))
@@ -51,8 +56,8 @@ def results(status: Status) -> Any:
         _advice(summary),
         _coefficients(summary),
         _variances(summary.variances),
-        html.Div([html.P(text, className="help") for text in summary.notes]),
-        help=f"{summary.size}. Log-likelihood {summary.loglik:,.2f}.".replace(" -", " −"),
+        html.Div([html.P(text, className="help") for text in summary.notes], className="stack"),
+        help=summary.size,
     )
     return [fit, *(card(None, exhibit(shown)) for shown in summary.exhibits)]
 
@@ -69,21 +74,30 @@ def _coefficients(summary: FitSummary) -> Component | None:
     if found.empty:
         return None
     wald = bool(np.isinf(found["df"]).all())
-    limits = zip(found["lower"], found["upper"], strict=True)
+    digits = list(map(_digits, found["estimate"], found["std_error"]))
+    shown = {key: list(map(number, found[key], digits)) for key in ("estimate", "lower", "upper")}
     frame = pd.DataFrame(
         {
             "Term": found["coefficient"],
-            "Estimate": found["estimate"],
+            "Estimate": shown["estimate"],
             "Std. error": found["std_error"],
-            "95% interval": [f"{number(lower)} to {number(upper)}" for lower, upper in limits],
+            "95% interval": list(map("{} to {}".format, shown["lower"], shown["upper"])),
             "z" if wald else "t": found["statistic"],
             **({} if wald else {"df": found["df"]}),
             "p": found["p_value"],
         }
     )
-    formats = {"95% interval": str, "t": number, "z": number, "df": number, "p": p_value}
-    shown = table(frame, "Fixed effects", formats=formats, limit=len(frame))
-    return _section("Fixed effects", f"With {summary.tests}.", shown)
+    formats: dict[str, Any] = {"Estimate": str, "95% interval": str, "p": p_value}
+    formats |= dict.fromkeys(("t", "z", "df"), number)
+    content = table(frame, "Fixed effects", formats=formats, limit=len(frame))
+    return _section("Fixed effects", f"With {summary.tests}.", content)
+
+
+def _digits(estimate: float, error: float) -> int:
+    """Four, or as many as it takes to tell the ends of the interval apart."""
+    if not 0 < error < abs(estimate) / 100:
+        return 4
+    return min(2 + math.ceil(math.log10(abs(estimate) / error)), 15)
 
 
 def _variances(found: pd.DataFrame) -> Component | None:

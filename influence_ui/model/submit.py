@@ -1,34 +1,63 @@
 """From the form's values to a stored analysis, or to the reason why not."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from influence_core.analyses import Analysis
-from influence_core.analyses.workspace import Workspace
-from influence_core.errors import DataError, FormulaError, ModelError
-from influence_core.models.families import design_for
+import pandas as pd
+
+from influence_core.analyses import Analysis, Workspace
+from influence_core.errors import DataError, FormulaError, InfluenceError, LimitError, ModelError
+from influence_core.formula import parse_formula
+from influence_core.models.families import design_for, family_for
+from influence_core.models.options import ModelOptions
 from influence_ui.model.fields import FieldError, options_of
 from influence_ui.model.summary import fit_summary
 
+INPUT_ERRORS = (DataError, FormulaError, ModelError)  # trying again would not help
 _WAIT = 1.5  # seconds; most fits end sooner, and then need no page of progress
-_CHECKED_ROWS = 200_000  # a larger design is built by the job alone
+_CHECKED_ROWS = 50_000  # a larger design is built by the job alone
 
 
 def submit(
     workspace: Workspace, analysis: Analysis, formula: str, values: Mapping[str, Any]
 ) -> tuple[Analysis, bool]:
-    """The analysis that the form asks for, and whether its fit is done."""
-    if not formula.strip() or formula.lstrip().startswith("~"):
+    """The analysis that the form asks for, and whether its fit is done. A slip is not stored."""
+    if not formula or formula.startswith("~"):
         raise FieldError("Pick the column that the model should explain.", "response")
     options = options_of(values)
-    data = workspace.table(analysis)
-    if len(data) <= _CHECKED_ROWS:  # so that a slip is answered at once, and is not stored
-        design_for(formula, data, options)
-    branched = workspace.branch(analysis, formula=formula.strip(), options=options)
-    status = workspace.peek(branched, fit_summary)
+    _check(formula, workspace.table(analysis), options)
+    wanted = replace(analysis, formula=formula, options=options)
+    status = workspace.peek(wanted, fit_summary)
     if status is not None and status.state in ("failed", "cancelled"):
-        workspace.retry(branched, fit_summary)
-    status = workspace.ask(branched, fit_summary, wait=_WAIT)
-    if isinstance(status.error, DataError | FormulaError | ModelError):
+        workspace.retry(wanted, fit_summary)
+    status = workspace.ask(wanted, fit_summary, wait=_WAIT)
+    if isinstance(status.error, (*INPUT_ERRORS, LimitError)):
         raise status.error
-    return branched, status.done
+    return workspace.branch(analysis, formula=formula, options=options), status.done
+
+
+def _check(formula: str, data: pd.DataFrame, options: ModelOptions) -> None:
+    """Answer at once what can be, without waiting for a worker, and find the field at fault."""
+    family_for(options)
+    parse_formula(formula, list(data.columns))
+    if len(data) > _CHECKED_ROWS:
+        return
+    try:
+        design_for(formula, data, options)
+    except FormulaError:
+        raise
+    except InfluenceError as error:
+        for field in ("weights", "missing"):
+            plain = replace(options, **{field: getattr(ModelOptions, field)})
+            if plain != options and _builds(formula, data, plain):
+                raise FieldError(str(error), field) from None
+        raise FieldError(str(error), "formula") from None
+
+
+def _builds(formula: str, data: pd.DataFrame, options: ModelOptions) -> bool:
+    try:
+        design_for(formula, data, options)
+    except InfluenceError:
+        return False
+    return True

@@ -9,14 +9,13 @@ from influence_core.conclusions.inference import coefficient_table, describe_tes
 from influence_core.diagnostics.local import Scheme, schemes
 from influence_core.models.incomplete.advice import Advice, advice
 from influence_core.models.results import Exhibit
-from influence_ui.model.facts import fit_notes, sample_size, spread_table
+from influence_ui.model.facts import fit_notes, fit_size, spread_table
 
 
 @dataclass(frozen=True)
 class FitSummary:
     description: str
-    size: str
-    loglik: float
+    size: str  # rows used and dropped, groups, and the log-likelihood
     coefficients: pd.DataFrame
     tests: str
     variances: pd.DataFrame
@@ -33,8 +32,7 @@ def fit_summary(job: Job) -> FitSummary:
     job.progress(0, "Testing the coefficients")
     return FitSummary(
         model.description,
-        sample_size(model.design),
-        model.estimates.loglik,
+        fit_size(model),
         coefficient_table(model),
         describe_tests(model),
         spread_table(model),

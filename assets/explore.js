@@ -1,0 +1,168 @@
+// Gestures on the Explore page. Simple ones change the address here; the rest go to the server.
+(() => {
+  const SELECTION_KEYS = ["of", "select"];
+  const TABS_WITH_DETAILS = ["scatter", "local", "calibration"];
+  const OWN_KEYS = ["analysis", "level", "scheme", "view", "show", "chosen", "parameters",
+    "displacement", "m0", "benchmark", "calibrate", "alpha", "replicates", "within"];
+  let adding = false; // a modifier key was down when the gesture began
+
+  const go = (changes, page) => dash_clientside.shell.go({ changes, page });
+  const store = (name, data) => dash_clientside.set_props(`explore-${name}`, { data });
+  const send = (gesture) => store("gesture", { ...gesture, add: adding, time: Date.now() });
+  const clear = () => go({ of: [], select: [], packed: [] });
+  const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+
+  function select(level, label) {
+    if (adding) send({ kind: "point", level, label: String(label) });
+    else go({ of: [level], select: [String(label)], packed: [] });
+  }
+
+  const plotEvents = {
+    plotly_click({ points }) {
+      const point = points.find((p) => p.data.meta?.level);
+      if (point) select(point.data.meta.level, point.customdata);
+    },
+    plotly_selected(event, plot) {
+      const shape = event?.lassoPoints ?? event?.range;
+      if (!shape) return;
+      const [across, axis] = ["x", "y"].map((c) => Object.keys(shape).find((k) => k[0] === c));
+      let [x, y] = [shape[across], shape[axis]];
+      if (!event.lassoPoints) [x, y] = [[x[0], x[1], x[1], x[0]], [y[0], y[0], y[1], y[1]]];
+      send({ kind: "lasso", plot: plot.layout.meta.plot, axis, x, y });
+      setTimeout(() => Plotly.update(plot, { selectedpoints: null }, { selections: [] }));
+    },
+    // Thinning depends on the range, so a zoom asks for the points that it uncovers.
+    plotly_relayout(event, plot) {
+      const { frame } = plot.layout.meta ?? {};
+      if (!frame || !Object.keys(event).some((key) => key.startsWith("xaxis"))) return;
+      const ranges = {};
+      for (const name of ["", "2"]) {
+        if (`xaxis${name}.range[0]` in event) ranges[`x${name}`] = plot.layout[`xaxis${name}`].range;
+      }
+      store("zoom", { frame, ranges });
+    },
+  };
+
+  // Plotly's own events carry the trace and the axes, which Dash's properties leave out.
+  function listen(plot) {
+    for (const [name, handler] of Object.entries(plotEvents)) {
+      const key = `explore_${name}`;
+      if (plot[key]) plot.removeListener(name, plot[key]);
+      plot.on(name, (plot[key] = (event) => handler(event, plot)));
+    }
+  }
+
+  function begin(event) {
+    adding = event.shiftKey || event.ctrlKey || event.metaKey;
+    const plot = event.target.closest?.(".explore .js-plotly-plot");
+    if (plot?.on) listen(plot);
+  }
+  addEventListener("pointerdown", begin, true);
+  addEventListener("keydown", begin, true);
+
+  const actions = {
+    select: ({ level, label }) => select(level, label),
+    clear,
+    drill: () => send({ kind: "drill" }),
+    surface: () => go({ within: [] }),
+    calibrate: () => go({ calibrate: ["1"], view: ["calibration"] }),
+    uncalibrate: () => go({ calibrate: [] }),
+    "what-if": () => go({ whatif: ["1"] }, "conclusions"),
+  };
+  addEventListener("click", ({ target }) => {
+    const button = target.closest?.(".explore [data-action]");
+    if (!button) return;
+    // The button is about to be redrawn, so keep the keyboard's place in the page.
+    button.closest("section")?.focus({ preventScroll: true });
+    actions[button.dataset.action](button.dataset);
+  });
+
+  const STEPS = { ArrowLeft: [-1, false], ArrowRight: [1, false], ArrowUp: [-1, true], ArrowDown: [1, true] };
+  addEventListener("keydown", (event) => {
+    if (event.target.id !== "explore-keys" || event.altKey || event.metaKey) return;
+    if (event.key === "Escape") clear();
+    if (!(event.key in STEPS)) return;
+    event.preventDefault();
+    const [step, ranked] = STEPS[event.key];
+    send({ kind: "step", step, ranked });
+  });
+
+  window.dashAgGridFunctions = {
+    ...window.dashAgGridFunctions,
+    keepOrder: () => 0,
+    pickRow({ data, event }) {
+      if (event.type === "keydown" && !["Enter", " "].includes(event.key)) return;
+      select(data.level, data.label);
+    },
+    sortUnits({ api }) {
+      const sorted = api.getColumnState().find((column) => column.sort);
+      store("sort", sorted ? { column: sorted.colId, descending: sorted.sort === "desc" } : null);
+    },
+  };
+
+  window.dashMantineFunctions = {
+    ...window.dashMantineFunctions,
+    optionWithHelp: ({ option, checked }) =>
+      React.createElement(
+        "div",
+        { className: checked ? "option checked" : "option" },
+        React.createElement("div", null, option.label),
+        React.createElement("div", { className: "help" }, option.help),
+      ),
+  };
+
+  const explore = {
+    split(address, query, selection) {
+      const url = new URL(address ?? "", location.origin);
+      const part = (keys) =>
+        "?" + new URLSearchParams(keys.flatMap((k) => url.searchParams.getAll(k).map((v) => [k, v])));
+      const keys = url.searchParams.has("of") ? SELECTION_KEYS : ["level", "select"];
+      return [[part(OWN_KEYS), query], [part(keys) + url.hash, selection]].map(([now, before]) =>
+        now === before ? dash_clientside.no_update : now,
+      );
+    },
+
+    // The server sets the controls too; only a value that differs from its own is a choice.
+    choose(_, state) {
+      const changes = {};
+      for (const { prop_id, value } of state ? dash_clientside.callback_context.triggered : []) {
+        const key = JSON.parse(prop_id.slice(0, prop_id.lastIndexOf(".")))["explore-choice"];
+        const inAddress = new URLSearchParams(location.search).getAll(key);
+        const values = [value].flat().map(String);
+        const settled = same(inAddress, new URLSearchParams(state.query).getAll(key));
+        if (value == null || value === "" || (settled && same(value, state.values[key]))) continue;
+        changes[key] = values;
+        if (key === "level") changes.within = [];
+      }
+      if (Object.keys(changes).length) go(changes);
+    },
+
+    // Tabs without details need no request, once the details of the last tab are gone.
+    requestDetails(state, selection, last) {
+      if (state && TABS_WITH_DETAILS.includes(state.values.view)) return [state, selection];
+      return last ? null : dash_clientside.no_update;
+    },
+
+    scrollTable(row) {
+      setTimeout(async () => {
+        const api = await dash_ag_grid.getApiAsync("explore-table");
+        if (!api.isDestroyed() && row < api.getDisplayedRowCount()) api.ensureIndexVisible(row);
+      });
+    },
+
+    savePlots() {
+      const format = dash_clientside.callback_context.triggered_id.split("-").pop();
+      const plots = [...document.querySelectorAll(".explore-plots .js-plotly-plot")];
+      const shown = plots.filter((plot) => plot.offsetParent);
+      for (const plot of shown.length ? shown : plots.slice(0, 1)) {
+        // WebGL would put a bitmap inside the SVG.
+        const data = plot.data.map((t) => (t.type === "scattergl" ? { ...t, type: "scatter" } : t));
+        const filename = plot.closest("figure").ariaLabel.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-");
+        const { width, height } = plot._fullLayout;
+        const scale = format === "png" ? 3 : 1;
+        Plotly.downloadImage({ data, layout: plot.layout }, { format, filename, width, height, scale });
+      }
+    },
+  };
+  window.dash_clientside = { ...window.dash_clientside, explore };
+})();

@@ -1,0 +1,68 @@
+"""What a gesture, a search or a download button asks for."""
+
+import re
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+from dash import dcc
+
+from influence_core.analyses import Workspace
+from influence_core.design.units import ROW
+from influence_core.diagnostics.units_table import estimates_table
+from influence_ui.address import Selection
+from influence_ui.explore.details import details
+from influence_ui.explore.scene import Scene
+from influence_ui.explore.selection import Picked, combined, lassoed, search, stepped
+from influence_ui.export import csv_bytes
+
+
+def answer(
+    space: Workspace,
+    scene: Scene,
+    picked: Picked | None,
+    current: Selection,
+    gesture: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The changes to the address, for the gestures that assets/explore.js cannot answer alone."""
+    kind = gesture["kind"]
+    if kind == "drill" and picked:
+        within = [picked.units.level, *picked.labels]
+        return {"level": ROW, "within": within, "selection": None, "view": None}
+    if kind == "step" and scene.review.rankings:
+        ranking = scene.review.rankings[0]
+        order = scene.shown(ranking, None if gesture["ranked"] else np.arange(len(ranking.units)))
+        return {"selection": stepped(ranking.units, order, picked, gesture["step"]), "replace": bool(picked)}
+    if kind == "point":
+        return {"selection": combined(current, Selection.of(gesture["level"], [gesture["label"]]))}
+    if kind == "lasso":
+        name = gesture["plot"]
+        plot = scene.index_plot() if name == "index" else details(space, scene, picked).plots.get(name)
+        found = lassoed(plot, gesture) if plot else Selection()
+        return {"selection": combined(current, found) if gesture["add"] else found}
+    return {}
+
+
+def find(scene: Scene, text: str) -> dict[str, Any]:
+    """The changes to the address that select what was typed, leaving a drill-down that hides it."""
+    levels = dict.fromkeys([scene.view.level, ROW, *scene.model.design.groupings])
+    selection = search(text, [scene.units(level) for level in levels])
+    picked = scene.find(selection)
+    hidden = picked and scene.within and not (picked.rows & scene.within.rows).any()
+    return {"selection": selection} | ({"within": None} if hidden else {})
+
+
+def download(scene: Scene, level: str | None, estimates: bool) -> dict[str, Any] | None:
+    """The table of the level on view, or the estimates without each unit, with every digit."""
+    if estimates and scene.exact:
+        units = scene.view.units
+        frame = estimates_table(scene.model.estimates, units, scene.exact)
+    elif not estimates and scene.review.rankings:
+        ranking = scene.review.at(level or "") or scene.review.rankings[0]
+        units, frame = ranking.units, ranking.table
+    else:
+        return None
+    kind = "estimates" if estimates else "influence" if scene.exact else "influence-so-far"
+    stem = f"{PurePath(scene.analysis.upload.name).stem}-{units.level}-{kind}"
+    return dcc.send_bytes(csv_bytes(frame), re.sub(r"[^\w-]+", "-", stem) + ".csv")

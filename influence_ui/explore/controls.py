@@ -1,0 +1,161 @@
+"""The page's controls. Each one's id holds its key in the address."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import html
+from dash.development.base_component import Component
+
+from influence_core.design.units import ROW
+from influence_core.diagnostics.local import schemes
+from influence_core.measures import PANELS
+from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS
+from influence_ui.components import icon
+from influence_ui.explore.scene import Scene
+from influence_ui.explore.view import ALPHAS, CHOSEN, SIZES, TABS, panel_of_key
+
+_MAX_COLUMNS = 500
+_WITH_HELP = {"function": "optionWithHelp"}
+
+
+def toolbar() -> Component:
+    return html.Div(
+        [
+            _select("level", "Level", searchable=True, w=150),
+            _select("scheme", "Perturbation scheme", w=210, **_explained()),
+            dmc.MultiSelect(
+                id=_id("show", listed=True),
+                label="More measures",
+                placeholder="Add a plot",
+                searchable=True,
+                maxDropdownHeight=420,
+                size="xs",
+                w=230,
+                className="one-line",
+                **_explained(),
+            ),
+            dmc.TextInput(
+                id="explore-search",
+                label="Find by id",
+                placeholder="Type an id, then Enter",
+                leftSection=icon("search"),
+                size="xs",
+                w=180,
+                className="explore-search",
+            ),
+            _downloads(),
+        ],
+        className="explore-controls",
+    )
+
+
+def tabs() -> Component:
+    data = [{"value": key, "label": label} for key, label in TABS.items()]
+    return dmc.SegmentedControl(
+        id=_id("view"), data=data, size="xs", withItemsBorders=False, **{"aria-label": "View"}
+    )
+
+
+def options() -> list[Component]:
+    """Rows of controls that the style sheet shows only where they apply."""
+    threshold = dmc.NumberInput(
+        id=_id("m0"), label="m₀", min=0, step=0.5, debounce=400, size="xs", w=72, hideControls=True
+    )
+    local = [
+        _select("parameters", "Influence on", w=170, **_explained()),
+        _select("displacement", "Measured by", w=190, **_explained()),
+        _select("benchmark", "Bench-mark", w=130, **_explained()),
+        threshold,
+    ]
+    calibration = [
+        _select("alpha", "Chance of a false flag, α", w=160),
+        _select("replicates", "Simulated data sets", w=140),
+    ]
+    chosen = dmc.MultiSelect(
+        id=_id("chosen", listed=True), label="Chosen coefficients", size="xs", miw=220
+    )
+    return [
+        html.Div(local, className="explore-options for-local"),
+        html.Div(calibration, className="explore-options for-calibration"),
+        html.Div(chosen, className="explore-options for-chosen"),
+    ]
+
+
+def choices(scene: Scene) -> dict[str, list[Any]]:
+    """What each list offers, by its key in the address."""
+    model = scene.model
+    chosen = {"value": CHOSEN, "label": "Chosen coefficients", "help": "Only those that you name."}
+    offered = {key: DISPLACEMENTS[key] for key in model.perturbations().displacements}
+    return {
+        "level": _levels(scene),
+        "scheme": _schemes(scene),
+        "show": _measures(scene),
+        "chosen": list(model.estimates.beta_names),
+        "parameters": [*_items(PARAMETERS), chosen],
+        "displacement": _items(offered),
+        "benchmark": _items(BENCHMARKS),
+        "alpha": sorted(ALPHAS),
+        "replicates": sorted(SIZES, key=int),
+    }
+
+
+def _id(key: str, listed: bool = False) -> dict[str, Any]:
+    return {"explore-choice": key, "listed": listed}
+
+
+def _select(key: str, label: str, **props: Any) -> Component:
+    props.setdefault("maxDropdownHeight", 460)
+    return dmc.Select(id=_id(key, listed=True), label=label, allowDeselect=False, size="xs", **props)
+
+
+def _explained() -> dict[str, Any]:
+    return {"renderOption": _WITH_HELP, "comboboxProps": {"width": 360, "position": "bottom-start"}}
+
+
+def _downloads() -> Component:
+    items = {
+        "table": "Table of measures (CSV)",
+        "estimates": "Estimates without each unit (CSV)",
+        "svg": "Plots (SVG)",
+        "png": "Plots (PNG)",
+    }
+    button = dmc.Button("Download", leftSection=icon("download"), variant="default", size="xs")
+    menu = [dmc.MenuItem(label, id=f"explore-download-{key}") for key, label in items.items()]
+    return dmc.Menu([dmc.MenuTarget(button), dmc.MenuDropdown(menu)], position="bottom-end")
+
+
+def _items(texts: dict[str, Any]) -> list[dict[str, str]]:
+    return [{"value": key, "label": text.label, "help": text.help} for key, text in texts.items()]
+
+
+def _levels(scene: Scene) -> list[dict[str, Any]]:
+    design = scene.model.design
+    own = [*design.groupings, ROW]
+    columns = [f"`{ROW}`" if name == ROW else str(name) for name in design.data.columns]
+    others = [name for name in columns[:_MAX_COLUMNS] if name not in own]
+    if scene.view.level not in (*own, *others):
+        others.insert(0, scene.view.level)
+    items = [{"value": name, "label": "Rows" if name == ROW else name} for name in own]
+    groups = {"In the model": items, "By any other column": list(dict.fromkeys(others))}
+    return [{"group": group, "items": items} for group, items in groups.items() if items]
+
+
+def _schemes(scene: Scene) -> list[dict[str, Any]]:
+    current = [scene.view.scheme] if scene.view.scheme else []
+    known = {scheme.key: scheme for scheme in (*schemes(scene.model), *current)}
+    return [
+        {"value": key, "label": s.label, "help": s.reason or s.help, "disabled": not s.available}
+        for key, s in known.items()
+    ]
+
+
+def _measures(scene: Scene) -> list[dict[str, Any]]:
+    verdicts = [v for ranking in scene.review.rankings for v in ranking.verdicts.values()]
+    panels = {verdict.panel.key: verdict.panel for verdict in verdicts if not verdict.main}
+    if scene.view.chosen:
+        panels = {"cook_chosen": PANELS["cook_chosen"], **panels}
+    panels |= {key: panel for key in scene.view.show if (panel := panel_of_key(key))}
+    topics: dict[str, list[dict[str, str]]] = {}
+    for item, panel in zip(_items(panels), panels.values(), strict=True):
+        topics.setdefault(panel.topic, []).append(item)
+    return [{"group": topic, "items": items} for topic, items in topics.items()]

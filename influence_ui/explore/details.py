@@ -1,0 +1,157 @@
+"""What the other tabs hold: scatter plots, more on local influence, and calibrated cutoffs."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from influence_core.analyses import Status, Workspace, tasks
+from influence_core.design.units import ROW
+from influence_core.diagnostics.local import schemes
+from influence_core.diagnostics.review import Ranking, review
+from influence_core.measures.local import BENCHMARKS
+from influence_ui.components import empty_state, failed, graph, progress
+from influence_ui.explore import work
+from influence_ui.explore.overview import action
+from influence_ui.explore.scene import Scene
+from influence_ui.explore.selection import Picked
+from influence_ui.figures.curvature import graph_figure, spectrum_figure
+from influence_ui.figures.points import Plot
+from influence_ui.figures.scatter import effects_plot, envelope_plot, residual_plot
+from influence_ui.figures.style import Figure, config
+from influence_ui.formatting import number, percent
+
+CANCEL, RETRY = {"explore-detail-job": "cancel"}, {"explore-detail-job": "retry"}
+TOOLS = [["lasso2d", "select2d", "zoom2d", "resetScale2d"]]
+_MAX_PAIRS = 3
+
+
+@dataclass
+class Details:
+    """One tab's content, with its plots of units by name."""
+
+    space: Workspace
+    scene: Scene
+    picked: Picked | None
+    pressed: str | None
+    children: list[Component] = field(default_factory=list)
+    plots: dict[str, Plot] = field(default_factory=dict)
+    running: bool = False
+
+    def ask(self, request: work.Request) -> Status:
+        status = work.attend(self.space, self.scene.analysis, request, self.pressed, work.PATIENCE)
+        self.running = status.state == "running"
+        return status
+
+    def add(self, title: str, words: Any, body: Any) -> None:
+        parts = [html.H2(title), html.P(words, className="help"), body]
+        self.children.append(html.Div(parts, className="exhibit"))
+
+    def add_plot(self, title: str, words: str, plot: Plot) -> None:
+        self.plots[title] = plot
+        figure = selectable(plot.figure(self.picked.rows if self.picked else None), title)
+        self.add(title, words, graph(figure, title, config=config(title, modeBarButtons=TOOLS)))
+
+
+def selectable(figure: Figure, name: str, **meta: str) -> Figure:
+    """Dragging draws a lasso, and `meta` tells the server on which plot."""
+    return {**figure, "layout": {**figure["layout"], "dragmode": "lasso", "meta": {"plot": name, **meta}}}
+
+
+def details(space: Workspace, scene: Scene, picked: Picked | None, pressed: str | None = None) -> Details:
+    found = Details(space, scene, picked, pressed)
+    if fill := {"scatter": _scatter, "local": _local, "calibration": _cutoffs}.get(scene.view.tab):
+        fill(found)
+    return found
+
+
+def _scatter(found: Details) -> None:
+    scene = found.scene
+    title = "Residual against leverage"
+    words = "Each point is a row. Those far out on both axes move the fixed effects most."
+    rows = scene.review.deletion if scene.view.level == ROW else None
+    if rows is None:
+        status = found.ask(work.quick(ROW))
+        if status.done:
+            rows = scene.keep("rows", lambda: _quick_ranking(scene, status))
+        else:
+            found.add(title, words, _waiting(status))
+    if rows is not None and (plot := scene.keep(title, partial(residual_plot, rows))):
+        found.add_plot(title, words, plot)
+    for level, effects in scene.keep("effects", scene.model.random_effects).items():
+        seconds = list(effects.columns[1 : 1 + _MAX_PAIRS]) or [None]
+        for second in seconds:
+            title = f"Random effects of {level}" + (f": {second}" if len(seconds) > 1 else "")
+            build = partial(effects_plot, scene.units(level), effects, scene.review.at(level), second)
+            words = "How far each group is predicted to lie from the average, which is at 0."
+            found.add_plot(title, words, scene.keep(title, build))
+    if not found.children:
+        text = "This model has neither random effects nor standardized residuals."
+        found.children.append(empty_state("No scatter plots", text))
+
+
+def _quick_ranking(scene: Scene, status: Status) -> Ranking | None:
+    return review(scene.model, scene.units(ROW), status.value, exact=False).deletion
+
+
+def _local(found: Details) -> None:
+    scene, picked = found.scene, found.picked
+    view, local = scene.view, scene.local
+    if view.local is None:
+        reason = next(scheme.reason for scheme in schemes(scene.model))
+        found.children.append(empty_state("No local influence for this model", reason))
+    if view.local is None or local is None:
+        return
+    marks = (f"{number(v)} ({BENCHMARKS[k].label})" for k, v in local.benchmarks().items())
+    curvature = [
+        "The largest curvature, C",
+        html.Sub("max"),
+        f", is {number(local.c_max)}: {percent(local.b_max)} of the total. "
+        f"The bench-marks of M(0) are {' and '.join(marks)}.",
+    ]
+    found.add("Eigenvalues", curvature, graph(spectrum_figure(local, view.threshold), "Eigenvalues"))
+
+    own = picked is not None and picked.single is not None and picked.units.level == local.level
+    unit = picked.labels[0] if picked and own else None
+    status = found.ask(work.Request(tasks.influence_graph, {**view.local, "unit": unit}))
+    along = f"of {picked.name} alone" if picked and own else "in the most influential direction"
+    words = f"The displacement as a perturbation {along} grows. Select one {local.level} for its own."
+    body = graph(graph_figure(status.value), "Influence graph") if status.done else _waiting(status)
+    found.add("Influence graph", words, body)
+
+
+def _cutoffs(found: Details) -> None:
+    scene = found.scene
+    if not scene.view.calibrate:
+        text = (
+            "The dashed lines are rules of thumb. Calibration simulates clean data sets from this "
+            "fit, and flags only the units that go beyond what those produce. It runs in the "
+            "background."
+        )
+        start = action("Calibrate the cutoffs", "calibrate", "button primary")
+        found.children.append(empty_state("Is it more than chance?", text, start))
+        return
+    undo = action("Go back to the rules of thumb", "uncalibrate", "quiet")
+    if scene.calibration is None:
+        text = "The envelopes appear here when the simulation is done. Meanwhile, carry on exploring."
+        found.children.append(empty_state("Not calibrated yet", text, undo))
+        return
+    words = (
+        f"{scene.calibration.description} Clean data stay in the shaded band. Units are flagged "
+        "from the largest down to the first one inside it. Both sides use values that need no "
+        "refit, so these differ a little from the actual ones. "
+    )
+    found.children.append(html.P([words, undo], className="help whole"))
+    for ranking in scene.review.rankings:
+        for verdict in ranking.verdicts.values():
+            if verdict.envelope is not None and (verdict.main or verdict.panel.key in scene.view.show):
+                plot = scene.keep(verdict.panel.key, partial(envelope_plot, ranking.units, verdict))
+                found.add_plot(verdict.panel.label, "", plot)
+
+
+def _waiting(status: Status) -> Component:
+    if status.state == "running":
+        return progress(status.share, status.message or "Computing", CANCEL)
+    return failed(status.message, RETRY, cancelled=status.state == "cancelled")

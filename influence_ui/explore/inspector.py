@@ -1,0 +1,224 @@
+"""The inspector: one selection's data, measures, and what leaving it out would do."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import html
+from dash.development.base_component import Component
+
+from influence_core.analyses import Status
+from influence_core.design import covariate_values, covariates
+from influence_core.design.units import ROW
+from influence_core.diagnostics.flags import Verdict, judge
+from influence_core.diagnostics.summary import plural, unit_name
+from influence_core.diagnostics.units_table import units_table
+from influence_core.models.results import OK, Deletion, Estimates
+from influence_ui.components import exhibit, failed, folded, icon, notice, progress, table
+from influence_ui.explore import work
+from influence_ui.explore.overview import action
+from influence_ui.explore.scene import Scene
+from influence_ui.explore.selection import Picked
+from influence_ui.figures.profile import Profile
+from influence_ui.formatting import MISSING, cell, count, number, percent
+
+CANCEL, RETRY = {"explore-inspector-job": "cancel"}, {"explore-inspector-job": "retry"}
+PREDICTION = "(prediction)"  # the choice of x axis that is not a column
+_LISTED, _MAX_ROWS, _MAX_COLUMNS, _MAX_DRILLED = 6, 200, 30, 20
+
+
+def suggestions(scene: Scene) -> list[Component]:
+    """With nothing selected: the units to start from, and how to select others."""
+    items, flagged = [], False
+    for ranking in scene.review.rankings:
+        order = scene.shown(ranking)[: _LISTED // len(scene.review.rankings)]
+        flagged |= bool(ranking.flagged[order].any())
+        for unit in order[ranking.flagged[order]] if ranking.flagged[order].any() else order[:3]:
+            level, label = ranking.units.level, str(ranking.units.labels[unit])
+            why = ranking.table["flagged"].iloc[unit] or "Among the most influential; not flagged"
+            words = [html.Strong(_capital(unit_name(level, label))), html.Span(why, className="help")]
+            where = {"data-level": level, "data-label": label}
+            items.append(html.Li(action(words, "select", "suggestion", **where)))
+    how = (
+        "Click a point or a table row to inspect it. Drag a lasso or shift-click for several. "
+        "A flag means “look at this”, not “delete this”."
+    )
+    title = "Worth a look" if flagged else "Inspector"
+    return [html.H2(title), html.P(how, className="help"), html.Ul(items, className="suggestions")]
+
+
+def heading(scene: Scene, picked: Picked) -> list[Component | None]:
+    level, them = picked.units.level, "it" if picked.single is not None else "them"
+    facts = [] if level == ROW else [count(int(picked.rows.sum()), "row")]
+    if picked.single is not None:
+        facts += _parents(scene, picked)
+    actions = [action(f"What if without {them}?", "what-if", "button small")]
+    if level != ROW and len(picked.labels) <= _MAX_DRILLED:
+        actions.insert(0, action("Drill down to rows", "drill", "button small"))
+    close = action(icon("close"), "clear", "quiet", **{"aria-label": "Clear the selection"})
+    name = html.H2(_capital(picked.name), id="explore-selected")
+    return [
+        html.Div([name, html.Div([*actions, close], className="row")], className="card-heading"),
+        html.P([" · ".join(facts), " · " if facts else "", _standing(scene, picked)], className="help"),
+    ]
+
+
+def request_for(scene: Scene, picked: Picked) -> work.Request | None:
+    """The refit that the selection needs, unless the exact deletion of its level has it."""
+    if scene.exact and picked.single is not None and picked.units.level == scene.view.level:
+        return None
+    return work.Request(work.deleted_together, {"level": picked.units.level, "labels": picked.labels})
+
+
+def findings(scene: Scene, picked: Picked, refit: Status | None) -> list[Component | None]:
+    """Estimates with and without the selection, then its measures and the family's own tables."""
+    deletion, unit = (refit.value, 0) if refit else (scene.exact, picked.single)
+    together = "" if picked.single is not None else ", left out together"
+    parts: list[Component | None] = [html.H3(f"Estimates with and without{together}")]
+    if refit and refit.state == "running":
+        parts.append(progress(refit.share, refit.message or "Refitting", CANCEL))
+    elif refit and not refit.done:
+        parts.append(failed(refit.message, RETRY, cancelled=refit.state == "cancelled"))
+    if deletion is not None and unit is not None:
+        if deletion.status[unit] != OK:
+            parts.append(notice(str(deletion.status[unit]), "warning"))
+        parts.append(_estimates(scene.model.estimates, deletion, unit))
+    parts += _measures(scene, picked, refit.value if refit else None)
+    return parts + [exhibit(shown) for shown in scene.model.unit_exhibits(picked.rows)]
+
+
+def axis_choices(scene: Scene) -> list[dict[str, str]]:
+    """What the response can be drawn against: random slopes first, and two-valued columns last."""
+
+    def build() -> list[dict[str, str]]:
+        design = scene.model.design
+        slopes = {name for term in design.terms for name in term.names}
+
+        def order(name: str) -> tuple[bool, bool]:
+            values = covariate_values(design, name)[:5000]
+            return not any(name in slope for slope in slopes), len(np.unique(values)) < 3
+
+        columns = [{"value": name, "label": name} for name in sorted(covariates(design), key=order)]
+        return [*columns, {"value": PREDICTION, "label": "Fixed-effect prediction"}]
+
+    return scene.keep("axes", build)
+
+
+def profile(scene: Scene, level: str, axis: dict[str, str]) -> Profile:
+    design = scene.model.design
+    grouping = design.groupings.get(level) or next(iter(design.groupings.values()), None)
+
+    def build() -> Profile:
+        fitted = scene.keep("fitted", scene.model.fitted)
+        predicted = axis["value"] == PREDICTION
+        x = fitted.marginal if predicted else covariate_values(design, axis["value"])
+        return Profile(design, fitted, x, axis["label"], grouping)
+
+    return scene.keep(("profile", grouping and grouping.name, axis["value"]), build)
+
+
+def row_grid(scene: Scene, picked: Picked) -> tuple[str, list[dict[str, Any]], list[dict[str, Any]]]:
+    """A heading, column definitions and records for the selection's rows."""
+    design, fitted = scene.model.design, scene.keep("fitted", scene.model.fitted)
+    rows = np.flatnonzero(picked.rows)
+    shown = rows[:_MAX_ROWS]
+    names = sorted(design.data.columns, key=lambda name: str(name) not in design.formula)
+    data = design.data.iloc[shown]
+    columns = [
+        ("Row", [str(row) for row in design.rows[shown]]),
+        ("Observed", [cell(value) for value in fitted.observed[shown]]),
+        ("Fitted", [cell(value) for value in fitted.conditional[shown]]),
+        *((str(name), [_as_read(value) for value in data[name]]) for name in names[:_MAX_COLUMNS]),
+    ]
+    definitions = [
+        {"field": f"c{i}", "headerName": name, "width": max(8 * len(name) + 26, 84)}
+        for i, (name, _) in enumerate(columns)
+    ]
+    records = [
+        {"level": ROW, "label": cells[0], **{f"c{i}": text for i, text in enumerate(cells)}}
+        for cells in zip(*(texts for _, texts in columns), strict=True)
+    ]
+    title = "Rows" if len(rows) == len(shown) else f"The first {len(shown)} of {len(rows):,} rows"
+    return title, definitions, records
+
+
+def _as_read(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) and np.isfinite(value) else cell(value)
+
+
+def _capital(name: str) -> str:
+    return name[:1].upper() + name[1:]
+
+
+def _parents(scene: Scene, picked: Picked) -> list[str]:
+    parents = []
+    for name, grouping in scene.model.design.groupings.items():
+        codes = grouping.codes[picked.rows]
+        if name != picked.units.level and codes.min() == codes.max():
+            parents.append(f"in {unit_name(name, grouping.labels[codes[0]])}")
+    return parents
+
+
+def _standing(scene: Scene, picked: Picked) -> str:
+    ranking = scene.review.at(picked.units.level)
+    if ranking is None:
+        return f"Switch the level to rank all {plural(picked.units.level)}"
+    if picked.single is None:
+        return f"{int(ranking.flagged[picked.positions].sum()):,} of them flagged"
+    reasons = ranking.table["flagged"].iloc[picked.single]
+    if reasons:
+        return f"Stands out on: {reasons}"
+    return "Not flagged" if ranking is scene.review.deletion else "Not flagged on local influence"
+
+
+def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
+    beta, errors, theta = deletion.beta[unit], deletion.errors[unit], deletion.theta[unit]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        moves, changes = (beta - full.beta) / full.errors, theta / full.theta - 1
+
+    def paired(values: np.ndarray, spreads: np.ndarray) -> list[str]:
+        pairs = zip(values, spreads, strict=True)
+        return [f"{number(v, 4)} ({number(s)})" if np.isfinite(v) else MISSING for v, s in pairs]
+
+    shifts = [f"{m:+z.2f} SE".replace("-", "−") if np.isfinite(m) else MISSING for m in moves]
+    frame = pd.DataFrame(
+        {
+            "Parameter": [*full.beta_names, *full.theta_names],
+            "With (SE)": [*paired(full.beta, full.errors), *(number(v, 4) for v in full.theta)],
+            "Without (SE)": [*paired(beta, errors), *(number(v, 4) for v in theta)],
+            "Change": [*shifts, *(percent(change, signed=True) for change in changes)],
+        }
+    )
+    return table(frame, "Estimates with and without", formats=dict.fromkeys(frame.columns[1:], str))
+
+
+def _measures(scene: Scene, picked: Picked, refit: Deletion | None) -> list[Component | None]:
+    ranking, unit = scene.review.at(picked.units.level), picked.single
+    main, others = [], []
+    ranked = ranking.verdicts if ranking and unit is not None else {}
+    if refit is not None:
+        # These have no peers at hand, so they get a value but no rank.
+        alone = units_table(scene.model, picked.units.merged(picked.positions), refit, exact=True)
+        for key, verdict in judge(alone, scene.model.main_panels()).items():
+            if verdict.main and (key not in ranked or scene.exact is None):
+                main.append((verdict.panel.label, verdict.values[0], MISSING, ""))
+    listed = {line[0] for line in main}
+    for verdict in ranked.values():
+        if unit is not None and verdict.panel.label not in listed:
+            (main if verdict.main else others).append(_measure_line(verdict, unit))
+    if not main:
+        return []
+    more = folded("All other measures", _measure_table(others, "Other measures")) if others else None
+    return [html.H3("Measures"), _measure_table(main, "Measures"), more]
+
+
+def _measure_line(verdict: Verdict, unit: int) -> tuple[str, float, str, str]:
+    sizes = verdict.sizes
+    known = np.isfinite(sizes[unit])
+    rank = f"{int((sizes > sizes[unit]).sum()) + 1:,} of {len(sizes):,}" if known else MISSING
+    return verdict.panel.label, verdict.values[unit], rank, "●" if verdict.flagged[unit] else ""
+
+
+def _measure_table(lines: list[tuple[str, float, str, str]], label: str) -> Component:
+    frame = pd.DataFrame(lines, columns=["Measure", "Value", "Rank", "Flag"])
+    return table(frame, label, formats={"Value": number, "Rank": str, "Flag": str})

@@ -1,0 +1,107 @@
+"""The words above the plots: the model, its warnings, the summary, and how the work is going."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from influence_core.analyses import Status
+from influence_ui.address import Address
+from influence_ui.components import empty_state, failed, icon, link_button, notice, notices, progress
+from influence_ui.explore.scene import Scene
+from influence_ui.explore.view import CHOSEN
+from influence_ui.model.facts import sample_size
+
+CANCEL, RETRY = {"explore-job": "cancel"}, {"explore-job": "retry"}
+
+_WORK = {
+    "quick": "Leverage and one-step distances",
+    "local": "Local influence",
+    "exact": "Exact deletion",
+    "calibration": "Calibration",
+}
+
+
+def classes(scene: Scene) -> str:
+    """For the style sheet, which shows the parts of the page that apply."""
+    view = scene.view
+    chosen = "cook_chosen" in view.show or view.parameters == CHOSEN
+    flags = {"choosing": chosen, "no-local": view.scheme is None}
+    return " ".join(["explore", f"tab-{view.tab}", *(name for name, on in flags.items() if on)])
+
+
+def title(scene: Scene) -> list[Component]:
+    formula, model = scene.analysis.formula, scene.model
+    facts = f"{scene.analysis.upload.name} · {sample_size(model.design)} · {model.description}"
+    return [html.H1(formula, title=formula), html.P(facts, title=facts, className="help")]
+
+
+def warnings(scene: Scene) -> list[Component]:
+    messages = scene.model.warnings
+    return notices(["\n".join(messages)] if messages else []) + notices(scene.view.notes, "info")
+
+
+def summary(scene: Scene) -> list[Component | None]:
+    review = scene.review
+    if not review.rankings:
+        return [html.P("The summary appears with the first results.", className="help")]
+    early = html.Strong("So far, from approximations: ") if scene.exact is None else None
+    notes = [html.P([icon("info"), f" {note}"], className="help") for note in review.notes]
+    return [html.P([early, " ".join(review.summary)], className="explore-sentences"), *notes]
+
+
+def aside(scene: Scene) -> Component | None:
+    """Beside the tabs: the way out of a drill-down, or else the way to calibrated cutoffs."""
+    if scene.within:
+        words = [f"Only the rows of {scene.within.name} ", icon("close")]
+        return action(words, "surface", "chip", title="Show all rows again")
+    if scene.view.calibrate or scene.view.tab == "calibration":
+        return None
+    return action("Calibrate the cutoffs", "calibrate", "quiet")
+
+
+def action(words: Any, name: str, style: str = "button", **props: Any) -> Component:
+    """A button that assets/explore.js answers."""
+    return html.Button(words, className=style, **{"data-action": name}, **props)
+
+
+def job_states(jobs: Mapping[str, Status]) -> list[Component]:
+    """Progress of the first job that runs, and each distinct reason why one stopped."""
+    running = [(name, job) for name, job in jobs.items() if job.state == "running"]
+    faults = {job.message: name for name, job in jobs.items() if job.state == "failed"}
+    shown = [notice(text, "error", title=f"{_WORK[name]}:") for text, name in faults.items()][:-1]
+    if faults:
+        text, name = faults.popitem()
+        shown.append(failed(f"{_WORK[name]}: {text}", RETRY))
+    elif any(job.state == "cancelled" for job in jobs.values()):
+        shown.append(failed("Cancelled. What was finished is shown.", RETRY, cancelled=True))
+    if running:
+        name, job = running[0]
+        words = f"{_WORK[name]}: {job.message}" if job.message else _WORK[name]
+        shown.append(progress(job.share, words, CANCEL))
+    return shown
+
+
+def before_fit(fit: Status, address: Address) -> Component:
+    """All that the page shows until there is a fitted model."""
+    if fit.state == "running":
+        body = progress(fit.share, fit.message or "Starting", CANCEL)
+        return empty_state("Fitting the model", "The plots follow as soon as it is done.", body, page=True)
+    return unavailable(fit.message, address, cancelled=fit.state == "cancelled")
+
+
+def unavailable(message: str, address: Address, cancelled: bool = False) -> Component:
+    change = dcc.Link("Check the model", href=address.link("model"))
+    stopped = failed(message, RETRY, cancelled=cancelled)
+    return empty_state("There are no plots yet", change, stopped, page=True)
+
+
+def nothing_yet(address: Address) -> Component:
+    """For an address without an analysis, or with data that have no model."""
+    if address.analysis:
+        choose = link_button("Choose a model", address.link("model"))
+        return empty_state("These data have no model yet", "Influence is measured on a fitted model.", choose, page=True)
+    start = link_button("Choose data or an example", Address().link("data"))
+    text = "Open an example, or bring your own data and fit a model. Its influence plots appear here."
+    return empty_state("Nothing to explore yet", text, start, page=True)

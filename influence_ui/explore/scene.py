@@ -1,0 +1,197 @@
+"""Everything that one view shows, worked out once, so that a selection costs next to nothing."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+from influence_core.analyses import Analysis, Status, Workspace
+from influence_core.analyses.cache import MISSING, Memory
+from influence_core.arrays import Ints, Mask
+from influence_core.design import units_for
+from influence_core.design.units import Units
+from influence_core.diagnostics.calibration import Calibration
+from influence_core.diagnostics.local import LocalInfluence
+from influence_core.diagnostics.review import Ranking, Review, review
+from influence_core.errors import InfluenceError, ModelError
+from influence_core.measures import PANELS
+from influence_core.measures.local import DISPLACEMENTS, MAIN_PANELS, PARAMETERS
+from influence_core.measures.local import PANELS as LOCAL_PANELS
+from influence_core.models.model import Model
+from influence_core.models.results import Deletion
+from influence_ui.address import Address, Selection
+from influence_ui.explore import work
+from influence_ui.explore.selection import Picked, locate
+from influence_ui.explore.view import CHOSEN, View, panel_of_key, read_view
+from influence_ui.figures.index import Gap, index_plot
+from influence_ui.figures.points import Plot, Span, touched
+
+T = TypeVar("T")
+
+_LOCAL_KEYS = {panel.key for panel in LOCAL_PANELS}
+_WAITING = {"running": "Computing…", "cancelled": "Cancelled", "failed": "Not available: see above"}
+_memory = Memory(600_000_000)
+
+
+@dataclass(frozen=True)
+class Scene:
+    analysis: Analysis
+    model: Model
+    view: View
+    jobs: Mapping[str, Status]
+    review: Review
+    _kept: dict[Any, Any] = field(default_factory=dict)
+
+    def keep(self, key: Any, build: Callable[[], T]) -> T:
+        """Build something for this scene only once."""
+        if key not in self._kept:
+            self._kept[key] = build()
+        return self._kept[key]
+
+    @property
+    def exact(self) -> Deletion | None:
+        return _value(self.jobs, "exact")
+
+    @property
+    def local(self) -> LocalInfluence | None:
+        return _value(self.jobs, "local")
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return _value(self.jobs, "calibration")
+
+    def units(self, level: str) -> Units:
+        if level == self.view.level:
+            return self.view.units
+        return self.keep(("units", level), lambda: units_for(self.model.design, level))
+
+    def find(self, selection: Selection) -> Picked | None:
+        try:
+            units = self.units(selection.level) if selection else None
+        except InfluenceError:
+            return None
+        if units is None or not len(positions := locate(units, selection.labels)):
+            return None
+        return Picked(units, positions)
+
+    @cached_property
+    def within(self) -> Picked | None:
+        return self.find(self.view.within)
+
+    @property
+    def frame(self) -> str:
+        """Names the x axes of the index plots; a zoom lasts as long as they do."""
+        levels = [ranking.units.level for ranking in self.review.rankings]
+        return repr((levels, self.view.within, self.view.tab))
+
+    def shown(self, ranking: Ranking, order: Ints | None = None) -> Ints:
+        """The positions in `order`, by default that of influence, less those a drill-down hides."""
+        order = ranking.order if order is None else order
+        return order[touched(ranking.units, self.within.rows)[order]] if self.within else order
+
+    def index_plot(self, zoom: Mapping[str, Span] | None = None) -> Plot:
+        def build() -> Plot:
+            within: Mask | None = self.within.rows if self.within else None
+            panels, captions = self._panels(), self._captions()
+            return index_plot(self.review, panels, within=within, zoom=zoom, captions=captions)
+
+        if not zoom:
+            return self.keep("index", build)
+        if self._kept.get("zoomed", (None,))[0] != zoom:
+            self._kept["zoomed"] = (zoom, build())
+        return self._kept["zoomed"][1]
+
+    def _panels(self) -> list[str | Gap]:
+        local = MAIN_PANELS if self.view.scheme else ()
+        keys = (*self.view.show, *self.model.main_panels(), *local)
+        if self.view.tab == "local":
+            keys = (*local, "aggregate") if local else ()
+        known = {key for ranking in self.review.rankings for key in ranking.verdicts}
+        panels: list[str | Gap] = []
+        for key in dict.fromkeys(keys):
+            job = self.jobs.get("local" if key in _LOCAL_KEYS else "exact")
+            panel = panel_of_key(key) or PANELS[key]
+            if key in known:
+                panels.append(key)
+            elif job is not None and not job.done:
+                panels.append(Gap(panel, _WAITING[job.state], key in _LOCAL_KEYS))
+            elif key in self.view.show:
+                panels.append(Gap(panel, "Not defined for this level and model"))
+        return panels
+
+    def _captions(self) -> dict[str, str]:
+        view = self.view
+        captions = {"cook_chosen": ", ".join(view.chosen)}
+        if view.scheme is None:
+            return captions
+        parts = [view.scheme.label]
+        if view.parameters != "all":
+            chosen = view.parameters == CHOSEN
+            parts.append(", ".join(view.chosen) if chosen else PARAMETERS[view.parameters].label)
+        if view.displacement != self.model.perturbations().displacements[0]:
+            parts.append(DISPLACEMENTS[view.displacement].label)
+        captions |= dict.fromkeys(_LOCAL_KEYS, " · ".join(parts))
+        return captions | {"aggregate": f"m₀ = {view.threshold:g}"}
+
+
+def advance(space: Workspace, query: str, wait: float = 0.0, pressed: str | None = None) -> tuple[Scene, dict[str, Status]]:
+    """The scene as far as its jobs have got, and their latest progress. The fit must be done."""
+    address = Address.parse(query)
+    analysis = space.analysis(address.analysis or "")
+    model = space.model(analysis)
+    view = read_view(address, model)
+    jobs = work.statuses(space, analysis, view, pressed, wait)
+    key = repr((query, stage(jobs)))
+    scene = _remember(key, lambda: _scene(analysis, model, view, jobs), 100 * model.design.n)
+    return scene, jobs
+
+
+def recall(space: Workspace, state: Mapping[str, Any]) -> Scene:
+    """The scene that a browser shows. Another process, or a restart, builds it anew."""
+    space.analysis(Address.parse(state["query"]).analysis or "")  # it may have been deleted
+    scene = _memory.get(repr((state["query"], state["stage"])))
+    return advance(space, state["query"])[0] if scene is MISSING else scene
+
+
+def stage(jobs: Mapping[str, Status]) -> str:
+    return " ".join(f"{name}:{status.state}" for name, status in jobs.items())
+
+
+def _scene(analysis: Analysis, model: Model, view: View, jobs: Mapping[str, Status]) -> Scene:
+    chosen = view.chosen if "cook_chosen" in view.show else ()
+    key = (analysis.id, view.calibration, chosen, view.threshold, view.benchmark, stage(jobs))
+    size = 8 * 40 * len(view.units) + 60 * model.design.n
+    judged = _remember(repr(key), lambda: _review(model, view, jobs, chosen), size)
+    return Scene(analysis, model, view, jobs, judged)
+
+
+def _review(model: Model, view: View, jobs: Mapping[str, Status], chosen: tuple[str, ...]) -> Review:
+    exact, local = _value(jobs, "exact"), _value(jobs, "local")
+    try:
+        return review(
+            model,
+            view.units,
+            exact or _value(jobs, "quick"),
+            exact=exact is not None,
+            local=local and local.with_aggregate(view.threshold),
+            calibration=_value(jobs, "calibration"),
+            chosen=chosen,
+            benchmark=view.benchmark,
+        )
+    except ModelError as error:
+        if not chosen:
+            raise
+        without = _review(model, view, jobs, ())
+        return replace(without, notes=(str(error), *without.notes))
+
+
+def _value(jobs: Mapping[str, Status], name: str) -> Any:
+    return jobs[name].value if name in jobs else None
+
+
+def _remember(key: str, build: Callable[[], T], size: int) -> T:
+    value = _memory.get(key)
+    if value is MISSING:
+        value = build()
+        _memory.put(key, value, size + 2_000_000)
+    return value

@@ -1,0 +1,113 @@
+"""Turn labels, searches, lassos and key presses into units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from influence_core.arrays import Ints, Mask
+from influence_core.design import find_units
+from influence_core.design.units import ROW, Units
+from influence_core.design.values import listing
+from influence_core.diagnostics.summary import plural, unit_name
+from influence_core.errors import DataError
+from influence_ui.address import Selection
+from influence_ui.figures.points import Plot
+
+
+@dataclass(frozen=True)
+class Picked:
+    """A selection as found in the model: at least one unit."""
+
+    units: Units
+    positions: Ints
+
+    @cached_property
+    def rows(self) -> Mask:
+        chosen = np.zeros(len(self.units) + 1, dtype=bool)  # the last stands for "in no unit"
+        chosen[self.positions] = True
+        return chosen[self.units.codes]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [str(label) for label in self.units.labels[self.positions].tolist()]
+
+    @property
+    def single(self) -> int | None:
+        return int(self.positions[0]) if len(self.positions) == 1 else None
+
+    @property
+    def name(self) -> str:
+        level, labels = self.units.level, self.labels
+        if len(labels) == 1:
+            return unit_name(level, labels[0])
+        if len(labels) <= 4:
+            return f"{plural(level)} {listing(labels)}"
+        return f"{len(labels):,} {plural(level)}"
+
+
+def locate(units: Units, labels: Sequence[str]) -> Ints:
+    """Positions, in order, of the labels that the model has; a link may name units set aside."""
+    if units.level == ROW:
+        numbers = [int(text) for text in labels if text.isascii() and text.isdigit() and len(text) < 18]
+        return np.flatnonzero(np.isin(units.labels, numbers))
+    return np.flatnonzero(pd.Index(units.labels, dtype=object).isin(labels))
+
+
+def search(text: str, levels: Sequence[Units]) -> Selection:
+    """An id, or several with commas. They are of the first level unless led by another's name."""
+    text, units = text.strip(), levels[0]
+    if not len(_matches(units, text)):
+        for other in levels:
+            if text.casefold().startswith(f"{other.level} ".casefold()):
+                units, text = other, text[len(other.level) :].strip()
+                break
+    whole = len(_matches(units, text)) > 0  # an id may hold a comma
+    words = [text] if whole else [word.strip() for word in text.split(",") if word.strip()]
+    found = []
+    for word in words:
+        matches = _matches(units, word)
+        if len(matches) > 1:
+            raise DataError(f"Several ids match: {listing(units.labels[matches])}. Type one exactly.")
+        found.extend(matches if len(matches) else find_units(units, [word]))
+    return Selection.of(units.level, units.labels[found])
+
+
+def lassoed(plot: Plot, gesture: Mapping[str, Any]) -> Selection:
+    """The units inside a lasso on one pair of axes, including those that thinning left undrawn."""
+    clouds = [cloud for cloud in plot.clouds if cloud.frame.y_axis == gesture["axis"]]
+    if not clouds:
+        return Selection()
+    inside = np.any([cloud.inside(gesture["x"], gesture["y"]) for cloud in clouds], axis=0)
+    return Selection.of(clouds[0].units.level, clouds[0].units.labels[inside].tolist())
+
+
+def stepped(units: Units, order: Ints, picked: Picked | None, step: int) -> Selection:
+    """The unit after (or before) the selection in `order`; the first one if there is none."""
+    if not len(order):
+        return Selection()
+    place = 0
+    if picked is not None and picked.units.level == units.level:
+        here = np.flatnonzero(order == picked.positions[0])
+        place = int(np.clip(here[0] + step, 0, len(order) - 1)) if len(here) else 0
+    return Selection.of(units.level, [units.labels[order[place]]])
+
+
+def combined(current: Selection, new: Selection) -> Selection:
+    """Add to a selection of the same level. A single unit that is in it already leaves it."""
+    if current.level != new.level:
+        return new or current
+    if len(new.labels) == 1 and new.labels[0] in current.labels:
+        return Selection.of(new.level, (old for old in current.labels if old != new.labels[0]))
+    return Selection.of(new.level, (*current.labels, *new.labels))
+
+
+def _matches(units: Units, word: str) -> Ints:
+    exact = locate(units, [word])
+    if len(exact) or units.level == ROW:
+        return exact
+    folded = word.casefold()
+    return np.flatnonzero([label.strip().casefold() == folded for label in units.labels])

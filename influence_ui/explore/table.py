@@ -1,0 +1,138 @@
+"""The table of every unit. The server sorts it and sends one page, so any length is quick."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from influence_core.arrays import Ints, Mask
+from influence_core.design.units import ROW
+from influence_core.diagnostics.review import Ranking
+from influence_core.diagnostics.summary import plural
+from influence_core.measures import column_label, panel_of
+from influence_ui.explore.scene import Scene
+from influence_ui.figures.points import touched
+from influence_ui.formatting import cell, number
+
+PAGE_SIZE = 50
+# Rows arrive sorted, so the grid must leave them as they are.
+COLUMN_DEFAULTS = {
+    "sortable": True,
+    "comparator": {"function": "keepOrder"},
+    "sortingOrder": ["desc", "asc", None],
+    "wrapHeaderText": True,
+    "suppressMovable": True,
+    "cellDataType": False,
+}
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The units of one level, in the order in which the table shows them."""
+
+    ranking: Ranking
+    order: Ints
+
+    @property
+    def pages(self) -> int:
+        return max(-(-len(self.order) // PAGE_SIZE), 1)
+
+    @property
+    def title(self) -> str:
+        level, count = self.ranking.units.level, len(self.order)
+        flagged = int(self.ranking.flagged[self.order].sum())
+        return f"{count:,} {level if count == 1 else plural(level)}, {flagged:,} flagged"
+
+    def switch(self, rankings: Sequence[Ranking]) -> dict[str, Any]:
+        """Properties of the control that chooses among the levels, hidden if there is only one."""
+        levels = [ranking.units.level for ranking in rankings]
+        display = "inline-flex" if len(levels) > 1 else "none"
+        return {"data": levels, "value": self.ranking.units.level, "display": display}
+
+    def place(self, rows: Mask, page: int) -> int | None:
+        """Where to look for the selection: on this page if it is there, else where it begins."""
+        places = np.flatnonzero(touched(self.ranking.units, rows)[self.order])
+        here = places[places // PAGE_SIZE == page - 1]
+        return int((here if len(here) else places)[0]) if len(places) else None
+
+    def records(self, page: int, rows: Mask | None) -> list[dict[str, Any]]:
+        """Cells as text, under keys that no column's name can disturb."""
+        ranking, table = self.ranking, self.ranking.table
+        chosen = self.order[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
+        lit = touched(ranking.units, rows)[chosen] if rows is not None else np.zeros(len(chosen))
+        texts = {}
+        for name in table.columns:
+            show = number if panel_of(name) else cell
+            texts[_field(table, name)] = [show(value) for value in table[name].to_numpy()[chosen]]
+        return [
+            {
+                **{field: values[i] for field, values in texts.items()},
+                "level": ranking.units.level,
+                "label": str(ranking.units.labels[unit]),
+                "selected": bool(lit[i]),
+                "flagged": bool(ranking.flagged[unit]),
+                "flags": [v.panel.key for v in ranking.verdicts.values() if v.main and v.flagged[unit]],
+            }
+            for i, unit in enumerate(chosen)
+        ]
+
+
+def listing(scene: Scene, ranking: Ranking, sort: str = "", descending: bool = False) -> Listing:
+    """By a column, with missing values last, or else the most influential first."""
+
+    def build() -> Listing:
+        if sort not in ranking.table:
+            return Listing(ranking, scene.shown(ranking))
+        # Ids sort as the axis has them, where 2 comes before 10.
+        values = pd.Series(np.arange(len(ranking.units))) if sort == "unit" else ranking.table[sort]
+        ordered = values.sort_values(ascending=not descending, kind="stable")
+        return Listing(ranking, scene.shown(ranking, ordered.index.to_numpy()))
+
+    return scene.keep(("listing", ranking.units.level, sort, descending), build)
+
+
+def column_definitions(ranking: Ranking) -> list[dict[str, Any]]:
+    """The unit, the judged version of each main measure, then all the rest."""
+    table, level = ranking.table, ranking.units.level
+    judged = {
+        next(name for name in (*verdict.panel.columns, key) if name in table): key
+        for key, verdict in ranking.verdicts.items()
+        if verdict.main
+    }
+    special: dict[str, dict[str, Any]] = {
+        "unit": {
+            "headerName": "Row" if level == ROW else level,
+            "pinned": "left",
+            "width": int(np.clip(8 * max(len(level), *map(len, map(str, table["unit"][-50:]))) + 44, 80, 190)),
+            "sortingOrder": ["asc", "desc", None],
+            "cellClassRules": {"unit-flagged": "params.data.flagged"},
+        },
+        "n": {"width": 66, "type": "rightAligned"},
+        "flagged": {"width": 320, "tooltipField": _field(table, "flagged")},
+    }
+    if "status" in table:
+        special["status"] = {"width": 320, "tooltipField": _field(table, "status")}
+    names = dict.fromkeys(["unit", *judged, "n", "flagged", *table.columns])
+    return [
+        {"colId": name, "field": _field(table, name), "headerName": column_label(name)}
+        | (special.get(name) or _measure(name, judged.get(name)))
+        for name in names
+        if name != "n" or level != ROW
+    ]
+
+
+def _measure(name: str, key: str | None) -> dict[str, Any]:
+    panel = panel_of(name)
+    rules = {"cell-flagged": f"params.data.flags.includes('{key}')"} if key else {}
+    return {
+        "type": "rightAligned",
+        "width": int(np.clip(3.1 * len(column_label(name)) + 46, 88, 190)),
+        "headerTooltip": panel.help if panel else None,
+        "cellClassRules": rules,
+    }
+
+
+def _field(table: pd.DataFrame, name: str) -> str:
+    return f"c{table.columns.get_loc(name)}"

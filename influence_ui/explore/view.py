@@ -1,0 +1,137 @@
+"""The choices in an address, checked against the model. A stale one falls back, with a note."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from influence_core.design import units_for
+from influence_core.design.units import Units
+from influence_core.diagnostics.calibration import REPLICATES
+from influence_core.diagnostics.local import Scheme, find_scheme
+from influence_core.diagnostics.review import default_scheme
+from influence_core.errors import InfluenceError
+from influence_core.measures import PANELS, Panel, panel_of
+from influence_core.measures.local import BENCHMARKS, PARAMETERS
+from influence_core.models.model import Model
+from influence_ui.address import Address, Selection
+
+TABS = {
+    "index": "Index plots",
+    "scatter": "Scatter plots",
+    "local": "Local influence",
+    "calibration": "Cutoffs",
+    "table": "Table",
+}
+CHOSEN = "chosen"  # the value of `parameters` that stands for the chosen coefficients
+ALPHAS = ("0.05", "0.01", "0.1")
+SIZES = (str(REPLICATES), "99", "499", "999")
+
+
+@dataclass(frozen=True)
+class View:
+    units: Units
+    scheme: Scheme | None
+    tab: str
+    show: tuple[str, ...]  # panels beyond the main ones
+    chosen: tuple[str, ...]  # coefficients
+    parameters: str
+    displacement: str
+    threshold: float  # m₀
+    benchmark: str
+    calibrate: bool
+    alpha: str
+    replicates: str
+    within: Selection  # the groups that were drilled into
+    notes: tuple[str, ...]
+
+    @property
+    def level(self) -> str:
+        return self.units.level
+
+    @property
+    def local(self) -> dict[str, Any] | None:
+        """The arguments of `local_influence`."""
+        if self.scheme is None:
+            return None
+        return {
+            "scheme": self.scheme.key,
+            "level": self.scheme.level_for(self.level),
+            "parameters": list(self.chosen) if self.parameters == CHOSEN else self.parameters,
+            "displacement": self.displacement,
+        }
+
+    @property
+    def calibration(self) -> dict[str, Any]:
+        """The arguments of the calibration task."""
+        settings = {"alpha": float(self.alpha), "replicates": int(self.replicates)}
+        return {"level": self.level, "local": self.local, **settings}
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """What each control shows, by its key in the address."""
+        return {
+            "level": self.level,
+            "scheme": self.scheme.key if self.scheme else None,
+            "view": self.tab,
+            "show": list(self.show),
+            "chosen": list(self.chosen),
+            "parameters": self.parameters,
+            "displacement": self.displacement,
+            "m0": self.threshold,
+            "benchmark": self.benchmark,
+            "alpha": self.alpha,
+            "replicates": self.replicates,
+        }
+
+
+def read_view(address: Address, model: Model) -> View:
+    notes = []
+    try:
+        units = units_for(model.design, address.level)
+    except InfluenceError:
+        units = units_for(model.design, None)
+        notes.append(f"These data have no level '{address.level}', so this shows {units.level}.")
+    scheme = default_scheme(model, units.level)
+    if address.scheme:
+        try:
+            scheme = find_scheme(model, address.scheme)
+        except InfluenceError:
+            instead = f", so this shows '{scheme.label}'" if scheme else ""
+            notes.append(f"This model does not offer the link's perturbation scheme{instead}.")
+
+    def one_of(key: str, choices: Collection[str]) -> str:
+        value = address.get(key)
+        return value if value is not None and value in choices else next(iter(choices), "")
+
+    names = model.estimates.beta_names
+    chosen = tuple(name for name in dict.fromkeys(address.get_all("chosen")) if name in names)
+    within_level, *within = address.get_all("within") or ("",)
+    return View(
+        units,
+        scheme,
+        one_of("view", TABS),
+        tuple(key for key in dict.fromkeys(address.get_all("show")) if panel_of_key(key)),
+        chosen or names[1:2] or names[:1],
+        one_of("parameters", (*PARAMETERS, CHOSEN)),
+        one_of("displacement", model.perturbations().displacements),
+        _threshold(address.get("m0")),
+        one_of("benchmark", BENCHMARKS),
+        address.get("calibrate") is not None,
+        one_of("alpha", ALPHAS),
+        one_of("replicates", SIZES),
+        Selection.of(within_level, within),
+        tuple(notes),
+    )
+
+
+def panel_of_key(key: str) -> Panel | None:
+    return PANELS.get(key) or panel_of(key)
+
+
+def _threshold(text: str | None) -> float:
+    try:
+        value = float(text or 1)
+    except ValueError:
+        return 1.0
+    return value if math.isfinite(value) and value >= 0 else 1.0

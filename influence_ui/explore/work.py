@@ -1,0 +1,72 @@
+"""The jobs that a view needs. The cheapest is asked for first, so that plots appear early."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from influence_core.analyses import Analysis, Job, Status, Workspace, task, tasks
+from influence_core.design import units_for
+from influence_core.models.results import Deletion, Depth
+from influence_ui.explore.selection import locate
+from influence_ui.explore.view import View
+
+PATIENCE = 0.4  # seconds to wait for all of them, which spares small data a second drawing
+
+
+@dataclass(frozen=True)
+class Request:
+    task: Any
+    arguments: dict[str, Any]
+
+
+FIT = Request(tasks.fit, {})
+
+
+@task
+def deleted_together(job: Job, *, level: str, labels: list[str]) -> Deletion:
+    model = job.model
+    units = units_for(model.design, level)
+    job.progress(0, "Refitting without the selection")
+    return model.deletion(units.merged(locate(units, labels)), Depth.EXACT, job.progress)
+
+
+def quick(level: str) -> Request:
+    return Request(tasks.deletion, {"level": level, "depth": Depth.QUICK})
+
+
+def requests(view: View) -> dict[str, Request]:
+    wanted = {"quick": quick(view.level)}
+    if view.local:
+        wanted["local"] = Request(tasks.local_influence, view.local)
+    wanted["exact"] = Request(tasks.deletion, {"level": view.level, "depth": Depth.EXACT})
+    if view.calibrate:
+        wanted["calibration"] = Request(tasks.calibration, view.calibration)
+    return wanted
+
+
+def attend(
+    space: Workspace, analysis: Analysis, request: Request, pressed: str | None, wait: float = 0.0
+) -> Status:
+    """A job's status, after acting on the button that was pressed: 'cancel', 'retry' or None."""
+    status = space.ask(analysis, request.task, wait=0 if pressed else wait, **request.arguments)
+    if pressed == "cancel" and status.state == "running":
+        return space.cancel(analysis, request.task, **request.arguments)
+    if pressed == "retry" and status.state in ("failed", "cancelled"):
+        return space.retry(analysis, request.task, **request.arguments)
+    return status
+
+
+def statuses(
+    space: Workspace, analysis: Analysis, view: View, pressed: str | None, wait: float
+) -> dict[str, Status]:
+    wanted, deadline = requests(view), time.monotonic() + wait
+    exact = space.peek(analysis, wanted["exact"].task, **wanted["exact"].arguments)
+    if exact is not None and exact.done:
+        del wanted["quick"]
+    found = {name: attend(space, analysis, request, pressed) for name, request in wanted.items()}
+    for name, request in wanted.items():
+        if found[name].state == "running" and name != "calibration":
+            found[name] = attend(space, analysis, request, None, deadline - time.monotonic())
+    if found["exact"].done:
+        found.pop("quick", None)
+    return found

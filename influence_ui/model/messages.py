@@ -1,0 +1,59 @@
+"""What the Model page says beside its fields."""
+
+from collections.abc import Sequence
+
+from dash import html, set_props
+from dash.development.base_component import Component
+
+from influence_core.diagnostics.local import Scheme
+from influence_core.errors import FormulaError, InfluenceError
+from influence_ui.components import notice
+from influence_ui.model.fields import CORRECTIONS, FieldError
+from influence_ui.model.form import field_id
+
+_ADVANCED = ("points", "weights", "missing", *CORRECTIONS)
+# The component and property of every place where a message can stand.
+PLACES = (
+    *((field_id(name), "children") for name in ("formula-error", "error")),
+    *((field_id(name), "error") for name in ("formula", "response", *_ADVANCED)),
+)
+
+
+def show_error(error: InfluenceError) -> None:
+    """From a callback: put the message beside the field at fault, and unfold that field."""
+    field = error.field if isinstance(error, FieldError) else None
+    if field == "formula" or isinstance(error, FormulaError):
+        set_props(field_id("formula"), {"error": True})
+        set_props(field_id("formula-error"), {"children": error_notice(error)})
+    elif field is None:
+        set_props(field_id("error"), {"children": error_notice(error)})
+    else:
+        set_props(field_id(field), {"error": str(error)})
+    for fold, inside in (("advanced", _ADVANCED), ("corrections", CORRECTIONS)):
+        if field in inside:
+            set_props(field_id(fold), {"open": True})
+
+
+def error_notice(error: InfluenceError) -> Component:
+    """An error in the formula repeats it, with the offending part marked."""
+    if not isinstance(error, FormulaError) or error.span is None:
+        return notice(str(error), "error")
+    text, (start, end) = error.formula, error.span
+    before = text[:start] if start < 60 else "…" + text[start - 50 : start]
+    after = text[end:] if len(text) - end < 60 else text[end : end + 50] + "…"
+    marked = html.Code([before, html.Mark(text[start:end] or " "), after], className="model-marked")
+    return notice([error.reason, marked], "error")
+
+
+def unavailable(schemes: Sequence[Scheme]) -> list[Component]:
+    """Why some schemes are greyed out, each reason once."""
+    by_reason: dict[str, list[str]] = {}
+    for scheme in schemes:
+        if not scheme.available:
+            by_reason.setdefault(scheme.reason, []).append(scheme.label)
+    return [
+        html.P(
+            [html.Strong(f"Not available: {', '.join(labels).lower()}. "), reason], className="help"
+        )
+        for reason, labels in by_reason.items()
+    ]

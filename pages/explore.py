@@ -1,0 +1,303 @@
+"""Explore: linked influence plots, an inspector and a table.
+
+The address splits into a query and a selection. A query starts jobs, and `explore-state` changes
+as they finish. A selection starts none of them and redraws only what shows it.
+"""
+
+from typing import Any
+
+from dash import ALL, ClientsideFunction, Dash, Input, Output, Patch, State, ctx, no_update, set_props
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from influence_core.analyses import NotFound
+from influence_core.errors import InfluenceError
+from influence_ui.address import Address
+from influence_ui.explore import actions, controls, inspector, overview, work
+from influence_ui.explore.details import details, selectable
+from influence_ui.explore.layout import skeleton
+from influence_ui.explore.scene import Scene, advance, recall, stage
+from influence_ui.explore.selection import Picked
+from influence_ui.explore.table import PAGE_SIZE, column_definitions, listing
+from influence_ui.navigation import ADDRESS_INPUT, navigate
+from influence_ui.server import workspace
+from influence_ui.sharing import missing_page
+
+Json = dict[str, Any]
+
+STATE, SELECTION = Input("explore-state", "data"), Input("explore-selection", "data")
+SHOWN = (State("explore-state", "data"), State("explore-selection", "data"))
+CHOICES = {"explore-choice": ALL, "listed": ALL}
+
+
+def layout(address: Address) -> Component:
+    if not address.analysis or not workspace().analysis(address.analysis).formula.strip():
+        return overview.nothing_yet(address)
+    return skeleton()
+
+
+def register(app: Dash) -> None:
+    for add in (_browser, _jobs, _overview, _plots, _inspector, _table, _actions):
+        add(app)
+
+
+def _browser(app: Dash) -> None:
+    def call(name: str, *dependencies: Any, **options: Any) -> None:
+        app.clientside_callback(ClientsideFunction("explore", name), *dependencies, **options)
+
+    stores = ("explore-query", "explore-selection")
+    call("split", *(Output(s, "data") for s in stores), ADDRESS_INPUT, *(State(s, "data") for s in stores))
+    call("choose", Input(CHOICES, "value"), SHOWN[0], prevent_initial_call=True)
+    pictures = (Input(f"explore-download-{kind}", "n_clicks") for kind in ("svg", "png"))
+    call("savePlots", *pictures, prevent_initial_call=True)
+
+
+def _jobs(app: Dash) -> None:
+    @app.callback(
+        Output("explore-state", "data"),
+        Output("explore-gate", "children"),
+        Output("explore-jobs", "children"),
+        Output("explore-poll", "max_intervals"),
+        Input("explore-query", "data"),
+        Input("explore-poll", "n_intervals"),
+        Input({"explore-job": ALL}, "n_clicks"),
+        SHOWN[0],
+        # A tick during a slow answer would discard that answer.
+        running=[(Output("explore-poll", "disabled"), True, False)],
+    )
+    def follow_jobs(query: str | None, _: int, __: list[int], shown: Json | None) -> tuple[Any, ...]:
+        if not query:
+            raise PreventUpdate
+        space, address, pressed = workspace(), Address.parse(query), _pressed("explore-job")
+        try:
+            analysis = space.analysis(address.analysis or "")
+            fit = work.attend(space, analysis, work.FIT, pressed, work.PATIENCE)
+            if not fit.done:
+                return None, overview.before_fit(fit, address), None, _ticks(fit.state == "running")
+            scene, jobs = advance(space, query, work.PATIENCE, pressed)
+        except NotFound:
+            return None, missing_page(), None, 0
+        except InfluenceError as error:
+            return None, overview.unavailable(str(error), address), None, 0
+        state = {"query": query, "stage": stage(jobs), "values": scene.view.values}
+        running = any(job.state == "running" for job in jobs.values())
+        return no_update if state == shown else state, None, overview.job_states(jobs), _ticks(running)
+
+
+def _overview(app: Dash) -> None:
+    @app.callback(
+        Output("explore", "className"),
+        Output("explore-title", "children"),
+        Output("explore-warnings", "children"),
+        Output("explore-summary", "children"),
+        Output("explore-aside", "children"),
+        Output("explore-download-estimates", "disabled"),
+        Output({"explore-choice": ALL, "listed": True}, "data"),
+        Output(CHOICES, "value"),
+        STATE,
+    )
+    def show_overview(state: Json | None) -> tuple[Any, ...]:
+        if state is None:
+            set_props("explore", {"className": "explore waiting"})
+        scene, _ = _open(state)
+        lists, values = ([o["id"]["explore-choice"] for o in ids] for ids in ctx.outputs_list[-2:])
+        offered = controls.choices(scene)
+        return (
+            overview.classes(scene),
+            overview.title(scene),
+            overview.warnings(scene),
+            overview.summary(scene),
+            overview.aside(scene),
+            scene.exact is None,
+            [offered[key] for key in lists],
+            [scene.view.values[key] for key in values],
+        )
+
+
+def _plots(app: Dash) -> None:
+    @app.callback(
+        Output("explore-index", "figure"),
+        Output("explore-keys", "style"),
+        Output("explore-drawn", "data"),
+        STATE,
+        SELECTION,
+        Input("explore-zoom", "data"),
+        State("explore-drawn", "data"),
+    )
+    def draw_index(state: Json, selection: str, zoom: Json | None, drawn: Any) -> tuple[Any, ...]:
+        scene, picked = _open(state, selection)
+        if scene.view.tab not in ("index", "local"):
+            raise PreventUpdate
+        ranges = zoom["ranges"] if zoom and zoom["frame"] == scene.frame else {}
+        plot, rows = scene.index_plot(ranges), picked.rows if picked else None
+        key = [state["query"], stage(scene.jobs), ranges]
+        if key == drawn:
+            patch = Patch()
+            for position, trace in plot.rings(rows).items():
+                patch["data"][position] = trace
+            return patch, no_update, no_update
+        figure = selectable(plot.figure(rows), "index", frame=scene.frame)
+        return figure, {"--height": f"{figure['layout']['height']}px"}, key
+
+    @app.callback(
+        Output("explore-details", "children"),
+        Output("explore-detail-poll", "max_intervals"),
+        Input("explore-detail-request", "data"),
+        Input("explore-detail-poll", "n_intervals"),
+        Input({"explore-detail-job": ALL}, "n_clicks"),
+        *SHOWN,
+        prevent_initial_call=True,
+    )
+    def show_details(*values: Any) -> tuple[Any, int]:
+        found = details(workspace(), *_open(*values[-2:]), _pressed("explore-detail-job"))
+        return found.children, _ticks(found.running)
+
+    app.clientside_callback(
+        ClientsideFunction("explore", "requestDetails"),
+        Output("explore-detail-request", "data"),
+        STATE,
+        SELECTION,
+        State("explore-detail-request", "data"),
+    )
+
+
+def _inspector(app: Dash) -> None:
+    @app.callback(
+        Output("explore-inspector", "className"),
+        Output("explore-heading", "children"),
+        Output("explore-findings", "children"),
+        Output("explore-inspector-poll", "max_intervals"),
+        STATE,
+        SELECTION,
+        Input("explore-inspector-poll", "n_intervals"),
+        Input({"explore-inspector-job": ALL}, "n_clicks"),
+    )
+    def inspect(state: Json, selection: str, *_: Any) -> tuple[Any, ...]:
+        pressed = _pressed("explore-inspector-job")
+        scene, picked = _open(state, selection)
+        if picked is None:
+            return "explore-inspector idle", inspector.suggestions(scene), None, 0
+        request = inspector.request_for(scene, picked)
+        refit = request and work.attend(workspace(), scene.analysis, request, pressed, 0.15)
+        heading, findings = inspector.heading(scene, picked), inspector.findings(scene, picked, refit)
+        return "explore-inspector", heading, findings, _ticks(bool(refit and refit.state == "running"))
+
+    @app.callback(
+        Output("explore-profile", "figure"),
+        Output("explore-axis", "data"),
+        Output("explore-axis", "value"),
+        Output("explore-rows-title", "children"),
+        Output("explore-rows", "columnDefs"),
+        Output("explore-rows", "rowData"),
+        STATE,
+        SELECTION,
+        Input("explore-axis", "value"),
+    )
+    def show_rows(state: Json, selection: str, chosen: str | None) -> tuple[Any, ...]:
+        scene, picked = _open(state, selection)
+        if picked is None:
+            raise PreventUpdate
+        axes = inspector.axis_choices(scene)
+        axis = next((axis for axis in axes if axis["value"] == chosen), axes[0])
+        figure = inspector.profile(scene, picked.units.level, axis).figure(picked.rows)
+        control = (no_update, no_update) if axis["value"] == chosen else (axes, axis["value"])
+        return figure, *control, *inspector.row_grid(scene, picked)
+
+
+def _table(app: Dash) -> None:
+    @app.callback(
+        Output("explore-table", "rowData"),
+        Output("explore-page", "value"),
+        Output("explore-listed", "data"),
+        STATE,
+        SELECTION,
+        Input("explore-sort", "data"),
+        Input("explore-page", "value"),
+        Input("explore-table-level", "value"),
+        State("explore-listed", "data"),
+    )
+    def fill_table(
+        state: Json, selection: str, sort: Json | None, page: int, level: str | None, listed: Any
+    ) -> tuple[Any, ...]:
+        scene, picked = _open(state, selection)
+        rankings, triggers = scene.review.rankings, set(ctx.triggered_prop_ids.values())
+        if not rankings:
+            return [], 1, None
+        kept = listed is not None and listed[0] == scene.view.level
+        ranking = (scene.review.at(level or "") if kept else None) or rankings[0]
+        found = listing(scene, ranking, *((sort["column"], sort["descending"]) if sort else ()))
+        key = [scene.view.level, ranking.units.level, state["query"], stage(scene.jobs)]
+        if key != listed:
+            set_props("explore-table", {"columnDefs": column_definitions(ranking)})
+            set_props("explore-table-title", {"children": found.title})
+            set_props("explore-table-level", found.switch(rankings))
+            set_props("explore-page", {"total": found.pages})
+        page = 1 if key != listed or "explore-sort" in triggers else min(page or 1, found.pages)
+        rows, top = picked.rows if picked else None, 0
+        if rows is not None and not triggers & {"explore-sort", "explore-page"}:
+            place = found.place(rows, page)
+            page, top = (page, 0) if place is None else (place // PAGE_SIZE + 1, place % PAGE_SIZE)
+        set_props("explore-scroll", {"data": top})
+        return found.records(page, rows), page, key
+
+    app.clientside_callback(
+        ClientsideFunction("explore", "scrollTable"), Input("explore-scroll", "data"), prevent_initial_call=True
+    )
+
+
+def _actions(app: Dash) -> None:
+    @app.callback(Input("explore-gesture", "data"), *SHOWN, prevent_initial_call=True)
+    def answer_gesture(gesture: Json, state: Json, selection: str) -> None:
+        scene, picked = _open(state, selection)
+        current = Address.parse(selection).selection
+        if changes := actions.answer(workspace(), scene, picked, current, gesture):
+            navigate(**changes)
+
+    @app.callback(
+        Output("explore-search", "error"),
+        Input("explore-search", "n_submit"),
+        State("explore-search", "value"),
+        SHOWN[0],
+        prevent_initial_call=True,
+    )
+    def find(_: int, text: str | None, state: Json) -> str | None:
+        try:
+            navigate(**actions.find(_open(state)[0], text or ""))
+        except InfluenceError as error:
+            return str(error)
+        return None
+
+    @app.callback(
+        Output("explore-download", "data"),
+        Input("explore-download-table", "n_clicks"),
+        Input("explore-download-estimates", "n_clicks"),
+        State("explore-table-level", "value"),
+        SHOWN[0],
+        prevent_initial_call=True,
+    )
+    def download(_: int, __: int, level: str | None, state: Json) -> Any:
+        estimates = ctx.triggered_id == "explore-download-estimates"
+        return actions.download(_open(state)[0], level, estimates) or no_update
+
+
+def _open(state: Json | None, selection: str | None = None) -> tuple[Scene, Picked | None]:
+    if state is None:
+        raise PreventUpdate
+    try:
+        scene = recall(workspace(), state)
+    except InfluenceError:
+        # One more round of the jobs puts the reason on the page.
+        set_props("explore-poll", {"max_intervals": -1})
+        raise PreventUpdate from None
+    return scene, scene.find(Address.parse(selection).selection)
+
+
+def _pressed(kind: str) -> str | None:
+    """'cancel' or 'retry'. A button that was only just drawn also triggers, but has no clicks."""
+    trigger = ctx.triggered_id
+    clicked = isinstance(trigger, dict) and kind in trigger and ctx.triggered[0]["value"]
+    return trigger[kind] if clicked else None
+
+
+def _ticks(running: bool) -> int:
+    return -1 if running else 0
