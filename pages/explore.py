@@ -6,7 +6,18 @@ as they finish. A selection starts none of them and redraws only what shows it.
 
 from typing import Any
 
-from dash import ALL, ClientsideFunction, Dash, Input, Output, Patch, State, ctx, no_update, set_props
+from dash import (
+    ALL,
+    ClientsideFunction,
+    Dash,
+    Input,
+    Output,
+    Patch,
+    State,
+    ctx,
+    no_update,
+    set_props,
+)
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -46,7 +57,12 @@ def _browser(app: Dash) -> None:
         app.clientside_callback(ClientsideFunction("explore", name), *dependencies, **options)
 
     stores = ("explore-query", "explore-selection")
-    call("split", *(Output(s, "data") for s in stores), ADDRESS_INPUT, *(State(s, "data") for s in stores))
+    call(
+        "split",
+        *(Output(s, "data") for s in stores),
+        ADDRESS_INPUT,
+        *(State(s, "data") for s in stores),
+    )
     call("choose", Input(CHOICES, "value"), SHOWN[0], prevent_initial_call=True)
     pictures = (Input(f"explore-download-{kind}", "n_clicks") for kind in ("svg", "png"))
     call("savePlots", *pictures, prevent_initial_call=True)
@@ -65,7 +81,9 @@ def _jobs(app: Dash) -> None:
         # A tick during a slow answer would discard that answer.
         running=[(Output("explore-poll", "disabled"), True, False)],
     )
-    def follow_jobs(query: str | None, _: int, __: list[int], shown: Json | None) -> tuple[Any, ...]:
+    def follow_jobs(
+        query: str | None, _: int, __: list[int], shown: Json | None
+    ) -> tuple[Any, ...]:
         if not query:
             raise PreventUpdate
         space, address, pressed = workspace(), Address.parse(query), _pressed("explore-job")
@@ -81,7 +99,12 @@ def _jobs(app: Dash) -> None:
             return None, overview.unavailable(str(error), address), None, 0
         state = {"query": query, "stage": stage(jobs), "values": scene.view.values}
         running = any(job.state == "running" for job in jobs.values())
-        return no_update if state == shown else state, None, overview.job_states(jobs), _ticks(running)
+        return (
+            no_update if state == shown else state,
+            None,
+            overview.job_states(jobs),
+            _ticks(running),
+        )
 
 
 def _overview(app: Dash) -> None:
@@ -179,8 +202,16 @@ def _inspector(app: Dash) -> None:
             return "explore-inspector idle", inspector.suggestions(scene), None, 0
         request = inspector.request_for(scene, picked)
         refit = request and work.attend(workspace(), scene.analysis, request, pressed, 0.15)
-        heading, findings = inspector.heading(scene, picked), inspector.findings(scene, picked, refit)
-        return "explore-inspector", heading, findings, _ticks(bool(refit and refit.state == "running"))
+        heading, findings = (
+            inspector.heading(scene, picked),
+            inspector.findings(scene, picked, refit),
+        )
+        return (
+            "explore-inspector",
+            heading,
+            findings,
+            _ticks(bool(refit and refit.state == "running")),
+        )
 
     @app.callback(
         Output("explore-profile", "figure"),
@@ -241,7 +272,9 @@ def _table(app: Dash) -> None:
         return found.records(page, rows), page, key
 
     app.clientside_callback(
-        ClientsideFunction("explore", "scrollTable"), Input("explore-scroll", "data"), prevent_initial_call=True
+        ClientsideFunction("explore", "scrollTable"),
+        Input("explore-scroll", "data"),
+        prevent_initial_call=True,
     )
 
 

@@ -39,7 +39,11 @@ def add_parsers(subparsers: Any) -> None:
     add_model_arguments(parser)
 
     add = parser.add_argument_group("deletion").add_argument
-    add("--deletion", choices=tuple(_DEPTHS), help="how far to go (default: exact; with --perturb, none)")
+    add(
+        "--deletion",
+        choices=tuple(_DEPTHS),
+        help="how far to go (default: exact; with --perturb, none)",
+    )
     add(
         "--coefficient",
         action="append",
@@ -57,7 +61,12 @@ def add_parsers(subparsers: Any) -> None:
         metavar="SCHEME",
         help="error_variance, response, covariate:COLUMN, random_variance[:TERM] or case_weight",
     )
-    add("--parameters", nargs="+", metavar="NAME", help=f"{', '.join(PARAMETERS)} or coefficients (default: all)")
+    add(
+        "--parameters",
+        nargs="+",
+        metavar="NAME",
+        help=f"{', '.join(PARAMETERS)} or coefficients (default: all)",
+    )
     add("--displacement", choices=tuple(DISPLACEMENTS), help="Zhu and Lee's or Cook's (default: q)")
     add("--m0", type=float, metavar="M0", help="add M(m₀) as the column aggregate")
     add("--benchmark", choices=tuple(BENCHMARKS), help="mean + 2 SD (the default), or 2 × mean")

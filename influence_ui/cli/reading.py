@@ -64,9 +64,8 @@ def reading_options(args: argparse.Namespace) -> "ReadOptions":
 
 def read_data(args: argparse.Namespace) -> "pd.DataFrame":
     """Read the file, and print each note with the flags that would answer it."""
-    from influence_ui.cli.output import note
-
     from influence_core.tables import describe, load_table
+    from influence_ui.cli.output import note
 
     frame = load_table(args.file, reading_options(args))
     for found in describe(frame).notes:

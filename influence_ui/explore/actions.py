@@ -33,12 +33,17 @@ def answer(
     if kind == "step" and scene.review.rankings:
         ranking = scene.review.rankings[0]
         order = scene.shown(ranking, None if gesture["ranked"] else np.arange(len(ranking.units)))
-        return {"selection": stepped(ranking.units, order, picked, gesture["step"]), "replace": bool(picked)}
+        return {
+            "selection": stepped(ranking.units, order, picked, gesture["step"]),
+            "replace": bool(picked),
+        }
     if kind == "point":
         return {"selection": combined(current, Selection.of(gesture["level"], [gesture["label"]]))}
     if kind == "lasso":
         name = gesture["plot"]
-        plot = scene.index_plot() if name == "index" else details(space, scene, picked).plots.get(name)
+        plot = (
+            scene.index_plot() if name == "index" else details(space, scene, picked).plots.get(name)
+        )
         found = lassoed(plot, gesture) if plot else Selection()
         return {"selection": combined(current, found) if gesture["add"] else found}
     return {}

@@ -105,7 +105,9 @@ def _id(key: str, listed: bool = False) -> dict[str, Any]:
 
 def _select(key: str, label: str, **props: Any) -> Component:
     props.setdefault("maxDropdownHeight", 460)
-    return dmc.Select(id=_id(key, listed=True), label=label, allowDeselect=False, size="xs", **props)
+    return dmc.Select(
+        id=_id(key, listed=True), label=label, allowDeselect=False, size="xs", **props
+    )
 
 
 def _explained() -> dict[str, Any]:

@@ -57,10 +57,15 @@ class Details:
 
 def selectable(figure: Figure, name: str, **meta: str) -> Figure:
     """Dragging draws a lasso, and `meta` tells the server on which plot."""
-    return {**figure, "layout": {**figure["layout"], "dragmode": "lasso", "meta": {"plot": name, **meta}}}
+    return {
+        **figure,
+        "layout": {**figure["layout"], "dragmode": "lasso", "meta": {"plot": name, **meta}},
+    }
 
 
-def details(space: Workspace, scene: Scene, picked: Picked | None, pressed: str | None = None) -> Details:
+def details(
+    space: Workspace, scene: Scene, picked: Picked | None, pressed: str | None = None
+) -> Details:
     found = Details(space, scene, picked, pressed)
     if fill := {"scatter": _scatter, "local": _local, "calibration": _cutoffs}.get(scene.view.tab):
         fill(found)
@@ -84,7 +89,9 @@ def _scatter(found: Details) -> None:
         seconds = list(effects.columns[1 : 1 + _MAX_PAIRS]) or [None]
         for second in seconds:
             title = f"Random effects of {level}" + (f": {second}" if len(seconds) > 1 else "")
-            build = partial(effects_plot, scene.units(level), effects, scene.review.at(level), second)
+            build = partial(
+                effects_plot, scene.units(level), effects, scene.review.at(level), second
+            )
             words = "How far each group is predicted to lie from the average, which is at 0."
             found.add_plot(title, words, scene.keep(title, build))
     if not found.children:
@@ -111,13 +118,17 @@ def _local(found: Details) -> None:
         f", is {number(local.c_max)}: {percent(local.b_max)} of the total. "
         f"The bench-marks of M(0) are {' and '.join(marks)}.",
     ]
-    found.add("Eigenvalues", curvature, graph(spectrum_figure(local, view.threshold), "Eigenvalues"))
+    found.add(
+        "Eigenvalues", curvature, graph(spectrum_figure(local, view.threshold), "Eigenvalues")
+    )
 
     own = picked is not None and picked.single is not None and picked.units.level == local.level
     unit = picked.labels[0] if picked and own else None
     status = found.ask(work.Request(tasks.influence_graph, {**view.local, "unit": unit}))
     along = f"of {picked.name} alone" if picked and own else "in the most influential direction"
-    words = f"The displacement as a perturbation {along} grows. Select one {local.level} for its own."
+    words = (
+        f"The displacement as a perturbation {along} grows. Select one {local.level} for its own."
+    )
     body = graph(graph_figure(status.value), "Influence graph") if status.done else _waiting(status)
     found.add("Influence graph", words, body)
 
@@ -135,7 +146,9 @@ def _cutoffs(found: Details) -> None:
         return
     undo = action("Go back to the rules of thumb", "uncalibrate", "quiet")
     if scene.calibration is None:
-        text = "The envelopes appear here when the simulation is done. Meanwhile, carry on exploring."
+        text = (
+            "The envelopes appear here when the simulation is done. Meanwhile, carry on exploring."
+        )
         found.children.append(empty_state("Not calibrated yet", text, undo))
         return
     words = (
@@ -146,7 +159,9 @@ def _cutoffs(found: Details) -> None:
     found.children.append(html.P([words, undo], className="help whole"))
     for ranking in scene.review.rankings:
         for verdict in ranking.verdicts.values():
-            if verdict.envelope is not None and (verdict.main or verdict.panel.key in scene.view.show):
+            if verdict.envelope is not None and (
+                verdict.main or verdict.panel.key in scene.view.show
+            ):
                 plot = scene.keep(verdict.panel.key, partial(envelope_plot, ranking.units, verdict))
                 found.add_plot(verdict.panel.label, "", plot)
 

@@ -36,7 +36,10 @@ def suggestions(scene: Scene) -> list[Component]:
         for unit in order[ranking.flagged[order]] if ranking.flagged[order].any() else order[:3]:
             level, label = ranking.units.level, str(ranking.units.labels[unit])
             why = ranking.table["flagged"].iloc[unit] or "Among the most influential; not flagged"
-            words = [html.Strong(_capital(unit_name(level, label))), html.Span(why, className="help")]
+            words = [
+                html.Strong(_capital(unit_name(level, label))),
+                html.Span(why, className="help"),
+            ]
             where = {"data-level": level, "data-label": label}
             items.append(html.Li(action(words, "select", "suggestion", **where)))
     how = (
@@ -59,7 +62,9 @@ def heading(scene: Scene, picked: Picked) -> list[Component | None]:
     name = html.H2(_capital(picked.name), id="explore-selected")
     return [
         html.Div([name, html.Div([*actions, close], className="row")], className="card-heading"),
-        html.P([" · ".join(facts), " · " if facts else "", _standing(scene, picked)], className="help"),
+        html.P(
+            [" · ".join(facts), " · " if facts else "", _standing(scene, picked)], className="help"
+        ),
     ]
 
 
@@ -67,7 +72,9 @@ def request_for(scene: Scene, picked: Picked) -> work.Request | None:
     """The refit that the selection needs, unless the exact deletion of its level has it."""
     if scene.exact and picked.single is not None and picked.units.level == scene.view.level:
         return None
-    return work.Request(work.deleted_together, {"level": picked.units.level, "labels": picked.labels})
+    return work.Request(
+        work.deleted_together, {"level": picked.units.level, "labels": picked.labels}
+    )
 
 
 def findings(scene: Scene, picked: Picked, refit: Status | None) -> list[Component | None]:
@@ -117,7 +124,9 @@ def profile(scene: Scene, level: str, axis: dict[str, str]) -> Profile:
     return scene.keep(("profile", grouping and grouping.name, axis["value"]), build)
 
 
-def row_grid(scene: Scene, picked: Picked) -> tuple[str, list[dict[str, Any]], list[dict[str, Any]]]:
+def row_grid(
+    scene: Scene, picked: Picked
+) -> tuple[str, list[dict[str, Any]], list[dict[str, Any]]]:
     """A heading, column definitions and records for the selection's rows."""
     design, fitted = scene.model.design, scene.keep("fitted", scene.model.fitted)
     rows = np.flatnonzero(picked.rows)
@@ -208,7 +217,9 @@ def _measures(scene: Scene, picked: Picked, refit: Deletion | None) -> list[Comp
             (main if verdict.main else others).append(_measure_line(verdict, unit))
     if not main:
         return []
-    more = folded("All other measures", _measure_table(others, "Other measures")) if others else None
+    more = (
+        folded("All other measures", _measure_table(others, "Other measures")) if others else None
+    )
     return [html.H3("Measures"), _measure_table(main, "Measures"), more]
 
 

@@ -22,14 +22,28 @@ _PICKING = {
 
 
 def skeleton() -> Component:
-    stores = ("query", "selection", "state", "gesture", "zoom", "drawn", "sort", "listed", "scroll", "detail-request")
+    stores = (
+        "query",
+        "selection",
+        "state",
+        "gesture",
+        "zoom",
+        "drawn",
+        "sort",
+        "listed",
+        "scroll",
+        "detail-request",
+    )
     timers = {"poll": 300, "detail-poll": 900, "inspector-poll": 900}
     top = html.Div([html.Div(id="explore-title"), controls.toolbar()], className="explore-top")
     body = html.Div([_overview(), _plots(), _inspector(), _table()], className="explore-body")
     return html.Div(
         [
             *(dcc.Store(id=f"explore-{name}") for name in stores),
-            *(dcc.Interval(id=f"explore-{name}", interval=ms, max_intervals=0) for name, ms in timers.items()),
+            *(
+                dcc.Interval(id=f"explore-{name}", interval=ms, max_intervals=0)
+                for name, ms in timers.items()
+            ),
             dcc.Download(id="explore-download"),
             html.Div(id="explore-gate"),
             top,
@@ -68,7 +82,11 @@ def _plots() -> Component:
 
 def _inspector() -> Component:
     axis = dmc.Select(
-        id="explore-axis", allowDeselect=False, size="xs", w=170, **{"aria-label": "Horizontal axis"}
+        id="explore-axis",
+        allowDeselect=False,
+        size="xs",
+        w=170,
+        **{"aria-label": "Horizontal axis"},
     )
     plot = graph(
         None,
@@ -106,10 +124,17 @@ def _table() -> Component:
     level = dmc.SegmentedControl(
         id="explore-table-level", data=[], size="xs", **{"aria-label": "Level of the table"}
     )
-    pager = dmc.Pagination(id="explore-page", total=1, value=1, size="xs", withControls=False, hideWithOnePage=True)
+    pager = dmc.Pagination(
+        id="explore-page", total=1, value=1, size="xs", withControls=False, hideWithOnePage=True
+    )
     units = grid(
         "explore-table",
-        options={"headerHeight": 50, "rowHeight": 26, "animateRows": False, "tooltipShowDelay": 400},
+        options={
+            "headerHeight": 50,
+            "rowHeight": 26,
+            "animateRows": False,
+            "tooltipShowDelay": 400,
+        },
         defaultColDef=COLUMN_DEFAULTS,
         getRowId="params.data.level + ':' + params.data.label",
         rowClassRules={"row-selected": "params.data.selected"},

@@ -8,7 +8,15 @@ from dash.development.base_component import Component
 
 from influence_core.analyses import Status
 from influence_ui.address import Address
-from influence_ui.components import empty_state, failed, icon, link_button, notice, notices, progress
+from influence_ui.components import (
+    empty_state,
+    failed,
+    icon,
+    link_button,
+    notice,
+    notices,
+    progress,
+)
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.view import CHOSEN
 from influence_ui.model.facts import sample_size
@@ -87,7 +95,9 @@ def before_fit(fit: Status, address: Address) -> Component:
     """All that the page shows until there is a fitted model."""
     if fit.state == "running":
         body = progress(fit.share, fit.message or "Starting", CANCEL)
-        return empty_state("Fitting the model", "The plots follow as soon as it is done.", body, page=True)
+        return empty_state(
+            "Fitting the model", "The plots follow as soon as it is done.", body, page=True
+        )
     return unavailable(fit.message, address, cancelled=fit.state == "cancelled")
 
 
@@ -101,7 +111,14 @@ def nothing_yet(address: Address) -> Component:
     """For an address without an analysis, or with data that have no model."""
     if address.analysis:
         choose = link_button("Choose a model", address.link("model"))
-        return empty_state("These data have no model yet", "Influence is measured on a fitted model.", choose, page=True)
+        return empty_state(
+            "These data have no model yet",
+            "Influence is measured on a fitted model.",
+            choose,
+            page=True,
+        )
     start = link_button("Choose data or an example", Address().link("data"))
-    text = "Open an example, or bring your own data and fit a model. Its influence plots appear here."
+    text = (
+        "Open an example, or bring your own data and fit a model. Its influence plots appear here."
+    )
     return empty_state("Nothing to explore yet", text, start, page=True)

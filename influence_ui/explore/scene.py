@@ -134,7 +134,9 @@ class Scene:
         return captions | {"aggregate": f"m₀ = {view.threshold:g}"}
 
 
-def advance(space: Workspace, query: str, wait: float = 0.0, pressed: str | None = None) -> tuple[Scene, dict[str, Status]]:
+def advance(
+    space: Workspace, query: str, wait: float = 0.0, pressed: str | None = None
+) -> tuple[Scene, dict[str, Status]]:
     """The scene as far as its jobs have got, and their latest progress. The fit must be done."""
     address = Address.parse(query)
     analysis = space.analysis(address.analysis or "")
@@ -165,7 +167,9 @@ def _scene(analysis: Analysis, model: Model, view: View, jobs: Mapping[str, Stat
     return Scene(analysis, model, view, jobs, judged)
 
 
-def _review(model: Model, view: View, jobs: Mapping[str, Status], chosen: tuple[str, ...]) -> Review:
+def _review(
+    model: Model, view: View, jobs: Mapping[str, Status], chosen: tuple[str, ...]
+) -> Review:
     exact, local = _value(jobs, "exact"), _value(jobs, "local")
     try:
         return review(

@@ -52,7 +52,9 @@ class Picked:
 def locate(units: Units, labels: Sequence[str]) -> Ints:
     """Positions, in order, of the labels that the model has; a link may name units set aside."""
     if units.level == ROW:
-        numbers = [int(text) for text in labels if text.isascii() and text.isdigit() and len(text) < 18]
+        numbers = [
+            int(text) for text in labels if text.isascii() and text.isdigit() and len(text) < 18
+        ]
         return np.flatnonzero(np.isin(units.labels, numbers))
     return np.flatnonzero(pd.Index(units.labels, dtype=object).isin(labels))
 
@@ -71,7 +73,9 @@ def search(text: str, levels: Sequence[Units]) -> Selection:
     for word in words:
         matches = _matches(units, word)
         if len(matches) > 1:
-            raise DataError(f"Several ids match: {listing(units.labels[matches])}. Type one exactly.")
+            raise DataError(
+                f"Several ids match: {listing(units.labels[matches])}. Type one exactly."
+            )
         found.extend(matches if len(matches) else find_units(units, [word]))
     return Selection.of(units.level, units.labels[found])
 

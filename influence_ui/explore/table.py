@@ -73,7 +73,9 @@ class Listing:
                 "label": str(ranking.units.labels[unit]),
                 "selected": bool(lit[i]),
                 "flagged": bool(ranking.flagged[unit]),
-                "flags": [v.panel.key for v in ranking.verdicts.values() if v.main and v.flagged[unit]],
+                "flags": [
+                    v.panel.key for v in ranking.verdicts.values() if v.main and v.flagged[unit]
+                ],
             }
             for i, unit in enumerate(chosen)
         ]
@@ -105,7 +107,9 @@ def column_definitions(ranking: Ranking) -> list[dict[str, Any]]:
         "unit": {
             "headerName": "Row" if level == ROW else level,
             "pinned": "left",
-            "width": int(np.clip(8 * max(len(level), *map(len, map(str, table["unit"][-50:]))) + 44, 80, 190)),
+            "width": int(
+                np.clip(8 * max(len(level), *map(len, map(str, table["unit"][-50:]))) + 44, 80, 190)
+            ),
             "sortingOrder": ["asc", "desc", None],
             "cellClassRules": {"unit-flagged": "params.data.flagged"},
         },

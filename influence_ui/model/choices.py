@@ -9,9 +9,9 @@ import pandas as pd
 
 from influence_core.diagnostics.schemes import Scheme
 from influence_core.diagnostics.schemes import describe as describe_scheme
-from influence_core.models.perturbation import Offer
 from influence_core.formula import quote
 from influence_core.measures.local import SCHEMES
+from influence_core.models.perturbation import Offer
 from influence_core.tables import describe
 from influence_ui.model.picks import Picks
 

@@ -23,7 +23,9 @@ def test_a_factor_level_inside_one_group(method):
     assert np.isnan(deleted["beta:armrare"])
     for name, value in rest.beta.items():
         assert deleted[f"beta:{name}"] == pytest.approx(value, rel=1e-6)
-        assert deleted[f"se:{name}"] ** 2 == pytest.approx(rest.covariance.loc[name, name], rel=1e-5)
+        assert deleted[f"se:{name}"] ** 2 == pytest.approx(
+            rest.covariance.loc[name, name], rel=1e-5
+        )
     assert_allclose(deleted.filter(like="theta:").to_numpy(float), rest.theta, rtol=1e-5)
     assert np.isfinite(fit.deletion("g", coefficients="x").cook_chosen[4])
 

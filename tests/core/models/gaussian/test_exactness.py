@@ -43,7 +43,9 @@ def assert_exact(fit, level, units=None):
     ("formula", "data", "method"),
     [
         pytest.param(SLOPES, multilevel(1, groups=5, size=10), "reml", id="five groups"),
-        pytest.param(SLOPES, multilevel(1, sizes=[1] * 20 + [5, 8, 6, 9]), "ml", id="groups of one"),
+        pytest.param(
+            SLOPES, multilevel(1, sizes=[1] * 20 + [5, 8, 6, 9]), "ml", id="groups of one"
+        ),
         pytest.param(SLOPES, multilevel(1, sizes=[120] + [4] * 12), "ml", id="a giant group"),
         pytest.param(SLOPES, with_outlier(40), "reml", id="an outlier"),
         pytest.param("y ~ x + (1 | g)", with_outlier(1e6), "ml", id="a gross outlier"),

@@ -34,7 +34,7 @@ def test_update_formulas(name, method):
     fit, dense = fitted(name, method)
     assert fit.loglik == pytest.approx(dense.loglik(), abs=1e-8)
     assert_allclose(fit.covariance, dense.covariance, rtol=1e-8, atol=1e-12)
-    assert_allclose(fit.variances().std_error**2, np.diag(np.linalg.inv(dense.metric)), rtol=1e-5)
+    assert_allclose(fit.variances().std_error ** 2, np.diag(np.linalg.inv(dense.metric)), rtol=1e-5)
     for level in ("row", "g", "top", "c"):
         units = units_for(fit.model.design, level)
         measures = fit.model.deletion(units, Depth.APPROXIMATE).measures

@@ -64,7 +64,8 @@ def test_shared_lme4_cases(case):
 
 
 @pytest.mark.parametrize(
-    "name", ["bilirubin.patient.ml", "bilirubin.patient.reml", "bilirubin.row.ml", "jsp728.school.ml"]
+    "name",
+    ["bilirubin.patient.ml", "bilirubin.patient.reml", "bilirubin.row.ml", "jsp728.school.ml"],
 )
 def test_tables_of_shi_and_chen(name):
     stem, level, method = name.split(".")
