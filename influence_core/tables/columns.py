@@ -30,8 +30,6 @@ def labels(frame: pd.DataFrame, column: str) -> pd.Categorical:
         codes, distinct = pd.factorize(series)
         return categorical(codes, [spell(value) for value in distinct.tolist()], sort=True)
     info = column_info(frame, column)
-    if info.not_labels:
-        raise DataError(info.not_labels)
     codes, distinct = pd.factorize(series, sort=True)
     names = [spell(value) for value in distinct.tolist()]
     return categorical(codes, [info.spellings.get(name, name) for name in names])
@@ -57,9 +55,11 @@ def numbers(frame: pd.DataFrame, column: str) -> Floats:
         series = series / np.timedelta64(1, "D")
     if series.dtype.kind in "biuf":
         return series.to_numpy(dtype=float, na_value=np.nan)
-    levels = labels(frame, column)
+    levels, info = labels(frame, column), column_info(frame, column)
+    codes = {label: code for code, label in info.value_labels.items()}
     try:
-        values = [float(_TRUTH.get(name.lower(), name)) for name in levels.categories]
+        values = [float(codes.get(n) or _TRUTH.get(n.lower(), n)) for n in levels.categories]
     except ValueError:
-        raise DataError(f"'{column}' holds text where numbers are needed.") from None
+        reason = info.not_numbers or f"'{column}' holds text where numbers are needed."
+        raise DataError(reason) from None
     return np.append(values, np.nan)[levels.codes]

@@ -36,7 +36,6 @@ class ColumnInfo:
     value_labels: Mapping[str, str] = field(default_factory=dict)  # code: label
     spellings: Mapping[str, str] = field(default_factory=dict)  # "1.1": "1.10"
     not_numbers: str = ""  # why the column cannot serve as numbers
-    not_labels: str = ""  # why it cannot serve as ids
 
 
 @dataclass(frozen=True)

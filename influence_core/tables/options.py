@@ -34,6 +34,7 @@ class ReadOptions:
     types: Mapping[str, str] = field(default_factory=dict)
     missing_codes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     not_missing: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # a real "NA"
+    similar_labels: Mapping[str, str] = field(default_factory=dict)  # "merge" or "keep"
     where: tuple[str, ...] = ()  # conditions that a row must all meet, such as "age >= 18"
     reference: Mapping[str, str] = field(default_factory=dict)
 
@@ -48,7 +49,7 @@ class ReadOptions:
         tidy |= {name: _texts(getattr(self, name)) for name in ("names", "where")}
         for name in ("reshape", "missing_codes", "not_missing"):
             tidy[name] = {key: _texts(value) for key, value in self._items(name)}
-        for name in ("types", "reference"):
+        for name in ("types", "similar_labels", "reference"):
             tidy[name] = {key: _text(value) for key, value in self._items(name)}
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
@@ -82,6 +83,8 @@ class ReadOptions:
     def _check(self) -> None:
         for kind in self.types.values():
             _require("A column's type", kind, TYPES)
+        for choice in self.similar_labels.values():
+            _require("The choice for similar labels", choice, ("merge", "keep"))
         _require("The decimal mark", self.decimal or ".", (".", ","))
         _require("The date order", self.date_order or "dmy", DATE_ORDERS)
         separator = self.separator or ","

@@ -1,6 +1,8 @@
 """The choices on how to read a file, as flags."""
 
 import argparse
+import csv
+import shlex
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
@@ -27,6 +29,7 @@ _REPEATED = (
     ("--type", "types", "COLUMN=TYPE", "number, category or date"),
     ("--missing-code", "missing_codes", "[COLUMN=]CODE,...", "values that mean missing"),
     ("--not-missing", "not_missing", "[COLUMN=]LABEL,...", "keep a label such as NA"),
+    ("--similar-labels", "similar_labels", "COLUMN=CHOICE", "merge or keep 'Ann' and 'ann'"),
     ("--where", "where", "CONDITION", "keep only the rows that meet it, as in 'age >= 18'"),
     ("--reference", "reference", "COLUMN=LEVEL", "the level that others are compared with"),
 )
@@ -51,7 +54,7 @@ def reading_options(args: argparse.Namespace) -> "ReadOptions":
 
     given = {option.name: getattr(args, option.name) for option in fields(ReadOptions)}
     given["names"] = _items(given["names"] or "")
-    for name in ("types", "reference"):
+    for name in ("types", "similar_labels", "reference"):
         given[name] = dict(_pair(name, text) for text in given[name] or ())
     for name in ("reshape", "missing_codes", "not_missing"):
         lists: dict[str, list[str]] = {}
@@ -75,7 +78,9 @@ def read_data(args: argparse.Namespace) -> "pd.DataFrame":
 
 
 def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",") if item.strip()]
+    """Quotation marks keep a comma inside an item."""
+    items = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    return [item.strip() for item in items if item.strip()]
 
 
 def _pair(name: str, text: str) -> tuple[str, str]:
@@ -88,10 +93,10 @@ def _pair(name: str, text: str) -> tuple[str, str]:
 
 
 def _as_flags(changes: Mapping[str, Any]) -> str:
-    import shlex
-
     def joined(value: Any) -> str:
-        return ",".join(value) if isinstance(value, list | tuple) else str(value)
+        if not isinstance(value, list | tuple):
+            return str(value)
+        return ",".join(f'"{item}"' if "," in item else item for item in value)
 
     words = []
     for name, value in changes.items():

@@ -1,0 +1,239 @@
+"""Decide what a column of text holds: numbers, ids, dates or labels."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from influence_core.arrays import Ints, Mask
+from influence_core.errors import DataError
+from influence_core.tables import missing
+from influence_core.tables.dates import parse_dates
+from influence_core.tables.description import Answer, ColumnInfo, Note
+from influence_core.tables.levels import categorical, spell
+from influence_core.tables.numerals import Numerals, parse_numbers
+from influence_core.tables.options import ReadOptions
+from influence_core.tables.raw import NATIVE
+
+Column = tuple[pd.Series, ColumnInfo]
+_SPELLINGS = 5000  # kept for a column; each copy of the frame carries them
+
+
+@dataclass(frozen=True)
+class Context:
+    options: ReadOptions
+    decimal: str  # the file's custom
+    sure: bool  # some number proves it, or the user said so
+    notes: list[Note]
+
+
+class Cells:
+    """One column, by its distinct texts, so that each is looked at once."""
+
+    def __init__(self, name: str, values: pd.Series, context: Context) -> None:
+        self.name, self.context, self.options = name, context, context.options
+        texts = pa.chunked_array([pa.array(values, pa.large_string())]).combine_chunks()
+        encoded = texts.fill_null("").dictionary_encode()
+        self.texts, self.codes = encoded.dictionary, np.asarray(encoded.indices).astype(np.intp)
+        self.counts = np.bincount(self.codes, minlength=len(self.texts))
+        self.bare = pc.utf8_ltrim(self.texts, NATIVE)
+        self.wanted = self.options.types.get(name)
+
+    def read(self, declared: bool) -> Column:
+        """`declared` text stays text, and only an empty cell is missing."""
+        if declared and self.wanted is None:
+            return self._labels(self._absent({""}))
+        absent = self._absent(missing.NO_NUMBER)
+        if self.wanted == "category":
+            numeric = self._numerals(~absent).known[~absent].all() and not absent.all()
+            return self._labels(absent if numeric else self._absent(missing.NO_LABEL))
+        if self.wanted != "date" and (column := self._numbers(~absent)):
+            return column
+        return self._dates(~absent) or self._labels(self._absent(missing.NO_LABEL))
+
+    def _among(self, texts: pa.Array, words: set[str] | frozenset[str]) -> Mask:
+        return np.array(pc.is_in(texts, pa.array(list(words), pa.large_string())))
+
+    def _absent(self, spellings: set[str] | frozenset[str]) -> Mask:
+        usual = self._among(pc.utf8_lower(self.bare), spellings)
+        usual &= ~self._among(self.bare, missing.kept_for(self.options, self.name))
+        codes = missing.codes_for(self.options, self.name)
+        absent = usual | self._among(self.bare, codes)
+        if len(numbers := missing.code_numbers(codes)):
+            absent |= np.isin(self._numerals(~absent).values, numbers)
+        return absent
+
+    @cached_property
+    def _by_custom(self) -> Numerals:
+        return parse_numbers(self.texts, self.context.decimal)
+
+    @cached_property
+    def _otherwise(self) -> Numerals:
+        return parse_numbers(self.texts, "," if self.context.decimal == "." else ".")
+
+    def _numerals(self, present: Mask) -> Numerals:
+        """By the file's custom, unless this column plainly follows the other."""
+        if self._by_custom.known[present].all():
+            return self._by_custom
+        return max(self._by_custom, self._otherwise, key=lambda n: self.counts[n.known].sum())
+
+    def _numbers(self, present: Mask) -> Column | None:
+        numerals = self._numerals(present)
+        good = present & numerals.known
+        if (shares := good & numerals.percent).any():
+            plain = good & ~shares & (numerals.values != 0)
+            if plain.any() and self._among(self.texts, set(self.bare.to_pylist()))[plain].all():
+                good &= ~min(shares, plain, key=lambda part: self.counts[part].sum())
+        if (present & ~good).any():
+            return self._spoilt(present, good, "number")
+        if not present.any() and not self._absent(missing.NO_LABEL).all():
+            return None
+        self._remark_on(numerals, good)
+        typed = numerals.plain.filter(pa.array(good))
+        if self.wanted is None and _are_ids(typed, numerals.values[good]):
+            names = numerals.plain.fill_null("").to_pylist()
+            return self._categorical(present, names), ColumnInfo("id")
+        values = np.where(good, numerals.values, np.nan)
+        whole = good.all() and (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
+        series = pd.Series((values.astype(np.int64) if whole else values)[self.codes])
+        repeats = 2 * good.sum() <= len(self.codes) and not shares.any()
+        return series, ColumnInfo(spellings=_spellings(typed) if repeats else {})
+
+    def _remark_on(self, numerals: Numerals, good: Mask) -> None:
+        name, notes = self.name, self.context.notes
+        if (good & numerals.percent).any():
+            notes.append(Note(f"Percentages in '{name}' are read as shares: 50% is 0.5.", name))
+        if self.context.sure or numerals is not self._by_custom:
+            return
+        other = self._otherwise
+        differs = good & (other.values != numerals.values)
+        if differs.any() and other.known[good].all():
+            first = int(differs.argmax())
+            readings = {
+                self.context.decimal: numerals,
+                ",.".replace(self.context.decimal, ""): other,
+            }
+            spelled = {mark: spell(found.values[first]) for mark, found in readings.items()}
+            answers = tuple(Answer(f"It is {v}", {"decimal": mark}) for mark, v in spelled.items())
+            used, rival = spelled.values()
+            text = f"In '{name}', {self.bare[first]} was read as {used}, but it could be {rival}."
+            notes.append(Note(text, name, answers))
+
+    def _dates(self, present: Mask) -> Column | None:
+        asked, given = self.wanted == "date", self.options.date_order
+        orders = [given] if given else ["dmy", "mdy"]
+        probe = self.bare.filter(pa.array(present))[:50].to_pylist()
+        if not asked and all(np.isnat(parse_dates(probe, order)).all() for order in orders):
+            return None
+        texts = self.bare.to_pylist()
+        readings = [parse_dates(texts, order, loose=asked) for order in orders]
+        readings.sort(key=lambda dates: int(np.isnat(dates[present]).sum()))
+        best, other = readings[0], readings[-1]
+        if np.isnat(best[present]).any():
+            return self._spoilt(present, present & ~np.isnat(best), "date")
+        if not np.isnat(other[present]).any() and (differs := present & (best != other)).any():
+            text = (
+                f"In '{self.name}', {texts[differs.argmax()]} could have the day or the month "
+                "first. Choose the order of dates."
+            )
+            day, month = ({"date_order": order} for order in orders)
+            return self._unclear(
+                present, text, Answer("Day first", day), Answer("Month first", month)
+            )
+        best[~present] = np.datetime64("NaT")
+        return pd.Series(best[self.codes]), ColumnInfo("date")
+
+    def _spoilt(self, present: Mask, good: Mask, kind: str) -> Column | None:
+        """For numbers or dates with a few other cells among them; None for a column of labels."""
+        bad = present & ~good
+        words, values = self.counts[bad].sum(), self.counts[good].sum()
+        row = int(bad[self.codes].argmax())
+        more = f" ({words - 1:,} more cells are not {kind}s either)" * int(words > 1)
+        text = (
+            f"In '{self.name}', row {row + 1} holds '{self.bare[self.codes[row]]}', which is not a "
+            f"{kind} like the others{more}. Correct it, or declare it a missing value."
+        )
+        if self.wanted == kind:
+            raise DataError(text)
+        # A scale such as 0, 1, 2, 3+ has few numbers, and its word is in regular use.
+        rare = values >= 50 * words or (words == 1 and values >= 4)
+        if not (rare or (good.sum() > 10 and words < values)):
+            return None
+        strays = self.bare.filter(pa.array(bad)).to_pylist()
+        codes = [*self.options.missing_codes.get(self.name, ()), *strays]
+        answers = [Answer("Treat as missing", {"missing_codes": {self.name: codes}})]
+        labels = Answer("They are labels", {"types": {self.name: "category"}})
+        return self._unclear(present, text, *answers[: len(strays) <= 10], labels)
+
+    def _unclear(self, present: Mask, text: str, *answers: Answer) -> Column:
+        self.context.notes.append(Note(text, self.name, answers))
+        return self._categorical(present, self.bare.to_pylist()), ColumnInfo(
+            "unclear", not_numbers=text
+        )
+
+    def _labels(self, absent: Mask) -> Column:
+        names = [unicodedata.normalize("NFC", text) for text in self.bare.to_pylist()]
+        name, declared = self.name, missing.codes_for(self.options, self.name)
+        for position in np.flatnonzero(absent).tolist():
+            word = names[position]
+            if word.isalpha() and word not in declared:
+                rows = f"{self.counts[position]:,} row{'s' * int(self.counts[position] > 1)}"
+                answers = (
+                    Answer(
+                        "It means missing", {"missing_codes": {name: [*sorted(declared), word]}}
+                    ),
+                    Answer("It is a label", {"not_missing": {name: [word]}}),
+                )
+                text = f"In '{name}', '{word}' ({rows}) was read as missing."
+                self.context.notes.append(Note(text, name, answers))
+        self._merge_similar(names, np.flatnonzero(~absent))
+        return self._categorical(~absent, names), ColumnInfo("category")
+
+    def _merge_similar(self, names: list[str], present: Ints) -> None:
+        choice = self.options.similar_labels.get(self.name)
+        alike = defaultdict(list)
+        for position in present.tolist() if choice != "keep" else ():
+            alike["".join(names[position].casefold().split())].append(position)
+        sets = [group for group in alike.values() if len({names[i] for i in group}) > 1]
+        if choice == "merge":
+            for group in sets:
+                commonest = names[max(group, key=self.counts.__getitem__)]
+                for position in group:
+                    names[position] = commonest
+        elif sets:
+            shown = "; ".join(" and ".join(f"'{names[i]}'" for i in g[:3]) for g in sets[:3])
+            answers = tuple(
+                Answer(label, {"similar_labels": {self.name: key}})
+                for key, label in (("merge", "Merge them"), ("keep", "Keep them apart"))
+            )
+            text = f"In '{self.name}', labels that differ only in case or spacing were kept apart: {shown}."
+            self.context.notes.append(Note(text, self.name, answers))
+
+    def _categorical(self, present: Mask, names: list[str]) -> pd.Series:
+        return pd.Series(
+            categorical(np.where(present[self.codes], self.codes, -1), names, sort=True)
+        )
+
+
+def _are_ids(typed: pa.Array, values: np.ndarray) -> bool:
+    """Whether reading them as numbers would change or merge any: 007, 1.1 and 1.10, 18 digits."""
+    if not len(typed) or not pc.all(pc.match_substring_regex(typed, r"^\d+(\.\d+)?$")).as_py():
+        return False
+    if pc.any(pc.match_substring_regex(typed, r"^(0\d|\d{16,}$)")).as_py():
+        return True
+    distinct = pc.count_distinct(pc.replace_substring_regex(typed, r"\.0+$", "")).as_py()
+    return bool(distinct > len(np.unique(values)))
+
+
+def _spellings(typed: pa.Array) -> dict[str, str]:
+    """Trailing zeros, which matter if the column turns out to name groups."""
+    padded = typed.filter(pc.match_substring_regex(typed, r"^\d+\.\d*[1-9]0+$"))
+    if len(padded) > _SPELLINGS:
+        return {}
+    return {re.sub("0+$", "", text): text for text in padded.to_pylist()}

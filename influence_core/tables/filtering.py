@@ -1,0 +1,83 @@
+"""Conditions on rows, such as `age >= 18` or `site in A, B`."""
+
+import csv
+import operator
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from influence_core.arrays import Mask
+from influence_core.errors import DataError
+from influence_core.tables.columns import is_factor, labels, numbers
+from influence_core.tables.dates import parse_dates
+from influence_core.tables.description import column_info
+from influence_core.tables.options import unknown
+
+_CONDITION = re.compile(
+    r"(?:`(?P<quoted>[^`]+)`|(?P<bare>[^`]+?))\s*"
+    r"(?P<test>[<>=!]=|<>|[<>=≤≥≠]|(?<=[\s`])(?:not in|in|is not|is)(?=\s))\s*(?P<value>.+)"
+)
+_ORDER: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    "≤": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "≥": operator.ge,
+}
+_NEGATIVE = ("!=", "<>", "≠", "not in", "is not")
+
+
+def meets(frame: pd.DataFrame, condition: str) -> Mask:
+    """A row without a value meets no condition but `is missing`."""
+    parts = _CONDITION.fullmatch(condition.strip())
+    if parts is None:
+        raise DataError(
+            f"'{condition}' is not a condition. Write a column, a comparison and a value, as in "
+            "age >= 18, sex = F or site in A, B."
+        )
+    name, test, text = parts["quoted"] or parts["bare"], parts["test"], parts["value"]
+    if name not in frame.columns:
+        raise unknown("column", name, frame.columns)
+    present = frame[name].notna().to_numpy()
+    if test.startswith("is") and text == "missing":
+        return present if test in _NEGATIVE else ~present
+    if test in _ORDER:
+        return _ORDER[test](numbers(frame, name), _number(frame, name, _unquoted(text)))
+    listed = (
+        next(csv.reader([text.strip("()[]")], skipinitialspace=True)) if "in" in test else [text]
+    )
+    words = [_unquoted(word) for word in listed]
+    if is_factor(frame, name) or column_info(frame, name).kind in ("id", "unclear"):
+        levels, coded = labels(frame, name), column_info(frame, name).value_labels
+        words = [word if word in levels.categories else coded.get(word, word) for word in words]
+        for word in words:
+            if word not in levels.categories:
+                raise unknown(f"value of {name} called", word, levels.categories)
+        found = levels.isin(words)
+    else:
+        found = np.isin(numbers(frame, name), [_number(frame, name, word) for word in words])
+    return present & (~found if test in _NEGATIVE else found)
+
+
+def _unquoted(text: str) -> str:
+    text = text.strip()
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def _number(frame: pd.DataFrame, name: str, text: str) -> float:
+    if frame[name].dtype.kind == "M":
+        date = parse_dates([text], "ymd")[0]
+        if np.isnat(date) or not text[:4].isdecimal():
+            raise DataError(f"'{text}' cannot be compared with {name}. Write a date as 2024-12-31.")
+        return float((date - np.datetime64(0, "us")) / np.timedelta64(1, "D"))
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        raise DataError(
+            f"'{text}' cannot be compared with {name}. Give a number with a point for decimals, "
+            "and each condition on its own."
+        ) from None
