@@ -68,12 +68,16 @@ def ours(load: Callable[[], pd.DataFrame], formula: str, level: str, method: str
         return pool.submit(_run, load, formula, level, method).result()
 
 
+def _read(file: Path) -> pd.DataFrame:
+    return pd.read_csv(file)
+
+
 def _gap(theirs: list[float], run: Run, labels: list[str]) -> float:
     return float(np.abs(np.sqrt(theirs) - np.sqrt(run.cook[labels].to_numpy())).max())
 
 
 def compare(case: Case, file: Path, peer_python: str) -> list[object]:
-    load = partial(pd.read_csv, file)
+    load = partial(_read, file)
     run = ours(load, case.formula, case.level)
     count = len(run.cook)
     timed = list(run.cook.sample(case.sample, random_state=1).index)
@@ -94,7 +98,7 @@ def compare(case: Case, file: Path, peer_python: str) -> list[object]:
         f"{seconds(run.seconds)}, {run.gigabytes:.1f} GB",
         *(seconds(total) + mark, gain, case.target, f"{gap:.0e}"),
     ]
-    if case.name == "InstEval":  # one of its fits takes longer than this whole benchmark
+    if case.name == "InstEval":  # its target is in lme4 fits
         return [*row, "not run", "", ""]
     request["timed"] = timed = timed[: max(2, case.sample // 5)]
     peer = run_peer([peer_python, str(PEERS / "interlace_deletion.py")], request)

@@ -245,7 +245,9 @@ class Fit:
             scheme = default_scheme(self.model, units.level)
             if influence is not None:
                 scheme = local.find_scheme(self.model, influence)
-            influence = scheme and self.local_influence(scheme.key, scheme.level_for(units.level))
+            influence = None
+            if scheme is not None:
+                influence = self.local_influence(scheme.key, scheme.level_for(units.level))
         return review(self.model, units, deletion, local=influence, calibration=calibration)
 
     def set_aside(self, units: object, level: str | None = None) -> "Fit":
@@ -278,7 +280,7 @@ class Fit:
     ) -> "conclusions.Overturn":
         """The smallest sets found whose removal changes the sign, the significance, or both."""
         return conclusions.overturn(
-            self.model, self._units(level), coefficient, confidence=confidence, share=share
+            self.model, *self._without(level), coefficient, confidence=confidence, share=share
         )
 
     def joint_influence(

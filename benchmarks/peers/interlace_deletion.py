@@ -17,7 +17,9 @@ def main(request: dict[str, Any]) -> dict[str, Any]:
     data, level = pd.read_csv(request["file"]), request["level"]
     fixed, *random = request["formula"].split(" + (")
     start = time.perf_counter()
-    model = interlace.fit(fixed, data, random=[f"({term}" for term in random])
+    # It adds no intercept to (x | g) by itself.
+    terms = [f"({term}" if term.startswith("1") else f"(1 + {term}" for term in random]
+    model = interlace.fit(fixed, data, random=terms)
     fitted = time.perf_counter()
     places: dict[str, int] = {}
 

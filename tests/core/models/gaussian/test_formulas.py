@@ -23,7 +23,7 @@ MODELS = {
 
 def fitted(name, method):
     weights = "w" if method == "reml" else None
-    fit = ic.fit(MODELS[name], multilevel(3, groups=21), method=method, weights=weights)
+    fit = ic.fit(MODELS[name], multilevel(4, groups=21), method=method, weights=weights)
     assert not fit.singular
     return fit, Dense(fit.model.design, fit.theta.to_numpy(), method == "reml")
 

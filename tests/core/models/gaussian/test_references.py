@@ -36,8 +36,7 @@ def test_fit_and_deletions_match_stored_lme4_values(case):
 
     rows = fit.deletion("row").set_index("unit").loc[case["rows"]]
     assert_allclose(rows.residual_conditional, case["residuals"], rtol=1e-4)
-    if not case["weighted"]:  # lme4 1.1-31 leaves the weights out of its hat matrix's Z
-        assert_allclose(rows.leverage_total, case["hat"], atol=PLAIN)
+    assert_allclose(rows.leverage_total, case["hat"], atol=PLAIN)
     deleted = fit.deleted_estimates(case["level"]).astype({"unit": str}).set_index("unit")
     beta = deleted.loc[case["units"]].filter(like="beta:")
     assert_allclose((beta - np.array(case["deleted"])) / errors, 0, atol=1e-5)
