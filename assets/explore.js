@@ -17,20 +17,9 @@
     else go({ of: [level], select: [String(label)], packed: [] });
   }
 
-  const plotEvents = {
-    plotly_click({ points }) {
-      const point = points.find((p) => p.data.meta?.level);
-      if (point) select(point.data.meta.level, point.customdata);
-    },
-    plotly_selected(event, plot) {
-      const shape = event?.lassoPoints ?? event?.range;
-      if (!shape) return;
-      const [across, axis] = ["x", "y"].map((c) => Object.keys(shape).find((k) => k[0] === c));
-      let [x, y] = [shape[across], shape[axis]];
-      if (!event.lassoPoints) [x, y] = [[x[0], x[1], x[1], x[0]], [y[0], y[0], y[1], y[1]]];
-      send({ kind: "lasso", plot: plot.layout.meta.plot, axis, x, y });
-      setTimeout(() => Plotly.update(plot, { selectedpoints: null }, { selections: [] }));
-    },
+  window.plotGestures.watch(".explore", {
+    pick: select,
+    lasso: (shape) => send({ kind: "lasso", ...shape }),
     // Thinning depends on the range, so a zoom asks for the points that it uncovers.
     plotly_relayout(event, plot) {
       const { frame } = plot.layout.meta ?? {};
@@ -41,22 +30,9 @@
       }
       store("zoom", { frame, ranges });
     },
-  };
+  });
 
-  // Plotly's own events carry the trace and the axes, which Dash's properties leave out.
-  function listen(plot) {
-    for (const [name, handler] of Object.entries(plotEvents)) {
-      const key = `explore_${name}`;
-      if (plot[key]) plot.removeListener(name, plot[key]);
-      plot.on(name, (plot[key] = (event) => handler(event, plot)));
-    }
-  }
-
-  function begin(event) {
-    adding = event.shiftKey || event.ctrlKey || event.metaKey;
-    const plot = event.target.closest?.(".explore .js-plotly-plot");
-    if (plot?.on) listen(plot);
-  }
+  const begin = (event) => (adding = event.shiftKey || event.ctrlKey || event.metaKey);
   addEventListener("pointerdown", begin, true);
   addEventListener("keydown", begin, true);
 

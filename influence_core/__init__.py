@@ -10,6 +10,7 @@ Only the names in `__all__` are public; the subpackages may change between relea
 
 from influence_core.api import Fit, fit
 from influence_core.errors import DataError, FormulaError, InfluenceError, LimitError, ModelError
+from influence_core.examples import example_path
 from influence_core.tables import DataWarning, read_table
 from influence_core.tables import describe as describe_table
 
@@ -22,6 +23,7 @@ __all__ = [
     "LimitError",
     "ModelError",
     "describe_table",
+    "example_path",
     "fit",
     "read_table",
 ]

@@ -235,6 +235,7 @@ class Fit:
         *,
         influence: LocalInfluence | str | None = None,
         calibration: Calibration | None = None,
+        benchmark: str = "two_sd",
     ) -> Review:
         """Which units stand out, as the dashboard judges it: see `.summary` and `.deletion.table`.
 
@@ -248,7 +249,14 @@ class Fit:
             influence = None
             if scheme is not None:
                 influence = self.local_influence(scheme.key, scheme.level_for(units.level))
-        return review(self.model, units, deletion, local=influence, calibration=calibration)
+        return review(
+            self.model,
+            units,
+            deletion,
+            local=influence,
+            calibration=calibration,
+            benchmark=benchmark,
+        )
 
     def set_aside(self, units: object, level: str | None = None) -> "Fit":
         """The fit without the units that have these labels. Row numbers stay as they are."""
@@ -284,11 +292,11 @@ class Fit:
         )
 
     def joint_influence(
-        self, level: str | None = None, *, coefficient: str | None = None
+        self, level: str | None = None, *, coefficient: str | None = None, confidence: float = 0.95
     ) -> pd.DataFrame:
         """Small sets of units that matter together though not alone."""
         return conclusions.joint_influence(
-            self.model, *self._without(level), coefficient=coefficient
+            self.model, *self._without(level), coefficient=coefficient, confidence=confidence
         )
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 """The dashboard, the command line and the figures. Importing this package does not import Dash."""
 
+import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from influence_core.diagnostics.calibration import Calibration
     from influence_core.diagnostics.local import LocalInfluence
 
-__all__ = ["plot"]
+__all__ = ["plot", "write_report"]
 
 
 def plot(
@@ -33,3 +34,21 @@ def plot(
     from influence_ui.figures.notebook import draw
 
     return draw(fit, level, kind, scheme, measures, calibration)
+
+
+def write_report(
+    fit: "Fit",
+    path: str | os.PathLike[str],
+    level: str | None = None,
+    *,
+    coefficient: str | None = None,
+    scheme: "str | LocalInfluence | None" = None,
+    calibration: "Calibration | None" = None,
+    confidence: float = 0.95,
+) -> None:
+    """Write the Conclusions page's report to an .html file, or its tables to an .xlsx file."""
+    from influence_ui.reporting import files
+    from influence_ui.reporting.contents import gather
+
+    target, source = files.check_target(path), files.frame_source(fit.data)
+    files.write(gather(fit, source, level, coefficient, scheme, calibration, confidence), target)

@@ -4,38 +4,32 @@ A page is a module with `layout(address)`, called when the page or the analysis 
 `register(app)`, which adds its callbacks. Nothing is global, so one process can hold many apps.
 """
 
-import importlib
 import importlib.util
-import logging
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from dash import Dash, Input, Output
 
+from influence_core.analyses import NotFound
 from influence_core.errors import InfluenceError
-from influence_ui import shell
+from influence_ui import server, sharing, shell
 from influence_ui.address import HOME, Address
 from influence_ui.components import empty_state, link_button
+from influence_ui.conclusions import banner
 from influence_ui.navigation import ADDRESS_STATE
-
-_SHARE = "influence_ui.sharing"
-_BANNER = "influence_ui.conclusions.banner"
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
 <head>{%metas%}<title>{%title%}</title>
 <link rel="icon" type="image/svg+xml" href="ICON">{%css%}</head>
-<body>{%app_entry%}<div hidden>{%config%}{%scripts%}{%renderer%}</div></body>
+<body>{%app_entry%}<div hidden><input type="file" id="data-file" aria-label="Data file">
+{%config%}{%scripts%}{%renderer%}</div></body>
 </html>"""
 
 
 def create_app() -> Dash:
     """The dashboard, with its routes and guards, as the environment's settings ask."""
-    from influence_ui import server
-
     app = build(server=server.create_server(), **server.dash_options())
     server.attach(app)
     return app
@@ -52,10 +46,10 @@ def build(**dash_options: Any) -> Dash:
         **dash_options,
     )
     app.index_string = _INDEX.replace("ICON", app.get_asset_url("icons/logo.svg"))
-    pages = {key: _attach(app, partial(_load_page, key)) for key in shell.PAGES}
-    sharing, banner = (_attach(app, partial(importlib.import_module, m)) for m in (_SHARE, _BANNER))
-    app.layout = shell.layout(sharing and sharing.share_button(), banner and banner.layout())
-    shell.register(app)
+    pages = {key: _load_page(key) for key in shell.PAGES}
+    app.layout = shell.layout(sharing.share_button(), banner.layout())
+    for part in (shell, sharing, banner, *pages.values()):
+        part.register(app)
 
     @app.callback(Output(shell.CONTENT, "children"), Input(shell.ROUTE, "data"), ADDRESS_STATE)
     def show_page(route: dict[str, str] | None, address: str | None) -> Any:
@@ -69,25 +63,12 @@ def build(**dash_options: Any) -> Dash:
             )
         try:
             return page.layout(Address.parse(address))
+        except NotFound:
+            return sharing.missing_page()
         except InfluenceError as error:
-            if sharing and type(error).__name__ == "NotFound":
-                return sharing.missing_page()
             return empty_state("This view cannot be opened", str(error), home, page=True)
 
     return app
-
-
-def _attach(app: Dash, load: Callable[[], ModuleType]) -> ModuleType | None:
-    try:
-        module = load()
-        module.register(app)
-    except (FileNotFoundError, ModuleNotFoundError) as error:
-        logging.getLogger(__name__).warning("Part of the dashboard is missing: %s", error)
-        return None
-    except Exception:
-        logging.getLogger(__name__).exception("Part of the dashboard failed to load")
-        return None
-    return module
 
 
 def _load_page(key: str) -> ModuleType:

@@ -56,3 +56,9 @@ def cell(value: object, digits: int = 4) -> str:
     if isinstance(value, Real):
         return number(float(value), digits)
     return str(value).removesuffix(" 00:00:00") if isinstance(value, pd.Timestamp) else str(value)
+
+
+def as_read(value: object) -> str:
+    """A cell of the user's data, with the digits that it has."""
+    exact = isinstance(value, float) and math.isfinite(value)
+    return f"{value:.10g}".replace("-", "−", 1) if exact else cell(value)

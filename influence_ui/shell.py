@@ -20,7 +20,7 @@ ROUTE = "route"  # changes only with the page or the analysis
 CONTENT = "page"
 
 
-def layout(share: Component | None, banner: Component | None) -> Component:
+def layout(share: Component, banner: Component) -> Component:
     links = [
         dcc.Link(label, id={"nav": page}, href=Address().link(page), className="nav-link")
         for page, label in PAGES.items()

@@ -23,6 +23,7 @@ from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import NotFound
 from influence_core.errors import InfluenceError
+from influence_ui import polling
 from influence_ui.address import Address
 from influence_ui.explore import actions, controls, inspector, overview, work
 from influence_ui.explore.details import details, selectable
@@ -31,6 +32,7 @@ from influence_ui.explore.scene import Scene, advance, recall, stage
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.table import PAGE_SIZE, column_definitions, listing
 from influence_ui.navigation import ADDRESS_INPUT, navigate
+from influence_ui.polling import attend
 from influence_ui.server import workspace
 from influence_ui.sharing import missing_page
 
@@ -86,10 +88,10 @@ def _jobs(app: Dash) -> None:
     ) -> tuple[Any, ...]:
         if not query:
             raise PreventUpdate
-        space, address, pressed = workspace(), Address.parse(query), _pressed("explore-job")
+        space, address, pressed = workspace(), Address.parse(query), polling.pressed("explore-job")
         try:
             analysis = space.analysis(address.analysis or "")
-            fit = work.attend(space, analysis, work.FIT, pressed, work.PATIENCE)
+            fit = attend(space, analysis, work.FIT, pressed, work.PATIENCE)
             if not fit.done:
                 return None, overview.before_fit(fit, address), None, _ticks(fit.state == "running")
             scene, jobs = advance(space, query, work.PATIENCE, pressed)
@@ -172,7 +174,7 @@ def _plots(app: Dash) -> None:
         prevent_initial_call=True,
     )
     def show_details(*values: Any) -> tuple[Any, int]:
-        found = details(workspace(), *_open(*values[-2:]), _pressed("explore-detail-job"))
+        found = details(workspace(), *_open(*values[-2:]), polling.pressed("explore-detail-job"))
         return found.children, _ticks(found.running)
 
     app.clientside_callback(
@@ -196,12 +198,12 @@ def _inspector(app: Dash) -> None:
         Input({"explore-inspector-job": ALL}, "n_clicks"),
     )
     def inspect(state: Json, selection: str, *_: Any) -> tuple[Any, ...]:
-        pressed = _pressed("explore-inspector-job")
+        pressed = polling.pressed("explore-inspector-job")
         scene, picked = _open(state, selection)
         if picked is None:
             return "explore-inspector idle", inspector.suggestions(scene), None, 0
         request = inspector.request_for(scene, picked)
-        refit = request and work.attend(workspace(), scene.analysis, request, pressed, 0.15)
+        refit = attend(workspace(), scene.analysis, request, pressed, 0.15) if request else None
         heading, findings = (
             inspector.heading(scene, picked),
             inspector.findings(scene, picked, refit),
@@ -323,13 +325,6 @@ def _open(state: Json | None, selection: str | None = None) -> tuple[Scene, Pick
         set_props("explore-poll", {"max_intervals": -1})
         raise PreventUpdate from None
     return scene, scene.find(Address.parse(selection).selection)
-
-
-def _pressed(kind: str) -> str | None:
-    """'cancel' or 'retry'. A button that was only just drawn also triggers, but has no clicks."""
-    trigger = ctx.triggered_id
-    clicked = isinstance(trigger, dict) and kind in trigger and ctx.triggered[0]["value"]
-    return trigger[kind] if clicked else None
 
 
 def _ticks(running: bool) -> int:

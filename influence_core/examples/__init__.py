@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from influence_core.errors import DataError
+
 DATA = Path(__file__).parent / "data"
 
 
@@ -18,6 +20,7 @@ class Example:
     source: str
     options: Mapping[str, Any] = field(default_factory=dict)  # of ModelOptions
     scheme: str | None = None
+    level: str | None = None
 
     @property
     def path(self) -> Path:
@@ -79,5 +82,22 @@ EXAMPLES = {
             "Shih and Weisberg 1986, Table 1",
             {"missing": "em"},
         ),
+        Example(
+            "simulated",
+            "Measurement error (simulated)",
+            "simulated_pressure.csv",
+            "pressure ~ sodium + age + (1 | clinic)",
+            "Sodium is measured with known error. Row 17 was planted: is it the one that stands out?",
+            "Simulated for this project; not real patients",
+            {"error_variance": {"sodium": 0.16}},
+            level="row",
+        ),
     )
 }
+
+
+def example_path(name: str) -> Path:
+    """The CSV file of an example, such as "sleepstudy", "radon" or "exam"."""
+    if name not in EXAMPLES:
+        raise DataError(f"There is no example '{name}'. Choose from: {', '.join(EXAMPLES)}.")
+    return EXAMPLES[name].path

@@ -47,6 +47,8 @@ class Description:
     file_rows: int = 0
     columns: Mapping[str, ColumnInfo] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    path: str = ""  # with `options`, lets a report name the file and read it again
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 def attach(frame: pd.DataFrame, description: Description) -> None:
@@ -85,4 +87,6 @@ def _parse(text: str) -> Description:
             Note(note["text"], note["column"], tuple(Answer(**a) for a in note["answers"]))
             for note in stored["notes"]
         ),
+        stored["path"],
+        stored["options"],
     )

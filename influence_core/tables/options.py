@@ -12,6 +12,7 @@ TYPES = ("number", "category", "date")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
 EVERY_COLUMN = "*"
+BY_COLUMN = ("types", "missing_codes", "not_missing", "similar_labels", "reference")
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,10 @@ class ReadOptions:
             for name, value in changes.items()
         }
         return replace(self, **merged)
+
+    def with_choices(self, choices: Mapping[str, Any]) -> "ReadOptions":
+        """With these in place of the present ones."""
+        return replace(self, **choices)
 
     def _items(self, name: str) -> list[tuple[str, Any]]:
         value = getattr(self, name) or {}

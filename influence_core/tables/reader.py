@@ -3,7 +3,7 @@
 import os
 import unicodedata
 import warnings
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,11 @@ from influence_core.tables.cells import Context
 from influence_core.tables.description import Answer, Description, Note, attach, describe
 from influence_core.tables.filtering import meets
 from influence_core.tables.numerals import evidence
-from influence_core.tables.options import EVERY_COLUMN, ReadOptions, unknown
+from influence_core.tables.options import BY_COLUMN, EVERY_COLUMN, ReadOptions, unknown
 from influence_core.tables.raw import Raw, check_size
 from influence_core.tables.reshape import lengthen
 from influence_core.tables.sources import read_raw
 from influence_core.tables.typed import read_column, with_reference
-
-_BY_COLUMN = ("types", "missing_codes", "not_missing", "similar_labels", "reference")
 
 
 class DataWarning(UserWarning):
@@ -38,7 +36,9 @@ def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"read_table takes the path of a file, not a {type(path).__name__}.")
-    frame = load_table(path, ReadOptions.of(options))
+    reading = ReadOptions.of(options)
+    frame = load_table(path, reading)
+    attach(frame, replace(describe(frame), path=str(Path(path).resolve()), options=asdict(reading)))
     for note in describe(frame).notes:
         if note.answers:
             remedies = (
@@ -58,7 +58,7 @@ def load_table(path: str | os.PathLike[str], options: ReadOptions) -> pd.DataFra
     columns = dict(zip(names, raw.columns, strict=True))
     if options.reshape:
         columns = lengthen(columns, options)
-    for name in (name for choice in _BY_COLUMN for name in getattr(options, choice)):
+    for name in (name for choice in BY_COLUMN for name in getattr(options, choice)):
         if name not in columns and name != EVERY_COLUMN:
             raise unknown("column", name, columns)
     context = Context(options, *_decimal(raw, options), raw.notes)

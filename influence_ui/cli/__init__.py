@@ -6,15 +6,14 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module, metadata
-from importlib.util import find_spec
+from importlib import metadata
 from typing import NoReturn
 
 from influence_core.errors import InfluenceError
+from influence_ui.cli import analyze, conclusions, serve
 from influence_ui.cli.output import note
 
 PROGRAM = "influence-explorer"
-_COMMANDS = ("serve", "analyze", "conclusions", "overturn", "report")
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
@@ -36,9 +35,8 @@ def build_parser() -> argparse.ArgumentParser:
     with suppress(metadata.PackageNotFoundError):  # a checkout that is not installed
         parser.add_argument("--version", action="version", version=metadata.version(PROGRAM))
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name in _COMMANDS:
-        if find_spec(f"{__name__}.{name}"):
-            import_module(f"{__name__}.{name}").add_parsers(subparsers)
+    for module in (serve, analyze, conclusions):
+        module.add_parsers(subparsers)
     return parser
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from influence_core.conclusions.inference import CONFIDENCE, check_confidence
+from influence_core.conclusions.inference import check_confidence
 from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import REPLICATES, calibrate, check_settings
@@ -19,7 +19,7 @@ from influence_core.models.results import Depth
 from influence_ui.cli import findings
 from influence_ui.cli.exhibits import chosen_exhibits, table_exhibit
 from influence_ui.cli.model import add_model_arguments, fit_model, print_warnings
-from influence_ui.cli.output import add_format_argument, note, progress
+from influence_ui.cli.output import add_confidence_argument, add_format_argument, note, progress
 
 _DEPTHS = {"exact": Depth.EXACT, "approximate": Depth.APPROXIMATE, "none": None}
 _LOCAL_FLAGS = ("parameters", "displacement", "m0", "benchmark", "graph")
@@ -96,20 +96,14 @@ def add_parsers(subparsers: Any) -> None:
         help="add a further table: covariance, random_effects:LEVEL, schemes, eigenvalues, one of "
         "the family's own, or all (repeatable); in CSV it replaces the units",
     )
-    output.add_argument(
-        "--confidence",
-        type=float,
-        default=CONFIDENCE,
-        metavar="LEVEL",
-        help=f"of the coefficients' intervals (default: {CONFIDENCE})",
-    )
+    add_confidence_argument(output)
 
 
 def run(args: argparse.Namespace) -> int:
     depth = _depth(args)
     bootstrap = _bootstrap(args)
     check_confidence(args.confidence)
-    model = fit_model(args)
+    model = fit_model(args).model
     print_warnings(model)
     coefficient_positions(model.estimates, args.coefficient or ())
 
@@ -177,7 +171,7 @@ def _bootstrap(args: argparse.Namespace) -> dict[str, Any]:
     given = _given(args, ("replicates", "alpha", "seed"))
     if given and not args.calibrate:
         raise InfluenceError(f"--{next(iter(given))} belongs to calibration. Add --calibrate.")
-    settings = {"replicates": REPLICATES, "alpha": 0.05, "seed": 0} | given
+    settings: dict[str, Any] = {"replicates": REPLICATES, "alpha": 0.05, "seed": 0} | given
     check_settings(**settings)
     return settings
 

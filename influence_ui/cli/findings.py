@@ -15,7 +15,7 @@ from influence_core.models.model import Model
 from influence_core.models.results import OK, Exhibit
 from influence_ui.cli.exhibits import fit_exhibits
 from influence_ui.cli.model import model_warnings
-from influence_ui.cli.output import note, print_csv, print_json, print_table, print_text
+from influence_ui.cli.output import note, print_csv, print_json, print_section, print_text
 from influence_ui.formatting import number
 from influence_ui.model.facts import fit_notes, fit_size
 
@@ -113,12 +113,12 @@ def _as_table(found: Findings) -> None:
     print_text(f"{model.description}\n{model.design.formula}\n{fit_size(model)}")
     always = {exhibit.key: exhibit for exhibit in fit_exhibits(model, found.confidence)}
     for exhibit in always.values():
-        _section(exhibit.title, exhibit.frame.dropna(axis=1, how="all"))
+        print_section(exhibit.title, exhibit.frame.dropna(axis=1, how="all"))
     if found.review.rankings:
         _print_units(found)
     for exhibit in found.exhibits:
         if exhibit.key not in always:
-            _section(exhibit.title, exhibit.frame)
+            print_section(exhibit.title, exhibit.frame)
 
 
 def _print_units(found: Findings) -> None:
@@ -130,7 +130,7 @@ def _print_units(found: Findings) -> None:
     title = f"Influence by {ranking.units.level}"
     if len(table) < len(ranking.units):
         title += f": the top {len(table):,} of {len(ranking.units):,}"
-    _section(title, table[["unit", "n", *measures, *remarks]])
+    print_section(title, table[["unit", "n", *measures, *remarks]])
     lines = []
     for key, verdict in ranking.verdicts.items():
         if verdict.main and verdict.envelope is not None:
@@ -145,13 +145,7 @@ def _print_units(found: Findings) -> None:
             print_text(f"\n{paragraph}")
     if found.estimates is not None:
         columns = found.estimates.columns.drop("status")
-        _section("Estimates without each unit", table[columns])
-
-
-def _section(title: str, table: pd.DataFrame) -> None:
-    if len(table):
-        print_text(f"\n{title}")
-        print_table(table)
+        print_section("Estimates without each unit", table[columns])
 
 
 def _print_notes(found: Findings) -> None:

@@ -1,9 +1,11 @@
 """The arguments that every command which fits a model shares."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
-from influence_core.conclusions import apply_steps
+from influence_core.api import Fit
+from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE
 from influence_core.errors import DataError, ModelError
 from influence_core.models.families import CHOICES, design_for, family_for
 from influence_core.models.incomplete.advice import advice
@@ -45,8 +47,27 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="drop incomplete rows (the default), or keep those that lack a predictor by EM",
     )
     _add_corrections(parser)
-    parser.set_defaults(steps=())
+    _add_what_ifs(parser)
     add_reading_arguments(parser)
+
+
+def _add_what_ifs(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "what if", "Repeatable, and applied in order. The level defaults to --level."
+    )
+    for action, text in (
+        (SET_ASIDE, "leave these units out"),
+        (OWN_INTERCEPT, "give each a fixed intercept"),
+    ):
+        group.add_argument(
+            f"--{action.replace('_', '-')}",
+            dest="steps",
+            action="append",
+            default=[],
+            type=partial(lambda action, units: (action, units), action),
+            metavar="[LEVEL=]A,B,...",
+            help=text,
+        )
 
 
 def _add_corrections(parser: argparse.ArgumentParser) -> None:
@@ -84,17 +105,23 @@ def model_options(args: argparse.Namespace) -> ModelOptions:
     )
 
 
-def fit_model(args: argparse.Namespace) -> Model:
+def fit_model(args: argparse.Namespace) -> Fit:
     options = model_options(args)
     family = family_for(options)  # refuse a bad combination before the file is read
     if "~" in args.file and "~" not in args.formula and Path(args.formula).suffix:
         raise ModelError("The file comes first and the formula second. Swap them.")
     data = read_data(args)
     design = design_for(args.formula, data, options)
-    model = family.fit(apply_steps(design, args.steps), options, progress)
+    fit = Fit(family.fit(design, options, progress), data)
     if (offer := advice(design, data, options)) and offer.applies:
         note(f"Note: {offer.text} To do so, add --missing em.")
-    return model
+    for action, text in args.steps:
+        level, sign, units = text.partition("=")
+        named = sign and not level.startswith('"')
+        fit = getattr(fit, action)(
+            entries.items(units if named else text), level if named else args.level
+        )
+    return fit
 
 
 def model_warnings(model: Model) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from influence_core.conclusions.inference import CONFIDENCE
 from influence_ui.formatting import cell
 
 _CHUNK = 10_000  # rows written at a time
@@ -26,6 +27,11 @@ def add_format_argument(parser: argparse._ActionsContainer) -> None:
         default="table",
         help="table is for reading; csv and json keep every digit (default: table)",
     )
+
+
+def add_confidence_argument(parser: argparse._ActionsContainer) -> None:
+    text = f"of intervals and tests (default: {CONFIDENCE})"
+    parser.add_argument("--confidence", type=float, default=CONFIDENCE, metavar="LEVEL", help=text)
 
 
 class _Progress:
@@ -90,6 +96,12 @@ def print_table(frame: pd.DataFrame) -> None:
         padded = [(" " * (most - _width(text)), text) for text in cells]
         columns.append([pad + text if right else text + pad for pad, text in padded])
     print_text("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)))
+
+
+def print_section(title: str, table: pd.DataFrame) -> None:
+    if len(table):
+        print_text(f"\n{title}")
+        print_table(table)
 
 
 def _width(text: str) -> int:

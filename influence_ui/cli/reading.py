@@ -1,18 +1,17 @@
 """The choices on how to read a file, as flags."""
 
 import argparse
-import csv
 import shlex
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from influence_core.errors import DataError
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from influence_core.tables import ReadOptions
+from influence_core.tables import ReadOptions, describe, load_table
+from influence_ui.cli.output import note
+from influence_ui.model.entries import items, joined
 
 # flag, field of ReadOptions, placeholder, help
 _SINGLE = (
@@ -49,38 +48,28 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def reading_options(args: argparse.Namespace) -> "ReadOptions":
-    from influence_core.tables import ReadOptions
-
+def reading_options(args: argparse.Namespace) -> ReadOptions:
     given = {option.name: getattr(args, option.name) for option in fields(ReadOptions)}
-    given["names"] = _items(given["names"] or "")
+    given["names"] = items(given["names"] or "")
     for name in ("types", "similar_labels", "reference"):
         given[name] = dict(_pair(name, text) for text in given[name] or ())
     for name in ("reshape", "missing_codes", "not_missing"):
         lists: dict[str, list[str]] = {}
         for text in given[name] or ():
             column, values = _pair(name, text if "=" in text or name == "reshape" else f"*={text}")
-            lists.setdefault(column, []).extend(_items(values))
+            lists.setdefault(column, []).extend(items(values))
         given[name] = lists
     return ReadOptions(**given)
 
 
-def read_data(args: argparse.Namespace) -> "pd.DataFrame":
+def read_data(args: argparse.Namespace) -> pd.DataFrame:
     """Read the file, and print each note with the flags that would answer it."""
-    from influence_core.tables import describe, load_table
-    from influence_ui.cli.output import note
 
     frame = load_table(args.file, reading_options(args))
     for found in describe(frame).notes:
         remedies = "".join(f"\n  {a.label}: {_as_flags(a.changes)}" for a in found.answers)
         note(found.text + remedies)
     return frame
-
-
-def _items(text: str) -> list[str]:
-    """Quotation marks keep a comma inside an item."""
-    items = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
-    return [item.strip() for item in items if item.strip()]
 
 
 def _pair(name: str, text: str) -> tuple[str, str]:
@@ -93,15 +82,11 @@ def _pair(name: str, text: str) -> tuple[str, str]:
 
 
 def _as_flags(changes: Mapping[str, Any]) -> str:
-    def joined(value: Any) -> str:
-        if not isinstance(value, list | tuple):
-            return str(value)
-        return ",".join(f'"{item}"' if "," in item else item for item in value)
-
     words = []
     for name, value in changes.items():
         pairs = value.items() if isinstance(value, Mapping) else [(None, value)]
         for column, item in pairs:
-            text = joined(item) if column is None else f"{column}={joined(item)}"
+            text = joined(item) if isinstance(item, list | tuple) else str(item)
+            text = text if column is None else f"{column}={text}"
             words += [_FLAGS[name], text]
     return shlex.join(words)

@@ -6,9 +6,14 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 
-def page_frame(title: str, lead: str, *children: Any, wide: bool = False) -> Component:
+def page_frame(
+    title: str, lead: str, *children: Any, wide: bool = False, actions: Any = None
+) -> Component:
     """A page's heading, one line on what it is for, and its content in a centred column."""
-    heading = html.Div([html.H1(title), html.P(lead, className="lead")], className="page-heading")
+    heading = html.Div(
+        [html.Div([html.H1(title), html.P(lead, className="lead")]), actions],
+        className="page-heading",
+    )
     return html.Div([heading, *children], className="page wide" if wide else "page")
 
 

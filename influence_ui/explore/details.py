@@ -12,7 +12,7 @@ from influence_core.design.units import ROW
 from influence_core.diagnostics.local import schemes
 from influence_core.diagnostics.review import Ranking, review
 from influence_core.measures.local import BENCHMARKS
-from influence_ui.components import empty_state, failed, graph, progress
+from influence_ui.components import empty_state, graph
 from influence_ui.explore import work
 from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
@@ -22,8 +22,9 @@ from influence_ui.figures.points import Plot
 from influence_ui.figures.scatter import effects_plot, envelope_plot, residual_plot
 from influence_ui.figures.style import Figure, config
 from influence_ui.formatting import number, percent
+from influence_ui.polling import Request, attend, waiting
 
-CANCEL, RETRY = {"explore-detail-job": "cancel"}, {"explore-detail-job": "retry"}
+_JOB = "explore-detail-job"
 TOOLS = [["lasso2d", "select2d", "zoom2d", "resetScale2d"]]
 _MAX_PAIRS = 3
 
@@ -40,8 +41,8 @@ class Details:
     plots: dict[str, Plot] = field(default_factory=dict)
     running: bool = False
 
-    def ask(self, request: work.Request) -> Status:
-        status = work.attend(self.space, self.scene.analysis, request, self.pressed, work.PATIENCE)
+    def ask(self, request: Request) -> Status:
+        status = attend(self.space, self.scene.analysis, request, self.pressed, work.PATIENCE)
         self.running = status.state == "running"
         return status
 
@@ -82,11 +83,11 @@ def _scatter(found: Details) -> None:
         if status.done:
             rows = scene.keep("rows", lambda: _quick_ranking(scene, status))
         else:
-            found.add(title, words, _waiting(status))
+            found.add(title, words, waiting(status, _JOB))
     if rows is not None and (plot := scene.keep(title, partial(residual_plot, rows))):
         found.add_plot(title, words, plot)
     for level, effects in scene.keep("effects", scene.model.random_effects).items():
-        seconds = list(effects.columns[1 : 1 + _MAX_PAIRS]) or [None]
+        seconds: list[str | None] = list(effects.columns[1 : 1 + _MAX_PAIRS]) or [None]
         for second in seconds:
             title = f"Random effects of {level}" + (f": {second}" if len(seconds) > 1 else "")
             build = partial(
@@ -124,12 +125,16 @@ def _local(found: Details) -> None:
 
     own = picked is not None and picked.single is not None and picked.units.level == local.level
     unit = picked.labels[0] if picked and own else None
-    status = found.ask(work.Request(tasks.influence_graph, {**view.local, "unit": unit}))
+    status = found.ask(Request(tasks.influence_graph, {**view.local, "unit": unit}))
     along = f"of {picked.name} alone" if picked and own else "in the most influential direction"
     words = (
         f"The displacement as a perturbation {along} grows. Select one {local.level} for its own."
     )
-    body = graph(graph_figure(status.value), "Influence graph") if status.done else _waiting(status)
+    body = (
+        graph(graph_figure(status.value), "Influence graph")
+        if status.done
+        else waiting(status, _JOB)
+    )
     found.add("Influence graph", words, body)
 
 
@@ -164,9 +169,3 @@ def _cutoffs(found: Details) -> None:
             ):
                 plot = scene.keep(verdict.panel.key, partial(envelope_plot, ranking.units, verdict))
                 found.add_plot(verdict.panel.label, "", plot)
-
-
-def _waiting(status: Status) -> Component:
-    if status.state == "running":
-        return progress(status.share, status.message or "Computing", CANCEL)
-    return failed(status.message, RETRY, cancelled=status.state == "cancelled")

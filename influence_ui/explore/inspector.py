@@ -20,7 +20,8 @@ from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.selection import Picked
 from influence_ui.figures.profile import Profile
-from influence_ui.formatting import MISSING, cell, count, number, percent
+from influence_ui.formatting import MISSING, as_read, cell, count, number, percent
+from influence_ui.polling import Request
 
 CANCEL, RETRY = {"explore-inspector-job": "cancel"}, {"explore-inspector-job": "retry"}
 PREDICTION = "(prediction)"  # the choice of x axis that is not a column
@@ -68,13 +69,11 @@ def heading(scene: Scene, picked: Picked) -> list[Component | None]:
     ]
 
 
-def request_for(scene: Scene, picked: Picked) -> work.Request | None:
+def request_for(scene: Scene, picked: Picked) -> Request | None:
     """The refit that the selection needs, unless the exact deletion of its level has it."""
     if scene.exact and picked.single is not None and picked.units.level == scene.view.level:
         return None
-    return work.Request(
-        work.deleted_together, {"level": picked.units.level, "labels": picked.labels}
-    )
+    return Request(work.deleted_together, {"level": picked.units.level, "labels": picked.labels})
 
 
 def findings(scene: Scene, picked: Picked, refit: Status | None) -> list[Component | None]:
@@ -137,7 +136,7 @@ def row_grid(
         ("Row", [str(row) for row in design.rows[shown]]),
         ("Observed", [cell(value) for value in fitted.observed[shown]]),
         ("Fitted", [cell(value) for value in fitted.conditional[shown]]),
-        *((str(name), [_as_read(value) for value in data[name]]) for name in names[:_MAX_COLUMNS]),
+        *((str(name), [as_read(value) for value in data[name]]) for name in names[:_MAX_COLUMNS]),
     ]
     definitions = [
         {"field": f"c{i}", "headerName": name, "width": max(8 * len(name) + 26, 84)}
@@ -149,10 +148,6 @@ def row_grid(
     ]
     title = "Rows" if len(rows) == len(shown) else f"The first {len(shown)} of {len(rows):,} rows"
     return title, definitions, records
-
-
-def _as_read(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) and np.isfinite(value) else cell(value)
 
 
 def _capital(name: str) -> str:

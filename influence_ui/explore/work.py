@@ -1,22 +1,15 @@
 """The jobs that a view needs. The cheapest is asked for first, so that plots appear early."""
 
 import time
-from dataclasses import dataclass
-from typing import Any
 
 from influence_core.analyses import Analysis, Job, Status, Workspace, task, tasks
 from influence_core.design import units_for
 from influence_core.models.results import Deletion, Depth
 from influence_ui.explore.selection import locate
 from influence_ui.explore.view import View
+from influence_ui.polling import Request, attend
 
 PATIENCE = 0.4  # seconds to wait for all of them, which spares small data a second drawing
-
-
-@dataclass(frozen=True)
-class Request:
-    task: Any
-    arguments: dict[str, Any]
 
 
 FIT = Request(tasks.fit, {})
@@ -42,18 +35,6 @@ def requests(view: View) -> dict[str, Request]:
     if view.calibrate:
         wanted["calibration"] = Request(tasks.calibration, view.calibration)
     return wanted
-
-
-def attend(
-    space: Workspace, analysis: Analysis, request: Request, pressed: str | None, wait: float = 0.0
-) -> Status:
-    """A job's status, after acting on the button that was pressed: 'cancel', 'retry' or None."""
-    status = space.ask(analysis, request.task, wait=0 if pressed else wait, **request.arguments)
-    if pressed == "cancel" and status.state == "running":
-        return space.cancel(analysis, request.task, **request.arguments)
-    if pressed == "retry" and status.state in ("failed", "cancelled"):
-        return space.retry(analysis, request.task, **request.arguments)
-    return status
 
 
 def statuses(

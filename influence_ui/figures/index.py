@@ -70,7 +70,7 @@ def index_plot(
     sheet, top, drawn = _Sheet(), float(height), 0
     for block, (ranking, items) in enumerate(blocks):
         x_axis = _name("x", block)
-        x, x_layout = _unit_axis(ranking.units, within) if ranking else _blank_axis()
+        x, x_layout = unit_axis(ranking.units, within) if ranking else _blank_axis()
         x_range = (zoom or {}).get(x_axis) or x_layout["range"]
         for item in items:
             y_axis = _name("y", drawn)
@@ -127,10 +127,15 @@ def _blocks(
     return [block for block in blocks if block[1]]
 
 
-def _unit_axis(units: Units, within: Mask | None) -> tuple[Floats, dict[str, Any]]:
+def unit_axis(units: Units, within: Mask | None) -> tuple[Floats, dict[str, Any]]:
     """Each unit's place, or NaN if it is not shown, and the axis that names the places."""
     shown = np.ones(len(units), dtype=bool) if within is None else touched(units, within)
-    style = {"showgrid": False, "zeroline": False, "showline": True, "automargin": False}
+    style: dict[str, Any] = {
+        "showgrid": False,
+        "zeroline": False,
+        "showline": True,
+        "automargin": False,
+    }
     style |= {"ticks": "outside", "ticklen": 3, "tickcolor": FAINT}
     if units.level == ROW and within is None:
         x = units.labels.astype(float)

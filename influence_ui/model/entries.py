@@ -1,5 +1,6 @@
 """Model options as people type them, in a flag or a text box, and back again."""
 
+import csv
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -75,6 +76,16 @@ def ridge(text: object) -> float | str | None:
 
 def lines(text: str | None) -> list[str]:
     return [line.strip() for line in (text or "").splitlines() if line.strip()]
+
+
+def items(text: str) -> list[str]:
+    """Separated by commas. Quotation marks keep a comma inside an item."""
+    found = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    return [item.strip() for item in found if item.strip()]
+
+
+def joined(texts: Iterable[str]) -> str:
+    return ", ".join(f'"{text}"' if "," in text else text for text in texts)
 
 
 def _json(text: str | None) -> dict[str, Any] | None:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from influence_core.design.design import Design
 from influence_core.design.values import listing
+from influence_core.diagnostics.summary import plural
 from influence_core.diagnostics.units_table import variance_table
 from influence_core.models.model import Model
 from influence_core.models.results import Estimates
@@ -17,6 +18,12 @@ def fit_notes(model: Model) -> list[str]:
     if not dropped:
         return list(model.notes)
     return [f"Left out: row{'s' * (len(dropped) > 1)} {listing(dropped, 10)}.", *model.notes]
+
+
+def sample_size(design: Design) -> str:
+    """'288 rows, 66 patients'."""
+    groups = (f"{len(g.labels):,} {plural(name)}" for name, g in design.groupings.items())
+    return ", ".join([count(design.n, "row"), *groups])
 
 
 def fit_size(model: Model) -> str:

@@ -1,4 +1,4 @@
-"""A visitor's own analyses, for the Data page: open one, delete one, or bring one from a file."""
+"""A visitor's own analyses, for the Data page: open one, or delete one."""
 
 from datetime import datetime
 from typing import Any
@@ -9,11 +9,10 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, NotFound
-from influence_core.analyses.archive import SUFFIX
 from influence_core.errors import InfluenceError
 from influence_core.models.options import ModelOptions
 from influence_ui.address import HOME, Address
-from influence_ui.components import card, folded, icon, notice
+from influence_ui.components import card, folded, notice
 from influence_ui.formatting import count
 from influence_ui.navigation import ADDRESS_STATE, navigate
 from influence_ui.server.context import url, workspace
@@ -34,13 +33,6 @@ _OPTION_NAMES = {
 
 
 def recent_analyses() -> Component:
-    # assets/sharing.js opens the file chooser and sends the file.
-    open_file = html.Button(
-        [icon("upload"), "Open a downloaded analysis"],
-        id="recent-open",
-        className="button",
-        **{"data-url": url("/uploads"), "data-accept": SUFFIX},
-    )
     buttons = [
         dmc.Button("Keep", id=_KEEP, variant="default"),
         dmc.Button("Delete", id=_CONFIRM, color="#b3261e"),
@@ -54,12 +46,10 @@ def recent_analyses() -> Component:
     )
     return card(
         "Your recent analyses",
-        html.P(id="recent-status", role="status"),
         html.Div(_entries(), id=_LIST),
         dcc.Store(id=_CHOSEN),
         dialog,
         help=f"Only this browser sees this list. {terms.retention()}",
-        actions=open_file,
         className="recent",
     )
 

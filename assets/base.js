@@ -1,0 +1,35 @@
+// Clicks and lassos on plots of units. Dash loads this file before the pages' own scripts.
+(() => {
+  // Plotly's own events carry the trace and the axes, which Dash's properties leave out.
+  const events = ({ pick, lasso, ...others }) => ({
+    plotly_click({ points }) {
+      const point = points.find((p) => p.data.meta?.level);
+      if (point) pick(point.data.meta.level, String(point.customdata));
+    },
+    plotly_selected(event, plot) {
+      const shape = event?.lassoPoints ?? event?.range;
+      if (!shape) return;
+      const [across, axis] = ["x", "y"].map((c) => Object.keys(shape).find((k) => k[0] === c));
+      let [x, y] = [shape[across], shape[axis]];
+      if (!event.lassoPoints) [x, y] = [[x[0], x[1], x[1], x[0]], [y[0], y[0], y[1], y[1]]];
+      lasso({ plot: plot.layout.meta?.plot, axis, x, y });
+      setTimeout(() => Plotly.update(plot, { selectedpoints: null }, { selections: [] }));
+    },
+    ...others,
+  });
+
+  // Plots come and go, so each gets its listeners when a gesture on it begins.
+  function watch(container, handlers) {
+    const listen = ({ target }) => {
+      const plot = target.closest?.(`${container} .js-plotly-plot`);
+      for (const [name, handler] of plot?.on ? Object.entries(events(handlers)) : []) {
+        const key = `own_${name}`;
+        if (plot[key]) plot.removeListener(name, plot[key]);
+        plot.on(name, (plot[key] = (event) => handler(event, plot)));
+      }
+    };
+    addEventListener("pointerdown", listen, true);
+  }
+
+  window.plotGestures = { watch };
+})();

@@ -1,0 +1,157 @@
+"""The commands that check a conclusion: conclusions, overturn and report."""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from influence_core import conclusions
+from influence_core.conclusions.inference import check_confidence, default_coefficient, result_of
+from influence_core.conclusions.overturning import CAUTION, largest_set
+from influence_core.design import units_for
+from influence_core.diagnostics.calibration import calibrate
+from influence_core.diagnostics.local import find_scheme
+from influence_core.diagnostics.review import default_scheme
+from influence_core.models.model import Model
+from influence_ui.cli.model import add_model_arguments, fit_model, model_warnings, print_warnings
+from influence_ui.cli.output import (
+    add_confidence_argument,
+    add_format_argument,
+    note,
+    print_csv,
+    print_json,
+    print_section,
+    print_text,
+    progress,
+)
+from influence_ui.cli.reading import reading_options
+from influence_ui.conclusions import words
+
+
+def add_parsers(subparsers: Any) -> None:
+    def command(name: str, summary: str, run: Any) -> argparse.ArgumentParser:
+        usage, description = "%(prog)s FILE FORMULA [options]", summary.capitalize() + "."
+        parser = subparsers.add_parser(name, help=summary, usage=usage, description=description)
+        parser.set_defaults(run=run)
+        add_model_arguments(parser)
+        parser.add_argument(
+            "--coefficient", metavar="NAME", help="default: the first after the intercept"
+        )
+        add_confidence_argument(parser)
+        return parser
+
+    summary = "test a coefficient without each unit, and without small sets"
+    add_format_argument(command("conclusions", summary, check))
+    parser = command("overturn", "find the fewest units that overturn a result", overturn)
+    parser.add_argument("--share", type=float, help="the largest share of the units to remove")
+    add_format_argument(parser)
+    parser = command("report", "write an HTML report, or its tables as a workbook", report)
+    parser.add_argument("--output", required=True, nargs="+", metavar="PATH", help=".html or .xlsx")
+    parser.add_argument("--perturb", metavar="SCHEME", help="default: one that suits the level")
+    parser.add_argument("--calibrate", action="store_true", help="take cutoffs from a bootstrap")
+
+
+def _coefficient(model: Model, args: argparse.Namespace) -> str:
+    """Checked before the long work starts."""
+    print_warnings(model)
+    name = args.coefficient or default_coefficient(model)
+    result_of(model, name, args.confidence)
+    return name
+
+
+def overturn(args: argparse.Namespace) -> int:
+    largest_set(1, args.share)
+    model = fit_model(args).model
+    name, units = _coefficient(model, args), units_for(model.design, args.level)
+    deletion = model.deletion(units, progress=progress)
+    found = conclusions.overturn(
+        model,
+        units,
+        deletion,
+        name,
+        confidence=args.confidence,
+        share=args.share,
+        progress=progress,
+    )
+    if args.format == "json":
+        print_json(
+            {
+                key: (chosen := found.sets[key]) and asdict(chosen)
+                for key in ("sign", "significance", "both")
+            }
+        )
+    elif args.format == "csv":
+        print_csv(found.table)
+    else:
+        print_text(words.verdict(name, found.full, args.confidence))
+        for change, chosen in found.sets.items():
+            print_text(f"\n{found.sentence(change)}")
+            if chosen:
+                print_text(f"  {found.level}: {', '.join(map(str, chosen.units))}")
+                print_text(f"  Without them: {chosen.estimate:.4g}, p = {chosen.p_value:.4g}")
+    for warning in dict.fromkeys(
+        w for chosen in found.sets.values() if chosen for w in chosen.warnings
+    ):
+        note(f"Warning: Without a set: {warning}")
+    note(f"Note: {CAUTION}")
+    return 0
+
+
+def check(args: argparse.Namespace) -> int:
+    fit = fit_model(args)
+    model, confidence = fit.model, args.confidence
+    name, units = _coefficient(model, args), units_for(model.design, args.level)
+    inputs = (model, units, model.deletion(units, progress=progress))
+    one = conclusions.leave_one_out(*inputs, name, confidence=confidence, progress=progress)
+    if args.format == "csv":
+        print_csv(one)
+        return 0
+    tables: dict[str, pd.DataFrame] = {
+        "coefficients": fit.coefficients(confidence),
+        "units": one,
+        "joint": conclusions.joint_influence(
+            *inputs, coefficient=name, confidence=confidence, progress=progress
+        ),
+    }
+    if fit.steps:
+        tables["what_if"] = fit.original.compare(fit, confidence)
+    if args.format == "json":
+        print_json(
+            {"coefficient": name, "level": units.level, **tables, "warnings": model_warnings(model)}
+        )
+        return 0
+    print_text(words.verdict(name, result_of(model, name, confidence), confidence))
+    print_section("Fixed effects", words.coefficients(tables["coefficients"]))
+    if fit.steps:
+        title = "What if: " + "; ".join(step.description for step in fit.steps)
+        print_section(title, words.comparison(tables["what_if"]))
+    print_text(f"\n{words.one_unit_summary(one, units.level)}")
+    print_section("One unit at a time", words.changers(one, units.level))
+    print_section("Joint influence", words.joint(tables["joint"], units.level))
+    return 0
+
+
+def report(args: argparse.Namespace) -> int:
+    from influence_ui.reporting import files
+    from influence_ui.reporting.contents import gather
+
+    check_confidence(args.confidence)
+    targets = [files.check_target(path) for path in args.output]
+    fit = fit_model(args)
+    model, name = fit.model, _coefficient(fit.model, args)
+    units, calibration = units_for(model.design, args.level), None
+    if args.calibrate:
+        scheme = (
+            find_scheme(model, args.perturb) if args.perturb else default_scheme(model, units.level)
+        )
+        local = {"scheme": scheme.key, "level": scheme.level_for(units.level)} if scheme else None
+        calibration = calibrate(model, units, local=local, progress=progress)
+    source = files.file_source(args.file, reading_options(args))
+    contents = gather(
+        fit, source, args.level, name, args.perturb, calibration, args.confidence, progress
+    )
+    for target in targets:
+        files.write(contents, target)
+        note(f"Wrote {target}.")
+    return 0

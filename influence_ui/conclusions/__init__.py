@@ -1,0 +1,1 @@
+"""The parts of the Conclusions page, and the banner of a what-if."""

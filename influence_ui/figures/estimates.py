@@ -1,0 +1,71 @@
+"""One coefficient's estimate and interval without each unit, against the full fit."""
+
+import numpy as np
+import pandas as pd
+
+from influence_core.conclusions.inference import Result
+from influence_core.design.units import Units
+from influence_ui.figures.index import unit_axis
+from influence_ui.figures.points import Cloud, Frame, Plot, padded
+from influence_ui.figures.style import accelerated, axis, figure
+from influence_ui.theme import ACCENT, ACCENT_PALE, FAINT, INK, MUTED
+
+_HEIGHT, _WIDTH = 320, 660
+_INTERVALS = 400  # with more units, only the outermost and those that change the result get one
+
+
+def estimates_plot(units: Units, table: pd.DataFrame, full: Result, name: str) -> Plot:
+    """`table` comes from `leave_one_out`."""
+    estimate, lower, upper = (table[key].to_numpy(float) for key in ("estimate", "lower", "upper"))
+    x, x_axis = unit_axis(units, None)
+    bottom, top = padded(np.append(lower, upper), full.lower, full.upper)
+    # Zero is drawn if it is near enough to matter.
+    near = bottom - (top - bottom) / 2 < 0 < top + (top - bottom) / 2
+    y_range = padded(np.array([bottom, top]), *[0.0] * near, low=0.03, high=0.03)
+    frame = Frame(x_axis["range"], y_range, _WIDTH, _HEIGHT - 70)
+    cloud = Cloud(units, x, estimate, frame, f"{name} without it")
+    changes = (table["change"] != "").to_numpy() & cloud.known
+    order = np.argsort(-np.nan_to_num(np.abs(estimate - full.estimate), nan=-1), kind="stable")
+    outermost = np.zeros(len(units), dtype=bool)
+    outermost[order[: _INTERVALS if len(units) <= _INTERVALS else 40]] = True
+    bars = []
+    for chosen, colour in ((outermost & ~changes & cloud.known, FAINT), (changes, ACCENT)):
+        at = order[chosen[order]][:_INTERVALS]
+        gap = np.full(len(at), None)
+        ends = {
+            "x": np.column_stack([x[at], x[at], gap]),
+            "y": np.column_stack([lower[at], upper[at], gap]),
+        }
+        style = {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "showlegend": False}
+        bars.append(
+            style
+            | {k: v.ravel().tolist() for k, v in ends.items()}
+            | {"line": {"color": colour, "width": 1.5}}
+        )
+    across = {"xref": "paper", "x0": 0, "x1": 1, "layer": "below"}
+    band = {
+        "type": "rect",
+        "y0": full.lower,
+        "y1": full.upper,
+        "fillcolor": ACCENT_PALE,
+        "opacity": 0.6,
+    }
+    centre = {"type": "line", "y0": full.estimate, "y1": full.estimate}
+    key = "Dashed line and band: all data. Filled points change the conclusion."
+    caption = {"text": key, "xref": "paper", "yref": "paper", "x": 0, "y": 1, "showarrow": False}
+    base = figure(
+        accelerated([*bars, *cloud.traces(changes), cloud.labels(order[changes[order]])]),
+        height=_HEIGHT,
+        xaxis=x_axis,
+        yaxis=axis(
+            f"{name[:24]} without the unit", range=y_range, zerolinecolor=INK, showgrid=False
+        ),
+        shapes=[
+            across | band | {"line": {"width": 0}},
+            across | centre | {"line": {"color": MUTED, "width": 1, "dash": "4px,3px"}},
+        ],
+        annotations=[
+            caption | {"xanchor": "left", "yanchor": "bottom", "font": {"size": 11, "color": MUTED}}
+        ],
+    )
+    return Plot(base, (cloud,))

@@ -1,0 +1,99 @@
+"""A part of a page that shows the results of jobs, and their progress until then."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from dash import ALL, Dash, Input, Output, ctx, dcc, html
+from dash.development.base_component import Component
+
+from influence_core.analyses import Analysis, Status, Task, Workspace
+from influence_core.errors import InfluenceError
+from influence_ui.components import failed, notice, progress
+from influence_ui.server import workspace
+
+_PATIENCE = 0.4  # seconds, within which a job shows no progress bar
+
+
+@dataclass(frozen=True)
+class Request:
+    task: Task
+    arguments: dict[str, Any]
+
+
+def attend(
+    space: Workspace, analysis: Analysis, request: Request, pressed: str | None, wait: float = 0.0
+) -> Status:
+    """A job's status, after acting on the button that was pressed: 'cancel', 'retry' or None."""
+    status = space.ask(analysis, request.task, wait=0 if pressed else wait, **request.arguments)
+    if pressed == "cancel" and status.state == "running":
+        return space.cancel(analysis, request.task, **request.arguments)
+    if pressed == "retry" and status.state in ("failed", "cancelled"):
+        return space.retry(analysis, request.task, **request.arguments)
+    return status
+
+
+def pressed(kind: str) -> str | None:
+    """'cancel' or 'retry'. A button that was only just drawn also triggers, but has no clicks."""
+    trigger = ctx.triggered_id
+    clicked = isinstance(trigger, dict) and kind in trigger and ctx.triggered[0]["value"]
+    return trigger[kind] if clicked else None
+
+
+def waiting(status: Status, kind: str) -> Component | None:
+    """Progress or the reason for a stop, with a button whose id is {kind: action}."""
+    if status.state == "running":
+        return progress(status.share, status.message or "Starting", {kind: "cancel"})
+    if status.done:
+        return None
+    return failed(status.message, {kind: "retry"}, cancelled=status.state == "cancelled")
+
+
+@dataclass(frozen=True)
+class Slot:
+    name: str
+
+    @dataclass
+    class Turn:
+        """One answer to the browser. If a job is still running, the browser asks again."""
+
+        kind: str
+        pressed: str | None
+        running: bool = False
+
+        def ask(self, analysis: Analysis, task: Task, **arguments: Any) -> Status:
+            status = attend(
+                workspace(), analysis, Request(task, arguments), self.pressed, _PATIENCE
+            )
+            self.running |= status.state == "running"
+            return status
+
+        def waiting(self, status: Status) -> Component | None:
+            return waiting(status, self.kind)
+
+    def layout(self) -> Component:
+        timer = dcc.Interval(id=f"{self.name}-poll", interval=600, max_intervals=0)
+        return html.Div([html.Div(id=self.name, className="stack slot"), timer])
+
+    def filled_by(self, app: Dash, *inputs: Any) -> Callable[[Callable[..., Any]], None]:
+        """Decorates a function of a `Turn` and the inputs' values, which returns the content."""
+        kind, poll = f"{self.name}-job", f"{self.name}-poll"
+
+        def register(fill: Callable[..., Any]) -> None:
+            @app.callback(
+                Output(self.name, "children"),
+                Output(poll, "max_intervals"),
+                Input(poll, "n_intervals"),
+                Input({kind: ALL}, "n_clicks"),
+                *inputs,
+                # A tick during a slow answer would discard that answer.
+                running=[(Output(poll, "disabled"), True, False)],
+            )
+            def answer(_: int, __: list[int], *values: Any) -> tuple[Any, int]:
+                turn = Slot.Turn(kind, pressed(kind))
+                try:
+                    return fill(turn, *values), -1 if turn.running else 0
+                except InfluenceError as error:
+                    return notice(str(error), "error"), 0
+
+        return register

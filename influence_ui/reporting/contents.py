@@ -1,0 +1,112 @@
+"""Everything that a report holds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from influence_core import conclusions
+from influence_core.api import Fit
+from influence_core.conclusions import Overturn, Step
+from influence_core.conclusions.inference import default_coefficient
+from influence_core.design import units_for
+from influence_core.design.units import Units
+from influence_core.diagnostics.calibration import Calibration
+from influence_core.diagnostics.local import LocalInfluence, find_scheme
+from influence_core.diagnostics.review import Review, default_scheme, review
+from influence_core.models.model import Model
+from influence_core.models.results import Deletion
+from influence_core.progress import Progress, silent
+from influence_core.tables import ReadOptions, describe
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str  # a path, from the place where the script is run
+    sha256: str
+    reading: ReadOptions | None  # None for a data frame that is not a file as it was read
+    example: str | None = None
+
+
+@dataclass(frozen=True)
+class Contents:
+    source: Source
+    model: Model
+    original: Model  # before the steps
+    steps: tuple[Step, ...]
+    units: Units
+    deletion: Deletion
+    local: LocalInfluence | None
+    benchmark: str
+    calibration: Calibration | None
+    one_unit: pd.DataFrame
+    overturn: Overturn
+    joint: pd.DataFrame
+
+    @cached_property
+    def review(self) -> Review:
+        return review(
+            self.model,
+            self.units,
+            self.deletion,
+            local=self.local,
+            calibration=self.calibration,
+            benchmark=self.benchmark,
+        )
+
+    @property
+    def comparison(self) -> pd.DataFrame | None:
+        confidence = self.overturn.confidence
+        return (
+            conclusions.compare_fits(self.original, self.model, confidence) if self.steps else None
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        sets = (chosen for chosen in self.overturn.sets.values() if chosen)
+        refits = (f"Without an overturning set: {w}" for chosen in sets for w in chosen.warnings)
+        return list(dict.fromkeys([*self.model.warnings, *refits]))
+
+    @property
+    def notes(self) -> list[str]:
+        reading = (note.text for note in describe(self.model.design.data).notes)
+        return [text for text in (*reading, *self.review.notes) if text not in self.warnings]
+
+
+def gather(
+    fit: Fit,
+    source: Source,
+    level: str | None,
+    coefficient: str | None,
+    scheme: str | LocalInfluence | None,
+    calibration: Calibration | None,
+    confidence: float,
+    progress: Progress = silent,
+) -> Contents:
+    """Compute it all here and now."""
+    model, units = fit.model, units_for(fit.model.design, level)
+    local = scheme if isinstance(scheme, LocalInfluence) else None
+    if not isinstance(scheme, LocalInfluence):
+        chosen = find_scheme(model, scheme) if scheme else default_scheme(model, units.level)
+        local = fit.local_influence(chosen.key, chosen.level_for(units.level)) if chosen else None
+    name, deletion = (
+        coefficient or default_coefficient(model),
+        model.deletion(units, progress=progress),
+    )
+    inputs = (model, units, deletion)
+    return Contents(
+        source,
+        model,
+        fit.original.model,
+        fit.steps,
+        units,
+        deletion,
+        local,
+        "two_sd",
+        calibration,
+        conclusions.leave_one_out(*inputs, name, confidence=confidence, progress=progress),
+        conclusions.overturn(*inputs, name, confidence=confidence, progress=progress),
+        conclusions.joint_influence(
+            *inputs, coefficient=name, confidence=confidence, progress=progress
+        ),
+    )

@@ -1,0 +1,148 @@
+"""The report as one HTML file that needs nothing else."""
+
+import datetime
+import json
+from importlib import metadata
+from pathlib import Path, PurePath
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from influence_core.conclusions import coefficient_table
+from influence_core.conclusions.inference import describe_tests
+from influence_core.conclusions.overturning import CAUTION
+from influence_core.diagnostics.review import Ranking
+from influence_core.diagnostics.schemes import find_scheme
+from influence_core.measures import PANELS, REFERENCES
+from influence_core.measures.local import DISPLACEMENTS
+from influence_ui.conclusions import words
+from influence_ui.figures.estimates import estimates_plot
+from influence_ui.figures.exhibits import exhibit_figure
+from influence_ui.figures.index import index_figure
+from influence_ui.figures.style import Figure
+from influence_ui.formatting import cell, number
+from influence_ui.model.facts import fit_notes, fit_size, spread_table
+from influence_ui.reporting.contents import Contents
+from influence_ui.reporting.script import script
+
+_LISTED = 100  # rows of a table; the workbook has them all
+
+
+def report_html(contents: Contents) -> str:
+    from plotly.offline import get_plotlyjs
+
+    model, found, level = contents.model, contents.overturn, contents.units.level
+    comparison, exhibits = contents.comparison, model.exhibits()
+    figures = {
+        "index": index_figure(contents.review),
+        "estimates": estimates_plot(
+            contents.units, contents.one_unit, found.full, found.coefficient
+        ).figure(),
+        **{e.key: exhibit_figure(e) for e in exhibits if e.kind != "table"},
+    }
+    variances = spread_table(model).dropna(axis=1, how="all")
+    titles = {"std_error": "Std. error", "sd": "Std. deviation"}
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.globals |= {"cell": cell, "aligned": _aligned, "listed": _LISTED}
+    template = environment.from_string(Path(__file__).with_name("report.html").read_text("utf-8"))
+    return template.render(
+        contents=contents,
+        name=PurePath(contents.source.name).name
+        if contents.source.reading
+        else contents.source.name,
+        made=f"Influence Explorer {_version()} on {datetime.date.today():%Y-%m-%d}",
+        size=fit_size(model),
+        notes=dict.fromkeys([*fit_notes(model), *contents.notes]),
+        verdict=words.verdict(found.coefficient, found.full, found.confidence),
+        coefficients=words.coefficients(coefficient_table(model, found.confidence)),
+        variances=variances.rename(columns=lambda name: titles.get(name, name.capitalize())),
+        exhibits=exhibits,
+        comparison=None if comparison is None else words.comparison(comparison),
+        flagged={r.units.level: _flagged(r) for r in contents.review.rankings},
+        one_unit=words.one_unit_summary(contents.one_unit, level),
+        changers=words.changers(contents.one_unit, level),
+        overturning=words.overturning(found).replace("", None).dropna(axis=1, how="all"),
+        caution=CAUTION,
+        joint=words.joint(contents.joint, level),
+        words=words,
+        methods=_methods(contents),
+        references=sorted(REFERENCES[key] for key in _cited(contents)),
+        script=script(contents),
+        figures=_embedded(figures),
+        plotly=Markup(get_plotlyjs()),
+    )
+
+
+def _version() -> str:
+    try:
+        return metadata.version("influence-explorer")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+def _aligned(frame: pd.DataFrame, column: str) -> bool:
+    texts = frame[column].dropna().map(cell)
+    return column != frame.columns[0] and bool(texts.str.match(r"[-+−<–\d]|$").all())
+
+
+def _flagged(ranking: Ranking) -> pd.DataFrame:
+    chosen = ranking.order[: int(ranking.flagged.sum())]
+    values = {
+        v.panel.label: [
+            number(value) + " ●" * bool(flag)
+            for value, flag in zip(v.values[chosen], v.flagged[chosen], strict=True)
+        ]
+        for v in ranking.verdicts.values()
+        if v.main
+    }
+    return pd.DataFrame(
+        {"Unit": ranking.units.labels[chosen], "Rows": ranking.units.sizes[chosen], **values}
+    )
+
+
+def _cited(contents: Contents) -> set[str]:
+    tests = {"satterthwaite"} if "Satterthwaite" in describe_tests(contents.model) else set()
+    local = {"zhu_lee"} if contents.local else set()
+    return (
+        {*contents.model.references, "broderick"}
+        | tests
+        | local
+        | ({"ghapani"} if contents.calibration else set())
+    )
+
+
+def _methods(contents: Contents) -> str:
+    model, level, local = contents.model, contents.units.level, contents.local
+    measures = "; ".join(PANELS[key].label for key in model.main_panels())
+    parts = [
+        f"{model.description}. Coefficients were assessed by {describe_tests(model)}.",
+        f"Each {level} was left out in turn, with all parameters estimated again, giving: {measures}.",
+        "Cook's distances use the full fit's metric and are not divided by the number of parameters.",
+    ]
+    if local:
+        scheme, kind = (
+            find_scheme(model, local.scheme).label,
+            DISPLACEMENTS[local.displacement].label,
+        )
+        parts.append(f"Local influence used the perturbation '{scheme}' by {local.level} ({kind}).")
+    parts += [
+        contents.calibration.description if contents.calibration else "Cutoffs are rules of thumb.",
+        "Small sets that overturn the result were sought greedily and confirmed by refitting, so "
+        "their sizes are upper bounds.",
+    ]
+    return " ".join(parts)
+
+
+def _embedded(figures: dict[str, Figure]) -> Markup:
+    """JSON that no label can break out of. WebGL would print blank, so all is SVG."""
+    for key, figure in figures.items():
+        traces = [t | {"type": "scatter"} for t in figure["data"]]
+        figures[key] = {"data": traces, "layout": figure["layout"] | {"width": 720}}
+
+    def simple(value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+    return Markup(json.dumps(figures, default=simple).replace("<", "\\u003c"))

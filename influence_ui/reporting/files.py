@@ -1,0 +1,54 @@
+"""Write the report of a fit that was made in Python or on the command line."""
+
+import hashlib
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from influence_core.errors import DataError, InfluenceError
+from influence_core.tables import ReadOptions, describe, load_table
+from influence_ui.reporting.contents import Contents, Source
+from influence_ui.reporting.document import report_html
+from influence_ui.reporting.sheets import report_workbook
+
+
+def file_source(path: str, reading: ReadOptions) -> Source:
+    with Path(path).open("rb") as file:
+        return Source(
+            str(Path(path).resolve()), hashlib.file_digest(file, "sha256").hexdigest(), reading
+        )
+
+
+def frame_source(data: pd.DataFrame) -> Source:
+    """The file behind a frame, but only if reading it again gives that very frame."""
+    found = describe(data)
+    with suppress(InfluenceError):
+        reading = ReadOptions.of(found.options)
+        if found.path and load_table(found.path, reading).equals(data):
+            return file_source(found.path, reading)
+    return Source("A data frame", hashlib.sha256(data.to_csv().encode()).hexdigest(), None)
+
+
+def check_target(path: str | os.PathLike[str]) -> Path:
+    target = Path(path)
+    if target.suffix.lower() not in (".html", ".htm", ".xlsx") or not target.parent.is_dir():
+        raise DataError(
+            f"{path} cannot hold a report. Name an .html or .xlsx file in a folder that exists."
+        )
+    return target
+
+
+def write(contents: Contents, target: Path) -> None:
+    if contents.source.reading and target.resolve() == Path(contents.source.name):
+        raise DataError(f"{target} is the data file. Give the report another name.")
+    workbook = target.suffix.lower() == ".xlsx"
+    try:
+        target.write_bytes(
+            report_workbook(contents) if workbook else report_html(contents).encode()
+        )
+    except OSError as error:
+        raise DataError(
+            f"{target} cannot be written: {error.strerror}. Choose another place."
+        ) from None
