@@ -37,8 +37,8 @@ CARDS = {
     "Joint influence": (Slot("conclusions-joint"), sections.together, QUERY),
 }
 _HELP = {
-    "One unit at a time": "The estimate and its interval without each unit. Click a point, or drag a lasso, to select.",
-    "The smallest set that overturns it": "Each set is confirmed by a refit. A smaller one may exist.",
+    "One unit at a time": "The estimate and interval without each unit. Click or lasso to select.",
+    "The smallest set that overturns it": "Confirmed by refits. A smaller set may exist.",
     "Joint influence": words.JOINT_HELP,
 }
 _CHOICES = ("coefficient", "level", "confidence")

@@ -1,6 +1,8 @@
 """Data that all tests share."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -29,3 +31,12 @@ def shared(path):
 def missing_tool(reason):
     """Skip on a developer's machine, but fail in CI, which installs every tool."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def run_script(text, folder):
+    """What a Python script prints, when run by itself in `folder`."""
+    (folder / "script.py").write_text(text, encoding="utf-8")
+    command = [sys.executable, "-X", "utf8", "script.py"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

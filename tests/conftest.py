@@ -1,5 +1,18 @@
 import os
 
+import pytest
+
 # Small matrices gain nothing from threads, and parallel test workers would fight over them.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from tests.browser.harness import chromium, chromium_path
+    from tests.catalogue import missing_tool
+
+    if chromium_path() is None:
+        missing_tool("Chromium is not installed. Put it on the PATH, or set CHROMIUM to it.")
+    with chromium() as launched:
+        yield launched

@@ -87,7 +87,7 @@ EXAMPLES = {
             "Measurement error (simulated)",
             "simulated_pressure.csv",
             "pressure ~ sodium + age + (1 | clinic)",
-            "Sodium is measured with known error. Row 17 was planted: is it the one that stands out?",
+            "Sodium is measured with known error. Row 17 was planted, and should stand out.",
             "Simulated for this project; not real patients",
             {"error_variance": {"sodium": 0.16}},
             level="row",

@@ -212,7 +212,8 @@ class Cells:
                 Answer(label, {"similar_labels": {self.name: key}})
                 for key, label in (("merge", "Merge them"), ("keep", "Keep them apart"))
             )
-            text = f"In '{self.name}', labels that differ only in case or spacing were kept apart: {shown}."
+            text = f"In '{self.name}', labels differ only in case or spacing, and are kept apart: "
+            text += f"{shown}."
             self.context.notes.append(Note(text, self.name, answers))
 
     def _categorical(self, present: Mask, names: list[str]) -> pd.Series:

@@ -52,7 +52,7 @@ def numbers(frame: pd.DataFrame, column: str) -> Floats:
     if types.is_datetime64_any_dtype(series):
         series = series - pd.Timestamp(0, tz=series.dt.tz).as_unit("s")
     if types.is_timedelta64_dtype(series):
-        series = series / np.timedelta64(1, "D")
+        series = series.dt.total_seconds() / 86400
     if series.dtype.kind in "biuf":
         return series.to_numpy(dtype=float, na_value=np.nan)
     levels, info = labels(frame, column), column_info(frame, column)

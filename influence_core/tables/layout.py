@@ -230,7 +230,7 @@ def _aligned(
             f"Line {grid.lines[row]:,} has {grid.fields[row]} cells, but the table has {width} "
             f"columns. A separator inside a cell needs quotation marks around the cell. {remedy}"
         )
-    short = kept[fields < min(width, max(np.flatnonzero(used)) + 1)]
+    short = kept[fields < min(width, int(np.flatnonzero(used)[-1]) + 1)]
     if len(short):
         text = f"Line {grid.lines[short[0]]:,} has only {grid.fields[short[0]]} of {width} cells"
         if grid.separator == " ":

@@ -20,7 +20,11 @@ def spell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if isinstance(value, float | np.floating):
-        return str(int(value)) if float(value).is_integer() and abs(value) < 1e21 else str(value)
+        return (
+            str(int(value))
+            if float(value).is_integer() and abs(float(value)) < 1e21
+            else str(value)
+        )
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return str(value)

@@ -71,7 +71,7 @@ class ReadOptions:
             name: {**present[name], **value} if isinstance(value, Mapping) else value
             for name, value in changes.items()
         }
-        return replace(self, **merged)
+        return self.with_choices(merged)
 
     def with_choices(self, choices: Mapping[str, Any]) -> "ReadOptions":
         """With these in place of the present ones."""

@@ -1,10 +1,10 @@
 """Wide repeated measures (week0, week1, …) to one row for each occasion."""
 
-import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -64,13 +64,18 @@ def lengthen(columns: Mapping[str, RawColumn], options: ReadOptions) -> dict[str
 
 def _occasions(names: Sequence[str]) -> list[str]:
     """What is left of each name without the start and the end that all share."""
-    start = len(os.path.commonprefix(list(names)).rstrip("0123456789"))
-    end = len(os.path.commonprefix([name[::-1] for name in names]).rstrip("0123456789"))
+    start, end = _shared(names), _shared([name[::-1] for name in names])
     middles = [name[start : len(name) - end] for name in names]
     if all(re.fullmatch(r"\d+(\.\d+)?", middle) for middle in middles):
         return middles
     cut = max(names[0].rfind(mark, 0, start) for mark in "._ ") + 1
     return [name[cut:] for name in names]
+
+
+def _shared(names: Sequence[str]) -> int:
+    """The length of the common start, short of any number that it runs into."""
+    same = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return len("".join(letters[0] for letters in same).rstrip("0123456789"))
 
 
 def _times(occasions: list[str], rows: int) -> pd.Series:

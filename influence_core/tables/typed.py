@@ -71,7 +71,7 @@ def _plain(values: pd.Series) -> pd.Series:
     if kind in ("decimal", "floating", "mixed-integer-float", "empty"):
         return values.astype(float)
     if values.dtype.kind == "m":
-        return values / np.timedelta64(1, "D")
+        return values.dt.total_seconds() / 86400
     return values.map(str, na_action="ignore") if kind.startswith("mixed") else values
 
 

@@ -145,7 +145,7 @@ def _records(frame: pd.DataFrame) -> str:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    parts = []
+    parts: list[Any] = []
     for name, column in frame.items():
         values = column.to_numpy()
         if values.dtype.kind in "iuf":

@@ -73,7 +73,10 @@ def one_unit(slot: Slot.Turn, asked: Question) -> Any:
 def what_if(slot: Slot.Turn, asked: Question) -> list[Any]:
     analysis, picked = asked.analysis, asked.picked
     if picked is None and not analysis.steps:
-        text = "Select units in a plot or table, here or on Explore, or type their ids above. Both fits then appear side by side."
+        text = (
+            "Select units in a plot or table, here or on Explore, or type their ids above. "
+            "Both fits then appear side by side."
+        )
         return [html.P(text, className="help")]
     explore = dcc.Link(
         "Explore what remains", href=asked.address.link("explore"), className="button"

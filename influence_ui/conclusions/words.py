@@ -18,18 +18,19 @@ NO_JOINT = "No such set was found."
 
 
 def verdict(name: str, full: Result, confidence: float) -> str:
-    p = p_value(full.p_value)
+    p, interval = p_value(full.p_value), _interval(full.lower, full.upper)
+    test = f"p {p}" if p.startswith("<") else f"p = {p}"
+    word = "significant" if full.significant(confidence) else "not significant"
     return (
-        f"{name} is {number(full.estimate, 4)} ({confidence:.0%} interval {_interval(full.lower, full.upper)}, "
-        f"p {p if p.startswith('<') else '= ' + p}): {'' if full.significant(confidence) else 'not '}"
-        f"significant at the {1 - confidence:.0%} level."
+        f"{name} is {number(full.estimate, 4)} ({confidence:.0%} interval {interval}, {test}): "
+        f"{word} at the {1 - confidence:.0%} level."
     )
 
 
 def one_unit_summary(table: pd.DataFrame, level: str) -> str:
     known = table[table["estimate"].notna()]
     if known.empty:
-        return f"The coefficient cannot be estimated without any one {level}. {table['status'].iloc[0]}"
+        return f"No {level} can be left out. {table['status'].iloc[0]}"
     changed = int((table["change"] != "").sum())
     text = f"No single {level} changes its sign or significance."
     if changed:
@@ -42,15 +43,14 @@ def one_unit_summary(table: pd.DataFrame, level: str) -> str:
             "it sig", "it is sig"
         )
     low, high = (
-        known.loc[place] for place in (known["estimate"].idxmin(), known["estimate"].idxmax())
+        f"{number(end['estimate'], 4)}, without {unit_name(level, end['unit'])}"
+        for _, end in known.sort_values("estimate").iloc[[0, -1]].iterrows()
     )
-    text += (
-        f" The estimate ranges from {number(low['estimate'], 4)}, without {unit_name(level, low['unit'])}, "
-        f"to {number(high['estimate'], 4)}, without {unit_name(level, high['unit'])}."
-    )
+    text += f" The estimate ranges from {low}, to {high}."
     doubtful = table[table["status"] != OK]
     if len(doubtful):
-        text += f" Take care with {unit_names(level, doubtful['unit'], 4)}. {doubtful['status'].iloc[0]}"
+        text += f" Take care with {unit_names(level, doubtful['unit'], 4)}. "
+        text += doubtful["status"].iloc[0]
     return text
 
 
@@ -95,7 +95,7 @@ def overturning(found: Overturn) -> pd.DataFrame:
 
 def joint(table: pd.DataFrame, level: str) -> pd.DataFrame:
     remarks = zip(table["masked"], table["change"], strict=True)
-    return pd.DataFrame(
+    shown = pd.DataFrame(
         {
             "Without": [unit_names(level, units) for units in table["units"]],
             "Move, in std. errors": [f"{move:.2f}" for move in table["together"]],
@@ -107,6 +107,7 @@ def joint(table: pd.DataFrame, level: str) -> pd.DataFrame:
             ],
         }
     )
+    return shown if any(shown["Remark"]) else shown.drop(columns="Remark")
 
 
 def comparison(table: pd.DataFrame) -> pd.DataFrame:

@@ -24,7 +24,7 @@ def from_form(
 ) -> ReadOptions:
     """`act` is the button: 'answer NOTE ANSWER' and 'stack SERIES' each add a choice."""
     found = found or Description()
-    edited = {
+    edited: dict[str, Any] = {
         n: values[n] or None
         for n in FILE_FIELDS
         if (values[n] or "") != shown_value(n, before, found)
@@ -48,8 +48,8 @@ def from_form(
     ):
         # These are other columns, to which the earlier choices do not apply.
         kept = {name: getattr(options, name) for name in FILE_FIELDS}
-        return ReadOptions(
-            **kept | ({"header_row": edited.get("header_row")} if other_sheet else {})
+        return ReadOptions.of(
+            kept | ({"header_row": edited.get("header_row")} if other_sheet else {})
         )
     return _renamed(_without_lost_columns(options, before), found, columns)
 

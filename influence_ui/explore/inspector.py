@@ -198,7 +198,8 @@ def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
 
 def _measures(scene: Scene, picked: Picked, refit: Deletion | None) -> list[Component | None]:
     ranking, unit = scene.review.at(picked.units.level), picked.single
-    main, others = [], []
+    main: list[tuple[str, float, str, str]] = []
+    others: list[tuple[str, float, str, str]] = []
     ranked = ranking.verdicts if ranking and unit is not None else {}
     if refit is not None:
         # These have no peers at hand, so they get a value but no rank.

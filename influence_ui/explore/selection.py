@@ -69,7 +69,7 @@ def search(text: str, levels: Sequence[Units]) -> Selection:
                 break
     whole = len(_matches(units, text)) > 0  # an id may hold a comma
     words = [text] if whole else [word.strip() for word in text.split(",") if word.strip()]
-    found = []
+    found: list[int] = []
     for word in words:
         matches = _matches(units, word)
         if len(matches) > 1:

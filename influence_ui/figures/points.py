@@ -17,7 +17,7 @@ THIN_FROM = 1000  # points of one kind on one pair of axes
 _CELL = 6  # pixels; thinning keeps one point in each square this wide
 _MAX_RINGS = 40_000  # past this, rings that would lie on top of each other are drawn once
 _LABEL_LENGTH = 16
-_LETTER, _LINE, _GAP = 6.6, 12.0, 5.0  # pixels
+_LETTER, _LINE, _GAP = 6.6, 12.0, 7.0  # pixels
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Cloud:
         return {
             "type": "scatter",
             "mode": "markers+text",  # an invisible marker keeps the text clear of the point
-            "marker": {"size": 9, "opacity": 0},
+            "marker": {"size": 13, "opacity": 0},
             "x": self.x[ranked[placed]].tolist(),
             "y": self.y[ranked[placed]].tolist(),
             "text": [plain(texts[i], _LABEL_LENGTH) for i in placed],

@@ -111,7 +111,7 @@ def _variances(found: pd.DataFrame) -> Component | None:
         "correlation": "As a correlation",
     }
     frame = found.dropna(axis=1, how="all").rename(columns=titles)
-    formats = {titles["correlation"]: number, titles["sd"]: _figure}
+    formats: dict[str, Any] = {titles["correlation"]: number, titles["sd"]: _figure}
     shown = table(frame, "Variances", formats=formats, limit=len(frame))
     return _section("Variances", "What varies beyond the fixed effects.", shown)
 

@@ -119,8 +119,8 @@ def _methods(contents: Contents) -> str:
     measures = "; ".join(PANELS[key].label for key in model.main_panels())
     parts = [
         f"{model.description}. Coefficients were assessed by {describe_tests(model)}.",
-        f"Each {level} was left out in turn, with all parameters estimated again, giving: {measures}.",
-        "Cook's distances use the full fit's metric and are not divided by the number of parameters.",
+        f"Each {level} was left out in turn and the model fitted again, giving: {measures}.",
+        "Cook's distances use the full fit's metric, undivided by the number of parameters.",
     ]
     if local:
         scheme, kind = (

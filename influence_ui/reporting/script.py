@@ -26,15 +26,13 @@ def script(contents: Contents) -> str:
     if contents.steps:
         lines.append("original = fit")
         lines += [f"fit = fit.{s.action}({list(s.units)!r}, {s.level!r})" for s in contents.steps]
-    lines.append(
-        f"level, coefficient, confidence = {found.level!r}, {found.coefficient!r}, {found.confidence!r}"
-    )
+    lines.append(f"level, coefficient = {found.level!r}, {found.coefficient!r}")
+    lines.append(f"confidence = {found.confidence!r}")
     judged = ["level"]
     if local := contents.local:
+        scheme = [repr(local.scheme), repr(local.level)]
         settings = {"parameters": local.parameters, "displacement": local.displacement}
-        lines.append(
-            f"local = {_call('fit.local_influence', [repr(local.scheme), repr(local.level)], settings)}"
-        )
+        lines.append(f"local = {_call('fit.local_influence', scheme, settings)}")
         judged.append("influence=local")
     if calibration := contents.calibration:
         settings = {name: getattr(calibration, name) for name in ("replicates", "alpha", "seed")}

@@ -2,22 +2,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.browser.harness import chromium, chromium_path, serve, watched_page
-from tests.catalogue import missing_tool
+from tests.browser.harness import serve, watched_page
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
         if Path(__file__).parent in item.path.parents:
             item.add_marker(pytest.mark.browser)
-
-
-@pytest.fixture(scope="session")
-def browser():
-    if chromium_path() is None:
-        missing_tool("Chromium")
-    with chromium() as launched:
-        yield launched
 
 
 @pytest.fixture(scope="session")

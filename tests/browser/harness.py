@@ -52,25 +52,26 @@ def free_port():
 
 
 @contextmanager
-def serve(folder, port=None, **environment):
-    """Run `python app.py` on loopback with its data and log in `folder`; yields its URL."""
+def serve(folder, port=None, command=None, **environment):
+    """Run `python app.py`, or `command`, with its data and log in `folder`; yields its URL."""
     folder, port = Path(folder), port or free_port()
     folder.mkdir(parents=True, exist_ok=True)
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("INFLUENCE_")}
     own = {"INFLUENCE_DATA_DIR": str(folder / "data"), "INFLUENCE_CACHE_DIR": str(folder / "cache")}
-    command = [sys.executable, "app.py", "--port", str(port)]
+    command = command or [sys.executable, str(ROOT / "app.py")]
+    own["INFLUENCE_PORT"] = str(port)
     with (folder / "server.log").open("a") as log:
         process = subprocess.Popen(
-            command, cwd=ROOT, env=inherited | own | environment, stdout=log, stderr=log
+            command, cwd=folder, env=inherited | own | environment, stdout=log, stderr=log
         )
     try:
-        _wait_for_port(process, port, folder / "server.log")
+        wait_for_port(process, port, folder / "server.log")
         yield f"http://127.0.0.1:{port}"
     finally:
-        _stop(process)
+        stop(process)
 
 
-def _wait_for_port(process, port, log):
+def wait_for_port(process, port, log):
     deadline = time.monotonic() + PATIENCE
     while process.poll() is None and time.monotonic() < deadline:
         with socket.socket() as probe:
@@ -80,7 +81,7 @@ def _wait_for_port(process, port, log):
     raise RuntimeError(f"The server did not start:\n{log.read_text()}")
 
 
-def _stop(process):
+def stop(process):
     if process.poll() is not None:
         return
     family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]

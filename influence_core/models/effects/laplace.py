@@ -154,7 +154,7 @@ class Laplace:
 
         def height(effects: Floats) -> float:
             values, _ = density.values(eta + dot(loadings, effects[places]))
-            return weights @ values - effects @ effects / 2
+            return float(weights @ values - effects @ effects / 2)
 
         for _ in range(ITERATIONS):
             mode = Mode.at(density, eta, loadings, effects[places])
@@ -200,7 +200,13 @@ class Laplace:
         score = weights * mode.score
         by_loading += score[:, None] * mode.effects
         return Integral(
-            value, score + by_eta, by_loading, mode.value + by_weight, mode.eta, spread, powers
+            float(value),
+            score + by_eta,
+            by_loading,
+            mode.value + by_weight,
+            mode.eta,
+            spread,
+            powers,
         )
 
     def _inner_columns(self, power: Power) -> np.ndarray:

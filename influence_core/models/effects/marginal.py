@@ -73,7 +73,7 @@ def lower_factor(covariance: Floats, rank: int) -> Floats:
     root = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :rank]
     upper = np.linalg.qr(root.T, mode="r")
     factor = np.zeros(covariance.shape)
-    factor[:, :rank] = upper.T * np.where(np.diag(upper) < 0, -1, 1)
+    factor[:, :rank] = np.transpose(upper) * np.where(np.diag(upper) < 0, -1, 1)
     return factor
 
 

@@ -73,7 +73,9 @@ def sample(
         error = ball.shift_bound(removal.profile.deviance(optimum.problem.freedom))
         if error < 2 * _AIM:
             return ball, removal
-        radius *= max((_AIM / error) ** (1 / stencil.degree), 0.2) if np.isfinite(error) else 0.5
+        radius *= (
+            max(float(_AIM / error) ** (1 / stencil.degree), 0.2) if np.isfinite(error) else 0.5
+        )
     return None
 
 

@@ -86,7 +86,8 @@ def gradients(problem: Problem, cross: Cross, phi: Floats, held: Floats | None =
         logdet.append(information)
         rss.append(-mixed[..., 0].mT @ mixed[..., 0])
         held_rss.append(-mixed[..., 1].mT @ mixed[..., 1])
-    return Gradients(profile, *map(cone.gradient, (logdet, rss, held_rss)), typical, reach)
+    by_logdet, by_rss, by_held = (cone.gradient(part) for part in (logdet, rss, held_rss))
+    return Gradients(profile, by_logdet, by_rss, by_held, typical, reach)
 
 
 def roots_of(typical: list[Floats]) -> list[Floats]:
@@ -162,7 +163,9 @@ def _joined(parts: list[Gradients]) -> Gradients:
     profiles = [part.profile for part in parts]
     return Gradients(
         Profile(*(join(profiles, field.name) for field in fields(Profile))),
-        *(join(parts, name) for name in ("logdet", "rss", "held_rss")),
+        join(parts, "logdet"),
+        join(parts, "rss"),
+        join(parts, "held_rss"),
         [np.concatenate(blocks) for blocks in zip(*(part.typical for part in parts), strict=True)],
         join(parts, "reach"),
     )

@@ -89,7 +89,7 @@ def _axes(optimum: Optimum) -> Floats:
     design = optimum.problem.design
     blocks = [np.linalg.cholesky(optimum.profile.inverse[0])]
     for term, root, rank in zip(design.terms, optimum.roots, optimum.ranks, strict=True):
-        spread = np.linalg.qr(np.linalg.inv(root[0]), mode="r").T
+        spread = np.linalg.qr(np.linalg.inv(root[0])).R.T
         blocks += [spread[c:, c:] / np.sqrt(len(term.grouping.labels)) for c in range(rank)]
     return joined([*blocks, np.array([[np.sqrt(2 / design.n)]])])
 

@@ -139,9 +139,8 @@ class Optimum:
         moves = flat + np.outer(self.phi, scale)
         to_design = self.problem.to_design
         reach = np.abs(to_design).sum(axis=1, keepdims=True)
-        return np.vstack([np.abs(to_design @ moves) > 1e-5 * reach, np.abs(scale) > 1e-5]).any(
-            axis=1
-        )
+        moved = np.vstack([np.abs(to_design @ moves) > 1e-5 * reach, np.abs(scale) > 1e-5])
+        return moved.sum(axis=1) > 0
 
     def theta(self, phi: Floats, variance: Floats) -> Floats:
         """(U, R + 1) on the design's scale, the residual variance last."""

@@ -34,7 +34,9 @@ def approximate(ledger: Ledger, likelihoods: Likelihoods) -> tuple[Updates, Mask
     optimum, coordinates = ledger.optimum, ledger.optimum.coordinates
     expansion, _ = expand(likelihoods, optimum.phi, coordinates.axes, optimum.step)
     firm = (np.linalg.eigvalsh(np.nan_to_num(expansion.information)) > WEAK).all(axis=1)
-    return updates(expansion, coordinates.tangent, optimum.variance, optimum.problem.reml), firm
+    return updates(
+        expansion, coordinates.tangent, optimum.variance, optimum.problem.reml
+    ), np.asarray(firm)
 
 
 def refit(ledger: Ledger, which: Ints) -> Mask:

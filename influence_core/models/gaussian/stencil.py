@@ -81,7 +81,7 @@ class Stencil:
         result = np.empty((len(x), *places.shape[:-1]))
         for axes in combinations_with_replacement(range(self.dimension), order):
             value = factors[axes] @ (coefficients[places[axes]] * monomials)
-            result[:, *axes] = result[:, *axes[::-1]] = value
+            result[:, *axes] = result[:, *axes[::-1]] = value  # type: ignore[index]
         return result
 
     @cached_property

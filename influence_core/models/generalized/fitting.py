@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -148,7 +149,7 @@ def _snapped(problem: Problem, marginal: Marginal, point: Floats) -> Floats:
 
 
 def enough_points(problem: Problem, found: Solution) -> tuple[int, float]:
-    """The fewest points, no fewer than those used, that agree with the next number up; and how well."""
+    """The fewest points, from those used up, that agree with the next number; and how well."""
     ladder = _LADDERS[problem.predictor.z.shape[1]]
     choices = [points for points in ladder if points >= min(found.points, ladder[-2])]
 
@@ -157,9 +158,9 @@ def enough_points(problem: Problem, found: Solution) -> tuple[int, float]:
         return np.append(gradient @ found.axes, value)
 
     last = measure(choices[0])
-    for points, finer in zip(choices, choices[1:], strict=False):
+    for points, finer in pairwise(choices):
         better = measure(finer)
         error, last = float(np.abs(better - last).max()), better
         if error < _ACCURACY:
-            break
-    return points, error
+            return points, error
+    return choices[-2], error

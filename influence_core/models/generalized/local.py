@@ -61,9 +61,9 @@ def _mixed(optimum: Optimum) -> Mixed:
 def _axes(optimum: Optimum, mixed: Mixed) -> Floats:
     """Directions of about one standard error, among the parameters that are free."""
     problem = optimum.problem
-    free = mixed.factor.any(axis=0)[problem.coordinates.free[1]]
+    free = np.count_nonzero(mixed.factor, axis=0).astype(bool)[problem.coordinates.free[1]]
     axes = optimum.solution.axes[np.append(np.ones(problem.p, dtype=bool), free)]
-    return np.linalg.qr(axes.T, mode="r").T
+    return np.linalg.qr(axes.T).R.T
 
 
 class _Expectation:

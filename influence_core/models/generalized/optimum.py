@@ -1,4 +1,4 @@
-"""The likelihood at its maximum: the information, and the linear model that approximates it there."""
+"""The likelihood at its maximum: its information, and the linear model that approximates it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -39,7 +39,7 @@ class Optimum:
             self.value = kernel.integrate(problem.response, self.eta, self.loadings, weights).value
         if not np.isfinite(self.value):
             raise ModelError(
-                "The fit did not converge: the likelihood cannot be computed at its last estimates. "
+                "The fit did not converge: the likelihood cannot be computed where it ended. "
                 "Check the offset, which must be on the scale of the link, and extreme predictors."
             )
         self.effects = kernel.effects  # (q,) û

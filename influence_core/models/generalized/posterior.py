@@ -1,6 +1,6 @@
 """The distribution of the standardised effects u given the data, as weighted points.
 
-Quadrature serves one grouping factor with few effects. Otherwise the points are drawn by Hamiltonian
+Quadrature serves one grouping factor with few effects. Otherwise the points come from Hamiltonian
 Monte Carlo, split so that the normal approximation N(û, H⁻¹) is followed exactly and only what
 is left of the log-density needs steps (Shahbaba, Lan, Johnson and Neal 2014).
 """

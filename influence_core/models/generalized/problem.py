@@ -1,4 +1,4 @@
-"""A generalized design in well-conditioned coordinates: columns of mean square 1 on the link scale."""
+"""A generalized design in well-conditioned coordinates: columns of mean square 1."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -181,7 +181,7 @@ class Quadrature:
     def _expectations(
         self, density: Density, peak: Peak, loadings: Floats, weights: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """With t = (1, z): (G,) total mass, (G, 1 + K, 1 + K) E tt′, (n, 1 + K) w E ℓ′t, (n,) E ℓ."""
+        """With t = (1, z): (G,) mass, (G, 1 + K, 1 + K) E tt′, (n, 1 + K) w E ℓ′t, (n,) E ℓ."""
         n, size = loadings.shape
         moments = np.zeros((len(self.places), (size + 1) ** 2))
         slopes, heights = np.zeros((n, size + 1)), np.zeros(n)

@@ -3,6 +3,7 @@
 Parameters are moves (B, s) from the fit along `Optimum.axes`, so they are in standard errors.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -54,9 +55,7 @@ class Clusters:
         """None if some factors are crossed."""
         design = optimum.problem.design
         chain = sorted(design.groupings.values(), key=lambda grouping: -len(grouping.labels))
-        if any(
-            inner.parents(outer) is None for inner, outer in zip(chain, chain[1:], strict=False)
-        ):
+        if any(inner.parents(outer) is None for inner, outer in itertools.pairwise(chain)):
             return None
         return cls(optimum, units, chain[-1].codes if chain else np.arange(design.n))
 
@@ -74,7 +73,7 @@ class Clusters:
 
 
 class _Stack:
-    """Copies of rows as one model. Copy 2b has the clusters of unit b, and 2b + 1 lacks the unit."""
+    """Copies of rows as one model. Copy 2b has the clusters of unit b; 2b + 1 lacks the unit."""
 
     def __init__(self, optimum: Optimum, rows: Ints, copies: Ints, count: int) -> None:
         self.optimum, self.rows, self.copies = optimum, rows, copies

@@ -1,4 +1,4 @@
-"""The full data's gradient near the fit as a polynomial, so that a deletion need not visit every row.
+"""The full data's gradient near the fit as a polynomial, so that deletions need not visit each row.
 
 The terms of the highest degree are its error estimate: the terms left out are smaller still.
 """

@@ -153,7 +153,7 @@ def cases_of(design: Design) -> Cases:
     columns = Columns(extra, len(whole) + extra, p + extra + 1)
     z, transform = np.zeros((n, columns.d)), np.zeros((p + 2, columns.d))
     z[:, : columns.complete] = np.roll(basis.columns, extra, axis=1) * np.sqrt(n)
-    block = np.ix_([*(whole + 1), 0], np.arange(columns.complete))
+    block = np.ix_(np.append(whole + 1, 0), np.arange(columns.complete))
     transform[block] = np.roll(basis.transform, extra, axis=1) * np.sqrt(n)
 
     values = np.column_stack([design.x[:, positions], design.y - design.offset])

@@ -141,7 +141,9 @@ def estimate(cases: Cases, start: Floats | None, progress: Progress) -> Floats:
         whiten = whitener(second)
         change, bend = first - moments, second - 2 * first + moments
         size, curvature = (np.linalg.norm(whiten @ m @ whiten.T) for m in (change, bend))
-        stride = max(size / max(curvature, 1e-300), 1)  # about 1 / (1 − the rate of convergence)
+        stride = max(
+            float(size) / max(float(curvature), 1e-300), 1
+        )  # about 1 / (1 − the rate of convergence)
         if size * stride < _TOLERANCE or size < noise(second):
             return second
         leap = moments + 2 * stride * change + stride**2 * bend

@@ -23,10 +23,11 @@ def notes(cases: Cases) -> tuple[str, ...]:
         f"{name} in {count:,}" for name, count in zip(cases.names, counts, strict=True)
     )
     return (
-        f"{cases.n - cases.complete_rows:,} of {cases.n:,} rows lack a predictor ({gaps}). EM takes "
+        f"{cases.n - cases.complete_rows:,} of {cases.n:,} rows lack a predictor ({gaps}). "
+        "EM takes "
         "these predictors to be normal given the complete ones, and missing at random.",
         "Standard errors are Beale and Little's approximation. The log-likelihood covers the "
-        "response and the incomplete predictors, so it cannot be compared with a complete-case fit.",
+        "response and the incomplete predictors, so it is not comparable with a complete-case fit.",
     )
 
 

@@ -126,7 +126,7 @@ class Iteration:
         identity = np.eye(len(self.entries[0]))
         points = self.solution.moments + 1j * _IMAGINARY * self._symmetric(identity)
         totals = self._tangent(em.maximise(points, self.cases.columns))
-        jacobian = totals[:, 0, *self.entries].imag / _IMAGINARY / self.cases.n
+        jacobian = totals[:, 0, self.entries[0], self.entries[1]].imag / _IMAGINARY / self.cases.n
         return np.linalg.inv(identity - jacobian)
 
     def _symmetric(self, values: Floats) -> Floats:

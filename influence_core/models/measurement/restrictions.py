@@ -33,7 +33,8 @@ def _equation(text: str, names: Sequence[str]) -> list[float]:
     found = _UNCERTAINTY.search(text.replace("−", "-"))
     if found is None or not 0 < float(found["value"]) < 1e150:
         raise ModelError(
-            f"The restriction '{text}' needs a positive variance, which says how sure it is. {_EXAMPLE}"
+            f"The restriction '{text}' needs a positive variance, which says how sure it is. "
+            f"{_EXAMPLE}"
         )
     power = 1 if (found["kind"] or "").lower().startswith("var") else 2
     sides = _split(found.string[: found.start()].rstrip(",; "), "=")

@@ -162,7 +162,7 @@ def test_weights_are_refused():
 
 def test_running_out_of_steps_is_an_error(monkeypatch):
     monkeypatch.setattr(em, "MAX_CYCLES", 2)
-    with pytest.raises(ModelError, match="did not converge.*rows are complete"):
+    with pytest.raises(ModelError, match=r"did not converge.*rows are complete"):
         fit(FORMULA, simulated())
 
 

@@ -1,0 +1,83 @@
+"""The steps that a user takes through the dashboard."""
+
+import pandas as pd
+from playwright.sync_api import expect
+
+from influence_core.examples import EXAMPLES
+
+INDEX = "#explore-index"
+
+
+def open_example(page, key, start="/"):
+    page.goto(start)
+    page.get_by_text(EXAMPLES[key].title).click()
+    finished_plots(page)
+
+
+def upload(page, path):
+    page.goto("/")
+    page.locator("#data-drop").wait_for()
+    page.set_input_files("#data-file", path)
+    page.get_by_role("button", name="Apply changes").wait_for()
+
+
+def press(page, name):
+    """A button of the Data page that leads to a new reading of the file."""
+    old = page.locator(".data-bar").element_handle()
+    page.get_by_role("button", name=name).first.click()
+    old.wait_for_element_state("hidden")
+    page.locator(".data-bar").wait_for()
+
+
+def choose(page, label, option):
+    page.get_by_role("textbox", name=label, exact=True).click()
+    page.get_by_role("option", name=option).first.click()
+
+
+def fit(page, formula, button="Fit and show plots", **choices):
+    page.get_by_role("button", name="Choose a model").click()
+    page.locator("#model-formula").fill(formula)
+    for label, option in choices.items():
+        choose(page, label, option)
+    page.get_by_role("button", name=button, exact=True).click()
+
+
+def finished_plots(page):
+    page.locator(f"{INDEX} .annotation").first.wait_for()
+    expect(page.locator("#explore-jobs")).to_be_empty()
+    expect(page.locator(INDEX)).not_to_contain_text("Computing")
+    page.locator("#explore-table .ag-row").first.wait_for()
+
+
+def go_to(page, name):
+    page.get_by_role("navigation", name="Pages").get_by_role("link", name=name).click()
+
+
+def traces(page, plot=INDEX):
+    return page.evaluate("plot => document.querySelector(`${plot} .js-plotly-plot`).data", plot)
+
+
+def expect_ringed(page, labels, plots=5, plot=INDEX):
+    """Each of the plots rings exactly these units."""
+    ringed = """([plot, wanted]) => wanted === JSON.stringify(
+        (document.querySelector(`${plot} .js-plotly-plot`)?.data ?? [])
+            .filter((t) => t.name === "selected").map((t) => t.customdata.join()))"""
+    wanted = "[" + ",".join([f'"{",".join(map(str, labels))}"'] * plots) + "]"
+    for _ in range(600):  # wait_for_function needs eval, which the content policy forbids
+        if page.evaluate(ringed, [plot, wanted]):
+            return
+        page.wait_for_timeout(50)
+    raise AssertionError(
+        [t["customdata"] for t in traces(page, plot) if t.get("name") == "selected"]
+    )
+
+
+def download(page, item):
+    page.get_by_role("button", name="Download", exact=True).click()
+    with page.expect_download() as started:
+        page.get_by_role("menuitem", name=item).click()
+    return started.value.path()
+
+
+def measures(page):
+    return pd.read_csv(download(page, "Table of measures"), keep_default_na=False, na_values=[""])

@@ -1,0 +1,82 @@
+import openpyxl
+from playwright.sync_api import expect
+
+import influence_core as ic
+from influence_core.examples import EXAMPLES
+from influence_ui.formatting import number
+from tests.browser.harness import click_point, watched_page
+from tests.browser.journeys import (
+    INDEX,
+    choose,
+    finished_plots,
+    fit,
+    go_to,
+    measures,
+    open_example,
+    upload,
+)
+from tests.catalogue import packaged, run_script
+
+
+def save(page, button, path):
+    with page.expect_download() as started:
+        page.get_by_role("button", name=button).click()
+    started.value.save_as(path)
+    return path
+
+
+def test_from_an_example_through_a_what_if_to_the_report(page, browser, tmp_path):
+    data = packaged("sleepstudy")
+    rest = ic.fit(EXAMPLES["sleepstudy"].formula, data[data.Subject != 308])
+    slope = number(rest.beta.Days, 4)
+    open_example(page, "sleepstudy")
+    go_to(page, "Conclusions")
+    click_point(page, "#conclusions-plot", 1, rest.beta.Days)
+    expect(page.locator("#conclusions-what-if")).to_contain_text(slope)
+    page.get_by_role("button", name="Set it aside").click()
+    expect(page.locator(".banner")).to_contain_text("Subject 308 set aside")
+    expect(page.locator("#conclusions-finding")).to_contain_text(f"Days is {slope}")
+    page.locator("#conclusions-ids").fill("335")
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="give it its own intercept").click()
+    expect(page.locator("#conclusions-finding")).to_contain_text("(Subject 335)")
+    page.get_by_role("button", name="Undo", exact=True).click()
+    expect(page.locator("#conclusions-finding")).not_to_contain_text("(Subject 335)")
+    choose(page, "Confidence", "99%")
+    expect(page.locator("#conclusions-finding")).to_contain_text("99% interval")
+    report = save(page, "Report", tmp_path / "report.html")
+    assert "What if" in openpyxl.load_workbook(save(page, "Tables", tmp_path / "t.xlsx")).sheetnames
+    page.get_by_role("link", name="Explore what remains").click()
+    expect(page.locator("#explore-table-title")).to_contain_text("17 Subjects")
+
+    with watched_page(browser, report.as_uri()) as offline:
+        offline.goto(report.as_uri())
+        expect(offline.locator(".js-plotly-plot")).to_have_count(2)
+        expect(offline.locator("main")).to_contain_text(f"Days is {slope}")
+        printed = run_script(offline.locator("#script").inner_text(), tmp_path)
+    assert offline.faults == []
+    assert f"Days = {slope}" in printed
+
+
+def test_markup_in_names_stays_text(page, browser, tmp_path):
+    label, column = "</script><img src=x onerror=alert(1)>", "<b>id</b>"
+    data = packaged("sleepstudy").astype({"Subject": str}).replace({"332": label, "309": "=1+1"})
+    path = tmp_path / "<i>..\\sleep.csv"
+    data.rename(columns={"Subject": column}).to_csv(path, index=False)
+    upload(page, path)
+    expect(page.locator("h1")).to_have_text(path.name)
+    fit(page, f"Reaction ~ Days + (Days | `{column}`)")
+    finished_plots(page)
+    page.locator(".suggestion").first.click()
+    expect(page.locator("#explore-selected")).to_have_text(f"{column} {label}")
+    expect(page.locator(f"{INDEX} .xtitle")).to_have_text(column)
+    assert "'=1+1" in list(measures(page).unit)
+    go_to(page, "Conclusions")
+    report = save(page, "Report", tmp_path / "report.html")
+    assert page.locator("main img").count() == 0
+    with watched_page(browser, report.as_uri()) as offline:
+        offline.goto(report.as_uri())
+        expect(offline.locator(".js-plotly-plot")).to_have_count(2)
+        expect(offline.locator("main")).to_contain_text(label)
+        assert offline.locator("main img").count() == 0
+    assert offline.faults == []
