@@ -39,10 +39,12 @@ class Setting:
     def label(self) -> list[object]:
         return [self.n, self.rho, f"{self.residual}, {self.between}"]
 
-    def design(self, far: tuple[int, ...] = (), mean: float = 0, variance: float = 1) -> Floats:
+    def design(
+        self, far: tuple[int, ...] = (), mean: float = 0, variance: float = 1, columns: int = 3
+    ) -> Floats:
         """The true predictors, the same in every replicate; the `far` rows have high leverage."""
         w = np.random.default_rng(self.n).normal(size=(self.n, 4))
-        w[list(far), :3] = mean + np.sqrt(variance) * w[list(far), :3]
+        w[list(far), :columns] = mean + np.sqrt(variance) * w[list(far), :columns]
         return np.sqrt(1 - self.rho**2) * w[:, :3] + self.rho * w[:, 3:]
 
     def beta(self) -> Floats:
@@ -92,7 +94,7 @@ def mean_squared_errors(size: int) -> Rows:
 
 def leverages(size: int) -> Rows:
     setting = Setting(50, 0.9, 0.5, 0.1)
-    found = [_measures(fit.model) for fit in setting.fits(setting.design((0, 7), 5, 2), size)]
+    found = [_measures(fit.model) for fit in setting.fits(setting.design((0, 7), 5, 2, 4), size)]
     for key in ("leverage_fixed", "leverage_effects", "leverage_total"):
         mean = np.mean([measures[key] for measures in found], axis=0)
         high = ", ".join(map(str, np.flatnonzero(mean > 3 * mean.mean()) + 1)) or "none"

@@ -16,7 +16,9 @@ from playwright.sync_api import expect, sync_playwright
 ROOT = Path(__file__).parents[2]
 DESKTOP = {"width": 1440, "height": 900}
 TABLET = {"width": 820, "height": 1180}
-PATIENCE = 60  # seconds; only a failing test waits this long
+PATIENCE = int(
+    os.environ.get("BROWSER_PATIENCE", 60)
+)  # seconds; only a failing test waits this long
 
 _POINT = """([plot, x, y, axes]) => {
     const graph = document.querySelector(`${plot} .js-plotly-plot`);

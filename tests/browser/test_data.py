@@ -14,7 +14,7 @@ from tests.catalogue import packaged, shared
 def edit(page, row, field, text=None, option=None):
     page.locator(f'#data-columns [row-index="{row}"] [col-id="{field}"]').click()
     if option:
-        page.locator(".ag-picker-field-wrapper").last.click()
+        page.locator("#data-columns .ag-cell-editor .ag-picker-field-wrapper").click()
         page.locator(".ag-select-list-item", has_text=option).click()
     else:
         page.locator("#data-columns .ag-cell-editor input").fill(text)

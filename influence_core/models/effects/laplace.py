@@ -120,6 +120,7 @@ class Laplace:
     def __init__(self, layout: Layout, start: Floats | None = None) -> None:
         self.layout = layout
         self.effects = np.zeros(layout.size) if start is None else start
+        self._layouts: dict[tuple[int, ...], Layout] = {}
 
     def integrate(
         self,
@@ -134,7 +135,7 @@ class Laplace:
         # ∫ {p(y | u) φ(u)}^ω du is the integral with weights ω w and loadings a / √ω.
         inner = self._inner_columns(power)
         powers = power.values[power.rows]
-        scales = np.where(inner, powers[:, None] ** -0.5, 1)
+        scales = 1.0 if (power.values == 1).all() else np.where(inner, powers[:, None] ** -0.5, 1)
         found = self._integrate(density, eta, loadings * scales, weights * powers, power)
         if found.powers is None:
             return found
@@ -187,9 +188,13 @@ class Laplace:
         pull = -apply(ridge.row_covariances, loadings) / 2
         spread, powers = -2 * dot(pull, loadings), None
         if power is not None:
-            logdets, reach = self._within_units(loadings, curvature, power)
+            logdets, own = self._within_units(ridge, loadings, curvature, power)
             value -= (power.values - 1) @ logdets / 2
-            pull -= (power.values[power.rows] - 1)[:, None] * reach / 2
+            if (power.values != 1).any():
+                reach = np.zeros(loadings.shape)
+                inner = self._inner_columns(power)
+                reach[:, inner] = apply(own.row_covariances, loadings[:, inner])
+                pull -= (power.values[power.rows] - 1)[:, None] * reach / 2
             powers = -logdets[:-1] / 2
         response = np.zeros(loadings.shape)
         if not density.quadratic:
@@ -216,17 +221,19 @@ class Laplace:
         return inner
 
     def _within_units(
-        self, loadings: Floats, curvature: Floats, power: Power
-    ) -> tuple[Floats, Floats]:
-        """For H of each unit's own effects alone: (U + 1,) log|H| and (n, K) H⁻¹a."""
+        self, ridge: Ridge, loadings: Floats, curvature: Floats, power: Power
+    ) -> tuple[Floats, Ridge]:
+        """For H of each unit's own effects alone: (U + 1,) log|H|, and H factorised."""
         inner, n = self._inner_columns(power), self.layout.n
-        layout = Layout([self.layout.terms[t] for t in sorted(power.owners)], n)
-        ridge = Ridge(layout, loadings[:, inner], curvature, np.zeros((n, 1)))
-        logdets, reach = np.zeros(len(power.values)), np.zeros(loadings.shape)
+        if not inner.all():  # else `ridge`, which is of all effects, is the one needed
+            terms = tuple(sorted(power.owners))
+            if terms not in self._layouts:
+                self._layouts[terms] = Layout([self.layout.terms[t] for t in terms], n)
+            ridge = Ridge(self._layouts[terms], loadings[:, inner], curvature, np.zeros((n, 1)))
+        logdets = np.zeros(len(power.values))
         for position, t in enumerate(sorted(power.owners)):
             logdets += np.bincount(power.owners[t], ridge.logdets(position), len(logdets))
-        reach[:, inner] = apply(ridge.row_covariances, loadings[:, inner])
-        return logdets, reach
+        return logdets, ridge
 
 
 def _spans(sizes: Sequence[int]) -> list[slice]:
