@@ -21,7 +21,7 @@ _MAX_REPLICATES = 10_000
 _RANKS = 1000  # the envelope covers this many of the largest values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Calibration:
     envelopes: dict[str, Envelope]  # by panel key, as flags.judge takes them
     replicates: int  # data sets drawn
@@ -29,6 +29,12 @@ class Calibration:
     alpha: float
     seed: int
     warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        counts = (
+            f"{PANELS[k].label}: {e.flagged.sum():,} flagged" for k, e in self.envelopes.items()
+        )
+        return "\n".join([self.description, *counts, *self.warnings])
 
     @property
     def description(self) -> str:

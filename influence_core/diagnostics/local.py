@@ -34,7 +34,7 @@ _GRAPH_STEPS = 6  # on each side of no perturbation
 _LIGHTEST = 0.1  # the graph takes no weight below this
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class LocalInfluence:
     """The curvature of the displacement over U units, which has r eigenvalues above zero."""
 
@@ -46,6 +46,14 @@ class LocalInfluence:
     eigenvalues: Floats  # (r,) the largest first
     eigenvectors: Floats  # (U, r)
     notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        largest = self.table.nlargest(10, "m0").to_string(index=False, float_format="{:.4g}".format)
+        heading = (
+            f"Local influence of {self.scheme} by {self.level}: C_max {self.c_max:.4g}, "
+            f"bench-mark {self.benchmark:.4g}. The largest M(0):"
+        )
+        return "\n".join([heading, largest, *self.notes])
 
     @property
     def c_max(self) -> float:

@@ -57,7 +57,7 @@ class Ranking:
         return np.lexsort((-shares, ~self.flagged))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Review:
     """At one level, `deletion` and `local` are the same ranking, with the columns of both."""
 
@@ -72,6 +72,9 @@ class Review:
         """One for each level, that of the deletion first."""
         both = (self.deletion, None if self.local is self.deletion else self.local)
         return tuple(ranking for ranking in both if ranking is not None)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.summary, *self.notes])
 
     def at(self, level: str) -> Ranking | None:
         return next((ranking for ranking in self.rankings if ranking.units.level == level), None)

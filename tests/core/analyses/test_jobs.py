@@ -1,0 +1,73 @@
+import shutil
+from pathlib import Path
+
+from numpy.testing import assert_allclose
+
+import influence_core as ic
+from influence_core.analyses import Workspace, tasks
+from tests.catalogue import packaged
+from tests.core.analyses import chores
+
+WAIT = 60
+
+
+def test_results_are_by_content_and_survive_a_damaged_or_emptied_cache(space, open_service):
+    data, formula = packaged("Exam"), "normexam ~ standLRT + (1 | school)"
+    changed = data.assign(normexam=data.normexam.where(data.index != 2000, 9))
+    cache = Path(space.service.settings.cache_dir)
+
+    def check(space):
+        for frame, analysis in zip((data, changed), analyses, strict=True):
+            found = space.ask(analysis, tasks.deletion, level="school", wait=WAIT).value
+            expected = ic.fit(formula, frame).deletion().cook_beta_actual
+            assert_allclose(found.measures["cook_beta_actual"], expected, rtol=1e-6)
+
+    uploads = [
+        space.add_upload(frame.to_csv(index=False).encode(), "d.csv") for frame in (data, changed)
+    ]
+    analyses = [space.create(upload, None, formula) for upload in uploads]
+    check(space)
+    for entry in cache.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-9] + b"corrupted")
+    space.service.results.memory.clear()
+    check(space)
+    space.service.close()
+    shutil.rmtree(cache)
+    check(Workspace(open_service(), "guest"))
+
+
+def test_identical_requests_share_a_job_and_a_dead_worker_is_replaced(space, tmp_path):
+    analysis, other = space.open_example("cbpp"), Workspace(space.service, "other")
+    logs = {name: str(tmp_path / name) for name in ("shared", "once", "always")}
+    space.ask(analysis, chores.counted, log=logs["shared"])
+    assert other.ask(analysis, chores.counted, log=logs["shared"], wait=WAIT).value == "result"
+    assert Path(logs["shared"]).read_text() == "x"
+    assert space.ask(analysis, chores.counted, log=logs["once"], deaths=1, wait=WAIT).done
+    failed = space.ask(analysis, chores.counted, log=logs["always"], deaths=9, wait=WAIT)
+    assert "stopped unexpectedly 3 times" in failed.message
+
+
+def test_huge_jobs_do_not_starve_a_small_one_and_can_be_cancelled(space):
+    analysis, other = space.open_example("cbpp"), Workspace(space.service, "other")
+    for name in "ab":
+        space.ask(analysis, chores.endless, name=name, wait=1)
+    assert other.ask(other.open_example("sleepstudy"), tasks.deletion, level=None, wait=WAIT).done
+    assert space.cancel(analysis, chores.endless, name="a").state == "cancelled"
+    assert space.ask(analysis, chores.endless, name="a").state == "cancelled"
+    assert space.retry(analysis, chores.endless, name="a").state == "running"
+
+
+def test_limits_on_time_and_memory(open_service):
+    space = Workspace(open_service(job_seconds=8, job_memory_mb=500), "owner")
+    analysis = space.create(space.add_upload(b"y\n1\n2\n", "d.csv"))
+    space.ask(analysis, chores.endless, name="a")
+    assert "INFLUENCE_JOB_MEMORY_MB" in space.ask(analysis, chores.greedy, wait=WAIT).message
+    assert (
+        "INFLUENCE_JOB_SECONDS" in space.ask(analysis, chores.endless, name="a", wait=WAIT).message
+    )
+
+
+def test_a_users_mistake_comes_back_as_it_was_raised(space):
+    analysis = space.branch(space.open_example("sleepstudy"), formula="Reaction ~ Dayz")
+    error = space.ask(analysis, tasks.fit, wait=WAIT).error
+    assert isinstance(error, ic.FormulaError) and error.span == (11, 15)

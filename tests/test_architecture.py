@@ -1,0 +1,72 @@
+import ast
+import inspect
+import re
+
+import influence_core as ic
+import influence_ui
+from tests.catalogue import ROOT, packaged
+
+# Each may import only those before it.
+STAGES = [
+    *("errors", "arrays", "progress", "limits", "measures", "examples", "tables", "formula"),
+    *("design", "models", "diagnostics", "conclusions", "printing", "api", "analyses"),
+]
+FAMILIES = r"models\.(gaussian|generalized|measurement|incomplete(?!\.advice))"
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((path.relative_to(ROOT), start + alias.name) for alias in node.names)
+
+
+def test_imports_run_one_way():
+    for path, name in imports("influence_core"):
+        assert not name.startswith(("dash", "plotly", "influence_ui", "pages")), path
+        if name.startswith("influence_core.") and path.parts[1] != "__init__.py":
+            own = path.parts[1].removesuffix(".py")
+            assert STAGES.index(name.split(".")[1]) <= STAGES.index(own), (path, name)
+    assert not [path for path, name in imports("influence_ui") if name.startswith("pages")]
+
+
+def test_nothing_that_shows_results_knows_the_model_family():
+    for folder in (
+        "pages",
+        "influence_ui",
+        "influence_core/diagnostics",
+        "influence_core/conclusions",
+    ):
+        assert not [(path, name) for path, name in imports(folder) if re.search(FAMILIES, name)]
+    for folder in (
+        "pages",
+        *(f"influence_ui/{n}" for n in ("explore", "conclusions", "figures", "reporting")),
+    ):
+        for path in (ROOT / folder).glob("*.py"):
+            assert not re.search(
+                r"\.family\b|\"(gaussian|binomial|poisson)\"", path.read_text("utf-8")
+            ), path
+
+
+def test_nothing_is_pickled():
+    names = {
+        name.split(".")[0]
+        for folder in ("influence_core", "influence_ui")
+        for _, name in imports(folder)
+    }
+    assert not names & {"pickle", "shelve", "marshal", "multiprocessing"}
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = (ROOT / "docs/api.md").read_text("utf-8")
+    methods = [name for name, _ in inspect.getmembers(ic.Fit) if not name.startswith("_")]
+    for name in {*ic.__all__, *influence_ui.__all__, *methods} - {"steps", "original"}:
+        assert re.search(rf"[`.]{name}\b", manual), name
+
+
+def test_results_print_readably():
+    fit = ic.fit("Reaction ~ Days + (Days | Subject)", packaged("sleepstudy"))
+    assert "<table" in fit._repr_html_() and "10.4673" in repr(fit)
+    for result in (fit.local_influence("response"), fit.review(), fit.calibrate(replicates=19)):
+        assert "array(" not in repr(result) and len(repr(result)) < 3000

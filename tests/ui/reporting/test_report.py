@@ -1,0 +1,82 @@
+import html
+import re
+
+import openpyxl
+import pytest
+
+import influence_core as ic
+import influence_ui
+from influence_core.examples import EXAMPLES
+from influence_ui.cli import main
+from tests.catalogue import packaged, run_script
+
+
+def script_of(path):
+    return html.unescape(
+        re.search(r'id="script"><code>(.*?)</code>', path.read_text("utf-8"), re.S)[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "flags"),
+    [
+        (
+            "sleepstudy",
+            [
+                "--method",
+                "reml",
+                "--where",
+                "Days > 0",
+                "--set-aside",
+                "308",
+                "--own-intercept",
+                "335",
+            ],
+        ),
+        ("creatinine", ["--missing", "em", "--calibrate"]),
+        (
+            "simulated",
+            [
+                "--reliability",
+                "sodium=0.85",
+                "--restrict",
+                "age = 0.4, sd 1",
+                "--where",
+                "clinic < 9",
+            ],
+        ),
+    ],
+)
+def test_the_script_gives_the_reports_numbers(tmp_path, key, flags):
+    report, book = tmp_path / "r.html", tmp_path / "r.xlsx"
+    words = ["report", EXAMPLES[key].path, EXAMPLES[key].formula, *flags, "--output", report, book]
+    assert main(list(map(str, words))) == 0
+    printed, text = (
+        run_script(script_of(report), tmp_path),
+        html.unescape(report.read_text("utf-8")),
+    )
+    for row in list(openpyxl.load_workbook(book)["Coefficients"].values)[1:]:
+        assert f"{row[1]:.6g}" in printed
+    sentences = [
+        line
+        for line in printed.splitlines()
+        if re.search("stands? out|enough to|was found to", line)
+    ]
+    assert len(sentences) >= 4 and all(sentence in text for sentence in sentences)
+
+
+def test_a_changed_frame_is_not_passed_off_as_its_file(tmp_path):
+    data = ic.read_table(ic.example_path("sleepstudy")).iloc[:60]
+    fit = ic.fit("Reaction ~ Days + (1 | Subject)", data)
+    influence_ui.write_report(fit, tmp_path / "r.html")
+    data.to_parquet(tmp_path / "data.parquet")
+    assert f"{fit.loglik:.4f}" in run_script(script_of(tmp_path / "r.html"), tmp_path)
+
+
+def test_labels_stay_text_and_numbers_stay_numbers_in_the_workbook(tmp_path):
+    labels = ["=1+1", "+a", "-b", "@c", "007", "<r>x</r>"]
+    data = packaged("Dyestuff2").assign(Batch=[label for label in labels for _ in range(5)])
+    influence_ui.write_report(ic.fit("Yield ~ 1 + (1 | Batch)", data), tmp_path / "r.xlsx")
+    rows = list(openpyxl.load_workbook(tmp_path / "r.xlsx")["Influence by Batch"].rows)[1:]
+    assert sorted(row[0].value for row in rows) == sorted(labels)
+    assert {(row[0].data_type, row[2].data_type) for row in rows} == {("s", "n")}
