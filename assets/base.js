@@ -8,12 +8,14 @@
     },
     plotly_selected(event, plot) {
       const shape = event?.lassoPoints ?? event?.range;
-      if (!shape) return;
+      // Plotly reports a lasso again whenever the plot is redrawn.
+      if (!shape || !plot.own_dragged) return;
+      plot.own_dragged = false;
       const [across, axis] = ["x", "y"].map((c) => Object.keys(shape).find((k) => k[0] === c));
       let [x, y] = [shape[across], shape[axis]];
       if (!event.lassoPoints) [x, y] = [[x[0], x[1], x[1], x[0]], [y[0], y[0], y[1], y[1]]];
       lasso({ plot: plot.layout.meta?.plot, axis, x, y });
-      setTimeout(() => Plotly.update(plot, { selectedpoints: null }, { selections: [] }));
+      setTimeout(() => Plotly.relayout(plot, { selections: [] }).then(() => Plotly.restyle(plot, { selectedpoints: null })));
     },
     ...others,
   });
@@ -22,6 +24,7 @@
   function watch(container, handlers) {
     const listen = ({ target }) => {
       const plot = target.closest?.(`${container} .js-plotly-plot`);
+      if (plot) plot.own_dragged = true;
       for (const [name, handler] of plot?.on ? Object.entries(events(handlers)) : []) {
         const key = `own_${name}`;
         if (plot[key]) plot.removeListener(name, plot[key]);

@@ -1,11 +1,13 @@
 """A part of a page that shows the results of jobs, and their progress until then."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from dash import ALL, Dash, Input, Output, ctx, dcc, html
 from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, Status, Task, Workspace
 from influence_core.errors import InfluenceError
@@ -72,25 +74,44 @@ class Slot:
             return waiting(status, self.kind)
 
     def layout(self) -> Component:
-        timer = dcc.Interval(id=f"{self.name}-poll", interval=600, max_intervals=0)
-        return html.Div([html.Div(id=self.name, className="stack slot"), timer])
+        timer = dcc.Interval(id=f"{self.name}-poll", interval=300, max_intervals=0)
+        return html.Div(
+            [
+                html.Div(id=self.name, className="stack slot"),
+                timer,
+                dcc.Store(id=f"{self.name}-press"),
+            ]
+        )
 
     def filled_by(self, app: Dash, *inputs: Any) -> Callable[[Callable[..., Any]], None]:
         """Decorates a function of a `Turn` and the inputs' values, which returns the content."""
         kind, poll = f"{self.name}-job", f"{self.name}-poll"
+
+        press = f"{self.name}-press"
+
+        # Apart from `answer`, which a button's coming and going would otherwise run again.
+        @app.callback(
+            Output(press, "data"), Input({kind: ALL}, "n_clicks"), prevent_initial_call=True
+        )
+        def note_press(_: list[int]) -> list[Any]:
+            if (action := pressed(kind)) is None:
+                raise PreventUpdate
+            return [action, time.time()]
 
         def register(fill: Callable[..., Any]) -> None:
             @app.callback(
                 Output(self.name, "children"),
                 Output(poll, "max_intervals"),
                 Input(poll, "n_intervals"),
-                Input({kind: ALL}, "n_clicks"),
+                Input(press, "data"),
                 *inputs,
                 # A tick during a slow answer would discard that answer.
                 running=[(Output(poll, "disabled"), True, False)],
             )
-            def answer(_: int, __: list[int], *values: Any) -> tuple[Any, int]:
-                turn = Slot.Turn(kind, pressed(kind))
+            def answer(_: int, last: list[Any] | None, *values: Any) -> tuple[Any, int]:
+                turn = Slot.Turn(
+                    kind, last[0] if last and press in ctx.triggered_prop_ids.values() else None
+                )
                 try:
                     return fill(turn, *values), -1 if turn.running else 0
                 except InfluenceError as error:

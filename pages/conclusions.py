@@ -211,6 +211,9 @@ def _deliver(slot: Slot.Turn, wanted: list[Any] | None) -> Any:
         return None
     kind, asked = wanted[0], _asked(wanted[1])
     view, upload = asked.view, asked.analysis.upload
+    for check in (tasks.one_unit, tasks.overturn, tasks.joint):  # share the page's own jobs
+        if not (status := slot.ask(asked.analysis, check, **asked.arguments)).done:
+            return slot.waiting(status)
     status = slot.ask(
         asked.analysis,
         tasks.report,

@@ -93,7 +93,12 @@ def _jobs(app: Dash) -> None:
             analysis = space.analysis(address.analysis or "")
             fit = attend(space, analysis, work.FIT, pressed, work.PATIENCE)
             if not fit.done:
-                return None, overview.before_fit(fit, address), None, _ticks(fit.state == "running")
+                return (
+                    None if shown else no_update,
+                    overview.before_fit(fit, address),
+                    None,
+                    _ticks(fit.state == "running"),
+                )
             scene, jobs = advance(space, query, work.PATIENCE, pressed)
         except NotFound:
             return None, missing_page(), None, 0

@@ -41,9 +41,8 @@ def layout(address: Address) -> Component:
     except DataError as error:
         return empty_state("The file cannot be read yet", str(error), to_data, page=True)
     stale = notice("These results are for the earlier choices. Fit again to update them.")
-    first = results.not_fitted(data)
-    if analysis.formula:
-        first = results.results(workspace().ask(analysis, fit_summary))
+    status = workspace().ask(analysis, fit_summary) if analysis.formula else None
+    first = results.results(status) if status else results.not_fitted(data)
     shown = [
         html.Div(stale, id=STALE, hidden=True),
         html.Div(first, id=RESULTS, className="stack"),
@@ -60,7 +59,7 @@ def layout(address: Address) -> Component:
         ),
         dcc.Store(id=ANALYSIS, data=analysis.id),
         dcc.Store(id=REQUEST),
-        dcc.Store(id=FITTED),
+        dcc.Store(id=FITTED, data=bool(status and status.done)),
         dcc.Interval(id=POLL, interval=250, max_intervals=0),
         wide=True,
     )
@@ -106,6 +105,7 @@ def register(app: Dash) -> None:
         Output(POLL, "max_intervals"),
         Output(FITTED, "data"),
         Input(POLL, "n_intervals"),
+        State(FITTED, "data"),
         _ANALYSIS,
         ADDRESS_STATE,
     )(show_results)
@@ -191,7 +191,9 @@ def fit(request: dict[str, Any] | None, analysis_id: str, address: str | None) -
         set_props(POLL, {"n_intervals": 0})
 
 
-def show_results(polls: int | None, analysis_id: str, address: str | None) -> tuple[Any, int, bool]:
+def show_results(
+    polls: int | None, fitted: bool, analysis_id: str, address: str | None
+) -> tuple[Any, int, bool]:
     """Each answer allows one more poll, so that a slow server is never asked twice at once."""
     analysis = _analysis(analysis_id)
     if not analysis.formula:
@@ -200,7 +202,9 @@ def show_results(polls: int | None, analysis_id: str, address: str | None) -> tu
     running = status.state == "running"
     if not running and Address.parse(address).get("then"):  # plots were asked for, of a slow fit
         navigate("explore" if status.done else None, replace=True, then=None)
-    return results.results(status), (polls or 0) + 1 if running else 0, status.done
+    # Drawing the same results again would lose a click on one of their buttons.
+    shown = no_update if fitted and status.done else results.results(status)
+    return shown, (polls or 0) + 1 if running else 0, status.done
 
 
 def show_schemes(key: str, fitted: bool | None, current: bool, analysis_id: str) -> tuple[Any, ...]:

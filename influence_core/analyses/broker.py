@@ -26,6 +26,7 @@ class Broker:
                 "INFLUENCE_REDIS_URL needs Celery. Install influence-explorer[hosted], or unset it."
             ) from error
         self._settings, self._version = settings, version
+        self._everyone = Broadcast("influence", routing_key="wake")
         self._celery = Celery("influence", broker=settings.redis_url, set_as_current=False)
         self._celery.conf.update(
             task_serializer="json",
@@ -33,8 +34,10 @@ class Broker:
             task_ignore_result=True,
             task_publish_retry=False,
             # Every worker hears every call, and the first with a free process takes the job.
-            task_queues=[Broadcast("influence")],
-            task_routes={_WAKE: {"queue": "influence", "exchange": "influence"}},
+            task_queues=[self._everyone],
+            task_routes={
+                _WAKE: {"queue": "influence", "exchange": "influence", "routing_key": "wake"}
+            },
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
             broker_transport_options={"socket_connect_timeout": 2, "socket_timeout": 10},
@@ -47,6 +50,8 @@ class Broker:
         try:
             options = {"max_retries": 0}
             with self._celery.connection_for_write(transport_options=options) as connection:
+                # On a fresh connection, an undeclared exchange is taken for a direct one.
+                self._everyone.exchange(connection.default_channel).declare()
                 self._celery.send_task(_WAKE, connection=connection)
         except Exception as error:
             log.warning("The broker failed: %s", type(error).__name__)

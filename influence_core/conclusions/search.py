@@ -34,7 +34,8 @@ class Search:
         self.trials, self.goal, self.limit = trials, goal, limit
         # Among few units each one moves the variances, and with them the standard error, which
         # the quick formulas do not follow.
-        self.depth = Depth.EXACT if len(trials.units) <= trials.effort(100, 0) else Depth.QUICK
+        deep = Depth.EXACT if trials.model.refits_are_cheap else Depth.APPROXIMATE
+        self.depth = deep if len(trials.units) <= trials.effort(100, 0) else Depth.QUICK
 
     def run(self) -> None:
         """Whatever is found is left among the trials, where `best` finds it."""

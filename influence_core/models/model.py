@@ -18,6 +18,8 @@ from influence_core.progress import Progress, silent
 class Model(ABC):
     """A fitted model. `Family(design, options, state)` rebuilds it without optimising."""
 
+    refits_are_cheap = True  # if not, searches rank units by the update formulas alone
+
     def __init__(self, design: Design, options: ModelOptions, state: dict[str, Floats]) -> None:
         self.design, self.options, self.state = design, options, state
 

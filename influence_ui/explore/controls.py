@@ -121,9 +121,11 @@ def _downloads() -> Component:
         "svg": "Plots (SVG)",
         "png": "Plots (PNG)",
     }
-    button = dmc.Button("Download", leftSection=icon("download"), variant="default", size="xs")
+    # The wrapper gets the menu's ARIA attributes, so it must be the button itself.
+    wrapper = {"component": "button", "className": "button small explore-download"}
+    button = dmc.MenuTarget(html.Span([icon("download"), " Download"]), boxWrapperProps=wrapper)
     menu = [dmc.MenuItem(label, id=f"explore-download-{key}") for key, label in items.items()]
-    return dmc.Menu([dmc.MenuTarget(button), dmc.MenuDropdown(menu)], position="bottom-end")
+    return dmc.Menu([button, dmc.MenuDropdown(menu)], position="bottom-end")
 
 
 def _items(texts: dict[str, Any]) -> list[dict[str, str]]:

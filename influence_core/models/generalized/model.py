@@ -27,6 +27,8 @@ from influence_core.progress import Progress, silent
 class GeneralizedModel(Model):
     """The state holds the fields of a `Solution`."""
 
+    refits_are_cheap = False
+
     @classmethod
     def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
         progress(0.0, "Fitting the model")
