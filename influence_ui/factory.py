@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from dash import Dash, Input, Output
+from dash import Dash, Input, Output, html
 
 from influence_core.analyses import NotFound
 from influence_core.errors import InfluenceError
@@ -62,7 +62,8 @@ def build(**dash_options: Any) -> Dash:
                 "There is no such page", "Check the link for a slip.", home, page=True
             )
         try:
-            return page.layout(Address.parse(address))
+            # A new key gives new components: a store would otherwise keep the last page's data.
+            return html.Div(page.layout(Address.parse(address)), key=repr(route), className="view")
         except NotFound:
             return sharing.missing_page()
         except InfluenceError as error:

@@ -90,6 +90,7 @@ def _body(asked: Question) -> list[Component]:
     ]
     ids = dmc.TextInput(
         id="conclusions-ids",
+        debounce=True,
         placeholder="Type ids, then Enter",
         leftSection=icon("search"),
         w=240,

@@ -37,6 +37,7 @@ def toolbar() -> Component:
             dmc.TextInput(
                 id="explore-search",
                 label="Find by id",
+                debounce=True,
                 placeholder="Type an id, then Enter",
                 leftSection=icon("search"),
                 size="xs",

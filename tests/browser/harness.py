@@ -39,7 +39,8 @@ def chromium():
     expect.set_options(timeout=PATIENCE * 1000)
     with sync_playwright() as playwright:
         # Without a graphics card, WebGL needs the software renderer.
-        arguments = ["--enable-unsafe-swiftshader"]
+        arguments = ["--enable-unsafe-swiftshader", "--disable-gpu-compositing"]
+        arguments.append("--disable-gpu-rasterization")
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=arguments)
         try:
             yield browser
@@ -94,17 +95,17 @@ def stop(process):
 
 
 @contextmanager
-def watched_page(browser, url, viewport=DESKTOP):
+def watched_page(browser, url, viewport=DESKTOP, also=()):
     """A page in a fresh profile. Console errors and outside requests gather in `page.faults`."""
     context = browser.new_context(base_url=url, viewport=viewport)
     context.set_default_timeout(PATIENCE * 1000)
     page = context.new_page()
     page.faults = faults = []
-    host = urlsplit(url).netloc
+    hosts = [urlsplit(own).netloc for own in (url, *also)]
 
     def note_request(request):
         target = urlsplit(request.url)
-        if target.scheme not in ("data", "blob") and target.netloc != host:
+        if target.scheme not in ("data", "blob") and target.netloc not in hosts:
             faults.append(f"external request: {request.url}")
 
     context.on("request", note_request)

@@ -41,7 +41,7 @@ def test_from_an_example_through_a_what_if_to_the_report(page, browser, tmp_path
     page.get_by_role("button", name="give it its own intercept").click()
     expect(page.locator("#conclusions-finding")).to_contain_text("(Subject 335)")
     page.get_by_role("button", name="Undo", exact=True).click()
-    expect(page.locator("#conclusions-finding")).not_to_contain_text("(Subject 335)")
+    expect(page.locator("#conclusions-finding tbody tr")).to_have_count(2)
     choose(page, "Confidence", "99%")
     expect(page.locator("#conclusions-finding")).to_contain_text("99% interval")
     report = save(page, "Report", tmp_path / "report.html")

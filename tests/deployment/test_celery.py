@@ -56,7 +56,7 @@ def test_a_killed_worker_and_a_redis_outage_still_give_the_right_result(browser,
         command = (sys.executable, "-m", "influence_ui.cli", "worker")
         workers = [start(*command, INFLUENCE_WORKERS="2", **settings) for _ in range(2)]
         first, second = (stack.enter_context(serve(tmp_path / name, **settings)) for name in "ab")
-        page = stack.enter_context(watched_page(browser, first))
+        page = stack.enter_context(watched_page(browser, first, also=[second]))
         open_example(page, "sleepstudy")
         page.get_by_role("button", name="Calibrate the cutoffs").click()
         expect(page.locator("#explore-jobs")).to_contain_text("Simulating data set")
