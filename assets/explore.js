@@ -132,7 +132,7 @@
       const shown = plots.filter((plot) => plot.offsetParent);
       for (const plot of shown.length ? shown : plots.slice(0, 1)) {
         // WebGL would put a bitmap inside the SVG.
-        const data = plot.data.map((t) => (t.type === "scattergl" ? { ...t, type: "scatter" } : t));
+        const data = [...plot.data, ...(plot.rings ?? [])].map((t) => (t.type === "scattergl" ? { ...t, type: "scatter" } : t));
         const filename = plot.closest("figure").ariaLabel.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-");
         const { width, height } = plot._fullLayout;
         const scale = format === "png" ? 3 : 1;

@@ -23,7 +23,7 @@ _TIMER = """([target, outcome, label]) => new Promise((resolve) => {
     const outcomes = {
         plots: () => plot()?._fullLayout?.yaxis2 && !plot().textContent.includes("Computing")
             && plot().querySelector(".annotation") && !document.querySelector("#explore-jobs *"),
-        selection: () => plot().data.some((t) => t.name === "selected" && t.customdata.join() === label)
+        selection: () => plot().querySelector(".rings path")?.dataset.labels === label
             && document.querySelector("#explore-selected")?.textContent.endsWith(` ${label}`),
     };
     const start = performance.now();
@@ -62,7 +62,10 @@ def waits(page: Any, folder: Path) -> Iterator[list[object]]:
     journeys.finished_plots(page)
     journeys.choose(page, "Level", "Rows")
     took = clock(
-        lambda: (page.get_by_text("31,022 rows, ").last.wait_for(), journeys.finished_plots(page))
+        lambda: (
+            page.locator("#explore-table-title", has_text="31,022").wait_for(),
+            journeys.finished_plots(page),
+        )
     )
     yield ["Chem97's 31,022 rows", seconds(took), selections(page)]
     values = np.random.default_rng(0).normal(size=(1_070_000, 10)).round(6)

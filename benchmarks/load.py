@@ -77,10 +77,8 @@ class User:
         ]
 
     def stage(self) -> str:
-        self.state = (
-            self.call("explore-state.data", {"explore-query": self.query})["explore-state"]["data"]
-            or {}
-        )
+        answer = self.call("explore-state.data", {"explore-query": self.query})
+        self.state = answer.get("explore-state", {}).get("data") or {}
         return self.state.get("stage", "running")
 
     def prepare(self) -> None:

@@ -12,7 +12,6 @@ from dash import (
     Dash,
     Input,
     Output,
-    Patch,
     State,
     ctx,
     no_update,
@@ -148,26 +147,18 @@ def _plots(app: Dash) -> None:
     @app.callback(
         Output("explore-index", "figure"),
         Output("explore-keys", "style"),
-        Output("explore-drawn", "data"),
         STATE,
-        SELECTION,
         Input("explore-zoom", "data"),
-        State("explore-drawn", "data"),
     )
-    def draw_index(state: Json, selection: str, zoom: Json | None, drawn: Any) -> tuple[Any, ...]:
-        scene, picked = _open(state, selection)
+    def draw_index(state: Json, zoom: Json | None) -> tuple[Any, ...]:
+        scene, _ = _open(state)
         if scene.view.tab not in ("index", "local"):
             raise PreventUpdate
         ranges = zoom["ranges"] if zoom and zoom["frame"] == scene.frame else {}
-        plot, rows = scene.index_plot(ranges), picked.rows if picked else None
-        key = [state["query"], stage(scene.jobs), ranges]
-        if key == drawn:
-            patch = Patch()
-            for position, trace in plot.rings(rows).items():
-                patch["data"][position] = trace
-            return patch, no_update, no_update
-        figure = selectable(plot.figure(rows), "index", frame=scene.frame)
-        return figure, {"--height": f"{figure['layout']['height']}px"}, key
+        figure = selectable(scene.index_plot(ranges).base, "index", frame=scene.frame)
+        return figure, {"--height": f"{figure['layout']['height']}px"}
+
+    app.clientside_callback(ClientsideFunction("rings", "show"), Input("explore-rings", "data"))
 
     @app.callback(
         Output("explore-details", "children"),
@@ -193,6 +184,7 @@ def _plots(app: Dash) -> None:
 
 def _inspector(app: Dash) -> None:
     @app.callback(
+        Output("explore-rings", "data"),
         Output("explore-inspector", "className"),
         Output("explore-heading", "children"),
         Output("explore-findings", "children"),
@@ -206,7 +198,7 @@ def _inspector(app: Dash) -> None:
         pressed = polling.pressed("explore-inspector-job")
         scene, picked = _open(state, selection)
         if picked is None:
-            return "explore-inspector idle", inspector.suggestions(scene), None, 0
+            return [], "explore-inspector idle", inspector.suggestions(scene), None, 0
         request = inspector.request_for(scene, picked)
         refit = attend(workspace(), scene.analysis, request, pressed, 0.15) if request else None
         heading, findings = (
@@ -214,6 +206,7 @@ def _inspector(app: Dash) -> None:
             inspector.findings(scene, picked, refit),
         )
         return (
+            scene.index_plot().rings(picked.rows),
             "explore-inspector",
             heading,
             findings,

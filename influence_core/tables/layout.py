@@ -196,7 +196,9 @@ def _interruptions(grid: Grid, names: list[str], header: int | None) -> np.ndarr
 
 
 def _skipped(grid: Grid, kept: Ints, header: int | None) -> list[Note]:
-    others = np.setdiff1d(np.arange(len(grid)), np.append(kept, -1 if header is None else header))
+    skipped = np.ones(len(grid), dtype=bool)
+    skipped[kept] = skipped[[] if header is None else [header]] = False
+    others = np.flatnonzero(skipped)
     if not len(others):
         return []
     quoted = []

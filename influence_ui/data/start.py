@@ -5,7 +5,7 @@ from dash.development.base_component import Component
 
 from influence_core import limits
 from influence_core.examples import EXAMPLES
-from influence_ui.components import card, folded, icon
+from influence_ui.components import card, folded, graph, grid, icon
 from influence_ui.server import url
 
 
@@ -60,5 +60,7 @@ def gallery() -> Component:
         "Or start from an example",
         html.Div(id="data-example-error", className="stack"),
         html.Div(tiles, className="data-gallery"),
+        # While the user reads, the browser loads the scripts of the plots and tables.
+        html.Div([graph(None, "Unused"), grid("data-unused")], hidden=True),
         help="One click leads to finished plots.",
     )

@@ -28,7 +28,7 @@ def skeleton() -> Component:
         "state",
         "gesture",
         "zoom",
-        "drawn",
+        "rings",
         "sort",
         "listed",
         "scroll",

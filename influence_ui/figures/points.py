@@ -152,13 +152,12 @@ class Plot:
     base: Figure
     clouds: tuple[Cloud, ...]
 
-    def rings(self, rows: Mask | None) -> dict[int, Trace]:
-        """The traces that show a selection, by their position in the figure."""
-        rings = [cloud.rings(rows) for cloud in self.clouds if cloud.ringed]
-        return dict(enumerate(rings, start=len(self.base["data"])))
+    def rings(self, rows: Mask | None) -> list[Trace]:
+        """The traces that show a selection."""
+        return [cloud.rings(rows) for cloud in self.clouds if cloud.ringed]
 
     def figure(self, rows: Mask | None = None) -> Figure:
-        return {**self.base, "data": [*self.base["data"], *self.rings(rows).values()]}
+        return {**self.base, "data": [*self.base["data"], *self.rings(rows)]}
 
 
 def touched(units: Units, rows: Mask) -> Mask:

@@ -60,16 +60,13 @@ def traces(page, plot=INDEX):
 def expect_ringed(page, labels, plots=5, plot=INDEX):
     """Each of the plots rings exactly these units."""
     ringed = """([plot, wanted]) => wanted === JSON.stringify(
-        (document.querySelector(`${plot} .js-plotly-plot`)?.data ?? [])
-            .filter((t) => t.name === "selected").map((t) => t.customdata.join()))"""
-    wanted = "[" + ",".join([f'"{",".join(map(str, labels))}"'] * plots) + "]"
+        [...document.querySelectorAll(`${plot} .rings path[d^=M]`)].map((p) => p.dataset.labels))"""
+    wanted = "[" + ",".join([f'"{",".join(map(str, labels))}"'] * (plots if labels else 0)) + "]"
     for _ in range(600):  # wait_for_function needs eval, which the content policy forbids
         if page.evaluate(ringed, [plot, wanted]):
             return
         page.wait_for_timeout(50)
-    raise AssertionError(
-        [t["customdata"] for t in traces(page, plot) if t.get("name") == "selected"]
-    )
+    raise AssertionError(page.locator(f"{plot} .rings").inner_html())
 
 
 def download(page, item):
