@@ -50,9 +50,10 @@ def _distance_sentence(verdict: Verdict, labels: np.ndarray, level: str) -> str:
     value, name = verdict.sizes[top], unit_name(level, labels[top])
     subject = _MOVES.get(panel.key, _lower(panel.label))
     if panel.key in _MOVES and value >= 0:
-        amount = f"leaving out {name} moves them {np.sqrt(value):.2f} standard errors"
+        leaving = "leaving it out" if count == 1 else f"leaving out {name}"
+        amount = f"{leaving} moves them {np.sqrt(value):.2f} standard errors"
     else:
-        amount = f"{name} reaches {value:.3g}"
+        amount = f"{'it' if count == 1 else name} reaches {value:.3g}"
     if not count:
         return f"No {level} stands out on {subject}: at most, {amount}."
     names = _names(verdict, labels, level)
@@ -63,11 +64,12 @@ def _distance_sentence(verdict: Verdict, labels: np.ndarray, level: str) -> str:
 def _names(verdict: Verdict, labels: np.ndarray, level: str) -> str:
     flagged = np.flatnonzero(verdict.flagged)
     flagged = flagged[np.argsort(-verdict.sizes[flagged], kind="stable")]
-    names = [str(label) for label in labels[flagged[:_NAMED]]]
+    named = _NAMED + (len(flagged) == _NAMED + 1)  # "and 1 more" is no shorter than the name
+    names = [str(label) for label in labels[flagged[:named]]]
     if len(flagged) == 1:
         return unit_name(level, names[0])
-    if len(flagged) > _NAMED:
-        names.append(f"{len(flagged) - _NAMED:,} more")
+    if len(flagged) > named:
+        names.append(f"{len(flagged) - named:,} more")
     return f"{plural(level)} {', '.join(names[:-1])} and {names[-1]}"
 
 

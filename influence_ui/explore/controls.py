@@ -22,7 +22,13 @@ def toolbar() -> Component:
     return html.Div(
         [
             _select("level", "Level", searchable=True, w=150),
-            _select("scheme", "Perturbation scheme", w=210, **_explained()),
+            _select(
+                "scheme",
+                "Perturbation scheme",
+                placeholder="None for this model",
+                w=210,
+                **_explained(),
+            ),
             dmc.MultiSelect(
                 id=_id("show", listed=True),
                 label="More measures",

@@ -76,7 +76,7 @@ def details(
 def _scatter(found: Details) -> None:
     scene = found.scene
     title = "Residual against leverage"
-    words = "Each point is a row. Those far out on both axes move the fixed effects most."
+    words = "Rows far out on both axes move the fixed effects most."
     rows = scene.review.deletion if scene.view.level == ROW else None
     if rows is None:
         status = found.ask(work.quick(ROW))
@@ -93,7 +93,7 @@ def _scatter(found: Details) -> None:
             build = partial(
                 effects_plot, scene.units(level), effects, scene.review.at(level), second
             )
-            words = "How far each group is predicted to lie from the average, which is at 0."
+            words = "How far each group lies from the average, which is at 0."
             found.add_plot(title, words, scene.keep(title, build))
     if not found.children:
         text = "This model has neither random effects nor standardized residuals."

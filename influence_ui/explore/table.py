@@ -132,7 +132,7 @@ def _measure(name: str, key: str | None) -> dict[str, Any]:
     rules = {"cell-flagged": f"params.data.flags.includes('{key}')"} if key else {}
     return {
         "type": "rightAligned",
-        "width": int(np.clip(3.1 * len(column_label(name)) + 46, 88, 190)),
+        "width": int(np.clip(2.3 * len(column_label(name)) + 44, 88, 170)),
         "headerTooltip": panel.help if panel else None,
         "cellClassRules": rules,
     }

@@ -58,6 +58,11 @@ class Profile:
         return response if len(response) <= 24 else "Response"
 
     @cached_property
+    def _stepped(self) -> bool:
+        """Whether x takes a few set values, such as the days of visits."""
+        return len(np.unique(self.x[:_SAMPLE])) <= _FEW_VALUES
+
+    @cached_property
     def _cloud(self) -> Cloud:
         y = self.fitted.observed
         frame = Frame(padded(self.x), padded(y), 220, 90)  # coarse: the background is only context
@@ -69,7 +74,7 @@ class Profile:
         points = cloud.trace(cloud.thinned(cloud.known), marker("circle", FAINT, 4), name="others")
         count = len(self.grouping.labels) if self.grouping else 0
         some = np.unique(np.linspace(0, count - 1, min(count, _OTHER_LINES)).astype(np.intp))
-        overall = _line([_trend(self.x, self.fitted.marginal)], "overall", INK, 1.3)
+        overall = _line([_trend(self.x, self.fitted.marginal, self._stepped)], "overall", INK, 1.3)
         overall["line"]["dash"] = "4px,3px"
         others = _line(self._group_lines(some), "", RULE, 1) | {"showlegend": False}
         return [others, points | {"showlegend": True}, overall]
@@ -78,10 +83,12 @@ class Profile:
         if self.grouping is None:
             return []
         members = (self.grouping.codes == group for group in groups)
-        return [_trend(self.x[rows], self.fitted.conditional[rows]) for rows in members]
+        return [
+            _trend(self.x[rows], self.fitted.conditional[rows], self._stepped) for rows in members
+        ]
 
 
-def _trend(x: Floats, fitted: Floats) -> tuple[Floats, Floats]:
+def _trend(x: Floats, fitted: Floats, stepped: bool) -> tuple[Floats, Floats]:
     """A line through fitted values, which other predictors may scatter about it."""
     known = np.flatnonzero(np.isfinite(x) & np.isfinite(fitted))
     known = known[:: 1 + len(known) // _SAMPLE]
@@ -94,11 +101,12 @@ def _trend(x: Floats, fitted: Floats) -> tuple[Floats, Floats]:
     scatter = np.var(fitted - straight(x))
     if scatter < 1e-12 * np.var(fitted):
         return values[[0, -1]], straight(values[[0, -1]])
-    if len(values) <= _FEW_VALUES:
+    if stepped:
         return values, means
     grid = np.linspace(values[0], values[-1], 20)
     curved = Polynomial.fit(x, fitted, 3, full=True)[0]
-    return grid, (curved if np.var(fitted - curved(x)) < scatter / 2 else straight)(grid)
+    left = 0.5 if len(values) > _FEW_VALUES else 1e-3  # a cubic follows any few points
+    return grid, (curved if np.var(fitted - curved(x)) < left * scatter else straight)(grid)
 
 
 def _line(lines: list[tuple[Floats, Floats]], name: str, colour: str, width: float) -> Trace:

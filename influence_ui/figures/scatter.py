@@ -13,7 +13,7 @@ from influence_ui.figures.points import Cloud, Frame, Plot, padded
 from influence_ui.figures.style import Trace, accelerated, axis, figure, plain
 from influence_ui.theme import ACCENT_PALE, MARK, MUTED
 
-HEIGHT = 280
+HEIGHT = 400
 _WIDTH = 320
 _DASHED = {"color": MUTED, "width": 1, "dash": "4px,3px"}
 _RANKS = 40  # drawn of an envelope, beyond the flagged units

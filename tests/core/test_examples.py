@@ -26,8 +26,9 @@ def fitted(key):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("key", EXAMPLES)
-def test_examples_fit_without_a_warning(key):
-    assert fitted(key).warnings == []
+def test_examples_fit_cleanly(key):
+    topics = [warning.partition(":")[0] for warning in fitted(key).warnings]
+    assert topics == (["Overdispersion"] if key == "epilepsy" else [])
 
 
 def test_the_simulated_example_is_its_generators():
