@@ -16,7 +16,7 @@ from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.flags import Verdict, judge, reasons
 from influence_core.diagnostics.local import LocalInfluence, Scheme, schemes
-from influence_core.diagnostics.summary import summarise
+from influence_core.diagnostics.summary import summarise, unit_name
 from influence_core.diagnostics.units_table import chosen_distance, units_table
 from influence_core.measures import Rule
 from influence_core.measures.local import MAIN_PANELS
@@ -143,7 +143,7 @@ def _status_notes(units: Units, deletion: Deletion) -> list[str]:
     first = affected[0]
     others = f" and {len(affected) - 1:,} more" if len(affected) > 1 else ""
     reason = str(deletion.status[first]).rstrip(".")
-    return [f"See the status of {units.level} {units.labels[first]}{others}: {reason}."]
+    return [f"See the status of {unit_name(units.level, units.labels[first])}{others}: {reason}."]
 
 
 def _shares(sizes: Floats) -> Floats:

@@ -40,7 +40,8 @@ def summarise(
 
 
 def unit_name(level: str, label: object) -> str:
-    return f"{level} {label}"
+    named = str(label).casefold().startswith(f"{level} ".casefold())
+    return str(label) if named else f"{level} {label}"
 
 
 def _distance_sentence(verdict: Verdict, labels: np.ndarray, level: str) -> str:

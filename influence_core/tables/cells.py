@@ -178,7 +178,9 @@ class Cells:
         )
 
     def _labels(self, absent: Mask) -> Column:
-        names = [unicodedata.normalize("NFC", text) for text in self.bare.to_pylist()]
+        # Nobody can see how an accent is encoded, or that a space is a non-breaking one.
+        spaced = pc.replace_substring(self.bare, "\xa0", " ")
+        names = [unicodedata.normalize("NFC", text) for text in spaced.to_pylist()]
         name, declared = self.name, missing.codes_for(self.options, self.name)
         for position in np.flatnonzero(absent).tolist():
             word = names[position]
@@ -199,7 +201,8 @@ class Cells:
         choice = self.options.similar_labels.get(self.name)
         alike = defaultdict(list)
         for position in present.tolist() if choice != "keep" else ():
-            alike["".join(names[position].casefold().split())].append(position)
+            plain = unicodedata.normalize("NFKC", names[position]).casefold().rstrip(".")
+            alike["".join(plain.split())].append(position)
         sets = [group for group in alike.values() if len({names[i] for i in group}) > 1]
         if choice == "merge":
             for group in sets:
@@ -212,7 +215,7 @@ class Cells:
                 Answer(label, {"similar_labels": {self.name: key}})
                 for key, label in (("merge", "Merge them"), ("keep", "Keep them apart"))
             )
-            text = f"In '{self.name}', labels differ only in case or spacing, and are kept apart: "
+            text = f"In '{self.name}', labels differ only in case, spacing or a dot: "
             text += f"{shown}."
             self.context.notes.append(Note(text, self.name, answers))
 

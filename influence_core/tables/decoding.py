@@ -43,6 +43,10 @@ def encoding_of(content: bytes, given: str | None, notes: list[Note]) -> str:
         return known
     if _fault(content, "utf-8") is None:
         return "utf-8"
+    # UTF-8 with a stray byte: as a code page, every accent in it would be garbled.
+    sample = content[:1_000_000].decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", sample)) > 3 * sample.count("\ufffd"):
+        return encoding_of(content, "utf-8", notes)
     return _code_page(content, notes)
 
 

@@ -65,6 +65,9 @@ def evidence(texts: pa.Array) -> set[str]:
 
 
 def _tidied(texts: pa.Array, decimal: str) -> pa.Array:
+    wide = pc.match_substring_regex(texts, r"^[０-９．，＋－]+$")
+    if pc.any(wide).as_py():
+        texts = pc.if_else(wide, pc.utf8_normalize(texts, "NFKC"), texts)
     for pattern, replacement in _TIDYING:
         texts = pc.replace_substring_regex(texts, pattern, replacement)
     other, mark = ("," if decimal == "." else r"\."), re.escape(decimal)
