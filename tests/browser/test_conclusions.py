@@ -61,13 +61,14 @@ def test_from_an_example_through_a_what_if_to_the_report(page, browser, tmp_path
 def test_markup_in_names_stays_text(page, browser, tmp_path):
     label, column = "</script><img src=x onerror=alert(1)>", "<b>id</b>"
     data = packaged("sleepstudy").astype({"Subject": str}).replace({"332": label, "309": "=1+1"})
+    data = data[data.Subject.isin([label, "=1+1", "308", "310", "330", "331", "333"])]
     path = tmp_path / "<i>..\\sleep.csv"
     data.rename(columns={"Subject": column}).to_csv(path, index=False)
     upload(page, path)
     expect(page.locator("h1")).to_have_text(path.name)
     fit(page, f"Reaction ~ Days + (Days | `{column}`)")
     finished_plots(page)
-    page.locator(".suggestion").first.click()
+    page.locator("#explore-table").get_by_text(label, exact=True).click()
     expect(page.locator("#explore-selected")).to_have_text(f"{column} {label}")
     expect(page.locator(f"{INDEX} .xtitle")).to_have_text(column)
     assert "'=1+1" in list(measures(page).unit)

@@ -58,10 +58,11 @@ def test_huge_jobs_do_not_starve_a_small_one_and_can_be_cancelled(space):
 
 
 def test_limits_on_time_and_memory(open_service):
-    space = Workspace(open_service(job_seconds=8, job_memory_mb=500), "owner")
+    space = Workspace(open_service(job_memory_mb=500), "owner")
     analysis = space.create(space.add_upload(b"y\n1\n2\n", "d.csv"))
-    space.ask(analysis, chores.endless, name="a")
     assert "INFLUENCE_JOB_MEMORY_MB" in space.ask(analysis, chores.greedy, wait=WAIT).message
+    space.service.close()
+    space = Workspace(open_service(job_seconds=1), "owner")
     assert (
         "INFLUENCE_JOB_SECONDS" in space.ask(analysis, chores.endless, name="a", wait=WAIT).message
     )
