@@ -17,7 +17,7 @@ from benchmarks.timing import hardware, print_table, seconds
 from influence_core.examples import DATA, EXAMPLES
 from tests.browser import harness, journeys
 
-# Timed inside the page, from the click to the frame after everything shows its outcome.
+# Timed inside the page, from the click until the plots and the inspector show its outcome.
 _TIMER = """([target, outcome, label]) => new Promise((resolve) => {
     const plot = () => document.querySelector("#explore-index .js-plotly-plot");
     const outcomes = {
@@ -27,7 +27,8 @@ _TIMER = """([target, outcome, label]) => new Promise((resolve) => {
             && document.querySelector("#explore-selected")?.textContent.endsWith(` ${label}`),
     };
     const start = performance.now();
-    const look = () => outcomes[outcome]() ? resolve((performance.now() - start) / 1000) : setTimeout(look, 10);
+    const look = () =>
+        outcomes[outcome]() ? resolve((performance.now() - start) / 1000) : setTimeout(look, 10);
     target.click();
     look();
 })"""

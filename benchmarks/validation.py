@@ -117,7 +117,8 @@ def lme4() -> Rows:
         gaps = (deleted.loc[case["units"]].filter(like="beta:") - np.array(case["deleted"])) / case[
             "errors"
         ]
-        name = f"{case['data']}, {case['method'].upper()}{', weighted' * case['weighted']}, by {case['level']}"
+        method = case["method"].upper() + ", weighted" * case["weighted"]
+        name = f"{case['data']}, {method}, by {case['level']}"
         yield [
             name,
             shown([case["loglik"]], 6),

@@ -4,6 +4,7 @@ The address splits into a query and a selection. A query starts jobs, and `explo
 as they finish. A selection starts none of them and redraws only what shows it.
 """
 
+from contextlib import suppress
 from typing import Any
 
 from dash import (
@@ -30,6 +31,7 @@ from influence_ui.explore.layout import skeleton
 from influence_ui.explore.scene import Scene, advance, recall, stage
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.table import PAGE_SIZE, column_definitions, listing
+from influence_ui.explore.view import read_view
 from influence_ui.navigation import ADDRESS_INPUT, navigate
 from influence_ui.polling import attend
 from influence_ui.server import workspace
@@ -45,7 +47,17 @@ CHOICES = {"explore-choice": ALL, "listed": ALL}
 def layout(address: Address) -> Component:
     if not address.analysis or not workspace().analysis(address.analysis).formula.strip():
         return overview.nothing_yet(address)
+    _start_jobs(address)
     return skeleton()
+
+
+def _start_jobs(address: Address) -> None:
+    """They can then run while the browser builds the page. Any fault shows when it asks."""
+    space = workspace()
+    with suppress(InfluenceError):
+        analysis = space.analysis(address.analysis or "")
+        if attend(space, analysis, work.FIT, None, 0.15).done:
+            work.statuses(space, analysis, read_view(address, space.model(analysis)), None, 0)
 
 
 def register(app: Dash) -> None:

@@ -1,7 +1,7 @@
 """Tables and plots."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import dash_ag_grid as dag
 import pandas as pd
@@ -14,6 +14,13 @@ from influence_ui.figures.style import Figure, config
 from influence_ui.formatting import cell
 
 
+class Action(NamedTuple):
+    """A button in a table, which a page's script answers by its data attributes."""
+
+    label: str
+    data: dict[str, str]
+
+
 def table(
     frame: pd.DataFrame,
     label: str,
@@ -24,24 +31,20 @@ def table(
 ) -> Component:
     """A small table, without its index. `label` names it for screen readers.
 
-    Cells may hold components. Columns that are numeric or have a format align right, and the rows
+    A cell may be an `Action`. Columns that are numeric or have a format align right, and the rows
     at the `marked` positions are tinted.
     """
     heads, columns = [], []
     for name, values in frame.head(limit).items():
         show = (formats or {}).get(str(name))
-        kind = "number" if show or values.dtype.kind in "iuf" else None
-        heads.append(html.Th(str(name), scope="col", className=kind))
-        shown = [v if isinstance(v, Component) else (show or cell)(v) for v in values]
-        columns.append([html.Td(text, className=kind) for text in shown])
-    rows = [
-        html.Tr(list(cells), className="marked" if position in marked else None)
-        for position, cells in enumerate(zip(*columns, strict=True))
-    ]
+        heads.append({"text": str(name), "number": bool(show) or values.dtype.kind in "iuf"})
+        columns.append([v if isinstance(v, Action) else (show or cell)(v) for v in values])
+    # One component in assets/table.js: one for each cell would slow every update of the page.
+    props = {"heads": heads, "rows": list(zip(*columns, strict=True)), "marked": list(marked)}
     more = f"The first {limit:,} of {len(frame):,} rows." if len(frame) > limit else None
     return html.Div(
         [
-            html.Table([html.Thead(html.Tr(heads)), html.Tbody(rows)], className="table"),
+            {"namespace": "influence", "type": "Table", "props": props},
             html.P(more, className="help") if more else None,
         ],
         className="table-scroll",

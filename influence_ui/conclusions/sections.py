@@ -14,7 +14,7 @@ from influence_core.conclusions.inference import describe_tests, result_of
 from influence_core.conclusions.overturning import CAUTION
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE
 from influence_core.design.units import ROW
-from influence_ui.components import graph, notice, notices, table
+from influence_ui.components import Action, graph, notice, notices, table
 from influence_ui.conclusions import tasks, words
 from influence_ui.conclusions.question import Question
 from influence_ui.figures.estimates import estimates_plot
@@ -151,10 +151,10 @@ def _table(frame: pd.DataFrame, label: str, **options: Any) -> Component:
     )
 
 
-def _button(label: str, action: str, style: str = "button", **props: Any) -> Component:
-    return html.Button(label, className=style, **{"data-action": action}, **props)
+def _button(label: str, action: str, style: str = "button") -> Component:
+    return html.Button(label, className=style, **{"data-action": action})
 
 
-def _select(level: str, labels: Iterable[object]) -> Component:
-    where = {"data-level": level, "data-labels": json.dumps(list(map(str, labels)))}
-    return _button("What if?", "select", "button small", **where)
+def _select(level: str, labels: Iterable[object]) -> Action:
+    listed = json.dumps(list(map(str, labels)))
+    return Action("What if?", {"action": "select", "level": level, "labels": listed})

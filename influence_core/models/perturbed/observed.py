@@ -1,6 +1,6 @@
 """Cook's likelihood displacement for a mixed model.
 
-∂L/∂ω is exact, from the likelihood's derivatives row by row. Δ and the information are its central
+∂L/∂ω is exact, from the likelihood's derivatives row by row. Δ and the information are its
 differences over the parameters, in steps of a small share of a standard error.
 """
 
@@ -16,16 +16,23 @@ from influence_core.models.effects.stacks import dot, symmetric
 from influence_core.models.perturbation import Surface, central_differences
 from influence_core.models.perturbed.scheme import Perturbation
 
-_STEP = 3e-4
+_STEP, _TINY = 3e-4, 1e-6
 
 
 def observed_surface(perturbation: Perturbation, axes: Floats) -> Surface:
     """The columns of `axes` (r, r) are directions, each about one standard error long."""
     mixed, scheme = perturbation.mixed, _Scheme(perturbation)
     count, estimate = len(mixed.estimate), mixed.estimate
-    slopes = central_differences(
-        lambda move: scheme.slopes(estimate + axes @ move), np.zeros(count), np.full(count, _STEP)
-    ) @ np.linalg.inv(axes)
+
+    def moved(move: Floats) -> Floats:
+        return scheme.slopes(estimate + axes @ move)
+
+    if mixed.marginal.density.quadratic:  # no search for a mode adds noise, so tiny steps will do
+        here = moved(np.zeros(count))
+        slopes = np.column_stack([moved(move) - here for move in _TINY * np.eye(count)]) / _TINY
+    else:
+        slopes = central_differences(moved, np.zeros(count), np.full(count, _STEP))
+    slopes = slopes @ np.linalg.inv(axes)
     return Surface(
         estimate,
         -symmetric(slopes[:count]),
