@@ -1,6 +1,7 @@
 """The `serve` and `worker` commands."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -26,10 +27,13 @@ def serve(arguments: argparse.Namespace) -> int:
     for name in ("host", "port"):
         if getattr(arguments, name) is not None:
             os.environ[f"INFLUENCE_{name.upper()}"] = str(getattr(arguments, name))
+    gc.disable()  # imports make much that lives for ever, and collecting it slows start and pages
     from influence_core.analyses.worker import preload
     from influence_ui.factory import create_app
 
     flask = create_app().server
+    gc.freeze()
+    gc.enable()
     service, web = flask.extensions["influence.service"], flask.extensions["influence.settings"]
     server = _listen(flask, web)
     host = _EVERYWHERE.get(web.host, f"[{web.host}]" if ":" in web.host else web.host)
