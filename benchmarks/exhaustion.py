@@ -1,5 +1,7 @@
 """Small seeded problems, and their true smallest overturning sets by trying every subset.
 
+python -m benchmarks.exhaustion
+
 The fit here shares no code with the product: a random intercept by maximum likelihood, in closed
 form from each group's sums, with Satterthwaite's degrees of freedom by finite differences.
 """
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+import influence_core as ic
 from influence_core.arrays import Floats
 
 FORMULA = "y ~ x + w + (1 | g)"
@@ -89,3 +92,19 @@ def overturning_sets(data: pd.DataFrame, coefficient: str) -> dict[str, list[tup
         "both": flipped & significant,
     }
     return {key: [sets[i] for i in np.flatnonzero(mask)] for key, mask in changes.items()}
+
+
+def search_is_minimal(seed: int) -> bool:
+    """Whether the search finds the true minimum for all three changes. Each set is confirmed."""
+    data, name = problem(seed)
+    truth, minimal = overturning_sets(data, name), True
+    for change, found in ic.fit(FORMULA, data).overturn(name).sets.items():
+        if found is not None and tuple(map(int, found.units)) not in truth[change]:
+            raise AssertionError(f"Problem {seed}: {found.units} does not change the {change}.")
+        smallest = len(truth[change][0]) if truth[change] else 0
+        minimal &= smallest == (len(found.units) if found else 0)
+    return minimal
+
+
+if __name__ == "__main__":
+    print(f"The true minimum in {sum(map(search_is_minimal, range(50)))} of 50 problems.")

@@ -35,6 +35,7 @@ def test_examples(page, tmp_path, monkeypatch):
     if code := blocks(page, "python"):
         run_script("\n".join(code), tmp_path)
     for line in commands(page):
+        line = line.replace("influence_core/examples/data/", "")
         assert main(shlex.split(line, comments=True)[1:]) == 0, line
 
 

@@ -15,6 +15,8 @@ from influence_core.conclusions.trials import Chosen, Trials, joined
 from influence_core.models.results import Depth
 
 _STRIDE = 3  # a greedy step goes this part of the way that seems to be left, then ranks again
+_FAR = 0.3  # with this share of the gap left after the greedy path, a beam is not tried
+_ALWAYS = 12  # units, up to which it is tried anyway
 _DEAD_ENDS = 12
 _BEAM_DEPTH = 8
 _SWAP_ROUNDS = 12
@@ -40,6 +42,9 @@ class Search:
     def run(self) -> None:
         """Whatever is found is left among the trials, where `best` finds it."""
         self._greedy()
+        hopeless = min(map(self._gap, self.trials.tried)) > _FAR * self._gap(())
+        if hopeless and self.best() is None and len(self.trials.units) > _ALWAYS:
+            return
         self._shrink()
         size = self._size_to_beat()
         self._beam()

@@ -22,7 +22,7 @@ Row = Sequence[str]
 _EDGE, _SAMPLE = 60, 300  # rows in which titles and notes are looked for; rows that show the data
 _TOTAL = re.compile(
     r"(grand |sub)?(totals?|totaal|totale|sum|summe|somme|gesamt|mean|average|mittelwert|moyenne|"
-    r"median|sd|итого|合计)\W*",
+    r"median|итого|合计)\W*",
     re.IGNORECASE,
 )
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.browser.harness import serve, watched_page
+from tests.browser.harness import DESKTOP, serve, watched_page
 
 
 def pytest_collection_modifyitems(items):
@@ -14,13 +14,24 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def server(browser, tmp_path_factory):
     """The URL of one server that all tests share."""
-    with serve(tmp_path_factory.mktemp("server")) as url:
+    with serve(tmp_path_factory.mktemp("server"), INFLUENCE_WORKERS="2") as url:
         yield url
 
 
-@pytest.fixture
-def page(browser, server):
-    """Fails on any console error or external request. Clear `page.faults` of expected ones."""
+@pytest.fixture(scope="session")
+def tab(browser, server):
+    """One for all tests, so that the browser compiles the dashboard's scripts once."""
     with watched_page(browser, server) as opened:
         yield opened
-    assert opened.faults == []
+
+
+@pytest.fixture
+def page(tab):
+    """A new visitor. The test fails on any console error or external request."""
+    tab.context.clear_cookies()
+    tab.set_viewport_size(DESKTOP)
+    tab.faults.clear()
+    yield tab
+    faults = list(tab.faults)
+    tab.goto("about:blank")
+    assert faults == []

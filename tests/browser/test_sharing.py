@@ -27,6 +27,8 @@ def test_a_link_outlives_a_restart_and_an_emptied_cache(browser, tmp_path):
         {"INFLUENCE_PATH_PREFIX": "/stats", "INFLUENCE_PASSWORD": "s3cret"},
     )
 
+    settings["INFLUENCE_WORKERS"] = "2"
+
     def sign_in(page, link):
         page.goto(link)
         page.get_by_label("Password").fill("s3cret")

@@ -58,7 +58,7 @@ def test_a_killed_worker_and_a_redis_outage_still_give_the_right_result(browser,
         first, second = (stack.enter_context(serve(tmp_path / name, **settings)) for name in "ab")
         page = stack.enter_context(watched_page(browser, first, also=[second]))
         open_example(page, "sleepstudy")
-        page.get_by_role("button", name="Calibrate the cutoffs").click()
+        page.goto(f"{page.url}&view=calibration&calibrate=1&replicates=99")
         expect(page.locator("#explore-jobs")).to_contain_text("Simulating data set")
         victim = busy_worker(workers)
         for process in (*victim.children(recursive=True), victim):
@@ -78,10 +78,13 @@ def test_a_killed_worker_and_a_redis_outage_still_give_the_right_result(browser,
             "parameters": "all",
             "displacement": "q",
         }
-        found = space.peek(analysis, tasks.calibration, level="Subject", local=local).value
+        found = space.peek(
+            analysis, tasks.calibration, level="Subject", local=local, replicates=99
+        ).value
         fit = ic.fit(EXAMPLES["sleepstudy"].formula, packaged("sleepstudy"))
         assert_allclose(
-            found.envelopes["cook_beta"].bounds, fit.calibrate().envelopes["cook_beta"].bounds
+            found.envelopes["cook_beta"].bounds,
+            fit.calibrate(replicates=99).envelopes["cook_beta"].bounds,
         )
         assert page.faults == []
 

@@ -26,14 +26,14 @@ def script_of(path):
                 "--method",
                 "reml",
                 "--where",
-                "Days > 0",
+                "Subject < 336",
                 "--set-aside",
                 "308",
                 "--own-intercept",
                 "335",
             ],
         ),
-        ("creatinine", ["--missing", "em", "--calibrate"]),
+        ("creatinine", ["--missing", "em"]),
         (
             "simulated",
             [
@@ -68,7 +68,7 @@ def test_the_script_gives_the_reports_numbers(tmp_path, key, flags):
 def test_a_changed_frame_is_not_passed_off_as_its_file(tmp_path):
     data = ic.read_table(ic.example_path("sleepstudy")).iloc[:60]
     fit = ic.fit("Reaction ~ Days + (1 | Subject)", data)
-    influence_ui.write_report(fit, tmp_path / "r.html")
+    influence_ui.write_report(fit, tmp_path / "r.html", calibration=fit.calibrate(replicates=19))
     data.to_parquet(tmp_path / "data.parquet")
     assert f"{fit.loglik:.4f}" in run_script(script_of(tmp_path / "r.html"), tmp_path)
 

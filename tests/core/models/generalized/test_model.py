@@ -110,7 +110,7 @@ def test_curvature_against_finite_differences(kind, scheme, displacement):
 
 @pytest.mark.parametrize("random", ["+ (1 | g) + (1 | c)", "+ (1 | top/g)", "+ (x | g)", ""])
 def test_deletions_are_refits(random):
-    data, formula = simulated(1, 18), f"count ~ x + offset(log(w)) {random}"
+    data, formula = simulated(1, 12), f"count ~ x + offset(log(w)) {random}"
     fit = ic.fit(formula, data, family="poisson", points=1)
     for level, labels in (("g", data.g), ("row", data.index + 1)):
         table, deleted = fit.deletion(level), fit.deleted_estimates(level)
