@@ -119,10 +119,16 @@
       return last ? null : dash_clientside.no_update;
     },
 
-    scrollTable(row) {
+    // A selection on the page that is shown changes only the lines that it lights or leaves.
+    lightTable({ top, lines }) {
       setTimeout(async () => {
         const api = await dash_ag_grid.getApiAsync("explore-table");
-        if (!api.isDestroyed() && row < api.getDisplayedRowCount()) api.ensureIndexVisible(row);
+        if (api.isDestroyed()) return;
+        api.forEachNode((node) => {
+          const selected = Boolean(lines[node.sourceRowIndex]);
+          if (node.data.selected !== selected) node.updateData({ ...node.data, selected });
+        });
+        if (top < api.getDisplayedRowCount()) api.ensureIndexVisible(top);
       });
     },
 

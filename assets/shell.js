@@ -39,18 +39,20 @@
     const page = location.pathname.slice(prefix().length) || HOME;
     const address = location.search + (location.hash.startsWith(`#${PACKED}=`) ? location.hash : "");
     const analysis = new URLSearchParams(location.search).get("analysis");
-    const pages = dash_clientside.callback_context.outputs_list[2].map((link) => link.id.nav);
-    document.querySelectorAll(".nav-link").forEach((link, i) => {
-      link.ariaCurrent = pages[i] === page ? "page" : null;
-      if (pages[i] === page) document.title = `${link.textContent} · Influence Explorer`;
-    });
-    return [
-      ifChanged("address", address),
-      ifChanged("route", { page, analysis }),
-      pages.map((key) => pathOf(key) + address),
-      pages.map((key) => (key === page ? "nav-link current" : "nav-link")),
-    ];
+    for (const link of document.querySelectorAll(".nav-link")) {
+      link.href = pathOf(link.dataset.page) + address;
+      link.ariaCurrent = link.dataset.page === page ? "page" : null;
+      if (link.ariaCurrent) document.title = `${link.textContent} · Influence Explorer`;
+    }
+    return [ifChanged("address", address), ifChanged("route", { page, analysis })];
   }
+
+  addEventListener("click", (event) => {
+    const link = event.target.closest?.(".nav-link");
+    if (!link || event.metaKey || event.ctrlKey || event.shiftKey || event.altKey) return;
+    event.preventDefault();
+    go({ page: link.dataset.page });
+  });
 
   window.dash_clientside = {
     ...window.dash_clientside,

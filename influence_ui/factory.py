@@ -8,6 +8,7 @@ import importlib.util
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from urllib.parse import quote
 
 from dash import Dash, Input, Output, html
 
@@ -45,7 +46,9 @@ def build(**dash_options: Any) -> Dash:
         suppress_callback_exceptions=True,
         **dash_options,
     )
-    app.index_string = _INDEX.replace("ICON", app.get_asset_url("icons/logo.svg"))
+    # Inline, since browsers ask for an icon's address again whenever the page's own changes.
+    icon = quote((_folder("assets") / "icons/logo.svg").read_bytes())
+    app.index_string = _INDEX.replace("ICON", f"data:image/svg+xml,{icon}")
     pages = {key: _load_page(key) for key in shell.PAGES}
     app.layout = shell.layout(sharing.share_button(), banner.layout())
     for part in (shell, sharing, banner, *pages.values()):

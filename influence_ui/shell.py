@@ -1,7 +1,7 @@
 """What surrounds every page: the header, the banner, and the stores that hold the address."""
 
 import dash_mantine_components as dmc
-from dash import ALL, ClientsideFunction, Dash, Input, Output, dcc, html
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
 from influence_ui.address import Address
@@ -21,8 +21,9 @@ CONTENT = "page"
 
 
 def layout(share: Component, banner: Component) -> Component:
+    # assets/shell.js keeps these up to date: as outputs, they would slow every selection.
     links = [
-        dcc.Link(label, id={"nav": page}, href=Address().link(page), className="nav-link")
+        html.A(label, href=Address().link(page), className="nav-link", **{"data-page": page})
         for page, label in PAGES.items()
     ]
     header = html.Header(
@@ -52,8 +53,6 @@ def register(app: Dash) -> None:
         ClientsideFunction("shell", "follow"),
         Output(ADDRESS, "data"),
         Output(ROUTE, "data"),
-        Output({"nav": ALL}, "href"),
-        Output({"nav": ALL}, "className"),
         Input("location", "href"),
     )
     app.clientside_callback(

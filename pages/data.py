@@ -61,6 +61,7 @@ def register(app: Dash) -> None:
         example = EXAMPLES[_clicked()["data-example"]]
         try:
             analysis = workspace().open_example(example.key)
+            workspace().ask(analysis, tasks.fit, wait=0)  # it runs while the page changes
         except InfluenceError as error:
             return notice(str(error), "error")
         navigate(

@@ -251,7 +251,9 @@ def _table(app: Dash) -> None:
     @app.callback(
         Output("explore-table", "rowData"),
         Output("explore-page", "value"),
+        Output("explore-table-level", "value"),
         Output("explore-listed", "data"),
+        Output("explore-lit", "data"),
         STATE,
         SELECTION,
         Input("explore-sort", "data"),
@@ -265,27 +267,31 @@ def _table(app: Dash) -> None:
         scene, picked = _open(state, selection)
         rankings, triggers = scene.review.rankings, set(ctx.triggered_prop_ids.values())
         if not rankings:
-            return [], 1, None
-        kept = listed is not None and listed[0] == scene.view.level
+            return [], 1, no_update, None, no_update
+        before = listed["key"] if listed else None
+        kept = before is not None and before[0] == scene.view.level
         ranking = (scene.review.at(level or "") if kept else None) or rankings[0]
         found = listing(scene, ranking, *((sort["column"], sort["descending"]) if sort else ()))
         key = [scene.view.level, ranking.units.level, state["query"], stage(scene.jobs)]
-        if key != listed:
+        if key != before:
             set_props("explore-table", {"columnDefs": column_definitions(ranking)})
             set_props("explore-table-title", {"children": found.title})
             set_props("explore-table-level", found.switch(rankings))
             set_props("explore-page", {"total": found.pages})
-        page = 1 if key != listed or "explore-sort" in triggers else min(page or 1, found.pages)
+        page = 1 if key != before or "explore-sort" in triggers else min(page or 1, found.pages)
         rows, top = picked.rows if picked else None, 0
         if rows is not None and not triggers & {"explore-sort", "explore-page"}:
             place = found.place(rows, page)
             page, top = (page, 0) if place is None else (place // PAGE_SIZE + 1, place % PAGE_SIZE)
-        set_props("explore-scroll", {"data": top})
-        return found.records(page, rows), page, key
+        now, lit = {"key": key, "sort": sort, "page": page}, found.lit(page, rows)
+        marks = {"top": top, "lines": lit}
+        if now == listed:
+            return no_update, no_update, no_update, no_update, marks
+        return found.records(page, rows), page, ranking.units.level, now, marks
 
     app.clientside_callback(
-        ClientsideFunction("explore", "scrollTable"),
-        Input("explore-scroll", "data"),
+        ClientsideFunction("explore", "lightTable"),
+        Input("explore-lit", "data"),
         prevent_initial_call=True,
     )
 

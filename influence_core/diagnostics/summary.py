@@ -26,6 +26,8 @@ def summarise(
     main = [v for v in verdicts.values() if v.main and np.isfinite(v.values).any()]
     distances = [v for v in main if v.panel.rule is Rule.DISTANCE][:2]
     sentences = [_distance_sentence(verdict, labels, level) for verdict in distances]
+    if len(distances) == 2 and np.array_equal(distances[0].flagged, distances[1].flagged):
+        sentences[1] = _distance_sentence(distances[1], labels, level, again=True)
     others = [
         f"{_names(verdict, ids, at)} on {_lower(verdict.panel.label)}"
         for found, ids, at in ((verdicts, labels, level), *elsewhere)
@@ -44,7 +46,10 @@ def unit_name(level: str, label: object) -> str:
     return str(label) if named else f"{level} {label}"
 
 
-def _distance_sentence(verdict: Verdict, labels: np.ndarray, level: str) -> str:
+def _distance_sentence(
+    verdict: Verdict, labels: np.ndarray, level: str, *, again: bool = False
+) -> str:
+    """`again` if the sentence before it names the same units."""
     panel, count = verdict.panel, int(verdict.flagged.sum())
     candidates = np.where(verdict.flagged, verdict.sizes, np.nan) if count else verdict.sizes
     top = int(np.argmax(np.nan_to_num(candidates, nan=-np.inf)))
@@ -58,6 +63,8 @@ def _distance_sentence(verdict: Verdict, labels: np.ndarray, level: str) -> str:
     if not count:
         return f"No {level} stands out on {subject}: at most, {amount}."
     names = _names(verdict, labels, level)
+    if again:
+        names = "it also" if count == 1 else "they also"
     verb = "stands" if count == 1 else "stand"
     return f"{names[0].upper()}{names[1:]} {verb} out on {subject}: {amount}."
 

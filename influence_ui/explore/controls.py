@@ -15,6 +15,7 @@ from influence_ui.explore.scene import Scene
 from influence_ui.explore.view import ALPHAS, CHOSEN, SIZES, TABS, panel_of_key
 
 _MAX_COLUMNS = 500
+_ON_DEMAND: dict[str, Any] = {"keepMounted": False}  # closed lists would slow the first drawing
 _WITH_HELP = {"function": "optionWithHelp"}
 
 
@@ -112,13 +113,15 @@ def _id(key: str, listed: bool = False) -> dict[str, Any]:
 
 def _select(key: str, label: str, **props: Any) -> Component:
     props.setdefault("maxDropdownHeight", 460)
+    props.setdefault("comboboxProps", _ON_DEMAND)
     return dmc.Select(
         id=_id(key, listed=True), label=label, allowDeselect=False, size="xs", **props
     )
 
 
 def _explained() -> dict[str, Any]:
-    return {"renderOption": _WITH_HELP, "comboboxProps": {"width": 360, "position": "bottom-start"}}
+    dropdown = _ON_DEMAND | {"width": 360, "position": "bottom-start"}
+    return {"renderOption": _WITH_HELP, "comboboxProps": dropdown}
 
 
 def _downloads() -> Component:

@@ -31,7 +31,7 @@ def skeleton() -> Component:
         "rings",
         "sort",
         "listed",
-        "scroll",
+        "lit",
         "detail-request",
     )
     timers = {"poll": 300, "detail-poll": 900, "inspector-poll": 900}

@@ -49,7 +49,7 @@ class Listing:
         """Properties of the control that chooses among the levels, hidden if there is only one."""
         levels = [ranking.units.level for ranking in rankings]
         display = "inline-flex" if len(levels) > 1 else "none"
-        return {"data": levels, "value": self.ranking.units.level, "display": display}
+        return {"data": levels, "display": display}
 
     def place(self, rows: Mask, page: int) -> int | None:
         """Where to look for the selection: on this page if it is there, else where it begins."""
@@ -57,11 +57,17 @@ class Listing:
         here = places[places // PAGE_SIZE == page - 1]
         return int((here if len(here) else places)[0]) if len(places) else None
 
+    def lit(self, page: int, rows: Mask | None) -> list[bool]:
+        """Which lines of a page hold any of the selected rows."""
+        chosen = self._on(page)
+        if rows is None:
+            return [False] * len(chosen)
+        return touched(self.ranking.units, rows)[chosen].tolist()
+
     def records(self, page: int, rows: Mask | None) -> list[dict[str, Any]]:
         """Cells as text, under keys that no column's name can disturb."""
         ranking, table = self.ranking, self.ranking.table
-        chosen = self.order[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
-        lit = touched(ranking.units, rows)[chosen] if rows is not None else np.zeros(len(chosen))
+        chosen, lit = self._on(page), self.lit(page, rows)
         texts = {}
         for name in table.columns:
             show = number if panel_of(name) else cell
@@ -71,7 +77,7 @@ class Listing:
                 **{field: values[i] for field, values in texts.items()},
                 "level": ranking.units.level,
                 "label": str(ranking.units.labels[unit]),
-                "selected": bool(lit[i]),
+                "selected": lit[i],
                 "flagged": bool(ranking.flagged[unit]),
                 "flags": [
                     v.panel.key for v in ranking.verdicts.values() if v.main and v.flagged[unit]
@@ -79,6 +85,9 @@ class Listing:
             }
             for i, unit in enumerate(chosen)
         ]
+
+    def _on(self, page: int) -> Ints:
+        return self.order[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
 
 
 def listing(scene: Scene, ranking: Ranking, sort: str = "", descending: bool = False) -> Listing:

@@ -9,7 +9,7 @@ from influence_ui.explore.selection import locate
 from influence_ui.explore.view import View
 from influence_ui.polling import Request, attend
 
-PATIENCE = 0.4  # seconds to wait for all of them, which spares small data a second drawing
+PATIENCE = 0.7  # seconds to wait for all of them, which spares small data a second drawing
 
 
 FIT = Request(tasks.fit, {})

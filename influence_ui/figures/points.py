@@ -55,10 +55,10 @@ class Cloud:
     def known(self) -> Mask:
         return np.isfinite(self.x) & np.isfinite(self.y)
 
-    def thinned(self, among: Mask) -> Ints:
+    def thinned(self, among: Mask, least: int = THIN_FROM) -> Ints:
         """Positions of points that look the same as all of them would."""
         chosen = np.flatnonzero(among & self.known)
-        if len(chosen) < THIN_FROM:
+        if len(chosen) < least:
             return chosen
         across, up = self.frame.pixels(self.x[chosen], self.y[chosen])
         columns, rows = int(self.frame.width / _CELL) + 1, int(self.frame.height / _CELL) + 1

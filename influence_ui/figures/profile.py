@@ -18,6 +18,7 @@ from influence_ui.theme import ACCENT, FAINT, INK, RULE
 HEIGHT = 200
 _OTHER_LINES, _OWN_LINES = 40, 12
 _FEW_VALUES = 12
+_FEW_POINTS = 200  # more are thinned, since every selection draws them again
 _SAMPLE = 5000  # rows that a line is drawn from
 
 
@@ -71,7 +72,8 @@ class Profile:
     @cached_property
     def _background(self) -> list[Trace]:
         cloud = self._cloud
-        points = cloud.trace(cloud.thinned(cloud.known), marker("circle", FAINT, 4), name="others")
+        shown = cloud.thinned(cloud.known, _FEW_POINTS)
+        points = cloud.trace(shown, marker("circle", FAINT, 4), name="others")
         count = len(self.grouping.labels) if self.grouping else 0
         some = np.unique(np.linspace(0, count - 1, min(count, _OTHER_LINES)).astype(np.intp))
         overall = _line([_trend(self.x, self.fitted.marginal, self._stepped)], "overall", INK, 1.3)
