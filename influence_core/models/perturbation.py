@@ -60,6 +60,8 @@ def central_differences(
     function: Callable[[Floats], Floats], point: Floats, steps: Floats
 ) -> Floats:
     """The Jacobian of an array-valued function; the last axis runs over the parameters."""
+    if not len(point):
+        return np.empty((*np.shape(function(point)), 0))
     moves = np.diag(steps)
     slopes = [
         (function(point + move) - function(point - move)) / (2 * step)

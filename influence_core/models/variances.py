@@ -6,6 +6,8 @@ from influence_core.design.design import Design
 
 RESIDUAL = "var(Residual)"
 
+CLOSE_PEAK = 4.0  # a peak further below the highest, in log-likelihood, is no serious rival
+
 
 def theta_names(design: Design, *, residual: bool = True) -> tuple[str, ...]:
     names = [name for term in design.terms for name in term.parameter_names] + [RESIDUAL] * residual
@@ -31,4 +33,15 @@ def singular_warning(design: Design, ranks: Iterable[int]) -> str:
     return (
         f"The fit is singular: {'; '.join(causes)}. Actual distances are still exact; types I and "
         "II let the variances move only along this boundary."
+    )
+
+
+def rival_warning(highest: float, second: float) -> str:
+    """From the log-likelihoods of the two highest peaks; empty unless they are close."""
+    if not 1e-3 < highest - second < CLOSE_PEAK:
+        return ""
+    return (
+        "The likelihood has more than one peak. These estimates are at the highest that was "
+        f"found; other software may stop at one with log-likelihood {second:.3f}. Simpler random "
+        "effects would be better determined."
     )

@@ -6,14 +6,16 @@ from influence_core.arrays import Floats
 from influence_core.models.effects.stacks import quadratic
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.results import Estimates
-from influence_core.models.variances import singular_warning, theta_names
+from influence_core.models.variances import rival_warning, singular_warning, theta_names
 
 _DIGITS_LOST = 1e10  # total against residual sum of squares, past which rounding shows
 
 
-def estimates(optimum: Optimum, converged: bool) -> Estimates:
+def estimates(optimum: Optimum, converged: bool, rivals: Floats) -> Estimates:
+    """`rivals` holds the φ of the other local maxima, the highest first."""
     problem, transform = optimum.problem, optimum.problem.basis.transform
-    notes = []
+    second = _loglik(Optimum(problem, rivals[0])) if len(rivals) else -np.inf
+    rival, notes = rival_warning(_loglik(optimum), second), []
     if not problem.design.terms and not problem.reml:
         notes.append(
             "Maximum likelihood divides the residual sum of squares by n. Choose REML for the "
@@ -29,7 +31,7 @@ def estimates(optimum: Optimum, converged: bool) -> Estimates:
         loglik=_loglik(optimum),
         singular=optimum.singular,
         converged=converged,
-        warnings=tuple(_warnings(optimum, converged)),
+        warnings=tuple(filter(None, (*_warnings(optimum, converged), rival))),
         notes=tuple(notes),
     )
 
@@ -41,6 +43,8 @@ def satterthwaite(optimum: Optimum) -> Floats:
     slopes = np.concatenate([covariance, coordinates.beta_covariance1])
     gradient = np.einsum("ji,sik,jk->js", transform, slopes, transform, optimize=True)
     gradient = (gradient / gradient[:, :1]) @ coordinates.tangent.basis
+    if not np.isfinite(coordinates.observed).all():  # short of a maximum
+        return np.full(len(transform), np.nan)
     spread = np.linalg.pinv(coordinates.tangent.restrict(2 * coordinates.observed) / 2)
     variance = quadratic(spread, gradient)
     return 2 / np.where(variance > 0, variance, np.nan)

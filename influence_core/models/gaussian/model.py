@@ -87,7 +87,8 @@ class GaussianModel(Model):
 
     @cached_property
     def estimates(self) -> Estimates:
-        return inference.estimates(self.optimum, bool(self.state["converged"][0]))
+        converged, rivals = bool(self.state["converged"][0]), self.state["peaks"][1:]
+        return inference.estimates(self.optimum, converged, rivals)
 
     def degrees_of_freedom(self) -> Floats:
         return inference.satterthwaite(self.optimum)

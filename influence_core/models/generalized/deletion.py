@@ -18,11 +18,13 @@ from influence_core.models.ascent import updated
 from influence_core.models.effects.stacks import apply, dot
 from influence_core.models.generalized.fitting import forward_information
 from influence_core.models.generalized.ledger import Ledger
+from influence_core.models.generalized.peaks import FEW_GROUPS, may_have_rivals
 from influence_core.models.generalized.rebuilt import rebuild
 from influence_core.models.generalized.removal import Clusters, Gradients, without
 from influence_core.models.generalized.steps import emptied_groups, firm_inverse, one_steps
 from influence_core.models.generalized.surrogate import Surrogate, point_count
 from influence_core.models.results import Deletion, Depth
+from influence_core.models.variances import CLOSE_PEAK
 from influence_core.progress import Progress, part
 
 if TYPE_CHECKING:
@@ -76,7 +78,7 @@ class _Router:
         if not exact:
             return
         # A direction that is flat for the full data need not be so without a unit.
-        if 0 < self.size == len(self.optimum.parameters):
+        if 0 < self.size == len(self.optimum.parameters) and not self._may_change_peak():
             if self.clusters is not None:
                 self._through_surrogates(self.clusters, ~fragile)
             self._directly(np.flatnonzero(~fragile & ~self.done))
@@ -84,6 +86,14 @@ class _Router:
             rebuild(self.model, self.ledger, int(unit), self.units.codes == unit)
             self.done[unit] = True
             self._report()
+
+    def _may_change_peak(self) -> bool:
+        """The quick routes follow the full fit's peak; only a new fit looks for others."""
+        solution = self.optimum.solution
+        large_units = len(self.units) <= FEW_GROUPS
+        return solution.lead < CLOSE_PEAK or (
+            large_units and may_have_rivals(self.optimum.problem, solution)
+        )
 
     def _report(self, *_: object) -> None:
         done, total = int(self.done.sum()), len(self.done)

@@ -18,7 +18,7 @@ from influence_core.models.generalized.separation import (
     separated_rows,
     separation_message,
 )
-from influence_core.progress import Progress
+from influence_core.progress import Progress, silent
 
 FORWARD_STEP = 3e-5  # standard errors
 _ROUNDS = 8
@@ -37,6 +37,7 @@ class Solution:
     converged: bool
     points: int = 1
     error: float = 0.0  # of quadrature, where the points were chosen here
+    lead: float = np.inf  # in log-likelihood, over the next peak that is known
 
 
 def solve(problem: Problem, points: int | None, progress: Progress) -> Solution:
@@ -46,6 +47,11 @@ def solve(problem: Problem, points: int | None, progress: Progress) -> Solution:
     progress(0.4, "Fitting the model")
     if points is not None:
         return found if points == 1 else maximise(problem, replace(found, points=points))
+    return settled(problem, found, progress)
+
+
+def settled(problem: Problem, found: Solution, progress: Progress = silent) -> Solution:
+    """With more quadrature points, until they are enough."""
     while True:
         points, error = enough_points(problem, found)
         if points <= found.points:

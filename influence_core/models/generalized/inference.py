@@ -8,10 +8,10 @@ from influence_core.models.effects.stacks import quadratic
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.problem import QUADRATURE_EFFECTS
 from influence_core.models.results import Estimates
-from influence_core.models.variances import singular_warning, theta_names
+from influence_core.models.variances import rival_warning, singular_warning, theta_names
 
 _INACCURATE = 0.01  # quadrature error, in the log-likelihood or in standard errors
-_HUGE_SPREAD = 8.0  # standard deviation of an effect on the link scale
+HUGE_SPREAD = 8.0  # standard deviation of an effect on the link scale
 _DISPERSION = 1.5
 _CLEAR = 3.0  # standard deviations of Pearson's statistic
 
@@ -22,7 +22,9 @@ def estimates(optimum: Optimum, asked_points: int | None) -> Estimates:
     theta = problem.to_design @ problem.variances(optimum.parameters)
     errors = np.sqrt(np.abs(quadratic(optimum.variance_covariance, problem.to_design)))
     known = (theta != 0) & optimum.regular & ~_undetermined(optimum)
-    found = (*_fit_warnings(optimum), _overdispersion(optimum))
+    loglik = float(optimum.value + design.weights @ problem.response.constants)
+    rival = rival_warning(loglik, loglik - optimum.solution.lead)
+    found = (*_fit_warnings(optimum), rival, _overdispersion(optimum))
     return Estimates(
         beta_names=design.x_names,
         beta=x_map @ optimum.parameters[:p],
@@ -30,7 +32,7 @@ def estimates(optimum: Optimum, asked_points: int | None) -> Estimates:
         theta_names=theta_names(design, residual=False),
         theta=theta,
         theta_errors=np.where(known, errors, np.nan),
-        loglik=float(optimum.value + design.weights @ problem.response.constants),
+        loglik=loglik,
         singular=optimum.singular,
         converged=optimum.solution.converged,
         warnings=tuple(filter(None, found)),
@@ -90,7 +92,7 @@ def _fit_warnings(optimum: Optimum) -> list[str]:
 def _widest(optimum: Optimum) -> str:
     problem = optimum.problem
     for term, block in zip(problem.design.terms, problem.blocks(optimum.parameters), strict=True):
-        if (spread := np.sqrt(np.trace(block))) > _HUGE_SPREAD:
+        if (spread := np.sqrt(np.trace(block))) > HUGE_SPREAD:
             return (
                 f"The effects of {term.grouping.name} have a standard deviation of {spread:.3g} on "
                 f"the scale of the link, which is close to separation by groups: within most of "

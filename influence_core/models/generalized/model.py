@@ -15,6 +15,7 @@ from influence_core.models.generalized.deletion import delete
 from influence_core.models.generalized.fitting import Solution, solve, solve_near
 from influence_core.models.generalized.local import generalized_perturbations
 from influence_core.models.generalized.optimum import Optimum
+from influence_core.models.generalized.peaks import highest_peak
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.responses import link_name, response_of
 from influence_core.models.model import Model
@@ -33,19 +34,24 @@ class GeneralizedModel(Model):
     def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
         progress(0.0, "Fitting the model")
         problem = Problem.of(design, response_of(design, options))
-        return cls._at(problem, options, solve(problem, options.points, progress))
+        found = solve(problem, options.points, progress)
+        automatic = options.points is None and problem.allows_quadrature
+        return cls._at(problem, options, highest_peak(problem, found, choose_points=automatic))
 
     def refit(self, design: Design) -> Self:
         """With the same number of quadrature points, so that the two fits are comparable."""
         if [term.names for term in design.terms] != [term.names for term in self.design.terms]:
             return self.fit(design, self.options)
+        problem, found = self._near(design)
+        return self._at(problem, self.options, highest_peak(problem, found))
+
+    def _near(self, design: Design) -> tuple[Problem, Solution]:
         problem = Problem.of(design, response_of(design, self.options))
-        found = solve_near(problem, self.problem, self.optimum.solution)
-        return self._at(problem, self.options, found)
+        return problem, solve_near(problem, self.problem, self.optimum.solution)
 
     @classmethod
     def _at(cls, problem: Problem, options: ModelOptions, found: Solution) -> Self:
-        facts = np.array([found.converged, found.points, found.error], dtype=float)
+        facts = np.array([found.converged, found.points, found.error, found.lead], dtype=float)
         state = {"parameters": found.parameters, "axes": found.axes, "facts": facts}
         model = cls(problem.design, options, state)
         model.problem, model.optimum = problem, Optimum(problem, found)
@@ -57,8 +63,8 @@ class GeneralizedModel(Model):
 
     @cached_property
     def optimum(self) -> Optimum:
-        state, (converged, points, error) = self.state, self.state["facts"]
-        found = Solution(state["parameters"], state["axes"], bool(converged), int(points), error)
+        state, (converged, points, *rest) = self.state, self.state["facts"]
+        found = Solution(state["parameters"], state["axes"], bool(converged), int(points), *rest)
         return Optimum(self.problem, found)
 
     @property
@@ -117,4 +123,6 @@ class GeneralizedModel(Model):
         optimum, layout = self.optimum, self.problem.layout
         effects = rng.normal(size=layout.size)[layout.places]
         y = self.problem.response.draw(rng, optimum.eta + dot(optimum.loadings, effects))
-        return self.refit(replace(self.design, y=y))
+        # A second peak is too rare to move a quantile, and slow to look for.
+        problem, found = self._near(replace(self.design, y=y))
+        return self._at(problem, self.options, found)

@@ -66,8 +66,6 @@ class Optimum:
     def _information(self) -> Floats:
         """(r, r) observed, in the parameters."""
         marginal, axes, count = self.marginal(), self.solution.axes, len(self.parameters)
-        if not count:
-            return np.empty((0, 0))
         slopes = central_differences(
             lambda move: marginal(self.parameters + axes @ move)[1],
             np.zeros(count),

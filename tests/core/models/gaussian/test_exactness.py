@@ -124,3 +124,16 @@ def test_a_set_of_units_is_deleted_together():
     assert_allclose(together.filter(like="beta:").to_numpy(float), rest.beta, rtol=1e-6)
     assert_allclose(together.filter(like="theta:").to_numpy(float), rest.theta, rtol=1e-5)
     assert fit.deletion("g", together=[2, 7]).n[0] == data.g.isin([2, 7]).sum()
+
+
+def test_a_second_peak_is_named():
+    fit = ic.fit(SLOPES, multilevel(47, 5, 4))
+    heights = [brute_force(fit.model.design, False, [s]).loglik for s in (0.05, 0.3, 1, 5, 20)]
+    assert fit.loglik == pytest.approx(max(heights))
+    assert f"log-likelihood {min(heights):.3f}" in fit.warnings[-1]
+
+
+def test_a_fit_without_a_maximum_has_a_warning_and_no_p_values():
+    fit = ic.fit("y ~ x + u + v + (x | g) + (1 | c)", multilevel(0, 5, 3))
+    assert "did not converge" in fit.warnings[0]
+    assert fit.coefficients().p_value.isna().all()
