@@ -11,6 +11,7 @@ from influence_core.models.effects.stacks import apply, symmetric
 
 # An eigenvalue, measured against a group's own sampling variance, below which it is zero.
 ZERO = 1e-10
+_ROUNDING = 4e-15  # of an eigenvalue, as a share of the largest
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ class Cone:
         ranks = np.empty((len(vector), len(self.sizes)), dtype=np.intp)
         for t, matrix in enumerate(self._whitened(vector, roots)):
             values = _eigenvalues(matrix)
-            ranks[:, t] = np.where(values[:, 0] < -ZERO, -1, (values > ZERO).sum(axis=1))
+            zero = ZERO + _ROUNDING * np.abs(values[:, -1:])
+            ranks[:, t] = np.where((values < -zero)[:, 0], -1, (values > zero).sum(axis=1))
         return ranks
 
     def project(self, vector: Floats, roots: Sequence[Floats]) -> Floats:

@@ -101,7 +101,8 @@ class Marginal:
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
         found = self.integral(parameters)
         spread = 0.0 if self.counts is None else parameters[-1] * self.counts.sum() / 2
-        return found.value - spread, self.gradient(parameters, found)
+        with np.errstate(all="ignore"):  # as in `integral`
+            return found.value - spread, self.gradient(parameters, found)
 
     def gradient(self, parameters: Floats, found: Integral) -> Floats:
         rows = self.predictor

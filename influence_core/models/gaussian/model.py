@@ -24,6 +24,11 @@ from influence_core.models.perturbation import Perturbations
 from influence_core.models.results import Deletion, Depth, Estimates, Fitted
 from influence_core.progress import Progress, silent
 
+_NO_MAXIMUM = (
+    "Local influence needs the maximum-likelihood fit, which did not converge. "
+    "Simplify the random effects."
+)
+
 
 class GaussianModel(Model):
     """The state holds `peaks`, the φ of each local maximum with the best first, and `converged`."""
@@ -61,6 +66,8 @@ class GaussianModel(Model):
                     f"The model fits {design.response} exactly, so no residual variance is left. "
                     "Check that it varies within groups, and that no predictor is a copy of it."
                 )
+            if not found.converged[0]:
+                _ = model.estimates  # refuses now what cannot even be described
         return model
 
     @cached_property
@@ -123,10 +130,15 @@ class GaussianModel(Model):
 
     @cached_property
     def _perturbations(self) -> Perturbations:
-        if not self.problem.reml:
-            return gaussian_perturbations(self.optimum)
-        plain = self.fit(self.design, replace(self.options, method="ml"))
-        return gaussian_perturbations(plain.optimum, for_reml=True)
+        plain, reml = self, self.problem.reml
+        try:
+            if reml:
+                plain = self.fit(self.design, replace(self.options, method="ml"))
+        except ModelError:
+            return Perturbations(reason=_NO_MAXIMUM)
+        if not plain.state["converged"][0]:
+            return Perturbations(reason=_NO_MAXIMUM)
+        return gaussian_perturbations(plain.optimum, for_reml=reml)
 
     def simulate(self, rng: np.random.Generator) -> Self:
         design, optimum = self.design, self.optimum

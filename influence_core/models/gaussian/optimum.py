@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from influence_core.arrays import Floats, Ints, Mask
+from influence_core.errors import ModelError
 from influence_core.models.effects.elimination import Elimination, Posterior, eliminate
 from influence_core.models.effects.stacks import quadratic
 from influence_core.models.gaussian.expansion import Expansion, Tangent, expand
@@ -90,6 +91,11 @@ class Optimum:
         step = STEP / (self._strains(chart).max() or 1)
         likelihoods = Likelihoods(problem, problem.cross, np.array([float(problem.freedom)]))
         expansion, found = expand(likelihoods, self.phi, chart, step)
+        if not np.isfinite(expansion.information).all():
+            raise ModelError(
+                "The fit did not converge: the random effects leave next to no residual variance. "
+                "Simplify them, or use more rows in each group."
+            )
 
         values, vectors = np.linalg.eigh(expansion.information[0])
         known = values > _UNIDENTIFIED

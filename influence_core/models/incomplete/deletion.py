@@ -21,8 +21,8 @@ def deletion(
     first = one_step(solution, units)
     best = first if iteration is None else iteration.deleted(units, part(progress, 0, 0.9))
     beta = model.estimates.beta + best.moves @ cases.scaling.T
-    errors = np.sqrt(best.spread * best.variance[:, None])
-    theta = best.variance[:, None] * cases.response_scale**2
+    variance = np.where(best.variance < 0, np.nan, best.variance)[:, None]  # one step can overshoot
+    errors, theta = np.sqrt(best.spread * variance), variance * cases.response_scale**2
     status = np.full(len(units), OK, dtype=object)
     unsolved = np.flatnonzero(np.isnan(best.variance))
     if iteration is None:

@@ -137,3 +137,11 @@ def test_a_fit_without_a_maximum_has_a_warning_and_no_p_values():
     fit = ic.fit("y ~ x + u + v + (x | g) + (1 | c)", multilevel(0, 5, 3))
     assert "did not converge" in fit.warnings[0]
     assert fit.coefficients().p_value.isna().all()
+
+
+@pytest.mark.parametrize("method", ["ml", "reml"])
+def test_local_influence_is_withheld_without_a_maximum_of_the_likelihood(method):
+    fit = ic.fit("y ~ x + u + v + (x | g) + (1 | c)", multilevel(0, 5, 3), method=method)
+    assert fit.schemes() == []
+    with pytest.raises(ic.ModelError, match="did not converge"):
+        fit.local_influence("error_variance")
