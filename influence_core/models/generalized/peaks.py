@@ -34,8 +34,9 @@ def highest_peak(problem: Problem, found: Solution, *, choose_points: bool = Fal
     if not may_have_rivals(problem, found):
         return found
     others = [maximise(problem, start) for start in _other_summits(problem, found)]
-    best, *rest = _distinct(problem, [found, *others])
-    lead = _height(problem, best) - _height(problem, rest[0]) if rest else np.inf
+    peaks = _by_height(problem, [found, *others])
+    highest, *lower = sorted(peaks, reverse=True)
+    best, lead = peaks[highest], highest - max(lower, default=-np.inf)
     if choose_points and best is not found:
         best = settled(problem, best)
     return replace(best, lead=lead)
@@ -59,14 +60,14 @@ def _other_summits(problem: Problem, found: Solution) -> list[Solution]:
     return others
 
 
-def _distinct(problem: Problem, peaks: list[Solution]) -> list[Solution]:
-    """The first to reach each height, the highest first."""
+def _by_height(problem: Problem, peaks: list[Solution]) -> dict[float, Solution]:
+    """The first to reach each height."""
     heights: dict[float, Solution] = {}
     for peak in peaks:
         height = _height(problem, peak) if peak.converged else np.nan
         if np.isfinite(height) and all(abs(height - other) > _SAME for other in heights):
             heights[height] = peak
-    return [heights[height] for height in sorted(heights, reverse=True)]
+    return heights
 
 
 def _height(problem: Problem, peak: Solution) -> float:
