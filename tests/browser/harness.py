@@ -22,9 +22,12 @@ PATIENCE = int(
 
 _POINT = """([plot, x, y, axes]) => {
     const graph = document.querySelector(`${plot} .js-plotly-plot`);
+    const layout = graph?._fullLayout;
+    if (!layout?._plots?.[axes]) return null;
     graph.scrollIntoView({block: "nearest"});
-    const {xaxis, yaxis} = graph._fullLayout._plots[axes];
+    const {xaxis, yaxis} = layout._plots[axes];
     const box = graph.getBoundingClientRect();
+    if (["width", "height"].some((side) => Math.abs(layout[side] - box[side]) > 1)) return null;
     return [box.left + xaxis._offset + xaxis.d2p(x), box.top + yaxis._offset + yaxis.d2p(y)];
 }"""
 
@@ -117,19 +120,37 @@ def watched_page(browser, url, viewport=DESKTOP, also=()):
         context.close()
 
 
+def attempts(page, failure):
+    """Paces a loop that leaves once it succeeds; fails with `failure` when patience runs out."""
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        yield
+        page.wait_for_timeout(50)
+    raise AssertionError(failure)
+
+
 def point_position(page, plot, x, y, axes="xy"):
-    """Where data coordinates lie on the screen. `plot` is a CSS selector of a dcc.Graph."""
-    return page.evaluate(_POINT, [plot, x, y, axes])
+    """Where data coordinates lie on the screen. `plot` is a CSS selector of a dcc.Graph.
+
+    A plot follows its box's size after a pause, and its points move then, so this waits for it.
+    """
+    for _ in attempts(page, f"{plot} has no axes {axes}, or does not fill its box"):
+        if position := page.evaluate(_POINT, [plot, x, y, axes]):
+            break
+    return position
 
 
 def click_point(page, plot, x, y, axes="xy"):
-    """Plotly takes a click only on a point that it has seen hovered."""
-    page.locator(f"{plot} .nsewdrag").first.wait_for()
-    left, top = point_position(page, plot, x, y, axes)
-    page.mouse.move(left + 1, top)
-    page.mouse.move(left, top)
-    page.locator(f"{plot} .hovertext").first.wait_for()
-    page.mouse.click(left, top)
+    """Plotly takes a click only on a point that it has seen hovered, and a redraw ends a hover."""
+    for _ in attempts(page, f"{plot} shows no point at ({x}, {y})"):
+        left, top = position = point_position(page, plot, x, y, axes)
+        page.mouse.move(left + 1, top)
+        page.mouse.move(left, top)
+        page.wait_for_timeout(100)  # Plotly throttles hovering
+        hovered = page.locator(f"{plot} .hovertext").count()
+        if hovered and point_position(page, plot, x, y, axes) == position:
+            page.mouse.click(left, top)
+            return
 
 
 def screenshot(page, path, viewport=None, full_page=False):
