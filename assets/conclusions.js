@@ -16,25 +16,33 @@
     lasso: (shape) => send({ action: "lasso", ...shape }),
   });
 
-  // A link that asks for the what-if leads to it, once the cards above have their heights.
+  // A link that asks for the what-if keeps it in view while the cards grow, or until the user acts.
+  const inAddress = (key) => new URLSearchParams(location.search).get(key);
+  function stopLeading() {
+    if (inAddress("whatif")) dash_clientside.shell.go({ changes: { whatif: [] }, replace: true });
+  }
+  for (const type of ["pointerdown", "keydown", "wheel"]) addEventListener(type, stopLeading, { capture: true, passive: true });
   new MutationObserver(() => {
-    const asked = new URLSearchParams(location.search).has("whatif");
-    if (!asked || !document.querySelector("#conclusions-what-if .row")) return;
-    if (document.querySelector("#conclusions-one .js-plotly-plot, #conclusions-one .notice")) {
-      showWhatIf();
-      dash_clientside.shell.go({ changes: { whatif: [] }, replace: true });
-    }
+    if (!inAddress("whatif")) return;
+    const page = document.querySelector(".conclusions");
+    // After a step, the page of the analysis before it stays for a moment.
+    if (page?.dataset.analysis !== inAddress("analysis") || !page.querySelector("#conclusions-what-if > *")) return;
+    showWhatIf();
+    const cards = ["finding", "one", "what-if"].map((name) => document.getElementById(`conclusions-${name}`));
+    const drawn = page.querySelector("#conclusions-one :is(.js-plotly-plot, .notice)");
+    if (drawn && cards.every((card) => card.firstChild && !card.querySelector(".progress"))) stopLeading();
   }).observe(document.documentElement, { childList: true, subtree: true });
 
   window.dash_clientside = {
     ...window.dash_clientside,
     conclusions: {
       // Most cards do not depend on the selection, so they need not be drawn again for it.
-      split(address, before) {
-        const all = new URL(address ?? "", location.origin).searchParams;
-        const kept = [...all].filter(([key]) => ["analysis", "level", "coefficient", "confidence"].includes(key));
-        const query = `?${new URLSearchParams(kept)}`;
-        return [query === before ? dash_clientside.no_update : query, address];
+      split(address, ...before) {
+        const url = new URL(address ?? "", location.origin);
+        url.searchParams.delete("whatif"); // dropping it must not redraw a button that is being pressed
+        const kept = [...url.searchParams].filter(([key]) => ["analysis", "level", "coefficient", "confidence"].includes(key));
+        const parts = [`?${new URLSearchParams(kept)}`, url.search + url.hash];
+        return parts.map((part, i) => (part === before[i] ? dash_clientside.no_update : part));
       },
     },
   };

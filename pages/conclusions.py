@@ -56,6 +56,7 @@ def layout(address: Address) -> Component:
     return html.Div(
         page_frame("Does the conclusion survive?", lead, BODY.layout(), *stores),
         className="conclusions",
+        **{"data-analysis": analysis.id},
     )
 
 
@@ -119,6 +120,7 @@ def register(app: Dash) -> None:
         [Output(QUERY, "data"), Output(SELECTED, "data")],
         ADDRESS_INPUT,
         State(QUERY, "data"),
+        State(SELECTED, "data"),
     )
 
     @BODY.filled_by(app, Input("conclusions-analysis", "data"), ADDRESS_STATE)

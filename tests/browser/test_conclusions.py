@@ -1,4 +1,7 @@
+import re
+
 import openpyxl
+import pytest
 from playwright.sync_api import expect
 
 import influence_core as ic
@@ -56,6 +59,39 @@ def test_from_an_example_through_a_what_if_to_the_report(page, browser, tmp_path
         printed = run_script(offline.locator("#script").inner_text(), tmp_path)
     assert offline.faults == []
     assert f"Days = {slope}" in printed
+
+
+@pytest.mark.parametrize("busy", [False, True])
+def test_a_slow_page_scrolls_to_the_what_if_unless_the_user_has_moved_on(page, busy):
+    held = []
+
+    def hold_the_plot(route):
+        if "conclusions-one" in route.request.post_data_json["output"]:
+            held.append(route)
+        else:
+            route.continue_()
+
+    open_example(page, "sleepstudy")
+    page.locator(".suggestion").first.click()
+    with page.route("**/_dash-update-component*", hold_the_plot):
+        page.get_by_role("button", name="What if without it?").click()
+        aside = page.get_by_role("button", name="Set it aside")
+        aside.wait_for()
+        if busy:
+            page.get_by_role("textbox", name="Confidence", exact=True).click()
+        for route in held:
+            route.continue_()
+    page.locator("#conclusions-plot .nsewdrag").wait_for()
+    expect(page).not_to_have_url(re.compile("whatif"))
+    if busy:
+        assert page.evaluate("scrollY") == 0
+        page.get_by_role("option", name="99%").click()
+        expect(page.locator("#conclusions-finding")).to_contain_text("99% interval")
+    else:
+        expect(aside).to_be_in_viewport()
+        assert page.evaluate("scrollY") > 0
+        aside.click()
+        expect(page.get_by_role("link", name="Explore what remains")).to_be_in_viewport()
 
 
 def test_markup_in_names_stays_text(page, browser, tmp_path):
