@@ -79,17 +79,18 @@ def test_a_slow_page_scrolls_to_the_what_if_unless_the_user_has_moved_on(page, b
         aside.wait_for()
         if busy:
             page.get_by_role("textbox", name="Confidence", exact=True).click()
+        before = page.evaluate("scrollY")
         for route in held:
             route.continue_()
     page.locator("#conclusions-plot .nsewdrag").wait_for()
     expect(page).not_to_have_url(re.compile("whatif"))
     if busy:
-        assert page.evaluate("scrollY") == 0
+        assert page.evaluate("scrollY") == before
         page.get_by_role("option", name="99%").click()
         expect(page.locator("#conclusions-finding")).to_contain_text("99% interval")
     else:
         expect(aside).to_be_in_viewport()
-        assert page.evaluate("scrollY") > 0
+        assert page.evaluate("scrollY") > before
         aside.click()
         expect(page.get_by_role("link", name="Explore what remains")).to_be_in_viewport()
 
