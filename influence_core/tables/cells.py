@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,15 +11,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from influence_core.arrays import Ints, Mask
+from influence_core.arrays import Mask
 from influence_core.errors import DataError
-from influence_core.tables import missing
+from influence_core.tables import missing, serials
 from influence_core.tables.dates import parse_dates
 from influence_core.tables.description import Answer, ColumnInfo, Note
 from influence_core.tables.levels import categorical, spell
 from influence_core.tables.numerals import Numerals, parse_numbers
 from influence_core.tables.options import ReadOptions
 from influence_core.tables.raw import NATIVE
+from influence_core.tables.similar import merge_similar
 
 Column = tuple[pd.Series, ColumnInfo]
 _SPELLINGS = 5000  # kept for a column; each copy of the frame carries them
@@ -31,6 +32,8 @@ class Context:
     decimal: str  # the file's custom
     sure: bool  # some number proves it, or the user said so
     notes: list[Note]
+    texts: Sequence[pd.Series]  # every column of text, which together show the file's habits
+    day_zero: str
 
 
 class Cells:
@@ -53,6 +56,8 @@ class Cells:
         if self.wanted == "category":
             numeric = self._numerals(~absent).known[~absent].all() and not absent.all()
             return self._labels(absent if numeric else self._absent(missing.NO_LABEL))
+        if self.wanted is None and (column := self._dates_and_serials(~absent)):
+            return column
         if self.wanted != "date" and (column := self._numbers(~absent)):
             return column
         return self._dates(~absent) or self._labels(self._absent(missing.NO_LABEL))
@@ -95,6 +100,7 @@ class Cells:
         if not present.any() and not self._absent(missing.NO_LABEL).all():
             return None
         self._remark_on(numerals, good)
+        self._ask_about_none(present, good)
         typed = numerals.plain.filter(pa.array(good))
         if self.wanted is None and _are_ids(typed, numerals.values[good]):
             names = numerals.plain.fill_null("").to_pylist()
@@ -104,6 +110,52 @@ class Cells:
         series = pd.Series((values.astype(np.int64) if whole else values)[self.codes])
         repeats = 2 * good.sum() <= len(self.codes) and not shares.any()
         return series, ColumnInfo(spellings=_spellings(typed) if repeats else {})
+
+    def _unsettled(self, absent: Mask) -> list[int]:
+        """The words that were taken for missing without the user's saying so."""
+        declared = missing.codes_for(self.options, self.name)
+        words = ((i, self.bare[i].as_py()) for i in np.flatnonzero(absent).tolist())
+        return [position for position, word in words if word.isalpha() and word not in declared]
+
+    def _ask_about_none(self, present: Mask, good: Mask) -> None:
+        """Beside a few numbers, as in doses of none, 10 and 20, the word may name a group."""
+        if self.wanted is not None or not 0 < good.sum() <= 10:
+            return
+        for position in self._unsettled(~present):
+            word, rows = self.bare[position].as_py(), int(self.counts[position])
+            if word.lower() in ("none", "null") and word != "NULL" and rows > 1:
+                self.context.notes.append(
+                    missing.question(self.options, self.name, word, rows, kept=False, numeric=True)
+                )
+
+    def _dates_and_serials(self, present: Mask) -> Column | None:
+        """A spreadsheet's column in which only some cells were formatted as dates."""
+        numbers = self._by_custom.values
+        others = present & np.isnan(numbers)
+        if not others.any() or np.isnat(serials.dates_of(numbers, self.context.day_zero)).all():
+            return None
+        texts = self.bare.filter(pa.array(others))[:50].to_pylist()
+        if all(np.isnat(parse_dates(texts, order)).any() for order in ("dmy", "mdy")):
+            return None
+        number, date = serials.example(numbers, self.context.day_zero)
+        text = (
+            f"'{self.name}' holds both dates and numbers. As a spreadsheet counts days, "
+            f"{number} would be {date}. Say what they are."
+        )
+        kinds = (("They are dates", "date"), ("They are labels", "category"))
+        answers = (Answer(label, {"types": {self.name: kind}}) for label, kind in kinds)
+        return self._unclear(present, text, *answers)
+
+    def _serials(self, present: Mask) -> np.ndarray:
+        numbers = np.where(present, self._numerals(present).values, np.nan)
+        dates = serials.dates_of(numbers, self.context.day_zero)
+        if not np.isnat(dates).all():
+            number, date = serials.example(numbers, self.context.day_zero)
+            text = (
+                f"In '{self.name}', numbers are read as a spreadsheet's dates: {number} is {date}."
+            )
+            self.context.notes.append(Note(text, self.name))
+        return dates
 
     def _remark_on(self, numerals: Numerals, good: Mask) -> None:
         name, notes = self.name, self.context.notes
@@ -133,6 +185,9 @@ class Cells:
             return None
         texts = self.bare.to_pylist()
         readings = [parse_dates(texts, order, loose=asked) for order in orders]
+        if asked:
+            counted = self._serials(present)
+            readings = [np.where(np.isnat(dates), counted, dates) for dates in readings]
         readings.sort(key=lambda dates: int(np.isnat(dates[present]).sum()))
         best, other = readings[0], readings[-1]
         if np.isnat(best[present]).any():
@@ -181,43 +236,20 @@ class Cells:
         # Nobody can see how an accent is encoded, or that a space is a non-breaking one.
         spaced = pc.replace_substring(self.bare, "\xa0", " ")
         names = [unicodedata.normalize("NFC", text) for text in spaced.to_pylist()]
-        name, declared = self.name, missing.codes_for(self.options, self.name)
-        for position in np.flatnonzero(absent).tolist():
-            word = names[position]
-            if word.isalpha() and word not in declared:
-                rows = f"{self.counts[position]:,} row{'s' * int(self.counts[position] > 1)}"
-                answers = (
-                    Answer(
-                        "It means missing", {"missing_codes": {name: [*sorted(declared), word]}}
-                    ),
-                    Answer("It is a label", {"not_missing": {name: [word]}}),
-                )
-                text = f"In '{name}', '{word}' ({rows}) was read as missing."
-                self.context.notes.append(Note(text, name, answers))
-        self._merge_similar(names, np.flatnonzero(~absent))
-        return self._categorical(~absent, names), ColumnInfo("category")
-
-    def _merge_similar(self, names: list[str], present: Ints) -> None:
-        choice = self.options.similar_labels.get(self.name)
-        alike = defaultdict(list)
-        for position in present.tolist() if choice != "keep" else ():
-            plain = unicodedata.normalize("NFKC", names[position]).casefold().rstrip(".")
-            alike["".join(plain.split())].append(position)
-        sets = [group for group in alike.values() if len({names[i] for i in group}) > 1]
-        if choice == "merge":
-            for group in sets:
-                commonest = names[max(group, key=self.counts.__getitem__)]
-                for position in group:
-                    names[position] = commonest
-        elif sets:
-            shown = "; ".join(" and ".join(f"'{names[i]}'" for i in g[:3]) for g in sets[:3])
-            answers = tuple(
-                Answer(label, {"similar_labels": {self.name: key}})
-                for key, label in (("merge", "Merge them"), ("keep", "Keep them apart"))
+        absent, others = absent.copy(), self.bare.filter(pa.array(~absent))[:200].to_pylist()
+        for position in self._unsettled(absent):
+            word, rows = names[position], int(self.counts[position])
+            kept = word in missing.ALSO_WORDS and missing.is_label(
+                word, rows / len(self.codes), others, self.context.texts
             )
-            text = f"In '{self.name}', labels differ only in case, spacing or a dot: "
-            text += f"{shown}."
-            self.context.notes.append(Note(text, self.name, answers))
+            absent[position] = not kept
+            self.context.notes.append(
+                missing.question(self.options, self.name, word, rows, kept=kept)
+            )
+        self.context.notes.extend(
+            merge_similar(self.name, names, np.flatnonzero(~absent), self.counts, self.options)
+        )
+        return self._categorical(~absent, names), ColumnInfo("category")
 
     def _categorical(self, present: Mask, names: list[str]) -> pd.Series:
         return pd.Series(

@@ -50,6 +50,14 @@ def encoding_of(content: bytes, given: str | None, notes: list[Note]) -> str:
     return _code_page(content, notes)
 
 
+def encoding_of_texts(texts: list[bytes], given: str | None, notes: list[Note]) -> str:
+    """As `encoding_of`, for the labels of a file that has no lines."""
+    content = b"\n".join(texts)
+    if given and _fault(content, given) is not None:
+        raise DataError(f"This file's text is not valid {given}. Choose another encoding.")
+    return given or ("utf-8" if _fault(content, "utf-8") is None else _code_page(content, notes))
+
+
 def _evident(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):

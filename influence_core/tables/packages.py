@@ -1,130 +1,157 @@
-"""Files whose columns have declared types: SPSS, Stata, SAS, R and Parquet."""
+"""The files of SPSS, Stata and SAS."""
 
-import warnings
-from collections.abc import Mapping
+import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from influence_core import limits
 from influence_core.errors import DataError
-from influence_core.tables.levels import spell
+from influence_core.tables.decoding import encoding_of_texts
+from influence_core.tables.description import Note
+from influence_core.tables.moments import DAY, clock_text, since
 from influence_core.tables.options import ReadOptions
-from influence_core.tables.raw import Raw, RawColumn, check_size, choose_part
+from influence_core.tables.raw import (
+    Raw,
+    RawColumn,
+    Unusable,
+    check_size,
+    check_unpacked,
+    labels_by_code,
+    typed_table,
+)
 
-_READSTAT = {"SPSS": "sav", "Stata": "dta", "SAS": "sas7bdat", "SAS transport": "xport"}
-
-
-def read(kind: str, path: Path, options: ReadOptions) -> Raw:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about classes and attributes that a table does not need
-        if kind in _READSTAT:
-            return _readstat(kind, path, options)
-        return _r(path, options) if kind == "R" else _parquet(path)
-
-
-def check_unpacked(size: int) -> None:
-    remedy = "Leave out the sheets and columns that the model does not use"
-    what = f"Unpacked, the file has at least {size / 1e6:,.1f} MB"
-    limits.require("unpacked_mb", size / 1e6, what, remedy)
-
-
-def _raw(
-    kind: str,
-    frame: pd.DataFrame,
-    labels: Mapping[str, str] | None = None,
-    value_labels: Mapping[str, Mapping[Any, str]] | None = None,
-) -> Raw:
-    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(names=[name or "" for name in frame.index.names])
-    check_size(*frame.shape)
-    if frame.empty:
-        raise DataError("The table has no rows of data. Check that the right file was saved.")
-    columns = []
-    for name, values in frame.reset_index(drop=True).items():
-        codes = (value_labels or {}).get(str(name), {})
-        label = (labels or {}).get(str(name)) or ""
-        columns.append(RawColumn(values, True, label, {spell(k): str(v) for k, v in codes.items()}))
-    return Raw(kind, list(map(str, frame.columns)), columns)
-
-
-def _readstat(kind: str, path: Path, options: ReadOptions) -> Raw:
-    import pyreadstat
-
-    reader = getattr(pyreadstat, f"read_{_READSTAT[kind]}")
-    settings = {"encoding": options.encoding.replace("_", "-")} if options.encoding else {}
-    _, head = reader(str(path), metadataonly=True, **settings)
-    rows, columns = head.number_rows or 0, head.number_columns
-    check_size(rows, columns)
-    check_unpacked(8 * rows * columns)
-    # Declared missing values arrive as NaN.
-    frame, head = reader(str(path), row_limit=limits.current().rows + 1, **settings)
-    return _raw(kind, frame, head.column_names_to_labels, head.variable_value_labels)
+_READERS = {
+    "SPSS": "sav",
+    "SPSS portable": "por",
+    "Stata": "dta",
+    "SAS": "sas7bdat",
+    "SAS transport": "xport",
+}
+_WIDTH = r"\d*(\.\d*)?"
+# By package: the display format, the origin (None for a time of day) and the unit in seconds.
+# The library knows only some spellings of these formats, and wraps durations at 24 hours.
+_CALENDARS: dict[str, tuple[tuple[str, str | None, float], ...]] = {
+    "SPSS": (
+        (rf"([AEJS]?DATE|DATETIME|YMDHMS){_WIDTH}", "1582-10-14", 1),
+        (rf"D?TIME{_WIDTH}", None, 1),
+    ),
+    "Stata": (
+        (r"%-?t?d.*", "1960-01-01", DAY),
+        (r"%-?t[cC]HH:MM(:SS)?", None, 0.001),
+        (r"%-?t[cC].*", "1960-01-01", 0.001),
+    ),
+    "SAS": (
+        (rf"(DATETIME|DTDATE|DATEAMPM|MDYAMPM|NLDATM|([EB]|IS)8601D[TN]){_WIDTH}", "1960-01-01", 1),
+        (
+            r"(DATE|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|(WEEK|WORD)DAT[EX]|NLDATE|"
+            rf"([EB]|IS)8601DA){_WIDTH}",
+            "1960-01-01",
+            DAY,
+        ),
+        (rf"(TIME|HHMM|TOD|TIMEAMPM|([EB]|IS)8601TM){_WIDTH}", None, 1),
+    ),
+}
+_ICONV = {"mac_roman": "macintosh", "latin-1": "iso-8859-1", "latin_1": "iso-8859-1"}
 
 
-def _parquet(path: Path) -> Raw:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    with pq.ParquetFile(path) as file:
-        head = file.metadata
-        check_size(head.num_rows, head.num_columns)
-        stored = sum(head.row_group(i).total_byte_size for i in range(head.num_row_groups))
-        check_unpacked(max(stored, 8 * head.num_rows * head.num_columns))
-        # As floats, long ids with a gap among them would lose digits.
-        whole = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
-        return _raw("Parquet", file.read().to_pandas(types_mapper=whole.get))
-
-
-def _r(path: Path, options: ReadOptions) -> Raw:
-    import rdata
-
-    parsed = rdata.parser.parse_data(path.read_bytes(), extension=".rds")
-    constructors: dict[Any, Any] = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: pd.to_datetime(np.ma.filled(days * 1.0, np.nan), unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(np.ma.filled(seconds * 1.0, np.nan), unit="s"),
-        "haven_labelled": _labelled,
-        "integer64": _long_integers,
-    }
-    found = rdata.conversion.convert(
-        parsed, constructor_dict=constructors, default_encoding=options.encoding or "utf-8"
-    )
-    objects = found if isinstance(found, dict) else {"": found}
-    frames = {str(k): v for k, v in objects.items() if isinstance(v, pd.DataFrame)}
-    if not frames:
-        raise DataError("This R file holds no data frame. Save one with saveRDS(data, file).")
-    chosen = Raw("R", [], [])
-    sizes = {name: frame.size for name, frame in frames.items()}
-    name = choose_part(sizes, options.sheet, "object", chosen.notes)
-    frame = frames[name]
-    if all(str(row).isdecimal() for row in frame.index[:1000]):  # left over from subsetting
-        frame = frame.reset_index(drop=True)
-    raw = _raw("R", frame)
-    if name:
-        raw.notes, raw.sheets, raw.detected["sheet"] = chosen.notes, tuple(frames), name
+def read_package(kind: str, path: Path, options: ReadOptions) -> Raw:
+    _require_whole(kind, path)
+    notes: list[Note] = []
+    frame, head, encoding = _decoded(kind, path, options.encoding, notes)
+    columns: list[tuple[str, RawColumn | Unusable]] = []
+    for name, values in frame.items():
+        try:
+            columns.append((name, _column(kind, name, values, head)))
+        except Unusable as reason:
+            columns.append((name, reason))
+    raw = typed_table(kind, columns, notes)
+    if encoding:
+        raw.detected["encoding"] = encoding
     return raw
 
 
-def _labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
-    """What R's haven makes of an SPSS or Stata variable."""
-    series = pd.Series(np.ma.filled(values * 1.0, np.nan) if values.dtype.kind in "if" else values)
-    series = series.mask(series.isin(attributes.get("na_values", ())))
-    if "na_range" in attributes:
-        series = series.mask(series.between(*attributes["na_range"]))
-    codes = attributes.get("labels")
-    if codes is None or not series.dropna().isin(codes.values).all():
-        return series.array
-    names = dict(
-        sorted(zip(codes.values, map(str, codes.coords[codes.dims[0]].values), strict=True))
-    )
-    if len(set(names.values())) < len(names):
-        return series.array
-    return pd.Categorical(series.map(names), list(names.values()))
+def _require_whole(kind: str, path: Path) -> None:
+    """The library would silently do without the last rows, or without the value labels."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        tagged = file.read(11) == b"<stata_dta>"
+        file.seek(max(size - 4096, 0))
+        unclosed = tagged and b"</stata_dta>" not in file.read()
+    # A transport file is in records of 80 bytes, perhaps with a line ending after the last.
+    if unclosed or (kind == "SAS transport" and size % 80 > 2):
+        raise EOFError
 
 
-def _long_integers(values: Any, _: Mapping[str, Any]) -> Any:
-    whole = np.asarray(values, dtype=np.float64).view(np.int64)
-    return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
+def _column(kind: str, name: str, values: pd.Series, head: Any) -> RawColumn:
+    label = head.column_names_to_labels.get(name) or ""
+    if head.readstat_variable_types[name] == "string":
+        values = values.astype("str")
+    else:
+        values = values.astype(float)  # whole numbers with a gap among them arrive as objects
+        shown = head.original_variable_types.get(name) or ""
+        for pattern, origin, seconds in _CALENDARS[kind.split()[0]]:
+            if not re.fullmatch(pattern, shown, re.IGNORECASE):
+                continue
+            if origin:
+                return RawColumn(since(values, origin, seconds), True, label)
+            clock = (values * seconds).map(clock_text, na_action="ignore")
+            return RawColumn(clock.astype("str"), True, label)
+    pairs = head.variable_value_labels.get(name, {}).items()
+    return RawColumn(values, True, label, labels_by_code(pairs, values))
+
+
+def _decoded(
+    kind: str, path: Path, given: str | None, notes: list[Note]
+) -> tuple[Any, Any, str | None]:
+    """The data, their description, and the encoding if it is not one that the file states."""
+    with path.open("rb") as file:
+        start = file.read(64)
+    old_stata = kind == "Stata" and not re.search(rb"<release>1(1[89]|[2-9]\d)", start)
+    try:
+        if given or not old_stata:
+            return *_loaded(kind, path, given), given
+    except UnicodeError:
+        if given or kind == "SPSS portable":
+            remedy = "Choose another encoding" if given else "Save it as a sav file"
+            raise DataError(
+                f"This file's text is not valid {given or 'ASCII'}. {remedy}."
+            ) from None
+    frame, head = _loaded(kind, path, "latin-1")  # which gives each byte back as it is
+    texts = [*frame.columns, *head.column_labels]
+    for labels in head.variable_value_labels.values():
+        texts += labels.values()
+    for name, stored in head.readstat_variable_types.items():
+        texts += frame[name].dropna().unique().tolist() if stored == "string" else []
+    foreign = [text.encode("latin-1") for text in texts if text and not text.isascii()]
+    if not foreign:
+        return frame, head, None
+    encoding = encoding_of_texts(foreign, None, notes)
+    return *_loaded(kind, path, encoding), encoding
+
+
+def _loaded(kind: str, path: Path, encoding: str | None) -> tuple[Any, Any]:
+    import pyreadstat
+
+    reader = getattr(pyreadstat, f"read_{_READERS[kind]}")
+    settings: dict[str, Any] = {"disable_datetime_conversion": True}
+    if encoding and kind != "SPSS portable":
+        settings["encoding"] = _ICONV.get(encoding, encoding).replace("_", "-")
+    try:
+        _, head = reader(str(path), metadataonly=True, **settings)
+        rows, columns = max(head.number_rows or 0, 0), head.number_columns
+        check_size(rows, columns)
+        check_unpacked(8 * rows * columns)
+        # Declared and tagged missing values arrive as NaN.
+        return reader(str(path), row_limit=limits.current().rows + 1, **settings)
+    except pyreadstat.ReadstatError as error:
+        reason = str(error).lower()
+        if "encoding" in reason or "character set" in reason:
+            raise UnicodeError(reason) from error
+        if re.search("version|compression", reason):
+            raise DataError(
+                f"This {kind} file has a version or a compression that cannot be read. "
+                "Save it in an earlier version of the format, or as CSV."
+            ) from error
+        raise

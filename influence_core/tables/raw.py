@@ -1,12 +1,15 @@
 """A table as a file holds it, before any cell is interpreted."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from influence_core import limits
+from influence_core.errors import DataError
 from influence_core.tables.description import Answer, Note
+from influence_core.tables.levels import spell
 from influence_core.tables.options import unknown
 
 # Marks a cell that the file stored as a number, so that no decimal convention applies to it.
@@ -29,6 +32,53 @@ class Raw:
     detected: dict[str, Any] = field(default_factory=dict)
     sheets: tuple[str, ...] = ()
     notes: list[Note] = field(default_factory=list)
+    skipped: tuple[int, ...] = ()  # the places in the file of columns that cannot be used
+    day_zero: str = "1899-12-30"  # from which a spreadsheet counts its dates
+
+
+class Unusable(Exception):
+    """A column that no model can use. The message says what it is, such as 'a list'."""
+
+
+def typed_table(
+    format: str, found: list[tuple[str, RawColumn | Unusable]], notes: list[Note]
+) -> Raw:
+    """The usable columns of a file that declares their types, with a note on the others."""
+    usable = [(name, column) for name, column in found if isinstance(column, RawColumn)]
+    others = {name: str(column) for name, column in found if isinstance(column, Unusable)}
+    if others and not usable:
+        raise DataError(
+            f"No column of this table can be used: {listed(others)}. "
+            "Save it with one number, label or date in each cell."
+        )
+    if not usable or not len(usable[0][1].values):
+        raise DataError("The table has no rows of data. Check that the right file was saved.")
+    if others:
+        text = f"Skipped, since a column needs one number, label or date a row: {listed(others)}."
+        notes.append(Note(text))
+    skipped = tuple(i for i, (_, column) in enumerate(found) if isinstance(column, Unusable))
+    return Raw(format, [n for n, _ in usable], [c for _, c in usable], notes=notes, skipped=skipped)
+
+
+def listed(things: Mapping[str, str], most: int = 8) -> str:
+    shown = ", ".join(f"'{name}' ({what})" for name, what in list(things.items())[:most])
+    return shown + (f" and {len(things) - most:,} more" if len(things) > most else "")
+
+
+def labels_by_code(pairs: Iterable[tuple[Any, Any]], values: pd.Series) -> dict[str, str]:
+    """Without the labels of tagged missing values, whose code is a NaN or, in Stata, a letter."""
+    text = values.dtype == "str"
+    return {
+        spell(code).strip(): str(label)
+        for code, label in pairs
+        if isinstance(code, str) == text and not pd.isna(code) and label
+    }
+
+
+def check_unpacked(size: int) -> None:
+    remedy = "Leave out the sheets and columns that the model does not use"
+    what = f"Unpacked, the file has at least {size / 1e6:,.1f} MB"
+    limits.require("unpacked_mb", size / 1e6, what, remedy)
 
 
 def check_size(rows: int, columns: int) -> None:

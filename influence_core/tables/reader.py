@@ -61,7 +61,8 @@ def load_table(path: str | os.PathLike[str], options: ReadOptions) -> pd.DataFra
     for name in (name for choice in BY_COLUMN for name in getattr(options, choice)):
         if name not in columns and name != EVERY_COLUMN:
             raise unknown("column", name, columns)
-    context = Context(options, *_decimal(raw, options), raw.notes)
+    texts = [c.values for c in columns.values() if c.values.dtype == "str" and not c.declared]
+    context = Context(options, *_decimal(raw, options), raw.notes, texts, raw.day_zero)
     read = {name: read_column(name, column, context) for name, column in columns.items()}
     for name, level in options.reference.items():
         if name in read:
@@ -92,6 +93,8 @@ def _filtered(frame: pd.DataFrame, options: ReadOptions, notes: list[Note]) -> p
 
 def _names(raw: Raw, options: ReadOptions) -> list[str]:
     given = list(options.names or raw.names)
+    if len(given) == len(raw.columns) + len(raw.skipped):  # skipped columns may be named too
+        given = [name for position, name in enumerate(given) if position not in raw.skipped]
     if len(given) != len(raw.columns):
         raise DataError(
             f"{len(given):,} names were given for {len(raw.columns):,} columns. Give one for each."

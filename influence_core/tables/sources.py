@@ -3,36 +3,48 @@
 import bz2
 import gzip
 import lzma
+import re
 import tempfile
+import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+import pyarrow as pa
+
 from influence_core import limits
 from influence_core.errors import DataError, InfluenceError
-from influence_core.tables import packages
 from influence_core.tables.delimited import read_text
 from influence_core.tables.options import ReadOptions
-from influence_core.tables.raw import Raw
+from influence_core.tables.packages import read_package
+from influence_core.tables.parquet import read_parquet
+from influence_core.tables.r_files import read_r
+from influence_core.tables.raw import Raw, check_unpacked
 from influence_core.tables.workbook import read_workbook
 
 _PACKED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda path: pa.input_stream(str(path), compression="zstd"),
 }
 _SIGNATURES = {
     "SPSS": (b"$FL2", b"$FL3"),
     "Stata": (b"<stata_dta>", *(bytes([v, order, 1]) for v in range(104, 116) for order in (1, 2))),
     "SAS": (bytes(12) + b"\xc2\xea\x81\x60",),
     "SAS transport": (b"HEADER RECORD*******LIB",),
-    "R": (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n"),
+    "R": (
+        *(b"RD%c%d\n" % (form, version) for form in b"XAB" for version in (2, 3)),
+        *(b"X\n\0\0\0", b"A\n2\n", b"A\n3\n", b"B\n\2\0\0\0", b"B\n\3\0\0\0"),
+    ),
     "Parquet": (b"PAR1",),
     "workbook": (b"\xd0\xcf\x11\xe0",),
 }
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _NOT_TABLES = (b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"{\\rtf", b"SQLite format")
+_NO_TABLE = "This file is not a table of data. Save the data as CSV or Excel."
+_LOCKED = "This file is protected by a password. Save a copy without one, or save it as CSV."
 
 
 def read_raw(path: Path, options: ReadOptions) -> Raw:
@@ -54,27 +66,52 @@ def read_raw(path: Path, options: ReadOptions) -> Raw:
                 return read_text(path.read_bytes(), options)
             if kind == "workbook":
                 return read_workbook(path, options)
-            return packages.read(kind, path, options)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about details that a table does not need
+                if kind == "R":
+                    return read_r(path, options)
+                if kind == "Parquet":
+                    return read_parquet(path)
+                return read_package(kind, path, options)
         except (InfluenceError, MemoryError, KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # each library has its own, and Rust's panic is no Exception
             if kind == "text":
                 raise
-            raise DataError(
-                f"This {kind} file cannot be read: it is damaged, cut short or protected by a "
-                "password. Save it again, or save it as CSV."
-            ) from error
+            raise DataError(_failure(kind, path, error)) from error
+
+
+def _failure(kind: str, path: Path, error: BaseException) -> str:
+    if type(error).__name__ == "PasswordError":
+        return _LOCKED
+    if isinstance(error, NotImplementedError):
+        return f"This {kind} file uses a feature that cannot be read. Save it as CSV."
+    if _start(path).startswith(_SIGNATURES["workbook"]):  # the container of all old Office files
+        content = path.read_bytes()
+        if "EncryptedPackage".encode("utf-16-le") in content:
+            return _LOCKED
+        if any(n.encode("utf-16-le") in content for n in ("WordDocument", "PowerPoint Document")):
+            return _NO_TABLE
+    return (
+        f"This {kind} file cannot be read: it is damaged or cut short. "
+        "Save it again, or save it as CSV."
+    )
 
 
 def _start(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(64)
+        return file.read(600)
 
 
 def _format(path: Path) -> str:
     start = _start(path)
     if start.startswith(_NOT_TABLES):
-        raise DataError("This file is not a table of data. Save the data as CSV or Excel.")
+        raise DataError(_NO_TABLE)
+    if start[8:20] == b"ENCRYPTEDSAV":
+        raise DataError(_LOCKED)
+    # The mark of a portable file follows its alphabet, in lines of 80 characters.
+    if re.search(rb"(?s)0123456789ABCDEFGHIJ.{100,}SPSSPORT", re.sub(rb"[\r\n]", b"", start)):
+        return "SPSS portable"
     if start.startswith(b"PK\x03\x04"):
         return "workbook"
     return next((kind for kind, marks in _SIGNATURES.items() if start.startswith(marks)), "text")
@@ -89,7 +126,12 @@ def _unpacked(path: Path, target: Path) -> Path:
     if not start.startswith(b"PK\x03\x04"):
         return path
     with zipfile.ZipFile(path) as archive:
-        packages.check_unpacked(sum(member.file_size for member in archive.infolist()))
+        check_unpacked(sum(member.file_size for member in archive.infolist()))
+        manifest = "META-INF/manifest.xml"
+        if any(member.flag_bits & 1 for member in archive.infolist()) or (
+            manifest in archive.namelist() and b"encryption-data" in archive.read(manifest)
+        ):
+            raise DataError(_LOCKED)
         if _WORKBOOK_PARTS & set(archive.namelist()):
             return path
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
@@ -107,5 +149,5 @@ def _copied(stream: IO[bytes], target: Path) -> Path:
     with target.open("wb") as file:
         while chunk := stream.read(1 << 22):
             size += file.write(chunk)
-            packages.check_unpacked(size)
+            check_unpacked(size)
     return target

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from influence_core.errors import DataError
-from influence_core.tables import missing
+from influence_core.tables import missing, serials
 from influence_core.tables.cells import Cells, Column, Context
 from influence_core.tables.description import Answer, ColumnInfo, Note
 from influence_core.tables.levels import categorical, spell
@@ -28,6 +28,10 @@ def read_column(name: str, raw: RawColumn, context: Context) -> Column:
         info = ColumnInfo("category")
     elif values.dtype.kind == "M" and wanted in (None, "date"):
         info = ColumnInfo("date")
+        if values.dt.unit != "us" and not values.dt.nanosecond.any():
+            values = values.dt.as_unit("us")
+    elif wanted in (None, "category") and (named := _named_texts(values, codes, raw.value_labels)):
+        values, info = named
     elif values.dtype.kind in "iuf" and wanted != "date" and _fit_floats(values):
         values, info = _numbers(values, codes, raw.value_labels, wanted)
     else:
@@ -35,6 +39,9 @@ def read_column(name: str, raw: RawColumn, context: Context) -> Column:
         values, info = Cells(name, as_text(values), context).read(declared)
     if info.kind in ("number", "id"):
         _point_out_codes(name, values, context)
+    if info.kind == "number" and wanted is None:
+        asked = serials.question(name, values.to_numpy(dtype=float), context.day_zero)
+        context.notes.extend([asked] if asked else [])
     return values, replace(
         info, label=raw.label, value_labels=info.value_labels or raw.value_labels
     )
@@ -89,13 +96,32 @@ def _numbers(
     seen = [spell(value) for value in values.dropna().unique()[: len(labels) + 1].tolist()]
     # Labels on only some values, such as the ends of a scale, leave the column numeric.
     if wanted == "category" or (wanted is None and seen and set(seen) <= set(labels)):
-        shared = pd.Series(list(labels.values())).duplicated(keep=False).tolist()
-        labels = {
-            code: f"{label} ({code})" if twice else label
-            for (code, label), twice in zip(labels.items(), shared, strict=True)
-        }
+        labels = _distinct(labels)
         return pd.Series(_as_levels(values, labels)), ColumnInfo("category", value_labels=labels)
     return values, ColumnInfo()
+
+
+def _named_texts(values: pd.Series, codes: set[str], labels: dict[str, str]) -> Column | None:
+    """Codes such as m and f, if each of them has a label."""
+    if not labels or values.dtype != "str":
+        return None
+    texts = as_text(values)
+    texts = texts.mask(texts.isin(codes | {""}))
+    if not texts.dropna().isin(labels).all():
+        return None
+    places, distinct = pd.factorize(texts)
+    labels, found = _distinct(labels), categorical(places, distinct.tolist(), sort=True)
+    named = found.rename_categories(labels)
+    return pd.Series(named), ColumnInfo("category", value_labels=labels)
+
+
+def _distinct(labels: dict[str, str]) -> dict[str, str]:
+    """Two codes with one label stay two levels."""
+    shared = pd.Series(list(labels.values())).duplicated(keep=False).tolist()
+    return {
+        code: f"{label} ({code})" if twice else label
+        for (code, label), twice in zip(labels.items(), shared, strict=True)
+    }
 
 
 def _as_levels(values: pd.Series, names: Mapping[str, str]) -> pd.Categorical:
