@@ -37,8 +37,8 @@ COLUMNS = tuple(field.name for field in fields(Result))
 
 def coefficient_table(model: Model, confidence: float = CONFIDENCE) -> pd.DataFrame:
     """One row a fixed effect: `coefficient`, then COLUMNS. Infinite `df` marks a Wald test."""
-    estimates = model.estimates
-    columns = inference(estimates.beta, estimates.errors, model.degrees_of_freedom(), confidence)
+    estimates, df = model.estimates, model.degrees_of_freedom()
+    columns = inference(estimates.beta, estimates.test_errors, df, confidence)
     return pd.DataFrame({"coefficient": np.array(estimates.beta_names, dtype=object), **columns})
 
 
@@ -103,7 +103,7 @@ def result_of(model: Model, coefficient: str, confidence: float) -> Result:
     """The test of one coefficient, which must have one."""
     (position,) = coefficient_positions(model.estimates, [coefficient])
     estimates, df = model.estimates, model.degrees_of_freedom()
-    values = inference(estimates.beta, estimates.errors, df, confidence)
+    values = inference(estimates.beta, estimates.test_errors, df, confidence)
     result = Result(*(float(values[column][position]) for column in COLUMNS))
     if np.isnan(result.p_value):
         raise ModelError(

@@ -44,9 +44,11 @@ def leave_one_out(
     """
     trials = Trials(model, units, deletion, (coefficient,), confidence, progress)
     position = model.estimates.beta_names.index(coefficient)
-    tests = _Tests(trials, deletion.beta[:, position], deletion.errors[:, position])
+    tests = _Tests(trials, deletion.beta[:, position], deletion.test_errors[:, position])
+    if deletion.residual_df is not None:
+        tests.df, tests.own = np.where(tests.known, deletion.residual_df, np.nan), tests.known
     status = deletion.status.copy()
-    if not tests.own.all():
+    if deletion.residual_df is None and not tests.own.all():
         status[tests.settle(deletion.theta) & (status == OK)] = UNSETTLED
     values = tests.values()
     change = change_words(values["estimate"], values["p_value"], trials.full, confidence)

@@ -115,6 +115,6 @@ class Trials:
             codes = rest.codes[~np.isin(self.units.codes, chosen)]
             deletion = fit.deletion(Units(rest.level, codes, rest.labels), depth)
         positions = self._positions(fit)
-        beta[left], found = deletion.beta[:, positions], deletion.errors[:, positions]
-        errors[left] = np.where(np.isnan(found), fit.estimates.errors[positions], found)
+        beta[left], found = deletion.beta[:, positions], deletion.test_errors[:, positions]
+        errors[left] = np.where(np.isnan(found), fit.estimates.test_errors[positions], found)
         return Forecast(beta, errors)

@@ -25,11 +25,17 @@ class Estimates:
     converged: bool = True
     warnings: tuple[str, ...] = ()  # a reader should see these before trusting the numbers
     notes: tuple[str, ...] = ()  # facts about the fit that need no action
+    error_scale: float = 1.0  # from `errors` to those of the tests
 
     @property
     def errors(self) -> Floats:
         variances = np.diag(self.covariance)
         return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+    @property
+    def test_errors(self) -> Floats:
+        """Those of tests and intervals: in ordinary regression, least squares' even under ML."""
+        return self.errors * self.error_scale
 
 
 class Depth(IntEnum):
@@ -49,6 +55,14 @@ class Deletion:
     beta: Floats  # (U, p) the best estimate that the depth gives
     errors: Floats  # (U, p) its standard errors
     theta: Floats  # (U, R)
+    # (U,) each, for ordinary regression alone, whose tests need no refit.
+    residual_df: Floats | None = None
+    error_scale: Floats | None = None
+
+    @property
+    def test_errors(self) -> Floats:
+        """(U, p) as `Estimates.test_errors`."""
+        return self.errors if self.error_scale is None else self.errors * self.error_scale[:, None]
 
 
 @dataclass(frozen=True)

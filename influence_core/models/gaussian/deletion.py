@@ -6,6 +6,7 @@ rebuilt: a fit from the remaining rows, for units that change the model or domin
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -53,9 +54,13 @@ def delete(
         if ledger.single:
             measures["residual_press"] = errors[ledger.rows]
     ledger.theta[:, optimum.undetermined] = np.nan
-    return Deletion(
+    found = Deletion(
         measures | ledger.measures, ledger.status, ledger.beta, ledger.errors, ledger.theta
     )
+    if optimum.problem.design.terms:
+        return found
+    df = np.where(ledger.residual_df > 0, ledger.residual_df, np.nan)
+    return replace(found, residual_df=df, error_scale=np.sqrt(ledger.freedom / df))
 
 
 class _Router:

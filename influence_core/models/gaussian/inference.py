@@ -16,10 +16,12 @@ def estimates(optimum: Optimum, converged: bool, rivals: Floats) -> Estimates:
     problem, transform = optimum.problem, optimum.problem.basis.transform
     second = _loglik(Optimum(problem, rivals[0])) if len(rivals) else -np.inf
     rival, notes = rival_warning(_loglik(optimum), second), []
+    scale = 1.0
     if not problem.design.terms and not problem.reml:
+        scale = float(np.sqrt(problem.freedom / (problem.design.n - problem.p)))
         notes.append(
-            "Maximum likelihood divides the residual sum of squares by n. Choose REML for the "
-            "standard errors and t tests of least squares."
+            "The coefficients' standard errors, tests and intervals are those of least squares. "
+            "The residual variance is that of maximum likelihood, which divides by n, not n − p."
         )
     return Estimates(
         beta_names=problem.design.x_names,
@@ -33,6 +35,7 @@ def estimates(optimum: Optimum, converged: bool, rivals: Floats) -> Estimates:
         converged=converged,
         warnings=tuple(filter(None, (*_warnings(optimum, converged), rival))),
         notes=tuple(notes),
+        error_scale=scale,
     )
 
 

@@ -38,6 +38,7 @@ class Ledger:
         self.rivals = rivals  # (peaks, R) the full likelihood's other local maxima
         problem, count = optimum.problem, len(units)
         self.freedom = (problem.freedom - units.sizes).astype(float)
+        self.residual_df = (problem.design.n - problem.p - units.sizes).astype(float)
         self.single = bool(np.all(units.sizes == 1))
         self.rows = np.zeros(count, dtype=np.intp)  # each unit's last row
         inside = np.flatnonzero(units.codes >= 0)

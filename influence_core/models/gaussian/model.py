@@ -98,6 +98,8 @@ class GaussianModel(Model):
         return inference.estimates(self.optimum, converged, rivals)
 
     def degrees_of_freedom(self) -> Floats:
+        if not self.design.terms:
+            return np.full(len(self.design.x_names), float(self.design.n - self.problem.p))
         return inference.satterthwaite(self.optimum)
 
     def fitted(self) -> Fitted:

@@ -34,7 +34,7 @@ def rebuild(ledger: Ledger, unit: int) -> None:
     if problem.fits_exactly:
         ledger.withhold(which, "Without it the model fits exactly, so no variance is left.")
         return
-    ledger.freedom[unit] = problem.freedom
+    ledger.freedom[unit], ledger.residual_df[unit] = problem.freedom, design.n - problem.p
     lonely = [name for name, grouping in design.groupings.items() if len(grouping.labels) < 2]
     for name in lonely:
         ledger.note(which, f"Too few groups remain without it: one {name} has no variance.")
