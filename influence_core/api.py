@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influence_core import conclusions, printing
+from influence_core import conclusions, printing, tables
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE, Step
 from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
@@ -16,11 +16,12 @@ from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.units_table import estimates_table, units_table, variance_table
-from influence_core.errors import DataError
+from influence_core.errors import DataError, InfluenceError, Remedy
 from influence_core.models.families import design_for, family_for
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_core.models.results import Deletion
+from influence_core.tables.description import KEY
 
 
 def fit(
@@ -44,7 +45,7 @@ def fit(
     method: "ml" or "reml".
     family: "gaussian", "binomial" (link "logit" or "probit") or "poisson"; the last two take
         the number of quadrature `points`, where 1 is Laplace.
-    weights: a column of prior weights.
+    weights: prior weights, as a column or an expression such as "1/variance".
     missing: "drop" incomplete rows, or "em" to keep those that lack only predictors.
     error_variance, reliability, error_covariance: measurement error, by predictor.
     restrictions: prior information about the coefficients, such as ["x1 + x2 = 1"].
@@ -73,8 +74,27 @@ def fit(
         restrictions=[restrictions] if isinstance(restrictions, str) else restrictions,
         ridge=ridge,
     )
-    model = family_for(options).fit(design_for(formula, data, options), options)
+    try:
+        model = family_for(options).fit(design_for(formula, data, options), options)
+    except InfluenceError as error:
+        if error.remedy:
+            error.extend(_in_python(error.remedy, data))
+        raise
     return Fit(model, data.copy(deep=False))
+
+
+def _in_python(remedy: Remedy, data: pd.DataFrame) -> str:
+    if remedy.family:
+        return f'To do so, pass family="{remedy.family}".'
+    if KEY in data.attrs:
+        return f"To do so, add where={list(remedy.where)!r} to read_table."
+    tests = []
+    for name, label in remedy.without:
+        column = next(column for column in data.columns if str(column) == name)
+        rows = np.asarray(tables.labels(data.rename(columns=str), name) == label)
+        tests.append(f"(data[{column!r}] != {data[column][rows].tolist()[0]!r})")
+    chosen = " & ".join(tests) if len(tests) > 1 else tests[0][1:-1]
+    return f"To do so, pass data[{chosen}]."
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -58,15 +58,19 @@ class Ticket:
 
 
 def error_record(error: InfluenceError) -> list[Any]:
+    """The type's name and arguments, then any remedy as a dictionary."""
+    remedy = [asdict(error.remedy)] if error.remedy else []
     if isinstance(error, errors.FormulaError):
-        return ["FormulaError", error.reason, error.formula, error.span]
+        return ["FormulaError", error.reason, error.formula, error.span, *remedy]
     known = next(kind for kind in type(error).__mro__ if _error_type(kind.__name__) is kind)
-    return [known.__name__, str(error)]
+    return [known.__name__, str(error), *remedy]
 
 
 def error_from(record: list[Any]) -> InfluenceError:
-    arguments = [tuple(part) if isinstance(part, list) else part for part in record[1:]]
-    return (_error_type(record[0]) or InfluenceError)(*arguments)
+    remedy = errors.Remedy.of(record[-1]) if isinstance(record[-1], dict) else None
+    parts = record[1:-1] if remedy else record[1:]
+    arguments = [tuple(part) if isinstance(part, list) else part for part in parts]
+    return (_error_type(record[0]) or InfluenceError)(*arguments).offering(remedy)
 
 
 def _error_type(name: str) -> type[InfluenceError] | None:

@@ -15,6 +15,7 @@ from influence_core.design.frame import Frame
 from influence_core.design.groups import grouping_of, level_name
 from influence_core.design.matrix import model_matrix, width
 from influence_core.design.values import Factor, Numeric, Value, listing
+from influence_core.design.weights import prior_weights
 from influence_core.errors import DataError
 from influence_core.formula import Formula, parse_formula
 from influence_core.formula.syntax import Node
@@ -46,7 +47,7 @@ def build_design(
     ids = {node: evaluator.factor(node) for bar in parsed.bars for node in bar.group}
     for node, factor in ids.items():
         frame.require(node, factor)
-    prior = response.weights_value(frame, weights)
+    prior, weighing = prior_weights(frame, weights)
     variables = _variables(frame, parsed, keep_missing_predictors)
     warnings = _leave_out_empty(frame, prior, outcome)
     if not frame.keep.any():
@@ -85,7 +86,12 @@ def build_design(
     columns = [
         name for node in (parsed.response, *ids, *values) for name in evaluator.sources(node)
     ]
-    warnings = [*cautions(data, [*columns, weights or ""]), *parsed.warnings, *warnings]
+    warnings = [
+        *cautions(data, [*columns, *weighing]),
+        *parsed.warnings,
+        *frame.warnings,
+        *warnings,
+    ]
     return replace(design, warnings=tuple(dict.fromkeys(warnings)))
 
 
@@ -114,7 +120,7 @@ def _variables(frame: Frame, parsed: Formula, keep_missing: bool) -> dict[Node, 
         held += value.values[0].size if isinstance(value, Numeric) else 1
         what = f"The model has at least {held:,} columns"
         limits.require("model_columns", held - len(parsed.offsets), what, "Use fewer terms")
-        frame.refuse_stray_words(node, value)
+        frame.check_words(node, value)
         if not keep_missing or node in parsed.offsets:
             frame.require(node, value)
     for node in parsed.removed:  # R keeps these in the model frame, so nested models share rows

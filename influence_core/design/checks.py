@@ -76,7 +76,7 @@ def refuse_unfittable(design: Design, has_residual: bool) -> None:
         lost = f", after {dropped:,} incomplete ones were left out" if dropped else ""
         raise ModelError(
             f"The model needs more rows than its {p:,} fixed effect{'s' * (p != 1)}, and "
-            f"has {n:,}{lost}. Use fewer predictors or more data."
+            f"has {n:,}{lost}. Use more data, or fewer predictors."
         )
     y, trials = design.y, design.trials
     if trials is None and np.ptp(y) == 0:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from influence_core.design import functions
+from influence_core.design.spelling import nearest
 from influence_core.design.values import (
     Factor,
     Numeric,
@@ -18,7 +19,6 @@ from influence_core.design.values import (
     column_value,
     find_column,
     level_numbers,
-    nearest,
     suggestion,
 )
 from influence_core.errors import DataError, FormulaError

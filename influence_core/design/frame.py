@@ -1,6 +1,6 @@
 """A formula's variables on the rows that can be used, with the reason for each row left out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar, cast
 
 import numpy as np
@@ -13,11 +13,13 @@ from influence_core.design.values import (
     Value,
     as_factor,
     is_absent,
+    is_numbered,
     level_numbers,
     listing,
 )
 from influence_core.errors import DataError
 from influence_core.formula.syntax import Name, Node
+from influence_core.tables import is_factor
 
 _V = TypeVar("_V", bound=Value)
 
@@ -33,6 +35,7 @@ class Frame:
     rows: Ints  # (N,) numbers of all rows
     keep: Mask  # (N,)
     gaps: dict[str, int]  # rows without a value, by column
+    warnings: list[str] = field(default_factory=list)
 
     def require(self, node: Node, value: Value) -> None:
         """Leave out the rows in which `value` is missing."""
@@ -86,32 +89,41 @@ class Frame:
             )
         return factor
 
-    def refuse_stray_words(self, node: Node, value: Value) -> None:
+    def check_words(self, node: Node, value: Value) -> None:
         """A column of numbers with a word or two in it is a mistake, not a factor."""
         if not isinstance(node, Name) or not isinstance(value, Factor):
             return
-        if self.evaluator.data[self.evaluator.column_name(node)].dtype == "category":
+        data, name = self.evaluator.data, self.evaluator.column_name(node)
+        if data[name].dtype == "category" and is_factor(data, name):
             return
         numeric = ~np.isnan(level_numbers(value)) if len(value.levels) > 2 else np.array([False])
         if numeric.all() or not numeric.any():
+            return
+        if is_numbered(value):
+            self.warnings.append(
+                f"{node} mixes numbers with {listing(np.array(value.levels)[~numeric], 4)}, and "
+                f"is taken as {len(value.levels):,} categories. Write factor({node}) to confirm "
+                "this. If it is a quantity, declare those words missing values."
+            )
             return
         counts = np.bincount(value.codes + 1, minlength=len(value.levels) + 1)[1:]
         words, numbers = counts[~numeric].sum(), counts[numeric].sum()
         # Scales such as 0, 1, 2, 3+ have few numbers, and their word is in regular use.
         if (numeric.sum() > 10 and words < numbers) or (words == 1 and numbers >= 8):
+            first = int(np.append(~numeric, False)[value.codes].argmax())
             raise DataError(
-                f"A predictor mixes numbers and words: {self.evaluator.why_text(value, node)} "
-                f"If its values are categories, write factor({node})."
+                f"The predictor {node} mixes numbers and words: row {self.rows[first]} holds "
+                f"'{value.levels[value.codes[first]]}'. If its values are categories, write "
+                f"factor({node}). Otherwise correct that cell, or declare it a missing value."
             )
 
     def _not_finite(self, node: Node, broken: Mask) -> DataError:
         first, data = int(broken.argmax()), self.evaluator.data
         cells = listing(f"{c} is {data[c].iloc[first]}" for c in self.evaluator.sources(node))
         others = f", nor in {broken.sum() - 1:,} more" if broken.sum() > 1 else ""
-        remedy = "Correct the value, declare it missing"
-        if not isinstance(node, Name):
-            remedy += ", use another transformation"
+        other = "" if isinstance(node, Name) else " or use another transformation"
         return DataError(
             f"{node} is not a finite number in row {self.rows[first]}"
-            f"{f', where {cells}' if cells else ''}{others}. {remedy} or filter the row out."
+            f"{f', where {cells}' if cells else ''}{others}. Correct the value{other}; failing "
+            "that, declare it missing or filter the row out."
         )

@@ -28,6 +28,16 @@ if TYPE_CHECKING:
 
 Arguments: TypeAlias = dict[str, Node]
 
+_EQUIVALENTS = {
+    "logit": "qlogis(p)",
+    "ln": "log(x)",
+    "ceil": "ceiling(x)",
+    "arcsin": "asin(x)",
+    "expm1": "I(exp(x) - 1)",
+    "tan": "I(sin(x) / cos(x))",
+    **dict.fromkeys(("plogis", "expit", "invlogit"), "I(1 / (1 + exp(-x)))"),
+}
+
 
 @dataclass(frozen=True)
 class Function:
@@ -45,13 +55,19 @@ def call(evaluator: "Evaluator", node: Call) -> Value:
             node,
         )
     if node.function not in FUNCTIONS:
-        hint = suggestion(node.function, FUNCTIONS, "functions")
+        hint = _instead_of(node.function)
         if node.function in evaluator.data.columns:
             hint = "It is a column: put a + between it and the bracket."
         name = Node((node.span[0], node.span[0] + len(node.function)))
         raise evaluator.error(f"'{node.function}' is not a function of formulas. {hint}", name)
     function = FUNCTIONS[node.function]
     return function.apply(evaluator, node, _bind(evaluator, node, function))
+
+
+def _instead_of(name: str) -> str:
+    if name in _EQUIVALENTS:
+        return f"For the same result, write {_EQUIVALENTS[name]}."
+    return suggestion(name, FUNCTIONS, "functions")
 
 
 def _bind(evaluator: "Evaluator", node: Call, function: Function) -> Arguments:

@@ -1,4 +1,4 @@
-"""The response and prior weights of a model, in the forms that lme4 accepts."""
+"""The response of a model, in the forms that lme4 accepts."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,11 @@ import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.design.frame import Frame
-from influence_core.design.values import Factor, Numeric, Value, find_column, listing, suggestion
-from influence_core.errors import DataError, FormulaError, ModelError
-from influence_core.formula.syntax import Call, Name, Node
+from influence_core.design.values import Factor, Numeric, Value, listing
+from influence_core.errors import FormulaError, ModelError, Remedy
+from influence_core.formula.syntax import Call, Node
+
+_BINOMIAL = Remedy("Use the binomial family", family="binomial")
 
 
 class Response(NamedTuple):
@@ -21,7 +23,12 @@ class Response(NamedTuple):
 def response_value(frame: Frame, node: Node, binomial: bool) -> Value:
     """On all rows: one column, two labels, or successes beside failures."""
     evaluator = frame.evaluator
-    if binomial and isinstance(node, Call) and node.function == "cbind":
+    if isinstance(node, Call) and node.function == "cbind":
+        if not binomial:
+            reason = (
+                "cbind(successes, failures) is a binomial response. Choose the binomial family."
+            )
+            raise evaluator.error(reason, node).offering(_BINOMIAL)
         parts = [evaluator.variable(argument) for argument in node.arguments]
         if len(parts) != 2:
             raise evaluator.error("cbind takes two counts: cbind(successes, failures).", node)
@@ -31,35 +38,18 @@ def response_value(frame: Frame, node: Node, binomial: bool) -> Value:
     if isinstance(value, Numeric) and value.values.ndim > 1:
         raise evaluator.error("The response must be a single column.", node)
     if isinstance(value, Factor) and not binomial:
-        two = len(value.without_unused().levels) == 2
-        problem = "Unless you choose the binomial family, the" if two else "The"
-        return evaluator.numeric(value, node, f"{problem} response must be numeric")
+        try:
+            return evaluator.numeric(value, node, "The response must be numeric")
+        except FormulaError:
+            levels = value.without_unused().levels
+            if len(levels) != 2:
+                raise
+        raise evaluator.error(
+            f"The response {node} has two values, '{levels[0]}' and '{levels[1]}', and is not "
+            f"numeric. To model the probability of '{levels[1]}', choose the binomial family.",
+            node,
+        ).offering(_BINOMIAL)
     return value
-
-
-def weights_value(frame: Frame, column: str | None) -> Floats:
-    """On all rows. Rows with a missing weight are left out."""
-    if column is None:
-        return np.ones(len(frame.keep))
-    evaluator = frame.evaluator
-    name = find_column(evaluator.data, column)
-    if name is None:
-        hint = suggestion(column, evaluator.data.columns, "columns")
-        raise DataError(f"There is no column '{column}' for the weights. {hint}")
-    try:
-        value = evaluator.numeric(evaluator.column(name), Name((0, 0), name), "Weights are numbers")
-    except FormulaError as error:  # the weights are not in the formula, so point at nothing
-        raise DataError(error.reason) from None
-    weights = value.values
-    frame.leave_out(np.isnan(weights), name)
-    invalid = frame.keep & ((weights < 0) | np.isinf(weights))
-    if invalid.any():
-        first = invalid.argmax()
-        raise DataError(
-            f"Weights must be finite and not negative, but '{name}' is {weights[first]:g} in row "
-            f"{frame.rows[first]}. Correct it, or choose another column."
-        )
-    return weights
 
 
 def finish(frame: Frame, node: Node, value: Value, weights: Floats, binomial: bool) -> Response:

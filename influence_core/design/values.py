@@ -1,6 +1,7 @@
 """What an expression evaluates to, and how a table's column becomes one."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,10 +12,18 @@ import pandas as pd
 from pandas.api import types
 
 from influence_core.arrays import Ints, Mask
+from influence_core.design.spelling import nearest
 from influence_core.errors import DataError
 from influence_core.tables import is_factor, labels, numbers
 
 _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_LISTED = 8
+_SERIAL = re.compile(r"[0-9]{1,15}")
+_NAME = re.compile(r"[^\W\d_][\w -]*")
+_NO_ANSWER = re.compile(
+    r"n[adr]|nan|null|none|dk|b?l[od][dlq]|bdl|(miss|refus|unk|declin|skip|absent|error|no[t ]).*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -61,27 +70,23 @@ def find_column(data: pd.DataFrame, name: str) -> str | None:
     return found[0] if found else None
 
 
-def nearest(word: str, choices: Iterable[str]) -> list[str]:
-    """The one of `choices` that was probably meant, or none."""
-    folded = {choice.casefold(): choice for choice in reversed(list(choices))}
-    near = difflib.get_close_matches(word.casefold(), folded, n=1)
-    near += [choice for choice in folded if len(word) > 2 and word.casefold() in choice][-1:]
-    return [folded[choice] for choice in near[:1]]
-
-
 def suggestion(word: str, choices: Iterable[str], kind: str) -> str:
-    """A sentence that offers the nearest of `choices`, or else lists the first few."""
+    """A sentence that corrects a slip of spelling, or else lists some of `choices`."""
     choices = list(choices)
     if near := nearest(word, choices):
         return f"Did you mean '{near[0]}'?"
+    if len(choices) > _LISTED:  # the list is cut short, so names that resemble it go first
+        alike = difflib.get_close_matches(word, choices, n=3)
+        alike += [c for c in choices if len(word) > 2 and word.casefold() in c.casefold()]
+        choices = list(dict.fromkeys([*alike, *choices]))
     return f"The {kind} are {listing(choices)}."
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
+def listing(items: Iterable[object], most: int = _LISTED, joint: str = "and") -> str:
     words = [str(item) for item in items]
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) or "none"
+    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) or "none"
 
 
 def column_factor(data: pd.DataFrame, name: str) -> Factor:
@@ -99,7 +104,30 @@ def column_value(data: pd.DataFrame, name: str) -> Value:
         return Numeric(numbers(pd.to_datetime(column, utc=True).to_frame(), name), date=True)
     if is_factor(data, name):
         return column_factor(data, name)
+    if column.dtype == "category" and is_numbered(factor := column_factor(data, name)):
+        return factor
     return Numeric(numbers(data, name), date=column.dtype.kind == "M")
+
+
+def is_numbered(factor: Factor) -> bool:
+    """Whether numbers beside words are labels, as with numbered lines beside named checks.
+
+    Labels are handed out in a run and used about equally often, which measurements are not. Each
+    of several words is in regular use, and none says that an answer is lacking.
+    """
+    counts = np.bincount(factor.codes + 1, minlength=len(factor.levels) + 1)[1:]
+    used = {level: count for level, count in zip(factor.levels, counts, strict=True) if count}
+    numerals = {level: count for level, count in used.items() if _SERIAL.fullmatch(level)}
+    words = used.keys() - numerals
+    if len(words) < 2 or len(numerals) < 2:
+        return False
+    serials, most = list(map(int, numerals)), max(numerals.values())
+    return (
+        2 * len(serials) > max(serials) - min(serials)
+        and most <= 2 * min(numerals.values())
+        and all(used[word] >= max(most, 2) for word in words)
+        and all(_NAME.fullmatch(word) and not _NO_ANSWER.fullmatch(word) for word in words)
+    )
 
 
 def level_numbers(factor: Factor) -> np.ndarray:

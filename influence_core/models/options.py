@@ -13,7 +13,7 @@ class ModelOptions:
     family: str = "gaussian"  # or "binomial", "poisson"
     link: str | None = None  # binomial: "logit" or "probit"
     points: int | None = None  # quadrature points; 1 is Laplace, None chooses
-    weights: str | None = None  # a column of prior weights
+    weights: str | None = None  # prior weights: a column, or an expression of columns
     missing: str = "drop"  # or "em"
     error_variance: Mapping[str, float] | None = None  # predictor -> variance of its error
     reliability: Mapping[str, float] | None = (

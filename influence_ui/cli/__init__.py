@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from influence_core.errors import InfluenceError
 from influence_ui.cli import analyze, conclusions, serve
+from influence_ui.cli.model import as_flags
 from influence_ui.cli.output import note
 
 PROGRAM = "influence-explorer"
@@ -52,6 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = int(args.run(args))
         sys.stdout.flush()
     except InfluenceError as error:
+        if error.remedy:
+            error.extend(as_flags(error.remedy))
         note(f"Error: {error}")
         return _BAD_INPUT
     except MemoryError:

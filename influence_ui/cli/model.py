@@ -1,12 +1,14 @@
 """The arguments that every command which fits a model shares."""
 
 import argparse
+import re
+import shlex
 from functools import partial
 from pathlib import Path
 
 from influence_core.api import Fit
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE
-from influence_core.errors import DataError, ModelError
+from influence_core.errors import DataError, ModelError, Remedy
 from influence_core.models.families import CHOICES, design_for, family_for
 from influence_core.models.incomplete.advice import advice
 from influence_core.models.model import Model
@@ -38,7 +40,11 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--link", type=str.lower, help="binomial: logit (the default) or probit")
     add("--points", type=int, metavar="N", help="quadrature points; 1 is Laplace")
-    add("--weights", metavar="COLUMN", help="prior weights")
+    add(
+        "--weights",
+        metavar="EXPRESSION",
+        help='prior weights: a column, or an expression such as "1/variance"',
+    )
     add(
         "--missing",
         type=str.lower,
@@ -122,6 +128,15 @@ def fit_model(args: argparse.Namespace) -> Fit:
             entries.items(units if named else text), level if named else args.level
         )
     return fit
+
+
+def as_flags(remedy: Remedy) -> str:
+    """A sentence with the flags that apply a remedy. Double quotes also work on Windows."""
+    flags = [f"--family {remedy.family}"] if remedy.family else []
+    for condition in remedy.where:
+        plain = re.fullmatch(r"\w+ != \w+", condition)
+        flags.append(f'--where "{condition}"' if plain else f"--where {shlex.quote(condition)}")
+    return f"To do so, add {' '.join(flags)}."
 
 
 def model_warnings(model: Model) -> list[str]:

@@ -16,7 +16,7 @@ from influence_core.models.generalized.separation import (
     constant_within,
     fixed_fit,
     separated_rows,
-    separation_message,
+    separation_error,
 )
 from influence_core.progress import Progress, silent
 
@@ -89,7 +89,7 @@ def cold_start(problem: Problem) -> Solution:
     design, response, x = problem.design, problem.response, problem.predictor.x
     beta, finite = fixed_fit(problem)
     if not finite and (separated := separated_rows(problem)).any():
-        raise ModelError(separation_message(problem, separated))
+        raise separation_error(problem, separated)
     if name := constant_within(design, response, design.weights):
         raise ModelError(
             f"Separation by groups: {design.response} never varies within any one {name}, so the "

@@ -10,13 +10,20 @@ import numpy as np
 from influence_core.arrays import Floats, Mask
 from influence_core.design.design import Design
 from influence_core.design.values import listing
+from influence_core.errors import ModelError
 from influence_core.models.effects.integral import SAFE_MOVE
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.responses import Binomial, Response
+from influence_core.models.generalized.separated_levels import (
+    Level,
+    separated_levels,
+    setting_aside,
+)
 
 _ITERATIONS = 30
 _VANISHING = 1e-9  # a row's variance, per trial
 _MARGIN = 1e-6
+_NAMED = 3
 
 
 def fixed_fit(problem: Problem) -> tuple[Floats, bool]:
@@ -75,7 +82,40 @@ def _direction(x: Floats, extremes: Floats, costs: Floats) -> Floats | None:
     return np.subtract(*np.split(result.x, 2)) if result.status == 0 else None
 
 
-def separation_message(problem: Problem, separated: Mask) -> str:
+def separation_error(problem: Problem, separated: Mask) -> ModelError:
+    design = problem.design
+    levels = separated_levels(design, problem.response.extremes, separated)
+    named = "; ".join(_outcome(design, level) for level in levels[:_NAMED])
+    if len(levels) > _NAMED:
+        named += f"; it does not vary in {len(levels) - _NAMED:,} more either"
+    if not levels or (separated & ~np.any([level.rows for level in levels], axis=0)).any():
+        return ModelError(
+            f"Separation: {_cause(problem, separated)}, so the best estimate of a coefficient is "
+            f"infinite. {f'In particular, {named}. ' * bool(levels)}Merge rare levels, or remove "
+            f"that predictor{'' if separated.all() else '; failing that, leave out those rows'}."
+        )
+    factors = listing(dict.fromkeys(level.node for level in levels))
+    remedy, one = setting_aside(design, levels), len(levels) == 1
+    ways = [f"take {factors} out of the formula"]
+    if remedy:
+        merge = f"merge {'that level with another' if one else 'those levels with others'}"
+        ways.insert(0, merge)
+    return ModelError(
+        f"Separation: {named}, so the best estimate of a coefficient is infinite. To keep every "
+        f"row, {' or '.join(ways)}.{' Otherwise set those rows aside.' * bool(remedy)}"
+    ).offering(remedy)
+
+
+def _outcome(design: Design, level: Level) -> str:
+    count = int(level.rows.sum())
+    rows = f"all {count:,} rows" if count > 1 else "the only row"
+    if design.trials is None:
+        return f"{design.response} is 0 in {rows} with {level}"
+    outcomes = "successes" if level.succeeds else "failures"
+    return f"{design.response} has only {outcomes} in {rows} with {level}"
+
+
+def _cause(problem: Problem, separated: Mask) -> str:
     design, response = problem.design, problem.response
     constant = np.ptp(design.x, axis=0) == 0
     x = design.x - design.x.mean(axis=0) * ~constant * constant.any()
@@ -92,10 +132,7 @@ def separation_message(problem: Problem, separated: Mask) -> str:
         )
     else:
         cause = f"picks out {rows} in which {design.response} is always 0"
-    return (
-        f"Separation: {names} {cause}, so the best estimate of a coefficient is infinite. "
-        "Remove that predictor, merge its rare levels, or leave out those rows."
-    )
+    return f"{names} {cause}"
 
 
 def constant_within(design: Design, response: Response, weights: Floats) -> str | None:

@@ -205,8 +205,8 @@ def _require_support(design: Design, whole: Ints, basis: Floats, seen: Ints, nam
         other = "a constant" if kept.all() else design.x_names[whole[np.argmin(kept)]]
         raise ModelError(
             f"Among the rows where {name} is observed, {other} cannot be told from the other "
-            f"predictors, as when {name} is missing for a whole level of a factor. Leave one of "
-            "them out, or merge levels."
+            f"predictors, as when {name} is missing for a whole level of a factor. Merge levels, "
+            "or leave one of them out."
         )
 
 

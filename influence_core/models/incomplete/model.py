@@ -27,12 +27,12 @@ def require_plain_regression(design: Design) -> None:
     if design.terms:
         raise ModelError(
             "EM for missing predictors does not apply to a model with random terms, since it "
-            "treats rows as independent. Drop the incomplete rows, or remove the random terms."
+            "treats rows as independent. Remove the random terms, or drop the incomplete rows."
         )
     if np.any(design.weights != 1):
         raise ModelError(
-            "EM for missing predictors does not take weights. Drop the incomplete rows, or leave "
-            "the weights out."
+            "EM for missing predictors does not take weights. Leave the weights out, or drop the "
+            "incomplete rows."
         )
     if not design.x_names:
         raise ModelError("The formula has no predictor to fill in. Add one, or leave EM out.")

@@ -207,7 +207,7 @@ class TestResponse:
 
     @pytest.mark.parametrize(
         ("weights", "message"),
-        [("score", "not negative.* row 2"), ("sex", "sex is text"), ("trys", "mean 'tries'")],
+        [("score", "not negative.* row 2"), ("sex", "sex is text"), ("treis", "mean 'tries'")],
     )
     def test_bad_weights_are_refused(self, data, weights, message):
         with pytest.raises(DataError, match=message):
