@@ -9,11 +9,11 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, NotFound
-from influence_core.errors import DataError, InfluenceError
+from influence_core.errors import DataError, InfluenceError, Remedy
 from influence_ui.address import Address
 from influence_ui.components import empty_state, link_button, notice, page_frame
 from influence_ui.formatting import count
-from influence_ui.model import choices, picks, results
+from influence_ui.model import choices, picks, remedies, results
 from influence_ui.model.fields import CORRECTIONS, FIELDS, SHOWN, agrees
 from influence_ui.model.form import CHOICES, PICKERS, field_id, form
 from influence_ui.model.messages import PLACES, show_error, unavailable
@@ -47,9 +47,12 @@ def layout(address: Address) -> Component:
         html.Div(stale, id=STALE, hidden=True),
         html.Div(first, id=RESULTS, className="stack"),
     ]
+    rows = count(len(data), "row")
+    if analysis.reading.where:
+        rows += f" where {' and '.join(analysis.reading.where)}"
     return page_frame(
         "Model",
-        f"{analysis.upload.name}: {count(len(data), 'row')}, {count(data.shape[1], 'column')}.",
+        f"{analysis.upload.name}: {rows}, {count(data.shape[1], 'column')}.",
         html.Div(
             [
                 form(data, analysis.formula, analysis.options, address.scheme),
@@ -124,6 +127,21 @@ def register(app: Dash) -> None:
             _ANALYSIS,
             prevent_initial_call=True,
         )(act)
+    app.callback(
+        Input(remedies.FOR_FORM, "n_clicks"),
+        State(remedies.record_id(remedies.FOR_FORM), "data"),
+        State(REQUEST, "data"),
+        _ANALYSIS,
+        ADDRESS_STATE,
+        running=[(Output(remedies.FOR_FORM, "loading"), True, False)],
+        prevent_initial_call=True,
+    )(mend_form)
+    app.callback(
+        Input(remedies.FOR_STORED, "n_clicks"),
+        State(remedies.record_id(remedies.FOR_STORED), "data"),
+        ADDRESS_STATE,
+        prevent_initial_call=True,
+    )(mend_stored)
 
 
 def _analysis(analysis_id: str) -> Analysis:
@@ -175,7 +193,8 @@ def fit(request: dict[str, Any] | None, analysis_id: str, address: str | None) -
         return
     try:
         analysis = workspace().analysis(analysis_id)
-        branched, done = submit(workspace(), analysis, request["formula"], request["values"])
+        asked = request["formula"], request["values"], request.get("where", ())
+        branched, done = submit(workspace(), analysis, *asked)
     except InfluenceError as error:
         show_error(error)
         return
@@ -189,6 +208,38 @@ def fit(request: dict[str, Any] | None, analysis_id: str, address: str | None) -
     )
     if branched.id == analysis.id and not (onward and done):
         set_props(POLL, {"n_intervals": 0})
+
+
+def mend_form(
+    clicks: int | None,
+    record: dict[str, Any],
+    request: dict[str, Any],
+    analysis_id: str,
+    address: str | None,
+) -> None:
+    """Repeat the request that failed. Any edit since then would have removed the offer."""
+    if not clicks:
+        return
+    remedy = Remedy.of(record)
+    if not (entered := remedies.field_values(remedy)):
+        fit(request | {"where": remedy.where}, analysis_id, address)
+        return
+    # As if by hand, so that the form shows the new choice even if that fit fails too.
+    for name, value in entered.items():
+        set_props(field_id(name), {"value": value})
+    pressed = request["clicks"][request["explore"]] or 0
+    set_props(EXPLORE if request["explore"] else FIT, {"n_clicks": pressed + 1})
+
+
+def mend_stored(clicks: int | None, record: dict[str, Any], address: str | None) -> None:
+    if not clicks:
+        return
+    analysis = _analysis(Address.parse(address).analysis or "")
+    try:
+        changes = remedies.changes(analysis, Remedy.of(record))
+        navigate(analysis=workspace().branch(analysis, **changes).id)
+    except InfluenceError as error:
+        set_props(remedies.offer_id(remedies.FOR_STORED), {"children": str(error)})
 
 
 def show_results(

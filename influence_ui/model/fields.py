@@ -28,7 +28,7 @@ def _points(value: object) -> int | None:
 
 
 def _chosen(value: str | None) -> str | None:
-    return value or None
+    return value if value and value.strip() else None
 
 
 _READERS: dict[str, Callable[[Any], Any]] = {
@@ -73,7 +73,7 @@ def values_of(options: ModelOptions) -> dict[str, Any]:
         "method": options.method,
         "link": options.link if options.link == "probit" else "logit",
         "points": "" if options.points is None else str(options.points),
-        "weights": options.weights,
+        "weights": options.weights or "",
         "missing": options.missing,
         "error_variance": listed(options.error_variance),
         "reliability": listed(options.reliability),

@@ -141,14 +141,13 @@ def _guide() -> Component:
 def _advanced(data: pd.DataFrame, values: Mapping[str, Any]) -> Component:
     defaults = values_of(ModelOptions())
     changed = {name for name, value in values.items() if value != defaults[name]}
-    weights = dmc.Select(
+    weights = dmc.Autocomplete(
         id=field_id("weights"),
         label="Weights",
-        description="A row of weight 2 is twice as precise.",
+        description="A column, or an expression: 1/variance.",
         placeholder="None",
         data=list(map(str, data.columns)),
         value=values["weights"],
-        searchable=True,
         clearable=True,
         clearButtonProps={"aria-label": "Use no weights"},
         limit=200,

@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 from influence_core.diagnostics.local import Scheme
 from influence_core.errors import FormulaError, InfluenceError
 from influence_ui.components import notice
+from influence_ui.model import remedies
 from influence_ui.model.fields import CORRECTIONS, FieldError
 from influence_ui.model.form import field_id
 
@@ -22,8 +23,9 @@ PLACES = (
 def show_error(error: InfluenceError) -> None:
     """From a callback: put the message beside the field at fault, and unfold that field."""
     field = error.field if isinstance(error, FieldError) else None
-    if field == "formula" or isinstance(error, FormulaError):
-        set_props(field_id("formula"), {"error": True})
+    # An offer stands under the formula, since the foot of the form is often out of view.
+    if field == "formula" or isinstance(error, FormulaError) or error.remedy:
+        set_props(field_id("formula"), {"error": error.remedy is None})
         set_props(field_id("formula-error"), {"children": error_notice(error)})
     elif field is None:
         set_props(field_id("error"), {"children": error_notice(error)})
@@ -34,15 +36,16 @@ def show_error(error: InfluenceError) -> None:
             set_props(field_id(fold), {"open": True})
 
 
-def error_notice(error: InfluenceError) -> Component:
+def error_notice(error: InfluenceError, button_id: str = remedies.FOR_FORM) -> Component:
     """An error in the formula repeats it, with the offending part marked."""
+    offer = remedies.offer(error, button_id)
     if not isinstance(error, FormulaError) or error.span is None:
-        return notice(str(error), "error")
+        return notice([str(error), offer], "error")
     text, (start, end) = error.formula, error.span
     before = text[:start] if start < 60 else "…" + text[start - 50 : start]
     after = text[end:] if len(text) - end < 60 else text[end : end + 50] + "…"
     marked = html.Code([before, html.Mark(text[start:end] or " "), after], className="model-marked")
-    return notice([error.reason, marked], "error")
+    return notice([error.reason, marked, offer], "error")
 
 
 def unavailable(schemes: Sequence[Scheme]) -> list[Component]:

@@ -23,6 +23,7 @@ from influence_ui.components import (
 )
 from influence_ui.formatting import number, p_value
 from influence_ui.model.messages import error_notice
+from influence_ui.model.remedies import FOR_STORED
 from influence_ui.model.submit import INPUT_ERRORS
 from influence_ui.model.summary import FitSummary
 
@@ -45,7 +46,8 @@ def results(status: Status) -> Any:
     if status.state == "running":
         return card("Fitting", progress(status.share, status.message or "Starting", CANCEL))
     if isinstance(status.error, INPUT_ERRORS):
-        return card("No fit", error_notice(status.error), help="Change the model and fit again.")
+        shown = error_notice(status.error, FOR_STORED)
+        return card("No fit", shown, help="Change the model and fit again.")
     if not status.done:
         cancelled = status.state == "cancelled"
         return card("No fit", failed(status.message, RETRY, cancelled=cancelled))

@@ -1,6 +1,6 @@
 """From the form's values to a stored analysis, or to the reason why not."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from influence_core.formula import parse_formula
 from influence_core.models.families import design_for, family_for
 from influence_core.models.options import ModelOptions
 from influence_ui.model.fields import FieldError, options_of
+from influence_ui.model.remedies import filtered
 from influence_ui.model.summary import fit_summary
 
 INPUT_ERRORS = (DataError, FormulaError, ModelError)  # trying again would not help
@@ -20,21 +21,28 @@ _CHECKED_ROWS = 50_000  # a larger design is built by the job alone
 
 
 def submit(
-    workspace: Workspace, analysis: Analysis, formula: str, values: Mapping[str, Any]
+    workspace: Workspace,
+    analysis: Analysis,
+    formula: str,
+    values: Mapping[str, Any],
+    where: Sequence[str] = (),
 ) -> tuple[Analysis, bool]:
     """The analysis that the form asks for, and whether its fit is done. A slip is not stored."""
     if not formula or formula.startswith("~"):
         raise FieldError("Pick the column that the model should explain.", "response")
     options = options_of(values)
-    _check(formula, workspace.table(analysis), options)
-    wanted = replace(analysis, formula=formula, options=options)
+    reading = filtered(analysis.reading, where)
+    wanted = replace(analysis, reading=reading, formula=formula, options=options)
+    if not where:  # a new filter means reading the file again, which is the job's work
+        _check(formula, workspace.table(analysis), options)
     status = workspace.peek(wanted, fit_summary)
     if status is not None and status.state in ("failed", "cancelled"):
         workspace.retry(wanted, fit_summary)
     status = workspace.ask(wanted, fit_summary, wait=_WAIT)
     if isinstance(status.error, (*INPUT_ERRORS, LimitError)):
         raise status.error
-    return workspace.branch(analysis, formula=formula, options=options), status.done
+    branched = workspace.branch(analysis, reading=reading, formula=formula, options=options)
+    return branched, status.done
 
 
 def _check(formula: str, data: pd.DataFrame, options: ModelOptions) -> None:
