@@ -1,7 +1,9 @@
-// Clicks and lassos on plots of units. Dash loads this file before the pages' own scripts.
+// Clicks, lassos and zooms on plots of units. Dash loads this file before the pages' own scripts.
 (() => {
+  let zooms = {}; // by the plot's name
+
   // Plotly's own events carry the trace and the axes, which Dash's properties leave out.
-  const events = ({ pick, lasso, ...others }) => ({
+  const events = ({ pick, lasso, zoom }) => ({
     plotly_click({ points }) {
       const point = points.find((p) => p.data.meta?.level);
       if (point) pick(point.data.meta.level, String(point.customdata));
@@ -17,7 +19,21 @@
       lasso({ plot: plot.layout.meta?.plot, axis, x, y });
       setTimeout(() => Plotly.relayout(plot, { selections: [] }).then(() => Plotly.restyle(plot, { selectedpoints: null })));
     },
-    ...others,
+    // A crowd is a picture of the range in view, so a zoom asks the server for a new one.
+    plotly_relayout(event, plot) {
+      const { plot: name, frame, zoom: before } = plot.layout.meta ?? {};
+      const ranges = { ...before };
+      let changed = false;
+      for (const key of Object.keys(event)) {
+        const [, letter, number, end] = key.match(/^([xy])axis(\d*)\.(?:auto)?range(\[)?/) ?? [];
+        if (!letter) continue;
+        changed = true;
+        // A drag gives each end of a range; a reset gives the whole.
+        if (end) ranges[letter + number] = [...plot.layout[`${letter}axis${number}`].range];
+        else delete ranges[letter + number];
+      }
+      if (name && changed) zoom((zooms = { ...zooms, [name]: { frame, ranges } }));
+    },
   });
 
   // Plots come and go, so each gets its listeners when a gesture on it begins.

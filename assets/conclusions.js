@@ -14,6 +14,7 @@
   window.plotGestures.watch(".conclusions", {
     pick: (level, label) => send({ action: "select", level, labels: [label] }),
     lasso: (shape) => send({ action: "lasso", ...shape }),
+    zoom: (data) => dash_clientside.set_props("conclusions-zoom", { data }),
   });
 
   // A link that asks for the what-if keeps it in view while the cards grow, or until the user acts.

@@ -11,6 +11,8 @@
   const send = (gesture) => store("gesture", { ...gesture, add: adding, time: Date.now() });
   const clear = () => go({ of: [], select: [], packed: [] });
   const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+  // Whether the server has answered what the address says under this key.
+  const settled = (key, { query }) => same(...[location.search, query].map((text) => new URLSearchParams(text).getAll(key)));
 
   function select(level, label) {
     if (adding) send({ kind: "point", level, label: String(label) });
@@ -19,18 +21,23 @@
 
   window.plotGestures.watch(".explore", {
     pick: select,
-    lasso: (shape) => send({ kind: "lasso", ...shape }),
-    // Thinning depends on the range, so a zoom asks for the points that it uncovers.
-    plotly_relayout(event, plot) {
-      const { frame } = plot.layout.meta ?? {};
-      if (!frame || !Object.keys(event).some((key) => key.startsWith("xaxis"))) return;
-      const ranges = {};
-      for (const name of ["", "2"]) {
-        if (`xaxis${name}.range[0]` in event) ranges[`x${name}`] = plot.layout[`xaxis${name}`].range;
-      }
-      store("zoom", { frame, ranges });
-    },
+    lasso: (shape) => send({ kind: "lasso", width, ...shape }),
+    zoom: (zooms) => store("zoom", zooms),
   });
+
+  // The server lays out labels and ticks, so it needs to know how wide the plots are.
+  let width, resizing;
+  const sizes = new ResizeObserver(([{ contentRect }]) => {
+    const now = 8 * Math.floor(contentRect.width / 8);
+    if (!now || now === width) return;
+    clearTimeout(resizing);
+    resizing = setTimeout(() => document.getElementById("explore") && store("width", (width = now)), width ? 200 : 0);
+  });
+  function watchWidth() {
+    width = undefined;
+    sizes.disconnect();
+    for (const plots of document.querySelectorAll(".explore-plots")) sizes.observe(plots);
+  }
 
   const begin = (event) => (adding = event.shiftKey || event.ctrlKey || event.metaKey);
   addEventListener("pointerdown", begin, true);
@@ -89,6 +96,7 @@
 
   const explore = {
     split(address, query, selection) {
+      if (query == null) requestAnimationFrame(watchWidth);
       const url = new URL(address ?? "", location.origin);
       const part = (keys) =>
         "?" + new URLSearchParams(keys.flatMap((k) => url.searchParams.getAll(k).map((v) => [k, v])));
@@ -98,15 +106,21 @@
       );
     },
 
-    // The server sets the controls too; only a value that differs from its own is a choice.
+    // The server's answer may be older than the user's last choice, which it must not undo.
+    setControls(state) {
+      return dash_clientside.callback_context.outputs_list.map(({ id }) => {
+        const key = id["explore-choice"];
+        return state && settled(key, state) ? state.values[key] : dash_clientside.no_update;
+      });
+    },
+
+    // Only a value that differs from the server's own is a choice.
     choose(_, state) {
       const changes = {};
       for (const { prop_id, value } of state ? dash_clientside.callback_context.triggered : []) {
         const key = JSON.parse(prop_id.slice(0, prop_id.lastIndexOf(".")))["explore-choice"];
-        const inAddress = new URLSearchParams(location.search).getAll(key);
         const values = [value].flat().map(String);
-        const settled = same(inAddress, new URLSearchParams(state.query).getAll(key));
-        if (value == null || value === "" || (settled && same(value, state.values[key]))) continue;
+        if (value == null || value === "" || (settled(key, state) && same(value, state.values[key]))) continue;
         changes[key] = values;
         if (key === "level") changes.within = [];
       }
@@ -114,8 +128,8 @@
     },
 
     // Tabs without details need no request, once the details of the last tab are gone.
-    requestDetails(state, selection, last) {
-      if (state && TABS_WITH_DETAILS.includes(state.values.view)) return [state, selection];
+    requestDetails(state, selection, zooms, last) {
+      if (state && TABS_WITH_DETAILS.includes(state.values.view)) return [state, selection, zooms];
       return last ? null : dash_clientside.no_update;
     },
 
@@ -137,8 +151,7 @@
       const plots = [...document.querySelectorAll(".explore-plots .js-plotly-plot")];
       const shown = plots.filter((plot) => plot.offsetParent);
       for (const plot of shown.length ? shown : plots.slice(0, 1)) {
-        // WebGL would put a bitmap inside the SVG.
-        const data = [...plot.data, ...(plot.rings ?? [])].map((t) => (t.type === "scattergl" ? { ...t, type: "scatter" } : t));
+        const data = [...plot.data, ...(plot.rings ?? [])];
         const filename = plot.closest("figure").ariaLabel.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-");
         const { width, height } = plot._fullLayout;
         const scale = format === "png" ? 3 : 1;

@@ -16,7 +16,7 @@ import pandas as pd
 
 from benchmarks.timing import hardware, print_table
 from influence_core.examples import DATA, EXAMPLES
-from tests.browser import harness, journeys
+from tests.browser import harness, journeys, pixels
 
 VISITS = 5
 # Timed inside the page, from the click until the plots and the inspector show its outcome.
@@ -44,6 +44,16 @@ def clock(work: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
+def until_seen(page: Any) -> float:
+    """The further seconds until a screenshot shows every plot's points; 0 if the first one does."""
+    start = time.perf_counter()
+    plot = page.locator(f"{journeys.INDEX} .js-plotly-plot")
+    if pixels.is_drawn(page, plot):
+        return 0.0
+    pixels.expect_drawn(page, plot)
+    return time.perf_counter() - start
+
+
 def selections(page: Any) -> float:
     journeys.finished_plots(page)
     waits = []
@@ -64,13 +74,14 @@ def waits(page: Any, large: Path) -> Iterator[tuple[str, list[float]]]:
         page.goto("/")
         tile = page.get_by_role("button", name=example.title).element_handle()
         page.wait_for_timeout(1000)
-        yield f"Example `{key}`", [page.evaluate(_TIMER, [tile, "plots", ""]), selections(page)]
+        took = page.evaluate(_TIMER, [tile, "plots", ""]) + until_seen(page)
+        yield f"Example `{key}`", [took, selections(page)]
     journeys.upload(page, DATA / "Chem97.csv")
     journeys.fit(page, "score ~ gcsecnt + gender + (gcsecnt | school)")
     journeys.finished_plots(page)
     journeys.choose(page, "Level", "Rows")
     title = page.locator("#explore-table-title", has_text="31,022")
-    took = clock(lambda: (title.wait_for(), journeys.finished_plots(page)))
+    took = clock(lambda: (title.wait_for(), journeys.finished_plots(page))) + until_seen(page)
     yield "Chem97's 31,022 rows", [took, selections(page)]
     took = clock(lambda: journeys.upload(page, large))
     yield f"Upload and read {large.stat().st_size / 1e6:.0f} MB of CSV", [took]

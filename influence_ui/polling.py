@@ -51,6 +51,15 @@ def waiting(status: Status, kind: str) -> Component | None:
     return failed(status.message, {kind: "retry"}, cancelled=status.state == "cancelled")
 
 
+def one_more(ticks: int | None, running: bool) -> int:
+    """A timer's `max_intervals`, which allows one more poll after each answer.
+
+    Dash discards an answer once a newer request has gone out. With a free-running timer, a server
+    that is slower than the timer would never be heard.
+    """
+    return (ticks or 0) + 1 if running else 0
+
+
 @dataclass(frozen=True)
 class Slot:
     name: str
@@ -105,15 +114,13 @@ class Slot:
                 Input(poll, "n_intervals"),
                 Input(press, "data"),
                 *inputs,
-                # A tick during a slow answer would discard that answer.
-                running=[(Output(poll, "disabled"), True, False)],
             )
-            def answer(_: int, last: list[Any] | None, *values: Any) -> tuple[Any, int]:
+            def answer(ticks: int, last: list[Any] | None, *values: Any) -> tuple[Any, int]:
                 turn = Slot.Turn(
                     kind, last[0] if last and press in ctx.triggered_prop_ids.values() else None
                 )
                 try:
-                    return fill(turn, *values), -1 if turn.running else 0
+                    return fill(turn, *values), one_more(ticks, turn.running)
                 except InfluenceError as error:
                     return notice(str(error), "error"), 0
 

@@ -6,7 +6,8 @@ INK = "#1c2530"
 MUTED = "#566271"  # the palest colour for text
 MARK = "#8793a1"  # ordinary points
 FAINT = "#cdd4dc"  # background data and axes
-RULE = "#e6eaee"  # grid lines
+RULE = "#e6eaee"  # thin lines
+GROUND = "#f6f7f9"  # behind the cards, and in place of a plot that is on its way
 
 FONT = '-apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
 

@@ -1,6 +1,7 @@
 """The Conclusions page: does a coefficient's sign and significance survive?"""
 
 import re
+from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
@@ -20,21 +21,26 @@ from influence_ui.conclusions import sections, tasks, words
 from influence_ui.conclusions.question import CONFIDENCES, Question
 from influence_ui.explore.overview import nothing_yet
 from influence_ui.explore.selection import lassoed, search
+from influence_ui.model.remedies import offer
 from influence_ui.navigation import ADDRESS_INPUT, ADDRESS_STATE, navigate
 from influence_ui.polling import Slot
 from influence_ui.server import workspace
 
 BODY, REPORT = Slot("conclusions-body"), Slot("conclusions-report")
-QUERY, SELECTED, GESTURE, WANTED = (
-    f"conclusions-{n}" for n in ("query", "selected", "gesture", "wanted")
+QUERY, SELECTED, GESTURE, WANTED, ZOOM = (
+    f"conclusions-{n}" for n in ("query", "selected", "gesture", "wanted", "zoom")
 )
-# The slot, what fills it, and the store whose changes concern it.
-CARDS = {
-    "The finding": (Slot("conclusions-finding"), sections.finding, QUERY),
-    "One unit at a time": (Slot("conclusions-one"), sections.one_unit, SELECTED),
-    "What if": (Slot("conclusions-what-if"), sections.what_if, SELECTED),
-    "The smallest set that overturns it": (Slot("conclusions-smallest"), sections.smallest, QUERY),
-    "Joint influence": (Slot("conclusions-joint"), sections.together, QUERY),
+# The slot, what fills it, and the stores whose changes concern it.
+CARDS: dict[str, tuple[Slot, Callable[..., Any], list[str]]] = {
+    "The finding": (Slot("conclusions-finding"), sections.finding, [QUERY]),
+    "One unit at a time": (Slot("conclusions-one"), sections.one_unit, [SELECTED, ZOOM]),
+    "What if": (Slot("conclusions-what-if"), sections.what_if, [SELECTED]),
+    "The smallest set that overturns it": (
+        Slot("conclusions-smallest"),
+        sections.smallest,
+        [QUERY],
+    ),
+    "Joint influence": (Slot("conclusions-joint"), sections.together, [QUERY]),
 }
 _HELP = {
     "One unit at a time": "The estimate and interval without each unit. Click or lasso to select.",
@@ -47,7 +53,7 @@ _CHOICES = ("coefficient", "level", "confidence")
 def layout(address: Address) -> Component:
     if not address.analysis or not (analysis := workspace().analysis(address.analysis)).formula:
         return nothing_yet(address)
-    stores = [dcc.Store(id=name) for name in (QUERY, SELECTED, GESTURE, WANTED)]
+    stores = [dcc.Store(id=name) for name in (QUERY, SELECTED, GESTURE, WANTED, ZOOM)]
     stores += [
         dcc.Store(id="conclusions-analysis", data=analysis.id),
         dcc.Download(id="conclusions-file"),
@@ -126,11 +132,13 @@ def register(app: Dash) -> None:
     @BODY.filled_by(app, Input("conclusions-analysis", "data"), ADDRESS_STATE)
     def show_body(slot: Slot.Turn, analysis_id: str, address: str) -> Any:
         status = slot.ask(workspace().analysis(analysis_id), core_tasks.fit)
+        if remedy := offer(status.error):
+            return notice(status.message, "error", action=remedy)
         return _body(Question.of(workspace(), address)) if status.done else slot.waiting(status)
 
-    for slot, fill, store in CARDS.values():
-        slot.filled_by(app, Input(store, "data"))(
-            lambda turn, text, fill=fill: fill(turn, _asked(text))
+    for slot, fill, stores in CARDS.values():
+        slot.filled_by(app, *(Input(store, "data") for store in stores))(
+            lambda turn, text, *more, fill=fill: fill(turn, _asked(text), *more)
         )
     REPORT.filled_by(app, Input(WANTED, "data"))(_deliver)
     controls = [(f"conclusions-{key}", "value") for key in _CHOICES]

@@ -26,14 +26,15 @@ from influence_core.errors import InfluenceError
 from influence_ui import polling
 from influence_ui.address import Address
 from influence_ui.explore import actions, controls, inspector, overview, work
-from influence_ui.explore.details import details, selectable
+from influence_ui.explore.details import details
 from influence_ui.explore.layout import skeleton
 from influence_ui.explore.scene import Scene, advance, recall, stage
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.table import PAGE_SIZE, column_definitions, listing
 from influence_ui.explore.view import read_view
+from influence_ui.figures.interaction import interactive, zoom_of
 from influence_ui.navigation import ADDRESS_INPUT, navigate
-from influence_ui.polling import attend
+from influence_ui.polling import attend, one_more
 from influence_ui.server import workspace
 from influence_ui.sharing import missing_page
 
@@ -41,6 +42,7 @@ Json = dict[str, Any]
 
 STATE, SELECTION = Input("explore-state", "data"), Input("explore-selection", "data")
 SHOWN = (State("explore-state", "data"), State("explore-selection", "data"))
+VIEWPORT = (Input("explore-zoom", "data"), Input("explore-width", "data"))
 CHOICES = {"explore-choice": ALL, "listed": ALL}
 
 
@@ -76,6 +78,8 @@ def _browser(app: Dash) -> None:
         ADDRESS_INPUT,
         *(State(s, "data") for s in stores),
     )
+    # Not on the state itself: a list must have its items before it gets one of them as its value.
+    call("setControls", Output(CHOICES, "value"), Input("explore-overviewed", "data"))
     call("choose", Input(CHOICES, "value"), SHOWN[0], prevent_initial_call=True)
     pictures = (Input(f"explore-download-{kind}", "n_clicks") for kind in ("svg", "png"))
     call("savePlots", *pictures, prevent_initial_call=True)
@@ -91,11 +95,9 @@ def _jobs(app: Dash) -> None:
         Input("explore-poll", "n_intervals"),
         Input({"explore-job": ALL}, "n_clicks"),
         SHOWN[0],
-        # A tick during a slow answer would discard that answer.
-        running=[(Output("explore-poll", "disabled"), True, False)],
     )
     def follow_jobs(
-        query: str | None, _: int, __: list[int], shown: Json | None
+        query: str | None, ticks: int, _: list[int], shown: Json | None
     ) -> tuple[Any, ...]:
         if not query:
             raise PreventUpdate
@@ -108,7 +110,7 @@ def _jobs(app: Dash) -> None:
                     None if shown else no_update,
                     overview.before_fit(fit, address),
                     None,
-                    _ticks(fit.state == "running"),
+                    one_more(ticks, fit.state == "running"),
                 )
             scene, jobs = advance(space, query, work.PATIENCE, pressed)
         except NotFound:
@@ -121,7 +123,7 @@ def _jobs(app: Dash) -> None:
             no_update if state == shown else state,
             None,
             overview.job_states(jobs),
-            _ticks(running),
+            one_more(ticks, running),
         )
 
 
@@ -134,14 +136,14 @@ def _overview(app: Dash) -> None:
         Output("explore-aside", "children"),
         Output("explore-download-estimates", "disabled"),
         Output({"explore-choice": ALL, "listed": True}, "data"),
-        Output(CHOICES, "value"),
+        Output("explore-overviewed", "data"),
         STATE,
     )
     def show_overview(state: Json | None) -> tuple[Any, ...]:
         if state is None:
             set_props("explore", {"className": "explore waiting"})
         scene, _ = _open(state)
-        lists, values = ([o["id"]["explore-choice"] for o in ids] for ids in ctx.outputs_list[-2:])
+        lists = [output["id"]["explore-choice"] for output in ctx.outputs_list[-2]]
         offered = controls.choices(scene)
         return (
             overview.classes(scene),
@@ -151,7 +153,7 @@ def _overview(app: Dash) -> None:
             overview.aside(scene),
             scene.exact is None,
             [offered[key] for key in lists],
-            [scene.view.values[key] for key in values],
+            state,
         )
 
 
@@ -160,43 +162,55 @@ def _plots(app: Dash) -> None:
         Output("explore-index", "figure"),
         Output("explore-keys", "style"),
         STATE,
-        Input("explore-zoom", "data"),
+        *VIEWPORT,
     )
-    def draw_index(state: Json, zoom: Json | None) -> tuple[Any, ...]:
+    def draw_index(state: Json, zooms: Json | None, width: int | None) -> tuple[Any, ...]:
         scene, _ = _open(state)
         if scene.view.tab not in ("index", "local"):
             raise PreventUpdate
-        ranges = zoom["ranges"] if zoom and zoom["frame"] == scene.frame else {}
-        figure = selectable(scene.index_plot(ranges).base, "index", frame=scene.frame)
+        figure = interactive(scene.index_plot(width), "index", scene.frame, zooms)
         return figure, {"--height": f"{figure['layout']['height']}px"}
+
+    @app.callback(Output("explore-rings", "data"), STATE, SELECTION, *VIEWPORT)
+    def find_rings(state: Json, selection: str, zooms: Json | None, width: int | None) -> Any:
+        scene, picked = _open(state, selection)
+        if picked is None:
+            return []
+        return (
+            scene.index_plot(width).zoomed(zoom_of("index", scene.frame, zooms)).rings(picked.rows)
+        )
 
     app.clientside_callback(ClientsideFunction("rings", "show"), Input("explore-rings", "data"))
 
     @app.callback(
         Output("explore-details", "children"),
         Output("explore-detail-poll", "max_intervals"),
-        Input("explore-detail-request", "data"),
         Input("explore-detail-poll", "n_intervals"),
+        Input("explore-detail-request", "data"),
         Input({"explore-detail-job": ALL}, "n_clicks"),
         *SHOWN,
+        State("explore-zoom", "data"),
         prevent_initial_call=True,
     )
-    def show_details(*values: Any) -> tuple[Any, int]:
-        found = details(workspace(), *_open(*values[-2:]), polling.pressed("explore-detail-job"))
-        return found.children, _ticks(found.running)
+    def show_details(
+        ticks: int, _: Any, __: Any, state: Json, selection: str, zooms: Json | None
+    ) -> tuple[Any, int]:
+        pressed = polling.pressed("explore-detail-job")
+        found = details(workspace(), *_open(state, selection), pressed, zooms)
+        return found.children, one_more(ticks, found.running)
 
     app.clientside_callback(
         ClientsideFunction("explore", "requestDetails"),
         Output("explore-detail-request", "data"),
         STATE,
         SELECTION,
+        VIEWPORT[0],
         State("explore-detail-request", "data"),
     )
 
 
 def _inspector(app: Dash) -> None:
     @app.callback(
-        Output("explore-rings", "data"),
         Output("explore-inspector", "className"),
         Output("explore-heading", "children"),
         Output("explore-findings", "children"),
@@ -206,11 +220,11 @@ def _inspector(app: Dash) -> None:
         Input("explore-inspector-poll", "n_intervals"),
         Input({"explore-inspector-job": ALL}, "n_clicks"),
     )
-    def inspect(state: Json, selection: str, *_: Any) -> tuple[Any, ...]:
+    def inspect(state: Json, selection: str, ticks: int, _: Any) -> tuple[Any, ...]:
         pressed = polling.pressed("explore-inspector-job")
         scene, picked = _open(state, selection)
         if picked is None:
-            return [], "explore-inspector idle", inspector.suggestions(scene), None, 0
+            return "explore-inspector idle", inspector.suggestions(scene), None, 0
         request = inspector.request_for(scene, picked)
         refit = attend(workspace(), scene.analysis, request, pressed, 0.15) if request else None
         heading, findings = (
@@ -218,11 +232,10 @@ def _inspector(app: Dash) -> None:
             inspector.findings(scene, picked, refit),
         )
         return (
-            scene.index_plot().rings(picked.rows),
             "explore-inspector",
             heading,
             findings,
-            _ticks(bool(refit and refit.state == "running")),
+            one_more(ticks, bool(refit and refit.state == "running")),
         )
 
     @app.callback(
@@ -341,7 +354,3 @@ def _open(state: Json | None, selection: str | None = None) -> tuple[Scene, Pick
         set_props("explore-poll", {"max_intervals": -1})
         raise PreventUpdate from None
     return scene, scene.find(Address.parse(selection).selection)
-
-
-def _ticks(running: bool) -> int:
-    return -1 if running else 0

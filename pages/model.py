@@ -20,6 +20,7 @@ from influence_ui.model.messages import PLACES, show_error, unavailable
 from influence_ui.model.submit import submit
 from influence_ui.model.summary import fit_summary
 from influence_ui.navigation import ADDRESS_STATE, navigate
+from influence_ui.polling import one_more
 from influence_ui.server import workspace
 
 ANALYSIS, REQUEST, POLL, RESULTS, FITTED, STALE = map(
@@ -245,7 +246,6 @@ def mend_stored(clicks: int | None, record: dict[str, Any], address: str | None)
 def show_results(
     polls: int | None, fitted: bool, analysis_id: str, address: str | None
 ) -> tuple[Any, int, bool]:
-    """Each answer allows one more poll, so that a slow server is never asked twice at once."""
     analysis = _analysis(analysis_id)
     if not analysis.formula:
         raise PreventUpdate
@@ -255,7 +255,7 @@ def show_results(
         navigate("explore" if status.done else None, replace=True, then=None)
     # Drawing the same results again would lose a click on one of their buttons.
     shown = no_update if fitted and status.done else results.results(status)
-    return shown, (polls or 0) + 1 if running else 0, status.done
+    return shown, one_more(polls, running), status.done
 
 
 def show_schemes(key: str, fitted: bool | None, current: bool, analysis_id: str) -> tuple[Any, ...]:

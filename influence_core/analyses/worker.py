@@ -113,8 +113,10 @@ class _Worker:
 def main() -> None:
     # Ctrl-C reaches the whole process group, and it is for the parent to act on.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "nice"):  # pages come first
-        os.nice(10)
+    if hasattr(os, "nice"):
+        # Pages come first, but only just: beside any other busy program, a job at 10 gets a tenth
+        # of a core.
+        os.nice(2)
     # Reports get a pipe of their own, safe from whatever a library prints.
     reports = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -1,8 +1,8 @@
 """The perturbation schemes of a fitted model, as users choose among them."""
 
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 
+from influence_core.design.spelling import nearest
 from influence_core.errors import ModelError
 from influence_core.measures.local import SCHEMES
 from influence_core.models.model import Model
@@ -50,7 +50,7 @@ def find_offer(model: Model, key: str) -> Offer:
     if offer is None and kind in offers and offers[kind].reason:
         offer = offers[kind]
     if offer is None:
-        near = get_close_matches(str(key), usable, n=1)
+        near = nearest(str(key), usable)
         hint = f" Did you mean '{near[0]}'?" if near else ""
         raise ModelError(f"This model has no perturbation scheme '{key}'.{hint}{advice}")
     if offer.reason:

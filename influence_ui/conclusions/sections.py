@@ -18,7 +18,8 @@ from influence_ui.components import Action, graph, notice, notices, table
 from influence_ui.conclusions import tasks, words
 from influence_ui.conclusions.question import Question
 from influence_ui.figures.estimates import estimates_plot
-from influence_ui.figures.points import Plot
+from influence_ui.figures.interaction import TOOLS, Zooms, interactive
+from influence_ui.figures.plot import Plot
 from influence_ui.figures.style import config
 from influence_ui.polling import Slot
 
@@ -47,14 +48,14 @@ def plot_of(asked: Question, found: pd.DataFrame) -> Plot:
     return estimates_plot(asked.view.units, found, full, asked.coefficient)
 
 
-def one_unit(slot: Slot.Turn, asked: Question) -> Any:
+def one_unit(slot: Slot.Turn, asked: Question, zooms: Zooms | None) -> Any:
     status = slot.ask(asked.analysis, tasks.one_unit, **asked.arguments)
     if not status.done:
         return slot.waiting(status)
     found, level, picked = status.value, asked.view.level, asked.picked
-    figure = plot_of(asked, found).figure(picked.rows if picked else None)
-    figure["layout"] = figure["layout"] | {"dragmode": "lasso"}
-    tools = config("estimates", modeBarButtons=[["lasso2d", "toImage"]])
+    rows, frame = picked.rows if picked else None, repr(asked.arguments)
+    figure = interactive(plot_of(asked, found), "estimates", frame, zooms, rows)
+    tools = config("estimates", modeBarButtons=[[*TOOLS[0], "toImage"]])
     changers = words.changers(found, level)
     changers[""] = pd.Series(
         [_select(level, [found["unit"][i]]) for i in changers.index[:_LISTED]],

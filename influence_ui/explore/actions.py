@@ -42,7 +42,9 @@ def answer(
     if kind == "lasso":
         name = gesture["plot"]
         plot = (
-            scene.index_plot() if name == "index" else details(space, scene, picked).plots.get(name)
+            scene.index_plot(gesture.get("width"))
+            if name == "index"
+            else details(space, scene, picked).plots.get(name)
         )
         found = lassoed(plot, gesture) if plot else Selection()
         return {"selection": combined(current, found) if gesture["add"] else found}

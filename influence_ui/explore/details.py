@@ -18,14 +18,14 @@ from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.selection import Picked
 from influence_ui.figures.curvature import graph_figure, spectrum_figure
-from influence_ui.figures.points import Plot
+from influence_ui.figures.interaction import TOOLS, Zooms, interactive
+from influence_ui.figures.plot import Plot
 from influence_ui.figures.scatter import effects_plot, envelope_plot, residual_plot
-from influence_ui.figures.style import Figure, config
+from influence_ui.figures.style import config
 from influence_ui.formatting import number, percent
 from influence_ui.polling import Request, attend, waiting
 
 _JOB = "explore-detail-job"
-TOOLS = [["lasso2d", "select2d", "zoom2d", "resetScale2d"]]
 _MAX_PAIRS = 3
 
 
@@ -37,6 +37,7 @@ class Details:
     scene: Scene
     picked: Picked | None
     pressed: str | None
+    zooms: Zooms | None
     children: list[Component] = field(default_factory=list)
     plots: dict[str, Plot] = field(default_factory=dict)
     running: bool = False
@@ -52,22 +53,19 @@ class Details:
 
     def add_plot(self, title: str, words: str, plot: Plot) -> None:
         self.plots[title] = plot
-        figure = selectable(plot.figure(self.picked.rows if self.picked else None), title)
+        rows = self.picked.rows if self.picked else None
+        figure = interactive(plot, title, self.scene.frame, self.zooms, rows)
         self.add(title, words, graph(figure, title, config=config(title, modeBarButtons=TOOLS)))
 
 
-def selectable(figure: Figure, name: str, **meta: str) -> Figure:
-    """Dragging draws a lasso, and `meta` tells the server on which plot."""
-    return {
-        **figure,
-        "layout": {**figure["layout"], "dragmode": "lasso", "meta": {"plot": name, **meta}},
-    }
-
-
 def details(
-    space: Workspace, scene: Scene, picked: Picked | None, pressed: str | None = None
+    space: Workspace,
+    scene: Scene,
+    picked: Picked | None,
+    pressed: str | None = None,
+    zooms: Zooms | None = None,
 ) -> Details:
-    found = Details(space, scene, picked, pressed)
+    found = Details(space, scene, picked, pressed, zooms)
     if fill := {"scatter": _scatter, "local": _local, "calibration": _cutoffs}.get(scene.view.tab):
         fill(found)
     return found

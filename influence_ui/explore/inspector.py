@@ -176,9 +176,9 @@ def _standing(scene: Scene, picked: Picked) -> str:
 
 
 def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
-    beta, errors, theta = deletion.beta[unit], deletion.errors[unit], deletion.theta[unit]
+    beta, errors, theta = deletion.beta[unit], deletion.test_errors[unit], deletion.theta[unit]
     with np.errstate(divide="ignore", invalid="ignore"):
-        moves, changes = (beta - full.beta) / full.errors, theta / full.theta - 1
+        moves, changes = (beta - full.beta) / full.test_errors, theta / full.theta - 1
 
     def paired(values: np.ndarray, spreads: np.ndarray) -> list[str]:
         pairs = zip(values, spreads, strict=True)
@@ -188,7 +188,10 @@ def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
     frame = pd.DataFrame(
         {
             "Parameter": [*full.beta_names, *full.theta_names],
-            "With (SE)": [*paired(full.beta, full.errors), *(number(v, 4) for v in full.theta)],
+            "With (SE)": [
+                *paired(full.beta, full.test_errors),
+                *(number(v, 4) for v in full.theta),
+            ],
             "Without (SE)": [*paired(beta, errors), *(number(v, 4) for v in theta)],
             "Change": [*shifts, *(percent(change, signed=True) for change in changes)],
         }

@@ -6,8 +6,8 @@ from dash.development.base_component import Component
 
 from influence_ui.components import graph, grid
 from influence_ui.explore import controls
-from influence_ui.explore.details import TOOLS
 from influence_ui.explore.table import COLUMN_DEFAULTS
+from influence_ui.figures.interaction import TOOLS
 from influence_ui.figures.profile import HEIGHT
 from influence_ui.figures.style import config
 
@@ -26,15 +26,17 @@ def skeleton() -> Component:
         "query",
         "selection",
         "state",
+        "overviewed",
         "gesture",
         "zoom",
+        "width",
         "rings",
         "sort",
         "listed",
         "lit",
         "detail-request",
     )
-    timers = {"poll": 300, "detail-poll": 900, "inspector-poll": 900}
+    timers = {"poll": 300, "detail-poll": 500, "inspector-poll": 500}
     top = html.Div([html.Div(id="explore-title"), controls.toolbar()], className="explore-top")
     body = html.Div([_overview(), _plots(), _inspector(), _table()], className="explore-body")
     return html.Div(

@@ -20,6 +20,7 @@ from influence_ui.components import (
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.view import CHOSEN
 from influence_ui.model.facts import sample_size
+from influence_ui.model.remedies import offer
 
 CANCEL, RETRY = {"explore-job": "cancel"}, {"explore-job": "retry"}
 
@@ -98,12 +99,18 @@ def before_fit(fit: Status, address: Address) -> Component:
         return empty_state(
             "Fitting the model", "The plots follow as soon as it is done.", body, page=True
         )
-    return unavailable(fit.message, address, cancelled=fit.state == "cancelled")
+    return unavailable(fit.message, address, fit.state == "cancelled", offer(fit.error))
 
 
-def unavailable(message: str, address: Address, cancelled: bool = False) -> Component:
+def unavailable(
+    message: str, address: Address, cancelled: bool = False, remedy: Component | None = None
+) -> Component:
     change = dcc.Link("Check the model", href=address.link("model"))
-    stopped = failed(message, RETRY, cancelled=cancelled)
+    stopped = (
+        notice(message, "error", action=remedy)
+        if remedy
+        else failed(message, RETRY, cancelled=cancelled)
+    )
     return empty_state("There are no plots yet", change, stopped, page=True)
 
 

@@ -23,8 +23,9 @@ from influence_ui.address import Address, Selection
 from influence_ui.explore import work
 from influence_ui.explore.selection import Picked, locate
 from influence_ui.explore.view import CHOSEN, View, panel_of_key, read_view
-from influence_ui.figures.index import Gap, index_plot
-from influence_ui.figures.points import Plot, Span, touched
+from influence_ui.figures.index import WIDTH, Gap, index_plot
+from influence_ui.figures.plot import Plot
+from influence_ui.figures.points import touched
 
 T = TypeVar("T")
 
@@ -89,17 +90,18 @@ class Scene:
         order = ranking.order if order is None else order
         return order[touched(ranking.units, self.within.rows)[order]] if self.within else order
 
-    def index_plot(self, zoom: Mapping[str, Span] | None = None) -> Plot:
+    def index_plot(self, width: int | None = None) -> Plot:
+        """`width` is the room that the browser has for it, in pixels."""
+        fitting = min(max(int(width or WIDTH), 280), 2400)
+
         def build() -> Plot:
             within: Mask | None = self.within.rows if self.within else None
             panels, captions = self._panels(), self._captions()
-            return index_plot(self.review, panels, within=within, zoom=zoom, captions=captions)
+            return index_plot(self.review, panels, within=within, width=fitting, captions=captions)
 
-        if not zoom:
-            return self.keep("index", build)
-        if self._kept.get("zoomed", (None,))[0] != zoom:
-            self._kept["zoomed"] = (zoom, build())
-        return self._kept["zoomed"][1]
+        if self._kept.get("index", (None,))[0] != fitting:
+            self._kept["index"] = (fitting, build())
+        return self._kept["index"][1]
 
     def _panels(self) -> list[str | Gap]:
         local = MAIN_PANELS if self.view.scheme else ()

@@ -15,7 +15,7 @@ from influence_core.design.values import listing
 from influence_core.diagnostics.summary import plural, unit_name
 from influence_core.errors import DataError
 from influence_ui.address import Selection
-from influence_ui.figures.points import Plot
+from influence_ui.figures.plot import Plot
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def search(text: str, levels: Sequence[Units]) -> Selection:
 
 
 def lassoed(plot: Plot, gesture: Mapping[str, Any]) -> Selection:
-    """The units inside a lasso on one pair of axes, including those that thinning left undrawn."""
+    """The units inside a lasso on one pair of axes, those of a crowd included."""
     clouds = [cloud for cloud in plot.clouds if cloud.frame.y_axis == gesture["axis"]]
     if not clouds:
         return Selection()

@@ -5,9 +5,10 @@ import pandas as pd
 
 from influence_core.conclusions.inference import Result
 from influence_core.design.units import Units
-from influence_ui.figures.index import unit_axis
-from influence_ui.figures.points import Cloud, Frame, Plot, padded
-from influence_ui.figures.style import accelerated, axis, figure
+from influence_ui.figures.plot import Plot, plain_and_marked
+from influence_ui.figures.points import Cloud, Frame, padded
+from influence_ui.figures.style import axis, figure
+from influence_ui.figures.unit_axis import UnitAxis
 from influence_ui.theme import ACCENT, ACCENT_PALE, FAINT, INK, MUTED
 
 _HEIGHT, _WIDTH = 320, 660
@@ -17,12 +18,13 @@ _INTERVALS = 400  # with more units, only the outermost and those that change th
 def estimates_plot(units: Units, table: pd.DataFrame, full: Result, name: str) -> Plot:
     """`table` comes from `leave_one_out`."""
     estimate, lower, upper = (table[key].to_numpy(float) for key in ("estimate", "lower", "upper"))
-    x, x_axis = unit_axis(units, None)
+    along = UnitAxis.of(units, _WIDTH)
+    x = along.places
     bottom, top = padded(np.append(lower, upper), full.lower, full.upper)
     # Zero is drawn if it is near enough to matter.
     near = bottom - (top - bottom) / 2 < 0 < top + (top - bottom) / 2
     y_range = padded(np.array([bottom, top]), *[0.0] * near, low=0.03, high=0.03)
-    frame = Frame(x_axis["range"], y_range, _WIDTH, _HEIGHT - 70)
+    frame = Frame(along.span, y_range, _WIDTH, _HEIGHT - 70)
     cloud = Cloud(units, x, estimate, frame, f"{name} without it")
     changes = (table["change"] != "").to_numpy() & cloud.known
     order = np.argsort(-np.nan_to_num(np.abs(estimate - full.estimate), nan=-1), kind="stable")
@@ -54,9 +56,9 @@ def estimates_plot(units: Units, table: pd.DataFrame, full: Result, name: str) -
     key = "Dashed line and band: all data. Filled points change the conclusion."
     caption = {"text": key, "xref": "paper", "yref": "paper", "x": 0, "y": 1, "showarrow": False}
     base = figure(
-        accelerated([*bars, *cloud.traces(changes), cloud.labels(order[changes[order]])]),
+        bars,
         height=_HEIGHT,
-        xaxis=x_axis,
+        xaxis=along.layout(),
         yaxis=axis(
             f"{name[:24]} without the unit", range=y_range, zerolinecolor=INK, showgrid=False
         ),
@@ -68,4 +70,5 @@ def estimates_plot(units: Units, table: pd.DataFrame, full: Result, name: str) -
             caption | {"xanchor": "left", "yanchor": "bottom", "font": {"size": 11, "color": MUTED}}
         ],
     )
-    return Plot(base, (cloud,))
+    series, labelled = plain_and_marked(cloud, changes), (cloud, order[changes[order]])
+    return Plot(base, (cloud,), tuple(series), (labelled,), {"x": along})

@@ -6,26 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from influence_core.arrays import Floats, Mask
-from influence_core.design.units import ROW, Units
+from influence_core.arrays import Floats, Ints, Mask
+from influence_core.design.units import ROW
 from influence_core.diagnostics.flags import Verdict
 from influence_core.diagnostics.review import Ranking, Review
 from influence_core.measures import MARK_LABELS, Mark, Panel, column_label
-from influence_ui.figures.points import Cloud, Frame, Plot, Span, mark_size, marker, padded, touched
-from influence_ui.figures.style import Figure, Trace, accelerated, axis, figure, plain, wrapped
+from influence_ui.figures.plot import Plot, Series, plain_and_marked
+from influence_ui.figures.points import CROWD, Cloud, Frame, Span, marker, padded
+from influence_ui.figures.style import Figure, Trace, axis, figure, plain, wrapped
+from influence_ui.figures.unit_axis import UnitAxis
 from influence_ui.formatting import number
-from influence_ui.theme import ACCENT, FAINT, INK, MARK, MUTED
+from influence_ui.theme import ACCENT, GROUND, INK, MARK, MUTED
 
-PANEL_HEIGHT = 112  # pixels, with its heading
-_WIDTH = 660  # the narrowest that the panels get on a tablet; labels are placed for it
-_LOWEST = 72  # and the lowest, on a crowded screen
-_HEADING, _AXIS = 24, 42
+WIDTH = 720  # pixels, of a figure whose width is not known
+_DATA, _HEADING, _AXIS = 112, 26, 42  # heights
+_PANEL = _DATA + _HEADING
 _MARGIN = {"l": 58, "r": 14, "t": 26, "b": 42}
 _SYMBOLS: dict[Mark, str] = {
     "type1": "cross-thin-open",
     "type2": "asterisk-open",
     "onestep": "cross-thin-open",
 }
+_BLANK_AXIS = {"visible": False, "range": (0, 1), "fixedrange": True}
+_NOTHING = {"type": "scatter", "mode": "markers", "x": [None], "y": [None], "hoverinfo": "skip"}
 _KIND_SHAPES = ("triangle-up", "square", "diamond")
 
 
@@ -44,6 +47,8 @@ class _Sheet:
 
     traces: list[Trace] = field(default_factory=list)
     clouds: list[Cloud] = field(default_factory=list)
+    series: list[Series] = field(default_factory=list)
+    labelled: list[tuple[Cloud, Ints]] = field(default_factory=list)
     annotations: list[dict[str, Any]] = field(default_factory=list)
     shapes: list[dict[str, Any]] = field(default_factory=list)
     axes: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -60,40 +65,42 @@ def index_plot(
     panels: Sequence[str | Gap],
     *,
     within: Mask | None = None,
-    zoom: Mapping[str, Span] | None = None,
+    width: int = WIDTH,
     captions: Mapping[str, str] | None = None,
 ) -> Plot:
-    """`within` keeps the units with any of these rows, and `zoom` has ranges by x axis."""
+    """`within` keeps the units with any of these rows, and `width` is the figure's, in pixels."""
     blocks = _blocks(review, panels)
     count = sum(len(items) for _, items in blocks)
-    height = count * PANEL_HEIGHT + max(len(blocks) - 1, 0) * _AXIS
+    height = count * _PANEL + max(len(blocks) - 1, 0) * _AXIS
     sheet, top, drawn = _Sheet(), float(height), 0
+    inner, unit_axes = width - _MARGIN["l"] - _MARGIN["r"], {}
     for block, (ranking, items) in enumerate(blocks):
-        x_axis = _name("x", block)
-        x, x_layout = unit_axis(ranking.units, within) if ranking else _blank_axis()
-        x_range = (zoom or {}).get(x_axis) or x_layout["range"]
+        x_axis, x_layout = _name("x", block), _BLANK_AXIS
+        if ranking:
+            unit_axes[x_axis] = along = UnitAxis.of(ranking.units, inner, within)
+            x, x_layout = along.places, along.layout()
         for item in items:
             y_axis = _name("y", drawn)
-            domain = [max(top - PANEL_HEIGHT, 0) / height, (top - _HEADING) / height]
+            domain = [max(top - _PANEL, 0) / height, (top - _HEADING) / height]
             if ranking is None or isinstance(item, Gap):
                 assert isinstance(item, Gap)
-                y_layout = _draw_gap(sheet, item, y_axis)
+                y_layout = _draw_gap(sheet, item, x_axis, y_axis)
             else:
                 verdict = ranking.verdicts[item]
                 y_range = _value_range(ranking, verdict, np.isfinite(x))
-                frame = Frame(x_range, y_range, _WIDTH, _LOWEST, x_axis, y_axis)
+                frame = Frame(along.span, y_range, inner, _DATA, x_axis, y_axis)
                 _draw_points(sheet, ranking, verdict, x, frame, review.kinds)
                 _draw_cutoff(sheet, verdict, y_axis)
                 _draw_heading(sheet, verdict.panel, y_axis, (captions or {}).get(item, ""))
                 y_layout = axis(range=y_range, nticks=4, zeroline=verdict.panel.centre is not None)
             fixed = {"domain": domain, "anchor": x_axis, "fixedrange": True, "automargin": False}
             sheet.axes[_name("yaxis", drawn)] = y_layout | fixed
-            top, drawn = top - PANEL_HEIGHT, drawn + 1
-        anchor = {"anchor": _name("y", drawn - 1), "range": x_range}
+            top, drawn = top - _PANEL, drawn + 1
+        anchor = {"anchor": _name("y", drawn - 1)}
         sheet.axes[_name("xaxis", block)] = x_layout | anchor
         top -= _AXIS
     base = figure(
-        [*accelerated(sheet.traces), *_legend(sheet.legend)],
+        [*sheet.traces, *_legend(sheet)],
         height=height + _MARGIN["t"] + _MARGIN["b"],
         margin=_MARGIN,
         annotations=sheet.annotations,
@@ -103,7 +110,7 @@ def index_plot(
         | {"itemclick": False, "itemdoubleclick": False},
         **sheet.axes,
     )
-    return Plot(base, tuple(sheet.clouds))
+    return Plot(base, tuple(sheet.clouds), tuple(sheet.series), tuple(sheet.labelled), unit_axes)
 
 
 def _name(stem: str, position: int) -> str:
@@ -125,37 +132,6 @@ def _blocks(
                 items.append(item)
                 break
     return [block for block in blocks if block[1]]
-
-
-def unit_axis(units: Units, within: Mask | None) -> tuple[Floats, dict[str, Any]]:
-    """Each unit's place, or NaN if it is not shown, and the axis that names the places."""
-    shown = np.ones(len(units), dtype=bool) if within is None else touched(units, within)
-    style: dict[str, Any] = {
-        "showgrid": False,
-        "zeroline": False,
-        "showline": True,
-        "automargin": False,
-    }
-    style |= {"ticks": "outside", "ticklen": 3, "tickcolor": FAINT}
-    if units.level == ROW and within is None:
-        x = units.labels.astype(float)
-        span = padded(x, x[0] - 0.5, x[-1] + 0.5, low=0.012, high=0.012)
-        return x, axis("Row of the file", range=span, tickformat=",d", **style)
-    labels = units.labels[shown]
-    widest = min(max((len(str(label)) for label in labels[:2000]), default=1), 12)
-    step = int(np.ceil(len(labels) * (widest * 6.4 + 10) / _WIDTH)) or 1
-    ticks = {
-        "tickvals": list(range(1, len(labels) + 1, step)),
-        "ticktext": [plain(label, 12) for label in labels[::step]],
-        "tickangle": 0,
-    }
-    span = padded(np.array([0.5, len(labels) + 0.5]), low=0.012, high=0.012)
-    title = "Row of the file" if units.level == ROW else units.level
-    return np.where(shown, np.cumsum(shown), np.nan), axis(title, range=span, **ticks, **style)
-
-
-def _blank_axis() -> tuple[Floats, dict[str, Any]]:
-    return np.empty(0), {"visible": False, "range": (0, 1), "fixedrange": True}
 
 
 def _versions(ranking: Ranking, panel: Panel) -> dict[str, Mark]:
@@ -196,43 +172,38 @@ def _draw_points(
     if not lead.known.any():
         _draw_words(sheet, "Not defined here; the table's Status column says why", frame.y_axis)
     if verdict.panel.joined and len(values) > 1:
-        sheet.traces.append(_segments(lead, flagged, list(values.values())))
+        sheet.traces.append(_segments(lead, list(values.values())))
     for column, mark in reversed(versions.items()):
         cloud = Cloud(units, x, values[column], frame, column_label(column), ringed=False)
         sheet.clouds.append(cloud)
         if mark in _SYMBOLS:
-            sheet.traces += _approximations(cloud, flagged, _SYMBOLS[mark])
+            sheet.series += [
+                Series(cloud, ~flagged, _SYMBOLS[mark], MARK, backdrop=len(values) > 1),
+                Series(cloud, flagged, _SYMBOLS[mark], ACCENT, backdrop=len(values) > 1),
+            ]
         elif kinds is None or units.level != ROW:
-            sheet.traces += cloud.traces(flagged)
+            sheet.series += plain_and_marked(cloud, flagged)
         else:
-            sheet.traces += _by_kind(sheet, cloud, flagged, kinds)
+            sheet.series += _by_kind(sheet, cloud, flagged, kinds)
         if MARK_LABELS[mark]:
             sheet.legend[MARK_LABELS[mark]] = _SYMBOLS.get(mark, "circle-open")
     standing = np.flatnonzero(flagged)
-    sheet.traces.append(lead.labels(standing[np.argsort(-verdict.sizes[standing], kind="stable")]))
+    sheet.labelled.append((lead, standing[np.argsort(-verdict.sizes[standing], kind="stable")]))
 
 
-def _approximations(cloud: Cloud, flagged: Mask, symbol: str) -> list[Trace]:
-    size = mark_size(int(cloud.known.sum()))
-    parts = ((cloud.thinned(~flagged), MARK), (np.flatnonzero(flagged & cloud.known), ACCENT))
-    return [
-        cloud.trace(chosen, marker(symbol, colour, size, 1))
-        for chosen, colour in parts
-        if len(chosen)
-    ]
-
-
-def _by_kind(sheet: _Sheet, cloud: Cloud, flagged: Mask, kinds: np.ndarray) -> list[Trace]:
-    traces = cloud.traces(flagged, kinds == "")
+def _by_kind(sheet: _Sheet, cloud: Cloud, flagged: Mask, kinds: np.ndarray) -> list[Series]:
+    series = plain_and_marked(cloud, flagged, kinds == "")
     for position, kind in enumerate(sorted(set(kinds) - {""})):
         shape = _KIND_SHAPES[position % len(_KIND_SHAPES)]
-        traces += cloud.traces(flagged, kinds == kind, shape)
+        series += plain_and_marked(cloud, flagged, kinds == kind, shape)
         sheet.legend[str(kind)] = f"{shape}-open"
-    return traces
+    return series
 
 
-def _segments(cloud: Cloud, flagged: Mask, versions: list[Floats]) -> Trace:
-    chosen = np.union1d(cloud.thinned(~flagged), np.flatnonzero(flagged & cloud.known))
+def _segments(cloud: Cloud, versions: list[Floats]) -> Trace:
+    """Lines that join each unit's versions; in a crowd, only the longest."""
+    lengths = np.nan_to_num(np.where(cloud.known, np.ptp(versions, axis=0), 0))
+    chosen = np.argsort(-lengths, kind="stable")[: min(np.count_nonzero(lengths), CROWD)]
     ends = np.column_stack([values[chosen] for values in versions])
     breaks = np.full(len(chosen), None)
     x = cloud.x[chosen]
@@ -268,7 +239,12 @@ def _draw_heading(sheet: _Sheet, panel: Panel, y_axis: str, caption: str = "") -
     sheet.annotations.append(heading | {"hovertext": wrapped(f"{panel.help} {panel.reading}")})
 
 
-def _draw_gap(sheet: _Sheet, gap: Gap, y_axis: str) -> dict[str, Any]:
+def _draw_gap(sheet: _Sheet, gap: Gap, x_axis: str, y_axis: str) -> dict[str, Any]:
+    # Plotly makes no axis that is without a trace, and would pile up the headings.
+    sheet.traces.append(_NOTHING | {"xaxis": x_axis, "yaxis": y_axis, "showlegend": False})
+    box = {"type": "rect", "xref": "paper", "yref": f"{y_axis} domain", "layer": "below"}
+    corners = {"x0": 0, "x1": 1, "y0": 0, "y1": 0.97}
+    sheet.shapes.append(box | corners | {"fillcolor": GROUND, "line": {"width": 0}})
     _draw_heading(sheet, gap.panel, y_axis)
     _draw_words(sheet, gap.text, y_axis)
     return axis(range=(0, 1), showticklabels=False, showgrid=False, zeroline=False)
@@ -295,9 +271,12 @@ def _over(y_axis: str, text: str, colour: str, size: int) -> dict[str, Any]:
     }
 
 
-def _legend(symbols: Mapping[str, str]) -> list[Trace]:
+def _legend(sheet: _Sheet) -> list[Trace]:
+    symbols = sheet.legend
     order = [*MARK_LABELS.values(), *symbols]
     marks = {name: marker(symbols[name], MUTED, 7) for name in order if name in symbols}
-    marks["stands out"] = marker("circle", ACCENT, 8)
-    key = {"type": "scatter", "mode": "markers", "x": [None], "y": [None], "hoverinfo": "skip"}
-    return [key | {"name": plain(name), "marker": mark} for name, mark in marks.items()]
+    if sheet.clouds:
+        marks["stands out"] = marker("circle", ACCENT, 8)
+    if any(np.count_nonzero(cloud.known) > CROWD for cloud in sheet.clouds):
+        marks["darker: more points"] = marker("square", MUTED, 8)
+    return [_NOTHING | {"name": plain(name), "marker": mark} for name, mark in marks.items()]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -11,14 +12,16 @@ from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.design import Design, Grouping
 from influence_core.design.units import Units
 from influence_core.models.results import Fitted
-from influence_ui.figures.points import Cloud, Frame, marker, padded
+from influence_ui.figures.density import Crowd, density_image
+from influence_ui.figures.points import CROWD, Cloud, Frame, marker, padded
 from influence_ui.figures.style import Figure, Trace, axis, figure
-from influence_ui.theme import ACCENT, FAINT, INK, RULE
+from influence_ui.theme import ACCENT, FAINT, INK
 
 HEIGHT = 200
+_FAINT_LINE = "rgba(28,52,80,0.1)"  # see-through, so that it hides no crowd
 _OTHER_LINES, _OWN_LINES = 40, 12
 _FEW_VALUES = 12
-_FEW_POINTS = 200  # more are thinned, since every selection draws them again
+_FEW_POINTS = 200  # more become a picture, since every selection draws them again
 _SAMPLE = 5000  # rows that a line is drawn from
 
 
@@ -34,7 +37,11 @@ class Profile:
 
     def figure(self, rows: Mask) -> Figure:
         cloud = self._cloud
-        own = cloud.thinned(rows)
+        own, images = np.flatnonzero(rows & cloud.in_view), self._images
+        if len(own) > CROWD:
+            crowd = Crowd(cloud.x[own], cloud.y[own], ACCENT, 0.5)
+            images = [density_image(cloud.frame, [*self._crowd, crowd])]
+            own = own[:: len(own) // _FEW_POINTS]  # some stay clickable
         style = marker("circle", ACCENT, 9 if len(own) == 1 else 6 if len(own) < 60 else 4)
         groups = np.unique(self.grouping.codes[rows]) if self.grouping else np.empty(0, np.intp)
         lines = self._group_lines(groups if len(groups) <= _OWN_LINES else groups[:0])
@@ -46,6 +53,8 @@ class Profile:
         return figure(
             traces,
             height=HEIGHT,
+            images=images,
+            dragmode=False,
             margin={"l": 50, "r": 8, "t": 22, "b": 36},
             legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 11}}
             | {"traceorder": "reversed", "itemclick": False, "itemdoubleclick": False},
@@ -66,19 +75,32 @@ class Profile:
     @cached_property
     def _cloud(self) -> Cloud:
         y = self.fitted.observed
-        frame = Frame(padded(self.x), padded(y), 220, 90)  # coarse: the background is only context
+        frame = Frame(padded(self.x), padded(y), 380, HEIGHT - 58)
         return Cloud(Units.of_rows(self.design), self.x, y, frame, self.y_title)
+
+    @cached_property
+    def _crowd(self) -> list[Crowd]:
+        """All rows, if they are many."""
+        cloud = self._cloud
+        x, y = cloud.x[cloud.in_view], cloud.y[cloud.in_view]
+        return [Crowd(x, y, FAINT, 0.3)] if len(x) > _FEW_POINTS else []
+
+    @cached_property
+    def _images(self) -> list[dict[str, Any]]:
+        return [density_image(self._cloud.frame, self._crowd)] if self._crowd else []
 
     @cached_property
     def _background(self) -> list[Trace]:
         cloud = self._cloud
-        shown = cloud.thinned(cloud.known, _FEW_POINTS)
+        shown = np.flatnonzero(cloud.in_view & (not self._crowd))
         points = cloud.trace(shown, marker("circle", FAINT, 4), name="others")
+        if self._crowd:  # for the legend alone
+            points |= {"x": [None], "y": [None]}
         count = len(self.grouping.labels) if self.grouping else 0
         some = np.unique(np.linspace(0, count - 1, min(count, _OTHER_LINES)).astype(np.intp))
         overall = _line([_trend(self.x, self.fitted.marginal, self._stepped)], "overall", INK, 1.3)
         overall["line"]["dash"] = "4px,3px"
-        others = _line(self._group_lines(some), "", RULE, 1) | {"showlegend": False}
+        others = _line(self._group_lines(some), "", _FAINT_LINE, 1) | {"showlegend": False}
         return [others, points | {"showlegend": True}, overall]
 
     def _group_lines(self, groups: Ints) -> list[tuple[Floats, Floats]]:

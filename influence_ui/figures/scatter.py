@@ -1,5 +1,6 @@
 """Units against two quantities: random effects, residual and leverage, value and rank."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.units import Units
 from influence_core.diagnostics.flags import Verdict
 from influence_core.diagnostics.review import Ranking
-from influence_ui.figures.points import Cloud, Frame, Plot, padded
-from influence_ui.figures.style import Trace, accelerated, axis, figure, plain
+from influence_ui.figures.plot import Plot, plain_and_marked
+from influence_ui.figures.points import Cloud, Frame, padded
+from influence_ui.figures.style import Trace, axis, figure
 from influence_ui.theme import ACCENT_PALE, MARK, MUTED
 
 HEIGHT = 400
@@ -101,12 +103,9 @@ def _scatter(
 ) -> Plot:
     flagged: Mask = np.zeros(len(cloud.units), dtype=bool)
     flagged[standing] = True
-    points = cloud.traces(flagged)
-    for trace in points:
-        extra = f"<br>{plain(x_title)}: %{{x:.4~g}}<extra>"
-        trace["hovertemplate"] = trace["hovertemplate"].replace("<extra>", extra)
+    cloud = replace(cloud, x_name=x_title)
     base = figure(
-        [*(under or []), *accelerated(points), cloud.labels(standing)],
+        under or [],
         height=HEIGHT,
         margin={"l": 52, "r": 12, "t": 14, "b": 42},
         showlegend=False,
@@ -114,7 +113,7 @@ def _scatter(
         yaxis=axis(cloud.name if y_title is None else y_title, range=cloud.frame.y_range),
         **layout,
     )
-    return Plot(base, (cloud,))
+    return Plot(base, (cloud,), tuple(plain_and_marked(cloud, flagged)), ((cloud, standing),))
 
 
 def _ranks(values: Floats) -> Floats:

@@ -4,13 +4,14 @@ import html
 import textwrap
 from typing import Any, TypeAlias
 
-from influence_ui.theme import ACCENT, FAINT, FONT, INK, MARK, MUTED, RULE
+from influence_ui.theme import ACCENT, FAINT, FONT, INK, MARK, MUTED
 
 # Plain dictionaries skip Plotly's validation, which costs more than everything else in a callback.
 Figure: TypeAlias = dict[str, Any]
 Trace: TypeAlias = dict[str, Any]
 
-WEBGL_FROM = 2000  # points in a figure
+# See-through, since grid lines are drawn over the picture of a crowd.
+_GRID, _ZERO = "rgba(28,52,80,0.1)", "rgba(28,52,80,0.22)"
 # Series differ by dash or shape as well as by colour.
 SERIES_COLOURS = (ACCENT, INK, MARK)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
@@ -29,20 +30,13 @@ def wrapped(text: str, width: int = 60) -> str:
     return "<br>".join(plain(line) for line in textwrap.wrap(text, width))
 
 
-def accelerated(traces: list[Trace]) -> list[Trace]:
-    """Draw the points with WebGL if there are too many for SVG."""
-    if sum(len(trace["x"]) for trace in traces) < WEBGL_FROM:
-        return traces
-    return [t | {"type": "scattergl"} if t["mode"] == "markers" else t for t in traces]
-
-
 def axis(title: str = "", **options: Any) -> dict[str, Any]:
     """An axis whose title is plain text."""
     return {
         "title": {"text": plain(title), "font": {"size": 12, "color": MUTED}, "standoff": 8},
-        "gridcolor": RULE,
+        "gridcolor": _GRID,
         "linecolor": FAINT,
-        "zerolinecolor": FAINT,
+        "zerolinecolor": _ZERO,
         "tickfont": {"size": 11, "color": MUTED},
         "exponentformat": "power",
         "automargin": True,

@@ -21,7 +21,7 @@ from influence_core.measures.local import DISPLACEMENTS
 from influence_ui.conclusions import words
 from influence_ui.figures.estimates import estimates_plot
 from influence_ui.figures.exhibits import exhibit_figure
-from influence_ui.figures.index import index_figure
+from influence_ui.figures.index import WIDTH, index_figure
 from influence_ui.figures.style import Figure
 from influence_ui.formatting import cell, number
 from influence_ui.model.facts import fit_notes, fit_size, spread_table
@@ -137,10 +137,9 @@ def _methods(contents: Contents) -> str:
 
 
 def _embedded(figures: dict[str, Figure]) -> Markup:
-    """JSON that no label can break out of. WebGL would print blank, so all is SVG."""
+    """JSON that no label can break out of."""
     for key, figure in figures.items():
-        traces = [t | {"type": "scatter"} for t in figure["data"]]
-        figures[key] = {"data": traces, "layout": figure["layout"] | {"width": 720}}
+        figures[key] = figure | {"layout": figure["layout"] | {"width": WIDTH}}
 
     def simple(value: Any) -> Any:
         return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)

@@ -1,8 +1,9 @@
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from tests.browser.harness import DESKTOP, serve, watched_page
+from tests.browser.harness import DESKTOP, launch, serve, watched_page
 
 
 def pytest_collection_modifyitems(items):
@@ -25,8 +26,27 @@ def tab(browser, server):
         yield opened
 
 
+@pytest.fixture(scope="session")
+def tab_without_webgl(browser, server):
+    """As on many remote desktops."""
+    with (
+        closing(launch(browser.browser_type, webgl=False)) as plain,
+        watched_page(plain, server) as opened,
+    ):
+        yield opened
+
+
 @pytest.fixture
 def page(tab):
+    yield from _visit(tab)
+
+
+@pytest.fixture
+def page_without_webgl(tab_without_webgl):
+    yield from _visit(tab_without_webgl)
+
+
+def _visit(tab):
     """A new visitor. The test fails on any console error or external request."""
     tab.context.clear_cookies()
     tab.set_viewport_size(DESKTOP)

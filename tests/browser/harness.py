@@ -14,7 +14,7 @@ import psutil
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).parents[2]
-DESKTOP = {"width": 1440, "height": 900}
+DESKTOP = {"width": 1366, "height": 768}
 TABLET = {"width": 820, "height": 1180}
 PATIENCE = int(
     os.environ.get("BROWSER_PATIENCE", 60)
@@ -24,8 +24,8 @@ _POINT = """([plot, x, y, axes]) => {
     const graph = document.querySelector(`${plot} .js-plotly-plot`);
     const layout = graph?._fullLayout;
     if (!layout?._plots?.[axes]) return null;
-    graph.scrollIntoView({block: "nearest"});
     const {xaxis, yaxis} = layout._plots[axes];
+    graph.querySelector(`.nsewdrag[data-subplot=${axes}]`)?.scrollIntoView({block: "nearest"});
     const box = graph.getBoundingClientRect();
     if (["width", "height"].some((side) => Math.abs(layout[side] - box[side]) > 1)) return null;
     return [box.left + xaxis._offset + xaxis.d2p(x), box.top + yaxis._offset + yaxis.d2p(y)];
@@ -41,14 +41,18 @@ def chromium_path():
 def chromium():
     expect.set_options(timeout=PATIENCE * 1000)
     with sync_playwright() as playwright:
-        # Without a graphics card, WebGL needs the software renderer.
-        arguments = ["--enable-unsafe-swiftshader", "--disable-gpu-compositing"]
-        arguments.append("--disable-gpu-rasterization")
-        browser = playwright.chromium.launch(executable_path=chromium_path(), args=arguments)
+        browser = launch(playwright.chromium, webgl=True)
         try:
             yield browser
         finally:
             browser.close()
+
+
+def launch(browser_type, webgl):
+    # Without a graphics card, WebGL needs the software renderer.
+    arguments = ["--enable-unsafe-swiftshader" if webgl else "--disable-3d-apis"]
+    arguments += ["--disable-gpu-compositing", "--disable-gpu-rasterization"]
+    return browser_type.launch(executable_path=chromium_path(), args=arguments)
 
 
 def free_port():
@@ -98,6 +102,20 @@ def stop(process):
 
 
 @contextmanager
+def stalled_workers():
+    """Pauses the job processes of the servers that this test process started."""
+    family = psutil.Process().children(recursive=True)
+    workers = [p for p in family if p.name().startswith("python") and "-P" in p.cmdline()]
+    for worker in workers:
+        worker.suspend()
+    try:
+        yield
+    finally:
+        for worker in workers:
+            worker.resume()
+
+
+@contextmanager
 def watched_page(browser, url, viewport=DESKTOP, also=()):
     """A page in a fresh profile. Console errors and outside requests gather in `page.faults`."""
     context = browser.new_context(base_url=url, viewport=viewport)
@@ -121,12 +139,12 @@ def watched_page(browser, url, viewport=DESKTOP, also=()):
 
 
 def attempts(page, failure):
-    """Paces a loop that leaves once it succeeds; fails with `failure` when patience runs out."""
+    """Paces a loop that leaves once it succeeds; when patience runs out, fails with `failure()`."""
     deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
         yield
         page.wait_for_timeout(50)
-    raise AssertionError(failure)
+    raise AssertionError(failure())
 
 
 def point_position(page, plot, x, y, axes="xy"):
@@ -134,7 +152,7 @@ def point_position(page, plot, x, y, axes="xy"):
 
     A plot follows its box's size after a pause, and its points move then, so this waits for it.
     """
-    for _ in attempts(page, f"{plot} has no axes {axes}, or does not fill its box"):
+    for _ in attempts(page, lambda: f"{plot} has no axes {axes}, or does not fill its box"):
         if position := page.evaluate(_POINT, [plot, x, y, axes]):
             break
     return position
@@ -142,7 +160,7 @@ def point_position(page, plot, x, y, axes="xy"):
 
 def click_point(page, plot, x, y, axes="xy"):
     """Plotly takes a click only on a point that it has seen hovered, and a redraw ends a hover."""
-    for _ in attempts(page, f"{plot} shows no point at ({x}, {y})"):
+    for _ in attempts(page, lambda: f"{plot} shows no point at ({x}, {y})"):
         left, top = position = point_position(page, plot, x, y, axes)
         page.mouse.move(left + 1, top)
         page.mouse.move(left, top)

@@ -4,6 +4,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from influence_core.examples import EXAMPLES
+from tests.browser.harness import attempts, point_position
 
 INDEX = "#explore-index"
 
@@ -62,11 +63,27 @@ def expect_ringed(page, labels, plots=5, plot=INDEX):
     ringed = """([plot, wanted]) => wanted === JSON.stringify(
         [...document.querySelectorAll(`${plot} .rings path[d^=M]`)].map((p) => p.dataset.labels))"""
     wanted = "[" + ",".join([f'"{",".join(map(str, labels))}"'] * (plots if labels else 0)) + "]"
-    for _ in range(600):  # wait_for_function needs eval, which the content policy forbids
+    # wait_for_function needs eval, which the content policy forbids.
+    for _ in attempts(page, lambda: page.locator(f"{plot} .rings").inner_html()):
         if page.evaluate(ringed, [plot, wanted]):
             return
-        page.wait_for_timeout(50)
-    raise AssertionError(page.locator(f"{plot} .rings").inner_html())
+
+
+def drag(page, plot, corners, axes="xy"):
+    """A lasso or a zoom, through these points of the data."""
+    first, *others = (point_position(page, plot, x, y, axes) for x, y in corners)
+    page.mouse.move(*first)
+    page.mouse.down()
+    for corner in others:
+        page.mouse.move(*corner, steps=4)
+    page.mouse.up()
+
+
+def save(page, button, path):
+    with page.expect_download() as started:
+        page.get_by_role("button", name=button).click()
+    started.value.save_as(path)
+    return path
 
 
 def download(page, item):

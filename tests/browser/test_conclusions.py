@@ -16,16 +16,10 @@ from tests.browser.journeys import (
     go_to,
     measures,
     open_example,
+    save,
     upload,
 )
 from tests.catalogue import packaged, run_script
-
-
-def save(page, button, path):
-    with page.expect_download() as started:
-        page.get_by_role("button", name=button).click()
-    started.value.save_as(path)
-    return path
 
 
 def test_from_an_example_through_a_what_if_to_the_report(page, browser, tmp_path):

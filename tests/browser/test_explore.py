@@ -1,16 +1,16 @@
 import re
 
-import pytest
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 import influence_core as ic
 from influence_core.examples import DATA, EXAMPLES
-from tests.browser.harness import TABLET, accessibility_faults, click_point, point_position
+from tests.browser.harness import accessibility_faults, click_point
 from tests.browser.journeys import (
     INDEX,
     choose,
     download,
+    drag,
     expect_ringed,
     finished_plots,
     fit,
@@ -69,15 +69,7 @@ def test_bilirubin(page):
 
 def test_lasso_search_keyboard_and_levels(page):
     open_example(page, "sleepstudy")
-    corners = [
-        point_position(page, INDEX, x, y)
-        for x, y in ((1.5, 0.01), (1.5, 0.06), (3.5, 0.06), (3.5, 0.01))
-    ]
-    page.mouse.move(*corners[0])
-    page.mouse.down()
-    for corner in corners[1:]:
-        page.mouse.move(*corner, steps=4)
-    page.mouse.up()
+    drag(page, INDEX, [(1.5, 0.01), (1.5, 0.06), (3.5, 0.06), (3.5, 0.01)])
     expect_ringed(page, [309, 310])
     expect(page.locator("#explore-findings")).to_contain_text("left out together")
     page.locator("#explore-keys").focus()
@@ -118,37 +110,6 @@ def test_calibration_replaces_the_rules_of_thumb(page):
     expect(page.locator("#explore-details")).to_contain_text("calibrated at α = 0.05")
     page.get_by_text("Index plots", exact=True).click()
     expect(page.locator(INDEX)).to_contain_text("calibrated, α = 0.05")
-
-
-@pytest.mark.parametrize("key", [key for key in EXAMPLES if key != "sleepstudy"])
-def test_every_example_at_tablet_width(page, key):
-    def check():
-        expect(page.locator(".progress:visible")).to_have_count(0)
-        expect(page.locator(".notice-error:visible")).to_have_count(0)
-        assert not re.search(
-            r"\b(cook|d|leverage|residual)_[a-z]|\bnan\b", page.locator("main").inner_text()
-        )
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-
-    page.set_viewport_size(TABLET)
-    open_example(page, key)
-    page.locator(".suggestion").first.click()
-    page.locator("#explore-findings table").first.wait_for()
-    check()
-    for tab, sign in (
-        ("Scatter plots", "Residual against"),
-        ("Local influence", re.compile("Eigenvalues|No local")),
-    ):
-        page.get_by_text(tab, exact=True).first.click()
-        expect(page.locator("#explore-details")).to_contain_text(sign)
-        check()
-    signs = {"Model": "#model-results table"}
-    if EXAMPLES[key].options and key != "epilepsy":  # one of each further family
-        signs["Conclusions"] = "#conclusions-smallest table"
-    for name, sign in signs.items():
-        go_to(page, name)
-        page.locator(sign).first.wait_for()
-        check()
 
 
 def test_accessibility(page):

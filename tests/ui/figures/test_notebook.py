@@ -1,4 +1,9 @@
+import base64
+import io
+
+import numpy as np
 import pytest
+from PIL import Image
 
 import influence_core as ic
 import influence_ui
@@ -14,10 +19,23 @@ def test_each_plot_is_a_valid_figure_with_data(kind):
     assert any(len(trace.x) > 1 for trace in influence_ui.plot(fit, kind=kind).data)
 
 
-def test_a_thinned_plot_keeps_the_units_that_the_table_flags():
-    fit = ic.fit("score ~ gcsecnt + (1 | school)", packaged("Chem97"))
+def test_a_crowded_plot_marks_the_units_that_the_table_flags():
+    fit = ic.fit("normexam ~ standLRT + (1 | school)", packaged("Exam"))
     points = [t for t in influence_ui.plot(fit, "row").data if t.customdata is not None]
     filled = {unit for t in points if t.marker.color == ACCENT for unit in t.customdata}
     table = fit.review("row").deletion.table
     assert filled == set(table.unit[table.flagged != ""])
-    assert sum(len(t.x) for t in points) < 2 * fit.n
+    assert sum(len(t.x) for t in points if t.mode == "markers") < fit.n / 2
+
+
+def test_the_picture_of_a_crowd_shows_where_the_bulk_lies():
+    fit = ic.fit("normexam ~ standLRT + sex + (standLRT | school)", packaged("Exam"))
+    values = fit.local_influence("error_variance").table.h_max
+    (image,) = influence_ui.plot(fit, "row", measures=["h_max"]).layout.images
+    picture = Image.open(io.BytesIO(base64.b64decode(image.source.partition(",")[2])))
+    paper = Image.new("RGBA", picture.size, "white")
+    ink = 255.0 - np.asarray(Image.alpha_composite(paper, picture.convert("RGBA")).convert("L"))
+    heights = image.y - image.sizey * (np.arange(len(ink)) + 0.5) / len(ink)
+    darkest = heights[ink.mean(axis=1).argmax()]
+    assert values.quantile(0.05) < darkest < values.quantile(0.6)
+    assert ink[heights > values.quantile(0.95)].mean() < ink.mean(axis=1).max() / 20

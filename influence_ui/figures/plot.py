@@ -1,0 +1,100 @@
+"""A figure whose points are units, which can be drawn for any zoom and any selection."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from influence_core.arrays import Ints, Mask
+from influence_ui.figures.density import Crowd, density_image
+from influence_ui.figures.labels import id_labels
+from influence_ui.figures.points import CROWD, Cloud, Frame, Zoom, marker
+from influence_ui.figures.style import Figure, Trace
+from influence_ui.figures.unit_axis import UnitAxis
+from influence_ui.theme import ACCENT, MARK
+
+_OUTERMOST = 40  # points of a crowd that keep marks of their own
+
+
+@dataclass(frozen=True)
+class Series:
+    """Some of a cloud's points, in one style."""
+
+    cloud: Cloud
+    among: Mask
+    symbol: str = "circle-open"
+    colour: str = MARK
+    larger: float = 0.0  # pixels, than the cloud's other marks
+    backdrop: bool = False  # in a crowd, it stays pale and leaves hovering to another series
+
+    def drawn(self, cloud: Cloud) -> tuple[list[Trace], list[Crowd]]:
+        """Its separate marks, and its crowd if it has one. `cloud` is its own, as zoomed."""
+        chosen = np.flatnonzero(self.among & cloud.in_view)
+        count = np.count_nonzero(cloud.in_view)
+        size = (7 if count <= 100 else 5.5 if count <= CROWD else 4.5) + self.larger
+        style = marker(self.symbol, self.colour, size)
+        if len(chosen) <= CROWD:
+            return [cloud.trace(chosen, style)] if len(chosen) else [], []
+        y = cloud.y[chosen]
+        remoteness = np.abs(y - np.median(y[:: 1 + len(y) // CROWD]))
+        outermost = np.argpartition(remoteness, -_OUTERMOST)[-_OUTERMOST:]
+        traces = [cloud.trace(np.sort(chosen[outermost]), style)]
+        bulk = np.delete(chosen, outermost)
+        if not self.backdrop:
+            # These points draw nothing. They give hover text and clicks to the picture under them.
+            traces.insert(0, cloud.trace(cloud.thinned(bulk), style, mode="none", hoveron="points"))
+        depth = 0.0 if self.backdrop else 0.85
+        return traces, [Crowd(cloud.x[bulk], cloud.y[bulk], self.colour, depth)]
+
+
+def plain_and_marked(
+    cloud: Cloud, marked: Mask, among: Mask | None = None, shape: str = "circle"
+) -> list[Series]:
+    """Ordinary units open and grey; marked ones filled, in the accent colour."""
+    among = np.ones(len(marked), dtype=bool) if among is None else among
+    return [
+        Series(cloud, among & ~marked, f"{shape}-open"),
+        Series(cloud, among & marked, shape, ACCENT, larger=1),
+    ]
+
+
+@dataclass(frozen=True)
+class Plot:
+    background: Figure  # the layout, and the traces that are not units
+    clouds: tuple[Cloud, ...]  # all that a lasso or a selection concerns
+    series: tuple[Series, ...]
+    labelled: tuple[tuple[Cloud, Ints], ...] = ()  # whose ids to show, the most wanted first
+    unit_axes: Mapping[str, UnitAxis] = field(default_factory=dict)
+    zoom: Zoom = field(default_factory=dict)
+
+    def zoomed(self, zoom: Zoom | None) -> "Plot":
+        """A crowd turns into separate marks again once few enough of it are in view."""
+        return replace(self, zoom=zoom) if zoom else self
+
+    @cached_property
+    def base(self) -> Figure:
+        """The figure without a selection."""
+        traces = list(self.background["data"])
+        crowds: dict[Frame, list[Crowd]] = {}
+        for series in self.series:
+            cloud = series.cloud.zoomed(self.zoom)
+            marks, crowd = series.drawn(cloud)
+            traces += marks
+            crowds.setdefault(cloud.frame, []).extend(crowd)
+        images = [density_image(frame, layers) for frame, layers in crowds.items() if layers]
+        traces += [id_labels(cloud.zoomed(self.zoom), ranked) for cloud, ranked in self.labelled]
+        layout = self.background["layout"] | {"images": images}
+        for name, span in self.zoom.items():
+            key = f"{name[0]}axis{name[1:]}"
+            if key in layout:
+                ticks = self.unit_axes[name].ticks(span) if name in self.unit_axes else {}
+                layout[key] = layout[key] | {"range": span} | ticks
+        return {"data": traces, "layout": layout}
+
+    def rings(self, rows: Mask | None) -> list[Trace]:
+        """The traces that show a selection."""
+        return [cloud.zoomed(self.zoom).rings(rows) for cloud in self.clouds if cloud.ringed]
+
+    def figure(self, rows: Mask | None = None) -> Figure:
+        return {**self.base, "data": [*self.base["data"], *self.rings(rows)]}

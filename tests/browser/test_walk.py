@@ -1,0 +1,131 @@
+"""Every example, level, tab and page, and the report: a person can see each plot's points."""
+
+import os
+import re
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import influence_core as ic
+from influence_core.examples import EXAMPLES
+from tests.browser.harness import ROOT, TABLET, screenshot, stalled_workers, watched_page
+from tests.browser.journeys import (
+    INDEX,
+    choose,
+    finished_plots,
+    fit,
+    go_to,
+    open_example,
+    save,
+    upload,
+)
+from tests.browser.pixels import expect_all_drawn, expect_drawn
+
+HAS_WEBGL = "!!document.createElement('canvas').getContext('webgl')"
+PICTURES = os.environ.get("WALK_PICTURES")  # a folder that gets a screenshot of every stop
+DETAILS = {
+    "Scatter plots": "Residual against|Random effects",
+    "Local influence": "Eigenvalues|No local",
+}
+
+
+def known_point(fitted, level):
+    """Where the library puts the unit of highest leverage, which the first plot shows."""
+    table = fitted.deletion(level)
+    top = int(np.nanargmax(table.leverage))
+    return "xy", int(table.unit[top]) if level == "row" else top + 1, float(table.leverage[top])
+
+
+def look(page, name, least=0):
+    expect(page.locator(".progress:visible")).to_have_count(0)
+    expect(page.locator(".notice-error:visible")).to_have_count(0)
+    text = page.locator("main").inner_text()
+    assert not re.search(r"\b(cook|d|leverage|residual)_[a-z]|\bnan\b|WebGL", text)
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    if least:
+        page.locator("main .js-plotly-plot:visible").nth(least - 1).wait_for()
+    expect_all_drawn(page)
+    if PICTURES:
+        screenshot(page, Path(PICTURES, re.sub(r"\W+", "-", name) + ".png"))
+
+
+def walk_explore(page, name, level, known):
+    page.get_by_text("Index plots", exact=True).click()
+    choose(page, "Level", "Rows" if level == "row" else level)
+    expect(page.locator(f"{INDEX} .xtitle")).to_have_text(
+        "Row of the file" if level == "row" else level
+    )
+    finished_plots(page)
+    page.locator("#explore-table .ag-row [col-id=unit]").first.click()
+    page.locator("#explore-findings table").first.wait_for()
+    assert expect_drawn(page, page.locator(f"{INDEX} .js-plotly-plot"), [known]) >= 3
+    look(page, f"{name} index", least=2)
+    for tab, sign in DETAILS.items():
+        page.get_by_text(tab, exact=True).first.click()
+        expect(page.locator("#explore-details")).to_contain_text(re.compile(sign))
+        look(page, f"{name} {tab}")
+    for tab, sign in (("Cutoffs", "#explore-details .empty"), ("Table", ".tab-table .ag-row")):
+        page.get_by_text(tab, exact=True).first.click()
+        page.locator(sign).first.wait_for()
+        look(page, f"{name} {tab}")
+
+
+def walk_pages(page, name, folder):
+    signs = {
+        "Data": "#data-columns .ag-row",
+        "Model": "#model-results table",
+        "Methods": ".methods-formula svg",
+        "Conclusions": "#conclusions-joint :is(table, p)",
+    }
+    for title, sign in signs.items():
+        go_to(page, title)
+        page.locator(sign).first.wait_for()
+        look(page, f"{name} {title}", least=int(title == "Conclusions"))
+    report = save(page, "Report", folder / "report.html").as_uri()
+    with watched_page(page.context.browser, report) as offline:
+        offline.goto(report)
+        assert expect_all_drawn(offline) >= 2
+        if PICTURES:
+            screenshot(offline, Path(PICTURES, f"{name}-report.png"), full_page=True)
+    assert offline.faults == []
+
+
+@pytest.mark.parametrize("key", EXAMPLES)
+def test_every_plot_of_an_example_can_be_seen(page, page_without_webgl, key, tmp_path):
+    example = EXAMPLES[key]
+    fitted = ic.fit(example.formula, pd.read_csv(example.path), **example.options)
+    known = {level: known_point(fitted, level) for level in [*fitted.levels, "row"]}
+    page_without_webgl.set_viewport_size(TABLET)
+    for tab, webgl in ((page, True), (page_without_webgl, False)):
+        open_example(tab, key)
+        assert tab.evaluate(HAS_WEBGL) is webgl
+        name = key if webgl else f"{key}-no-webgl"
+        for level, point in known.items():
+            walk_explore(tab, f"{name} {level}", level, point)
+        walk_pages(tab, name, tmp_path)
+
+
+def test_a_stata_file_leads_to_five_drawn_plots(page):
+    upload(page, ROOT / "tests/core/tables/samples/faults/int_na.dta")
+    fit(page, "Reaction ~ Days + (1 | Subject)")
+    for level, title in (("Subject", "18 subjects"), ("Rows", "179 rows")):
+        choose(page, "Level", level)
+        expect(page.locator("#explore-table-title")).to_contain_text(title, ignore_case=True)
+        finished_plots(page)
+        assert expect_drawn(page, page.locator(f"{INDEX} .js-plotly-plot")) == 5
+
+
+def test_plots_that_are_on_their_way_keep_their_places(page):
+    upload(page, EXAMPLES["sleepstudy"].path)
+    fit(page, "Reaction ~ 1 + (Days | Subject)")
+    finished_plots(page)
+    with stalled_workers():
+        choose(page, "Level", "Rows")
+        expect(page.locator(INDEX).get_by_text("Computing…")).to_have_count(5)
+        boxes = [words.bounding_box() for words in page.locator(f"{INDEX} .annotation").all()]
+    boxes.sort(key=lambda box: box["y"])
+    assert all(a["y"] + a["height"] <= b["y"] for a, b in pairwise(boxes))
