@@ -224,7 +224,12 @@ class Cells:
         codes = [*self.options.missing_codes.get(self.name, ()), *strays]
         answers = [Answer("Treat as missing", {"missing_codes": {self.name: codes}})]
         labels = Answer("They are labels", {"types": {self.name: "category"}})
-        return self._unclear(present, text, *answers[: len(strays) <= 10], labels)
+        answers = answers[: len(strays) <= 10]
+        if rare:
+            return self._unclear(present, text, *answers, labels)
+        # Words in regular use are likely meant, so the remedy that keeps their rows comes first.
+        text = text.replace("Correct it,", "Make the column a category, or else correct it,")
+        return self._unclear(present, text, labels, *answers)
 
     def _unclear(self, present: Mask, text: str, *answers: Answer) -> Column:
         self.context.notes.append(Note(text, self.name, answers))

@@ -53,6 +53,10 @@ _CALENDARS: dict[str, tuple[tuple[str, str | None, float], ...]] = {
         (rf"(TIME|HHMM|TOD|TIMEAMPM|([EB]|IS)8601TM){_WIDTH}", None, 1),
     ),
 }
+_TOO_NEW = (
+    "This {} file has a version or a compression that cannot be read. "
+    "Save it in an earlier version of the format, or as CSV."
+)
 _ICONV = {"mac_roman": "macintosh", "latin-1": "iso-8859-1", "latin_1": "iso-8859-1"}
 
 
@@ -84,6 +88,13 @@ def _require_whole(kind: str, path: Path) -> None:
         raise EOFError
 
 
+def _release(path: Path) -> int:
+    """The version of Stata's format, which only those from 117 on spell out; else 0."""
+    with path.open("rb") as file:
+        found = re.search(rb"<release>(\d+)", file.read(64))
+    return int(found[1]) if found else 0
+
+
 def _column(kind: str, name: str, values: pd.Series, head: Any) -> RawColumn:
     label = head.column_names_to_labels.get(name) or ""
     if head.readstat_variable_types[name] == "string":
@@ -106,9 +117,7 @@ def _decoded(
     kind: str, path: Path, given: str | None, notes: list[Note]
 ) -> tuple[Any, Any, str | None]:
     """The data, their description, and the encoding if it is not one that the file states."""
-    with path.open("rb") as file:
-        start = file.read(64)
-    old_stata = kind == "Stata" and not re.search(rb"<release>1(1[89]|[2-9]\d)", start)
+    old_stata = kind == "Stata" and _release(path) < 118
     try:
         if given or not old_stata:
             return *_loaded(kind, path, given), given
@@ -149,9 +158,6 @@ def _loaded(kind: str, path: Path, encoding: str | None) -> tuple[Any, Any]:
         reason = str(error).lower()
         if "encoding" in reason or "character set" in reason:
             raise UnicodeError(reason) from error
-        if re.search("version|compression", reason):
-            raise DataError(
-                f"This {kind} file has a version or a compression that cannot be read. "
-                "Save it in an earlier version of the format, or as CSV."
-            ) from error
+        if re.search("version|compression", reason) or _release(path) > 119:
+            raise DataError(_TOO_NEW.format(kind)) from error
         raise

@@ -54,7 +54,7 @@ def typed_table(
     if not usable or not len(usable[0][1].values):
         raise DataError("The table has no rows of data. Check that the right file was saved.")
     if others:
-        text = f"Skipped, since a column needs one number, label or date a row: {listed(others)}."
+        text = f"Skipped, since a column must hold one value in each row: {listed(others)}."
         notes.append(Note(text))
     skipped = tuple(i for i, (_, column) in enumerate(found) if isinstance(column, Unusable))
     return Raw(format, [n for n, _ in usable], [c for _, c in usable], notes=notes, skipped=skipped)

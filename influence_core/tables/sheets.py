@@ -25,7 +25,7 @@ _XML_CELL = re.compile(
 _XML_CELL_END = re.compile(rb"</(?:\w+:)?c\s*>")
 _ODS_TABLE = re.compile(rb"<table:table(\s(?:[^>\"]|\"[^\"]*\")*?)(?:/>|>.*?</table:table>)", re.S)
 _ODS_PART = re.compile(
-    rb"<table:table-row\b([^>]*)>|"
+    rb"<table:table-row(?![-\w])([^>]*)>|"
     rb"<table:((?:covered-)?table-cell)\b((?:[^>\"]|\"[^\"]*\")*?)(?:/>|>(.*?)</table:\2>)",
     re.S,
 )

@@ -1,3 +1,4 @@
+import pyreadstat
 import pytest
 from playwright.sync_api import expect
 
@@ -103,6 +104,22 @@ def test_paste_reshape_filter_and_reference(page):
     expect(page.locator("#data-error")).to_contain_text("Did you mean 'time'?")
     page.locator("#data-where").fill("time > 1")
     expect_fit(page, "day ~ time + arm + (1 | Subject)", "144 rows", "arma")
+
+
+def test_serial_numbers_become_dates_in_one_click(page, tmp_path):
+    rows = "".join(f"{45292 + day},{day / 4}\n" for day in range(6))
+    (tmp_path / "visits.csv").write_text(f"visit_date,y\n{rows}")
+    upload(page, tmp_path / "visits.csv")
+    expect(page.locator(".notice-warning")).to_contain_text("45292 would be 2024-01-01")
+    press(page, "They are dates")
+    expect(page.get_by_role("group", name="The first rows")).to_contain_text("2024-01-06")
+    expect(page.locator(".notice-warning")).to_have_count(0)
+
+
+def test_a_portable_file_of_spss(page, tmp_path):
+    pyreadstat.write_por(packaged("sleepstudy").rename(columns=str.upper), str(tmp_path / "s.por"))
+    upload(page, tmp_path / "s.por")
+    expect_fit(page, "REACTION ~ DAYS + (1 | SUBJECT)", "180 rows", "−897.039")
 
 
 def test_an_unreadable_file_gets_a_message(page, tmp_path):

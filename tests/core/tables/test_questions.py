@@ -102,3 +102,10 @@ def test_dates_of_which_only_some_are_formatted(tmp_path):
     data = pd.DataFrame({"seen": [datetime.date(2024, 1, 1), 45293, 45294], "y": [1, 2, 3]})
     write_xlsx(tmp_path / "w", {"d": cells_of(data)})
     assert list(answered(tmp_path / "w", "They are dates").seen.dt.day) == [1, 2, 3]
+
+
+def test_words_in_regular_use_among_numbers_are_first_offered_as_labels(csv):
+    path = csv(line=[*range(101, 113), "ka", "kb"] * 3)
+    (note,) = questions(answered(path))
+    assert note.answers[0].label == "They are labels"
+    assert answered(path, "They are labels").line.nunique() == 14
