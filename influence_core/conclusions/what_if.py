@@ -13,7 +13,7 @@ from influence_core.design.design import Design, RandomTerm
 from influence_core.design.matrix import distinct
 from influence_core.design.units import ROW
 from influence_core.design.values import listing
-from influence_core.diagnostics.summary import plural
+from influence_core.design.wording import unit_names
 from influence_core.errors import InfluenceError, ModelError
 
 SET_ASIDE = "set_aside"
@@ -51,12 +51,6 @@ class Step:
         if self.action == SET_ASIDE:
             return f"{names} set aside"
         return f"{names} {'with its' if len(self.units) == 1 else 'each with its'} own intercept"
-
-
-def unit_names(level: str, labels: Iterable[object], most: int = 8) -> str:
-    """'school 7', 'schools 7, 12 and 53'."""
-    names = list(labels)
-    return f"{level if len(names) == 1 else plural(level)} {listing(names, most)}"
 
 
 def apply_steps(design: Design, steps: Iterable[Step]) -> Design:

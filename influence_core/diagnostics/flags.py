@@ -33,7 +33,7 @@ class Envelope:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class PanelFlags:
     """One panel's line and the units beyond it."""
 
     panel: Panel
@@ -56,7 +56,7 @@ def judge(
     main: Collection[str],
     cutoffs: Mapping[str, tuple[float, str]] | None = None,
     envelopes: Mapping[str, Envelope] | None = None,
-) -> dict[str, Verdict]:
+) -> dict[str, PanelFlags]:
     """A verdict for each panel that a table of units can fill, by key.
 
     An envelope takes precedence over a given cutoff, and that over the panel's rule of thumb.
@@ -73,11 +73,11 @@ def judge(
             cutoff, label = (cutoffs or {}).get(key) or _rule_of_thumb(panel.rule, sizes)
             # The margin keeps rounding from flagging one of several equal values.
             flagged = sizes > (np.inf if cutoff is None else cutoff * (1 + 1e-9) + 1e-14)
-        verdicts[key] = Verdict(panel, values, cutoff, label, flagged, key in main, envelope)
+        verdicts[key] = PanelFlags(panel, values, cutoff, label, flagged, key in main, envelope)
     return verdicts
 
 
-def reasons(verdicts: Mapping[str, Verdict], count: int) -> np.ndarray:
+def reasons(verdicts: Mapping[str, PanelFlags], count: int) -> np.ndarray:
     """For each of `count` units, the labels of the main panels that flag it, or ''."""
     text = np.full(count, "", dtype=object)
     for verdict in verdicts.values():

@@ -13,10 +13,11 @@ import pandas as pd
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design import units_for
 from influence_core.design.units import Units
+from influence_core.design.wording import unit_name
 from influence_core.diagnostics.calibration import Calibration
-from influence_core.diagnostics.flags import Verdict, judge, reasons
+from influence_core.diagnostics.flags import PanelFlags, judge, reasons
 from influence_core.diagnostics.local import LocalInfluence, Scheme, schemes
-from influence_core.diagnostics.summary import summarise, unit_name
+from influence_core.diagnostics.summary import summarise
 from influence_core.diagnostics.units_table import chosen_distance, units_table
 from influence_core.measures import Rule
 from influence_core.measures.local import MAIN_PANELS
@@ -30,7 +31,7 @@ class Ranking:
 
     units: Units
     measures: pd.DataFrame  # one row a unit
-    verdicts: dict[str, Verdict]
+    verdicts: dict[str, PanelFlags]
 
     @cached_property
     def flagged(self) -> Mask:
@@ -129,7 +130,7 @@ def default_scheme(model: Model, level: str) -> Scheme | None:
     return min(available, key=lambda scheme: level not in scheme.levels, default=None)
 
 
-def _joined(deleted: Ranking, local: pd.DataFrame, verdicts: dict[str, Verdict]) -> Ranking:
+def _joined(deleted: Ranking, local: pd.DataFrame, verdicts: dict[str, PanelFlags]) -> Ranking:
     table = deleted.measures
     parts = [table.drop(columns="status"), local.drop(columns=["unit", "n"]), table["status"]]
     return Ranking(deleted.units, pd.concat(parts, axis=1), deleted.verdicts | verdicts)

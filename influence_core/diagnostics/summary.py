@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from influence_core.design.units import ROW
-from influence_core.diagnostics.flags import Verdict
+from influence_core.design.wording import plural, unit_name
+from influence_core.diagnostics.flags import PanelFlags
 from influence_core.measures import Rule
 
 _NAMED = 3
@@ -14,10 +14,10 @@ _MOVES = {"cook_beta": "the fixed effects", "cook_theta": "the variances"}
 
 
 def summarise(
-    verdicts: Mapping[str, Verdict],
+    verdicts: Mapping[str, PanelFlags],
     labels: np.ndarray,
     level: str,
-    elsewhere: Sequence[tuple[Mapping[str, Verdict], np.ndarray, str]] = (),
+    elsewhere: Sequence[tuple[Mapping[str, PanelFlags], np.ndarray, str]] = (),
 ) -> list[str]:
     """A sentence for each of the first two main distances, and one for the other main panels.
 
@@ -41,13 +41,8 @@ def summarise(
     return sentences or ["No unit stands out."]
 
 
-def unit_name(level: str, label: object) -> str:
-    named = str(label).casefold().startswith(f"{level} ".casefold())
-    return str(label) if named else f"{level} {label}"
-
-
 def _distance_sentence(
-    verdict: Verdict, labels: np.ndarray, level: str, *, again: bool = False
+    verdict: PanelFlags, labels: np.ndarray, level: str, *, again: bool = False
 ) -> str:
     """`again` if the sentence before it names the same units."""
     panel, count = verdict.panel, int(verdict.flagged.sum())
@@ -69,7 +64,7 @@ def _distance_sentence(
     return f"{names[0].upper()}{names[1:]} {verb} out on {subject}: {amount}."
 
 
-def _names(verdict: Verdict, labels: np.ndarray, level: str) -> str:
+def _names(verdict: PanelFlags, labels: np.ndarray, level: str) -> str:
     flagged = np.flatnonzero(verdict.flagged)
     flagged = flagged[np.argsort(-verdict.sizes[flagged], kind="stable")]
     named = _NAMED + (len(flagged) == _NAMED + 1)  # "and 1 more" is no shorter than the name
@@ -79,18 +74,6 @@ def _names(verdict: Verdict, labels: np.ndarray, level: str) -> str:
     if len(flagged) > named:
         names.append(f"{len(flagged) - named:,} more")
     return f"{plural(level)} {', '.join(names[:-1])} and {names[-1]}"
-
-
-def plural(level: str) -> str:
-    """Column names are in any language, so only plain English-looking words take a plural."""
-    word = level.isascii() and level.isalpha() and len(level) > 3
-    if level != ROW and not word:
-        return level
-    if level.endswith("y") and level[-2] not in "aeiou":
-        return level[:-1] + "ies"
-    if level.endswith(("ss", "ch", "sh", "x")):
-        return level + "es"
-    return level if level.endswith("s") else level + "s"
 
 
 def _lower(label: str) -> str:

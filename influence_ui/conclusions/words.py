@@ -5,10 +5,9 @@ import pandas as pd
 
 from influence_core.conclusions import Overturn
 from influence_core.conclusions.inference import Result
-from influence_core.conclusions.what_if import unit_names
-from influence_core.diagnostics.summary import plural, unit_name
+from influence_core.design.wording import counted, singular, unit_name, unit_names
 from influence_core.models.results import OK
-from influence_ui.formatting import MISSING, count, number, p_value, percent
+from influence_ui.formatting import MISSING, number, p_value, percent
 
 JOINT_HELP = (
     "Sets of up to four that move the estimate by a standard error or more, though no member "
@@ -30,13 +29,11 @@ def verdict(name: str, full: Result, confidence: float) -> str:
 def one_unit_summary(table: pd.DataFrame, level: str) -> str:
     known = table[table["estimate"].notna()]
     if known.empty:
-        return f"No {level} can be left out. {table['status'].iloc[0]}"
+        return f"No {singular(level)} can be left out. {table['status'].iloc[0]}"
     changed = int((table["change"] != "").sum())
-    text = f"No single {level} changes its sign or significance."
+    text = f"No single {singular(level)} changes its sign or significance."
     if changed:
-        text = (
-            f"Leaving out any one of {count(changed, level, plural(level))} changes the conclusion."
-        )
+        text = f"Leaving out any one of {counted(changed, level)} changes the conclusion."
     if changed == 1:
         only = table[table["change"] != ""].iloc[0]
         text = f"Without {unit_name(level, only['unit'])} it {only['change']}.".replace(

@@ -10,8 +10,8 @@ from dash.development.base_component import Component
 from influence_core.analyses import Status
 from influence_core.design import covariate_values, covariates
 from influence_core.design.units import ROW
-from influence_core.diagnostics.flags import Verdict, judge
-from influence_core.diagnostics.summary import plural, unit_name
+from influence_core.design.wording import plural, unit_name
+from influence_core.diagnostics.flags import PanelFlags, judge
 from influence_core.diagnostics.units_table import units_table
 from influence_core.models.results import OK, Deletion, Estimates
 from influence_ui.components import exhibit, failed, folded, icon, notice, progress, table
@@ -222,7 +222,7 @@ def _measures(scene: Scene, picked: Picked, refit: Deletion | None) -> list[Comp
     return [html.H3("Measures"), _measure_table(main, "Measures"), more]
 
 
-def _measure_line(verdict: Verdict, unit: int) -> tuple[str, float, str, str]:
+def _measure_line(verdict: PanelFlags, unit: int) -> tuple[str, float, str, str]:
     sizes = verdict.sizes
     known = np.isfinite(sizes[unit])
     rank = f"{int((sizes > sizes[unit]).sum()) + 1:,} of {len(sizes):,}" if known else MISSING

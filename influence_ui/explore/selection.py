@@ -12,7 +12,7 @@ from influence_core.arrays import Ints, Mask
 from influence_core.design import find_units
 from influence_core.design.units import ROW, Units
 from influence_core.design.values import listing
-from influence_core.diagnostics.summary import plural, unit_name
+from influence_core.design.wording import plural, unit_name
 from influence_core.errors import DataError
 from influence_ui.address import Selection
 from influence_ui.figures.plot import Plot

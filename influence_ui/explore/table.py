@@ -9,8 +9,8 @@ import pandas as pd
 
 from influence_core.arrays import Ints, Mask
 from influence_core.design.units import ROW
+from influence_core.design.wording import plural
 from influence_core.diagnostics.review import Ranking
-from influence_core.diagnostics.summary import plural
 from influence_core.measures import column_label, panel_of
 from influence_ui.explore.scene import Scene
 from influence_ui.figures.points import touched

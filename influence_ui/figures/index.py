@@ -8,7 +8,7 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.units import ROW
-from influence_core.diagnostics.flags import Verdict
+from influence_core.diagnostics.flags import PanelFlags
 from influence_core.diagnostics.review import Ranking, Review
 from influence_core.measures import MARK_LABELS, Mark, Panel, column_label
 from influence_ui.figures.plot import Plot, Series, plain_and_marked
@@ -138,14 +138,14 @@ def _versions(ranking: Ranking, panel: Panel) -> dict[str, Mark]:
     return {column: mark for column, mark in panel.columns.items() if column in ranking.measures}
 
 
-def _value_range(ranking: Ranking, verdict: Verdict, shown: Mask) -> Span:
+def _value_range(ranking: Ranking, verdict: PanelFlags, shown: Mask) -> Span:
     panel = verdict.panel
     values = ranking.measures[list(_versions(ranking, panel))].to_numpy(dtype=float)[shown]
     lines = _cutoff_lines(verdict)
     return padded(values.ravel(), panel.centre or 0.0, *lines, low=0.1, high=0.14)
 
 
-def _cutoff_lines(verdict: Verdict) -> list[float]:
+def _cutoff_lines(verdict: PanelFlags) -> list[float]:
     cutoff, centre = verdict.cutoff, verdict.panel.centre
     if cutoff is None or not np.isfinite(cutoff):
         return []
@@ -155,7 +155,7 @@ def _cutoff_lines(verdict: Verdict) -> list[float]:
 def _draw_points(
     sheet: _Sheet,
     ranking: Ranking,
-    verdict: Verdict,
+    verdict: PanelFlags,
     x: Floats,
     frame: Frame,
     kinds: np.ndarray | None,
@@ -219,7 +219,7 @@ def _segments(cloud: Cloud, versions: list[Floats]) -> Trace:
     }
 
 
-def _draw_cutoff(sheet: _Sheet, verdict: Verdict, y_axis: str) -> None:
+def _draw_cutoff(sheet: _Sheet, verdict: PanelFlags, y_axis: str) -> None:
     lines = _cutoff_lines(verdict)
     style = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "layer": "below"}
     dashed = {"color": MUTED, "width": 1, "dash": "4px,3px"}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.units import Units
-from influence_core.diagnostics.flags import Verdict
+from influence_core.diagnostics.flags import PanelFlags
 from influence_core.diagnostics.review import Ranking
 from influence_ui.figures.plot import Plot, plain_and_marked
 from influence_ui.figures.points import Cloud, Frame, padded
@@ -65,7 +65,7 @@ def residual_plot(ranking: Ranking) -> Plot | None:
     return _scatter(cloud, standing[np.argsort(-remote)], leverage.panel.label, shapes=shapes)
 
 
-def envelope_plot(units: Units, verdict: Verdict) -> Plot:
+def envelope_plot(units: Units, verdict: PanelFlags) -> Plot:
     """The largest values in order, over the band that clean data stay within."""
     envelope = verdict.envelope
     assert envelope is not None

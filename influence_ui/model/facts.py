@@ -5,7 +5,7 @@ import pandas as pd
 
 from influence_core.design.design import Design
 from influence_core.design.values import listing
-from influence_core.diagnostics.summary import plural
+from influence_core.design.wording import plural
 from influence_core.diagnostics.units_table import variance_table
 from influence_core.models.model import Model
 from influence_core.models.results import Estimates
