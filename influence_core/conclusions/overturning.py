@@ -12,8 +12,8 @@ import pandas as pd
 from influence_core.conclusions.inference import CONFIDENCE, Result
 from influence_core.conclusions.search import Goal, Search
 from influence_core.conclusions.trials import Trials
-from influence_core.conclusions.what_if import plural
 from influence_core.design.units import Units
+from influence_core.design.wording import counted
 from influence_core.errors import ModelError
 from influence_core.models.model import Model
 from influence_core.models.results import Deletion
@@ -67,7 +67,7 @@ class Overturn:
         return _AIMS[change].format(opposite="non-significant" if significant else "significant")
 
     def sentence(self, change: str) -> str:
-        found, units = self.sets[change], f"{self.total:,} {plural(self.level)}"
+        found, units = self.sets[change], counted(self.total, self.level)
         if found is None:
             return (
                 f"No set of up to {self.searched:,} of {units} ({self.searched / self.total:.0%}) "

@@ -7,8 +7,8 @@ import numpy as np
 from influence_core.arrays import Floats, Mask
 from influence_core.design.basis import orthonormal_basis
 from influence_core.errors import ModelError
+from influence_core.models import statuses
 from influence_core.models.model import Model
-from influence_core.models.results import OK
 
 
 @dataclass(frozen=True)
@@ -19,34 +19,34 @@ class Refit:
     beta: Floats
     errors: Floats
     theta: Floats
-    status: str
+    statuses: tuple[statuses.Status, ...]
 
 
 def refit_without(model: Model, rows: Mask, prior: Floats | None = None) -> Refit:
     """`prior` holds further rows of x that help to determine β, such as restrictions."""
     design, full = model.design.take(~rows), model.estimates
     beta, errors = np.full((2, len(full.beta)), np.nan)
-    nothing = Refit(None, beta, errors, np.full(len(full.theta), np.nan), "")
+    nothing = Refit(None, beta, errors, np.full(len(full.theta), np.nan), ())
     for name, grouping in design.groupings.items():
         if len(grouping.labels) < 2:
-            return replace(nothing, status=f"Without this unit, too few groups of {name} remain.")
+            return replace(nothing, statuses=(statuses.too_few_groups(name),))
     if design.n < 2:
-        return replace(nothing, status="Without this unit, too few rows remain.")
+        return replace(nothing, statuses=(statuses.TOO_FEW_ROWS,))
     x = np.where(np.isnan(design.x), np.nanmean(model.design.x, axis=0), design.x)
     basis = orthonormal_basis(x if prior is None else np.vstack([x, prior]))
     if len(x) + (0 if prior is None else len(prior)) <= basis.kept.sum():
-        return replace(nothing, status="Without this unit, too few rows remain.")
+        return replace(nothing, statuses=(statuses.TOO_FEW_ROWS,))
     names = np.array(design.x_names, dtype=object)
     try:
         refit = model.refit(
             replace(design, x=design.x[:, basis.kept], x_names=tuple(names[basis.kept]))
         )
     except ModelError as error:
-        return replace(nothing, status=f"Without this unit the model cannot be fitted. {error}")
+        return replace(nothing, statuses=(statuses.refused(error),))
     found = refit.estimates
     beta[basis.kept], errors[basis.kept] = found.beta, found.errors
     beta[~basis.estimable] = errors[~basis.estimable] = np.nan
-    status = OK if found.converged else "Without this unit the fit does not converge."
+    noted = [] if found.converged else [statuses.NOT_CONVERGED]
     if not basis.estimable.all():
-        status = f"Without this unit, {', '.join(names[~basis.estimable])} cannot be estimated."
-    return Refit(refit, beta, errors, found.theta, status)
+        noted.append(statuses.coefficients_lost(names[~basis.estimable]))
+    return Refit(refit, beta, errors, found.theta, tuple(noted))

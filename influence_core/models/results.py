@@ -51,10 +51,11 @@ class Deletion:
     """What happens without each of U units. NaN marks what is not estimable or not computed."""
 
     measures: dict[str, Floats]  # (U,) each, by the keys of influence_core.measures
-    status: np.ndarray  # (U,) OK, or a sentence on why a value is missing or needs care
+    status: np.ndarray  # (U,) OK, or sentences on what is missing or needs care, gravest first
     beta: Floats  # (U, p) the best estimate that the depth gives
     errors: Floats  # (U, p) its standard errors
     theta: Floats  # (U, R)
+    concerns: np.ndarray  # (U,) the gravest `statuses.Concern` of each unit, as small integers
     # (U,) each, for ordinary regression alone, whose tests need no refit.
     residual_df: Floats | None = None
     error_scale: Floats | None = None

@@ -55,7 +55,12 @@ def delete(
             measures["residual_press"] = errors[ledger.rows]
     ledger.theta[:, optimum.undetermined] = np.nan
     found = Deletion(
-        measures | ledger.measures, ledger.status, ledger.beta, ledger.errors, ledger.theta
+        measures | ledger.measures,
+        ledger.statuses.texts,
+        ledger.beta,
+        ledger.errors,
+        ledger.theta,
+        ledger.statuses.concerns,
     )
     if optimum.problem.design.terms:
         return found

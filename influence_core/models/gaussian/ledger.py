@@ -1,7 +1,5 @@
 """Collects what the routes find without each unit, and turns it into measures."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
@@ -10,11 +8,8 @@ from influence_core.models.effects.stacks import quadratic
 from influence_core.models.gaussian.expansion import Updates
 from influence_core.models.gaussian.likelihood import Profile
 from influence_core.models.gaussian.optimum import Optimum
-from influence_core.models.results import OK, Depth
-
-ON_BOUNDARY = "Without it the fit becomes singular; types I and II are only rough."
-OFF_BOUNDARY = "Without it the fit leaves the boundary; types I and II are only rough."
-NOT_CONVERGED = "The fit without it did not converge, so its actual values are left out."
+from influence_core.models.results import Depth
+from influence_core.models.statuses import OFF_BOUNDARY, ON_BOUNDARY, Status, Statuses
 
 _COLUMNS = {
     Depth.QUICK: ("cook_beta_type1",),
@@ -51,18 +46,8 @@ class Ledger:
         self.beta, self.errors = np.full((2, count, len(problem.design.x_names)), np.nan)
         self.moves = np.full((count, problem.p), np.nan)
         self.theta = np.full((count, problem.cone.dimension + 1), np.nan)
-        self._notes: dict[int, list[str]] = defaultdict(list)
-
-    def note(self, which: Ints, text: str) -> None:
-        for unit in which:
-            self._notes[int(unit)].append(text)
-
-    @property
-    def status(self) -> np.ndarray:
-        status = np.full(len(self.units), OK, dtype=object)
-        for unit, notes in self._notes.items():
-            status[unit] = " ".join(notes)
-        return status
+        self.statuses = Statuses(count)
+        self.note = self.statuses.note
 
     def _estimate(self, which: Ints, move: Floats, key: str) -> None:
         problem = self.optimum.problem
@@ -126,8 +111,8 @@ class Ledger:
     def residuals(self, which: Ints, residual: Floats, rss: Floats) -> None:
         self.measures["residual_deletion"][which] = residual / np.sqrt(rss / self.freedom[which])
 
-    def withhold(self, which: Ints, text: str) -> None:
+    def withhold(self, which: Ints, status: Status) -> None:
         """Leave no approximation standing where the exact estimates were asked for."""
         for values in (self.beta, self.errors, self.moves, self.theta):
             values[which] = np.nan
-        self.note(which, text)
+        self.note(which, status)

@@ -10,8 +10,9 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.design.design import Design
+from influence_core.models import statuses
 from influence_core.models.gaussian.fitting import cold_starts, peaks
-from influence_core.models.gaussian.ledger import NOT_CONVERGED, Ledger
+from influence_core.models.gaussian.ledger import Ledger
 from influence_core.models.gaussian.likelihood import Likelihoods, Profile
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.gaussian.problem import Problem
@@ -21,7 +22,6 @@ from influence_core.models.variances import theta_names
 
 _ON_BETA = ("cook_beta", "mdffits", "covratio", "covtrace", "likelihood", "residual")
 _ON_THETA = ("cook_theta", "likelihood")
-_LISTED = 6
 
 
 def rebuild(ledger: Ledger, unit: int) -> None:
@@ -29,18 +29,18 @@ def rebuild(ledger: Ledger, unit: int) -> None:
     design = full.design.take(ledger.units.codes != unit)
     problem = Problem.of(design, full.reml, full.z_maps) if design.n > 1 else None
     if problem is None or design.n <= problem.p:
-        ledger.withhold(which, "Too few rows remain without it to fit the model.")
+        ledger.withhold(which, statuses.TOO_FEW_ROWS)
         return
     if problem.fits_exactly:
-        ledger.withhold(which, "Without it the model fits exactly, so no variance is left.")
+        ledger.withhold(which, statuses.EXACT_FIT)
         return
     ledger.freedom[unit], ledger.residual_df[unit] = problem.freedom, design.n - problem.p
     lonely = [name for name, grouping in design.groupings.items() if len(grouping.labels) < 2]
     for name in lonely:
-        ledger.note(which, f"Too few groups remain without it: one {name} has no variance.")
+        ledger.note(which, statuses.one_group_left(name))
     lost = ~problem.basis.estimable
     if lost.any():
-        ledger.note(which, f"Not estimable without it: {_listed(np.array(design.x_names)[lost])}.")
+        ledger.note(which, statuses.coefficients_lost(np.array(design.x_names)[lost].tolist()))
 
     _approximate(ledger, which, problem, explained=bool(lonely))
     if ledger.depth is Depth.EXACT:
@@ -67,9 +67,7 @@ def _approximate(ledger: Ledger, which: Ints, problem: Problem, explained: bool)
     if firm[0]:
         ledger.approximate(which, replace(found, beta2=_move(full, problem, found.beta2)))
     elif not explained:
-        ledger.note(
-            which, "It holds nearly all that is known of a variance, so types I and II fail."
-        )
+        ledger.note(which, statuses.NO_STEPS)
 
 
 def _exact(ledger: Ledger, which: Ints, design: Design, lonely: list[str]) -> None:
@@ -84,7 +82,7 @@ def _exact(ledger: Ledger, which: Ints, design: Design, lonely: list[str]) -> No
     start = problem.from_maps(maps) @ optimum.phi[places]
     minima = peaks(problem, np.vstack([start, cold_starts(problem)]))
     if not minima.converged[0]:
-        ledger.withhold(which, NOT_CONVERGED)
+        ledger.withhold(which, statuses.NOT_CONVERGED)
         return
     found, phi = Optimum(problem, minima.points[0]), np.zeros(len(optimum.phi))
     phi[places] = problem.into_maps(maps) @ found.phi
@@ -100,7 +98,7 @@ def _exact(ledger: Ledger, which: Ints, design: Design, lonely: list[str]) -> No
         return
     if len(found.coordinates.inverse) < len(optimum.coordinates.inverse):
         names = np.array(theta_names(design))[unknown]
-        ledger.note(which, f"Not estimable without it: {_listed(names)}.")
+        ledger.note(which, statuses.variances_lost(names.tolist()))
         _blank(ledger, which, _ON_THETA)
     else:
         ledger.boundary(which, found.ranks[None])
@@ -135,8 +133,3 @@ def _blank(ledger: Ledger, which: Ints, prefixes: tuple[str, ...]) -> None:
     for key, values in ledger.measures.items():
         if key.startswith(prefixes):
             values[which] = np.nan
-
-
-def _listed(names: np.ndarray) -> str:
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more

@@ -13,7 +13,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.basis import orthonormal_basis
 from influence_core.design.units import Units
-from influence_core.design.values import listing
+from influence_core.models import statuses
 from influence_core.models.ascent import updated
 from influence_core.models.effects.stacks import apply, dot
 from influence_core.models.generalized.fitting import forward_information
@@ -37,8 +37,6 @@ _LONGEST_STEP = 1.5
 _ITERATIONS = 30
 _DEGREES = (3, 5, 7)
 _MOST_POINTS = 3000
-_NO_MAXIMUM = "The full fit has no clear maximum, so no deletion can be measured against it."
-_WEAK = "It holds nearly all that is known of some parameter, so types I and II fail."
 
 
 def delete(model: "GeneralizedModel", units: Units, depth: Depth, progress: Progress) -> Deletion:
@@ -46,9 +44,16 @@ def delete(model: "GeneralizedModel", units: Units, depth: Depth, progress: Prog
     if model.optimum.regular:
         _Router(model, units, ledger, progress).run()
     else:
-        ledger.note(np.arange(len(units)), _NO_MAXIMUM)
+        ledger.note(np.arange(len(units)), statuses.NO_MAXIMUM)
     measures = _row_measures(model, units) | ledger.measures
-    return Deletion(measures, ledger.status, ledger.beta, ledger.errors, ledger.theta)
+    return Deletion(
+        measures,
+        ledger.statuses.texts,
+        ledger.beta,
+        ledger.errors,
+        ledger.theta,
+        ledger.statuses.concerns,
+    )
 
 
 def _row_measures(model: "GeneralizedModel", units: Units) -> dict[str, Floats]:
@@ -119,15 +124,15 @@ class _Router:
             if not lonely[unit]:
                 basis = orthonormal_basis(design.x[units.codes != unit])
                 lost, nullity = ~basis.estimable, int((~basis.kept).sum())
-            text = f"Not estimable without it: {listing(np.array(design.x_names)[lost].tolist())}."
+            status = statuses.coefficients_lost(np.array(design.x_names)[lost].tolist())
             if lonely[unit] or weak[unit] > nullity:
-                text = "Too few rows or groups remain without it." if lonely[unit] else _WEAK
+                status = statuses.TOO_FEW_ROWS_OR_GROUPS if lonely[unit] else statuses.NO_STEPS
                 lost[:], ledger.theta[unit] = True, np.nan
                 ledger.withhold_steps(which)
             ledger.withhold_steps(which, "beta")
             ledger.beta[unit, lost] = ledger.errors[unit, lost] = np.nan
-            if ledger.depth is not Depth.EXACT or text == _WEAK:
-                ledger.note(which, text)
+            if ledger.depth is not Depth.EXACT or status == statuses.NO_STEPS:
+                ledger.note(which, status)
         return lonely | (weak > 0)
 
     def _through_surrogates(self, clusters: Clusters, usable: Mask) -> None:

@@ -1,17 +1,14 @@
 """Collects the estimates without each unit, and turns them into measures."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.models.effects.stacks import quadratic
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.steps import Steps
-from influence_core.models.results import OK, Depth
+from influence_core.models.results import Depth
+from influence_core.models.statuses import OFF_BOUNDARY, ON_BOUNDARY, Statuses
 
-_ON_BOUNDARY = "Without it the fit becomes singular; types I and II are only rough."
-_OFF_BOUNDARY = "Without it the fit leaves the boundary; types I and II are only rough."
 _ZERO = 1e-9  # a variance on the link scale
 _COLUMNS = {
     "cook_beta_type1": Depth.QUICK,
@@ -38,7 +35,8 @@ class Ledger:
         self.theta = np.full((count, self.problem.cone.dimension), np.nan)
         self._precision = np.linalg.inv(optimum.covariance[:p, :p])
         self._variances = self.problem.variances(optimum.parameters)
-        self._notes: dict[int, list[str]] = defaultdict(list)
+        self.statuses = Statuses(count)
+        self.note = self.statuses.note
 
     @property
     def measures(self) -> dict[str, Floats]:
@@ -47,17 +45,6 @@ class Ledger:
             for key, values in self._values.items()
             if _COLUMNS[key] <= self.depth and (self.problem.design.terms or "theta" not in key)
         }
-
-    @property
-    def status(self) -> np.ndarray:
-        status = np.full(len(self.beta), OK, dtype=object)
-        for unit, notes in self._notes.items():
-            status[unit] = " ".join(notes)
-        return status
-
-    def note(self, which: Ints, text: str) -> None:
-        for unit in which:
-            self._notes[int(unit)].append(text)
 
     def withhold_steps(self, which: Ints, part: str = "") -> None:
         """Blank types I and II, for "beta", "theta" or both."""
@@ -107,8 +94,8 @@ class Ledger:
             ranks[:, t] = (np.linalg.eigvalsh(block) > _ZERO).sum(axis=1)
             block[ranks[:, t] == 0] = 0
         fewer = (ranks < self.optimum.ranks).any(axis=1)
-        self.note(which[fewer], _ON_BOUNDARY)
-        self.note(which[~fewer & (ranks > self.optimum.ranks).any(axis=1)], _OFF_BOUNDARY)
+        self.note(which[fewer], ON_BOUNDARY)
+        self.note(which[~fewer & (ranks > self.optimum.ranks).any(axis=1)], OFF_BOUNDARY)
         return self.problem.cone.vector(blocks) if blocks else np.empty((len(which), 0))
 
     def _distances(self, which: Ints, version: str, move: Floats, change: Floats) -> None:

@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from influence_core.arrays import Mask
-from influence_core.design.values import listing
+from influence_core.models import statuses
 from influence_core.models.generalized.ledger import Ledger
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.separation import separated_rows
 from influence_core.models.refits import Refit, refit_without
-from influence_core.models.results import OK
 
 if TYPE_CHECKING:
     from influence_core.models.generalized.model import GeneralizedModel
@@ -18,12 +17,11 @@ if TYPE_CHECKING:
 
 def rebuild(model: "GeneralizedModel", ledger: Ledger, unit: int, rows: Mask) -> None:
     which, full, refit = np.array([unit]), model.optimum, refit_without(model, rows)
-    status = refit.status
+    noted = refit.statuses
     if refit.model is None and (limit := _past_separation(model, rows)):
-        lost = listing(np.array(model.design.x_names)[np.isnan(limit.beta)].tolist())
-        refit, status = limit, f"Without it there is separation, so no finite estimate of {lost}."
-    if status != OK:
-        ledger.note(which, status)
+        lost = np.array(model.design.x_names)[np.isnan(limit.beta)].tolist()
+        refit, noted = limit, (statuses.separation(lost),)
+    ledger.note(which, *noted)
     if refit.model is None or not refit.model.estimates.converged:
         return
     found, p = cast("GeneralizedModel", refit.model).optimum, full.problem.p

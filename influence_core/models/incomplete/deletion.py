@@ -4,12 +4,13 @@ import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.design.units import ROW, Units
+from influence_core.models import statuses
 from influence_core.models.incomplete.iterated import Iteration
 from influence_core.models.incomplete.one_step import SINGULAR, one_step
 from influence_core.models.incomplete.solution import Solution
 from influence_core.models.model import Model
 from influence_core.models.refits import refit_without
-from influence_core.models.results import OK, Deletion
+from influence_core.models.results import Deletion
 from influence_core.progress import Progress, part
 
 
@@ -23,16 +24,16 @@ def deletion(
     beta = model.estimates.beta + best.moves @ cases.scaling.T
     variance = np.where(best.variance < 0, np.nan, best.variance)[:, None]  # one step can overshoot
     errors, theta = np.sqrt(best.spread * variance), variance * cases.response_scale**2
-    status = np.full(len(units), OK, dtype=object)
+    noted = statuses.Statuses(len(units))
     unsolved = np.flatnonzero(np.isnan(best.variance))
     if iteration is None:
-        status[unsolved] = "Without this unit, some coefficient cannot be estimated."
+        noted.note(unsolved, statuses.SOME_COEFFICIENT_LOST)
     else:
         for done, unit in enumerate(unsolved):
             progress(0.9 + 0.1 * done / len(unsolved), "Refitting without the heaviest units")
             refit = refit_without(model, units.codes == unit)
             beta[unit], errors[unit], theta[unit] = refit.beta, refit.errors, refit.theta
-            status[unit] = refit.status
+            noted.note([unit], *refit.statuses)
             best.moves[unit] = np.linalg.solve(cases.scaling, refit.beta - model.estimates.beta)
 
     measures = {
@@ -54,8 +55,8 @@ def deletion(
         if version == "actual":
             measures["cook_beta_actual"] = squares
     if len(units) <= len(root):
-        status[status == OK] = "The internal norm needs more units than coefficients."
-    return Deletion(measures, status, beta, errors, theta)
+        noted.note(np.flatnonzero(noted.concerns == 0), statuses.NO_INTERNAL_NORM)
+    return Deletion(measures, noted.texts, beta, errors, theta, noted.concerns)
 
 
 def _standardized(solution: Solution) -> Floats:

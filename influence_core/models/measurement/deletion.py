@@ -1,22 +1,21 @@
 """Each unit's measures: the update formulas, and a refit with Λ, R, r, W and k as they are."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.units import ROW, Units
+from influence_core.models import statuses
 from influence_core.models.effects.stacks import apply, quadratic
 from influence_core.models.measurement.likelihood import Solution, climb, theta_information
 from influence_core.models.measurement.updates import Updates, distances
 from influence_core.models.model import Model
 from influence_core.models.refits import refit_without
-from influence_core.models.results import OK, Deletion, Depth
+from influence_core.models.results import Deletion, Depth
 from influence_core.progress import Progress
 
 _CELLS = 300_000  # of one array, for all the units that are refitted together
-_OFF_BOUNDARY = (
-    "Without this unit a random effect that has no variance in the full fit gains some, so the "
-    "distance for the random effects is unbounded."
-)
 
 
 def delete(
@@ -27,22 +26,25 @@ def delete(
     if units.level == ROW and units.sizes.max() == 1:
         measures |= {key: units.total(values) for key, values in updates.residuals.items()}
     moves, approximate = updates.deleted(units)
-    status = np.full(len(units), OK, dtype=object)
+    noted = statuses.Statuses(len(units))
     beta = estimates.beta + moves @ found.problem.transform.T
     errors, theta = np.full(beta.shape, np.nan), np.full((len(units), len(estimates.theta)), np.nan)
-    result = Deletion(measures | approximate, status, beta, errors, theta)
+    result = Deletion(measures | approximate, noted.texts, beta, errors, theta, noted.concerns)
     if depth < Depth.EXACT:
-        status[np.isnan(moves).any(axis=1)] = (
-            "Without this unit, a coefficient cannot be estimated."
-        )
-        return result
-    with np.errstate(all="ignore"):
-        _refit_all(model, found, units, result, progress)
-    return result
+        noted.note(np.flatnonzero(np.isnan(moves).any(axis=1)), statuses.SOME_COEFFICIENT_LOST)
+    else:
+        with np.errstate(all="ignore"):
+            _refit_all(model, found, units, result, noted, progress)
+    return replace(result, status=noted.texts, concerns=noted.concerns)
 
 
 def _refit_all(
-    model: Model, found: Solution, units: Units, result: Deletion, progress: Progress
+    model: Model,
+    found: Solution,
+    units: Units,
+    result: Deletion,
+    noted: statuses.Statuses,
+    progress: Progress,
 ) -> None:
     problem, count = found.problem, len(units)
     moves = np.full((count, problem.p), np.nan)
@@ -62,7 +64,7 @@ def _refit_all(
         result.errors[chosen] = np.sqrt(np.einsum("bii->bi", without.covariance))
         moves[chosen] = (found.combination - without.combination)[:, :-1]
         random[chosen], squared[chosen], cross[chosen] = _effect_moves(found, without)
-        result.status[chosen[np.isnan(random[chosen])]] = _OFF_BOUNDARY
+        noted.note(chosen[np.isnan(random[chosen])], statuses.EFFECTS_UNBOUNDED)
         at_full = Solution(problem, found.moments, without.points)
         fit = quadratic(at_full.form, without.combination) / without.variance
         deviance = (
@@ -73,12 +75,9 @@ def _refit_all(
         progress(unit / count, "Refitting the units that change the model")
         refit = refit_without(model, units.codes == unit, problem.knowledge.rows()[:, :-1])
         result.beta[unit], result.errors[unit] = refit.beta, refit.errors
-        result.theta[unit], result.status[unit] = refit.theta, refit.status
+        result.theta[unit] = refit.theta
         moves[unit] = problem.inverse @ (refit.beta - model.estimates.beta)
-        if refit.status == OK:
-            result.status[unit] = (
-                "Without this unit the fit changes too much to compare its random effects."
-            )
+        noted.note([unit], *(refit.statuses or [statuses.EFFECTS_NOT_COMPARED]))
     change = result.theta - model.estimates.theta
     result.measures.update(
         distances(found, moves, random, squared, cross, "actual"),
