@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from influence_core import conclusions, printing, tables
+from influence_core.conclusions.verdict import reach_verdict
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE, Step
 from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
@@ -16,6 +17,7 @@ from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.units_table import estimates_table, units_table, variance_table
+from influence_core.diagnostics.verdict import Verdict
 from influence_core.errors import DataError, InfluenceError, Remedy
 from influence_core.models.families import design_for, family_for
 from influence_core.models.model import Model
@@ -110,6 +112,7 @@ class Fit:
     steps: tuple[Step, ...] = ()
     _base: "Fit | None" = None
     _deletions: dict[str, Deletion] = field(default_factory=dict)
+    _verdicts: dict[str, Verdict] = field(default_factory=dict)
 
     @property
     def original(self) -> "Fit":
@@ -257,7 +260,7 @@ class Fit:
         calibration: Calibration | None = None,
         benchmark: str = "two_sd",
     ) -> Review:
-        """Which units stand out, as the dashboard judges it: see `.summary` and `.deletion.table`.
+        """The verdict: `.summary` in words, the labels in `.matters` and `.unusual`, and tables.
 
         `influence` is a scheme or its result; by default, a scheme that suits the level.
         """
@@ -269,12 +272,15 @@ class Fit:
             influence = None
             if scheme is not None:
                 influence = self.local_influence(scheme.key, scheme.level_for(units.level))
+        if units.level not in self._verdicts:
+            self._verdicts[units.level] = reach_verdict(self.model, units, deletion)
         return review(
             self.model,
             units,
             deletion,
             local=influence,
             calibration=calibration,
+            verdict=self._verdicts[units.level],
             benchmark=benchmark,
         )
 

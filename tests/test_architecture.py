@@ -8,8 +8,8 @@ from tests.catalogue import ROOT, packaged
 
 # Each may import only those before it.
 STAGES = [
-    *("errors", "arrays", "progress", "limits", "measures", "examples", "tables", "formula"),
-    *("design", "models", "diagnostics", "conclusions", "printing", "api", "analyses"),
+    *("errors", "arrays", "progress", "limits", "formatting", "measures", "examples", "tables"),
+    *("formula", "design", "models", "diagnostics", "conclusions", "printing", "api", "analyses"),
 ]
 FAMILIES = r"models\.(gaussian|generalized|measurement|incomplete(?!\.advice))"
 

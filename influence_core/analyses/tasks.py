@@ -6,18 +6,34 @@ from typing import Any
 import pandas as pd
 
 from influence_core.analyses.jobs import Job, fit, table, task
+from influence_core.conclusions.verdict import reach_verdict
 from influence_core.design import units_for
 from influence_core.diagnostics import local
 from influence_core.diagnostics.calibration import REPLICATES, Calibration, calibrate
+from influence_core.diagnostics.verdict import Verdict
 from influence_core.models.results import Deletion, Depth
 
-__all__ = ["calibration", "deletion", "fit", "influence_graph", "local_influence", "table"]
+__all__ = [
+    "calibration",
+    "deletion",
+    "fit",
+    "influence_graph",
+    "local_influence",
+    "table",
+    "verdict",
+]
 
 
 @task
 def deletion(job: Job, *, level: str | None, depth: int = Depth.EXACT) -> Deletion:
     model = job.model
     return model.deletion(units_for(model.design, level), Depth(depth), job.progress)
+
+
+@task
+def verdict(job: Job, *, level: str | None) -> Verdict:
+    model, exact = job.model, job.result(deletion, level=level)
+    return reach_verdict(model, units_for(model.design, level), exact, job.progress)
 
 
 @task

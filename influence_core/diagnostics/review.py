@@ -1,11 +1,12 @@
-"""Deletion, local influence and calibration, judged together.
+"""Deletion, local influence, calibration and the verdict, brought together.
 
-The dashboard, the notebook, the command line and the report all take their flags from `review`.
+The dashboard, the notebook, the command line and the report all take their findings from `review`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,25 @@ import pandas as pd
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design import units_for
 from influence_core.design.units import Units
-from influence_core.design.wording import unit_name
+from influence_core.design.wording import singular
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.flags import PanelFlags, judge, reasons
 from influence_core.diagnostics.local import LocalInfluence, Scheme, schemes
-from influence_core.diagnostics.summary import summarise
+from influence_core.diagnostics.sentences import (
+    Mention,
+    Sentence,
+    joined,
+    naming,
+    sentence,
+    text_of,
+)
+from influence_core.diagnostics.summary import Summary
 from influence_core.diagnostics.units_table import chosen_distance, units_table
+from influence_core.diagnostics.verdict import Verdict, largest_first
 from influence_core.measures import Rule
 from influence_core.measures.local import MAIN_PANELS
 from influence_core.models.model import Model
-from influence_core.models.results import OK, Deletion
+from influence_core.models.results import Deletion
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,41 @@ class Ranking:
 
     units: Units
     measures: pd.DataFrame  # one row a unit
-    verdicts: dict[str, PanelFlags]
+    verdicts: dict[str, PanelFlags]  # the lines that each panel draws, and who is beyond them
+    summary: Summary | None = None  # None at a level that has only local influence
+    thorough: tuple[Sentence, ...] = ()  # what a calibration adds to the summary
+
+    @cached_property
+    def matters(self) -> Mask:
+        return self._mask(self.summary.matters if self.summary else [])
+
+    @cached_property
+    def unusual(self) -> Mask:
+        return self._mask(list(self.unusual_in))
+
+    @cached_property
+    def marked(self) -> Mask:
+        return self.matters | self.unusual
+
+    @cached_property
+    def named(self) -> Ints:
+        """Positions of the units that the summary and its remarks name, in their order."""
+        sentences = [*self.summary.sentences, *self.summary.remarks] if self.summary else []
+        parts = [part for words in (*sentences, *self.thorough) for part in words]
+        labels = [p.label for p in parts if isinstance(p, Mention) and p.level == self.units.level]
+        known = pd.Index(self.units.labels)
+        return known.get_indexer(pd.Index(list(dict.fromkeys(labels))).astype(known.dtype))
+
+    @property
+    def unusual_in(self) -> Mapping[int, str]:
+        """By position, the clearest first: in what a unit is unusual."""
+        verdict = self.summary.verdict if self.summary else None
+        return (verdict.unusual if verdict else None) or {}
+
+    def _mask(self, positions: Ints | list[int]) -> Mask:
+        mask = np.zeros(len(self.units), dtype=bool)
+        mask[positions] = True
+        return mask
 
     @cached_property
     def flagged(self) -> Mask:
@@ -44,18 +88,26 @@ class Ranking:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The measures, then `flagged`: what the unit stands out on, or ''."""
-        return self.measures.assign(flagged=reasons(self.verdicts, len(self.units)))
+        """The measures, the panels whose line the unit is beyond, and the verdict once known."""
+        table = self.measures.assign(flagged=reasons(self.verdicts, len(self.units)))
+        if self.summary is None:
+            return table
+        table["matters"] = self.matters
+        if self.summary.verdict is not None:
+            texts = np.full(len(self.units), "", dtype=object)
+            texts[list(self.unusual_in)] = list(self.unusual_in.values())
+            table["unusual"] = texts
+        return table
 
     @cached_property
     def order(self) -> Ints:
-        """Positions of the units: flagged ones first, then by their largest share of a distance."""
+        """Positions: units that matter, unusual ones, flagged ones; each by share of a distance."""
         main = [v for v in self.verdicts.values() if v.main and v.panel.rule is not Rule.NONE]
         distances = [v for v in main if v.panel.rule is Rule.DISTANCE] or main
         shares = np.zeros(len(self.units))
         for verdict in distances:
             shares = np.maximum(shares, _shares(verdict.sizes))
-        return np.lexsort((-shares, ~self.flagged))
+        return np.lexsort((-shares, ~self.flagged, ~self.marked, ~self.matters))
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,7 +118,7 @@ class Review:
     local: Ranking | None
     panels: tuple[str, ...]  # keys of the plots shown by default
     kinds: np.ndarray | None  # (n,) Model.row_kinds
-    notes: tuple[str, ...]  # to be shown with the results
+    other_notes: tuple[str, ...]  # to be shown with the results, after the remarks
 
     @property
     def rankings(self) -> tuple[Ranking, ...]:
@@ -80,10 +132,40 @@ class Review:
     def at(self, level: str) -> Ranking | None:
         return next((ranking for ranking in self.rankings if ranking.units.level == level), None)
 
+    @property
+    def matters(self) -> list[Any]:
+        """Labels of the units whose removal moves the fixed effects by a standard error or more."""
+        summary = self.deletion.summary if self.deletion else None
+        return summary.units.labels[summary.matters].tolist() if summary else []
+
+    @property
+    def unusual(self) -> list[Any]:
+        """Labels of the units beyond what data simulated from the fit give, the clearest first."""
+        ranking = self.deletion
+        return ranking.units.labels[list(ranking.unusual_in)].tolist() if ranking else []
+
     @cached_property
+    def sentences(self) -> list[Sentence]:
+        if not self.rankings:
+            return []
+        first = self.rankings[0]
+        return [
+            *(first.summary.sentences if first.summary else _benchmarked(first)),
+            *first.thorough,
+        ]
+
+    @cached_property
+    def remarks(self) -> list[Sentence]:
+        """The statuses, the gravest first."""
+        return self.deletion.summary.remarks if self.deletion and self.deletion.summary else []
+
+    @property
     def summary(self) -> list[str]:
-        levels = [(r.verdicts, r.units.labels, r.units.level) for r in self.rankings]
-        return summarise(*levels[0], elsewhere=levels[1:]) if levels else []
+        return list(map(text_of, self.sentences))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*map(text_of, self.remarks), *self.other_notes)
 
 
 def review(
@@ -94,13 +176,14 @@ def review(
     exact: bool = True,
     local: LocalInfluence | None = None,
     calibration: Calibration | None = None,
+    verdict: Verdict | None = None,
     chosen: Sequence[str] = (),
     benchmark: str = "two_sd",
 ) -> Review:
     """Judge whichever results are given.
 
-    `exact` says that `deletion` went to Depth.EXACT, `chosen` names coefficients for a Cook's
-    distance of their own, and `calibration` must be for the same units and local influence.
+    `exact` says that `deletion` went to Depth.EXACT, and `chosen` names coefficients for a Cook's
+    distance of their own. `calibration` and `verdict` must be for the same units.
     """
     main = (*(model.main_panels() if units is not None else ()), *MAIN_PANELS)
     envelopes = calibration.envelopes if calibration else {}
@@ -111,8 +194,9 @@ def review(
         if chosen and exact:
             distance = chosen_distance(model.estimates, deletion.beta, chosen)
             table.insert(table.shape[1] - 1, "cook_chosen", distance)
-        deleted = Ranking(units, table, judge(table, main, model.cutoffs(units), envelopes))
-        notes = [*_status_notes(units, deletion), *notes]
+        flags = judge(table, main, model.cutoffs(units), envelopes)
+        summary = Summary(model.estimates, units, deletion, table, exact, verdict)
+        deleted = Ranking(units, table, flags, summary)
     if local is not None:
         verdicts = judge(local.table, main, local.cutoffs(benchmark), envelopes)
         if deleted is not None and deleted.units.level == local.level:
@@ -121,7 +205,12 @@ def review(
             perturbed = Ranking(units_for(model.design, local.level), local.table, verdicts)
     known = {key for ranking in (deleted, perturbed) if ranking for key in ranking.verdicts}
     panels = tuple(key for key in main if key in known)
-    return Review(deleted, perturbed, panels, model.row_kinds(), tuple(notes))
+    found = Review(deleted, perturbed, panels, model.row_kinds(), tuple(notes))
+    if calibration is None:
+        return found
+    thorough = _thorough(found.rankings, calibration)
+    told = {id(ranking): replace(ranking, thorough=thorough) for ranking in found.rankings}
+    return replace(found, deletion=told.get(id(deleted)), local=told.get(id(perturbed)))
 
 
 def default_scheme(model: Model, level: str) -> Scheme | None:
@@ -133,18 +222,33 @@ def default_scheme(model: Model, level: str) -> Scheme | None:
 def _joined(deleted: Ranking, local: pd.DataFrame, verdicts: dict[str, PanelFlags]) -> Ranking:
     table = deleted.measures
     parts = [table.drop(columns="status"), local.drop(columns=["unit", "n"]), table["status"]]
-    return Ranking(deleted.units, pd.concat(parts, axis=1), deleted.verdicts | verdicts)
+    return Ranking(
+        deleted.units, pd.concat(parts, axis=1), deleted.verdicts | verdicts, deleted.summary
+    )
 
 
-def _status_notes(units: Units, deletion: Deletion) -> list[str]:
-    """A unit without a value cannot be flagged, though it may matter most, so it is named."""
-    affected = np.flatnonzero(deletion.status != OK)
-    if not len(affected):
+def _benchmarked(ranking: Ranking) -> list[Sentence]:
+    """For local influence alone, which cannot say whether a unit matters."""
+    flags, level = ranking.verdicts["m0"], ranking.units.level
+    if flags.envelope is not None:
         return []
-    first = affected[0]
-    others = f" and {len(affected) - 1:,} more" if len(affected) > 1 else ""
-    reason = str(deletion.status[first]).rstrip(".")
-    return [f"See the status of {unit_name(units.level, units.labels[first])}{others}: {reason}."]
+    labels = ranking.units.labels[largest_first(flags.sizes, flags.flagged)].tolist()
+    line = "above the bench-mark of M(0)"
+    if not labels:
+        return [sentence(f"No {singular(level)} lies {line}.")]
+    verb = "lies" if len(labels) == 1 else "lie"
+    return [sentence(naming(level, labels), f" {verb} {line}, which is a rule of thumb.")]
+
+
+def _thorough(rankings: Sequence[Ranking], calibration: Calibration) -> tuple[Sentence, ...]:
+    lead = f"The full bootstrap, at the {calibration.alpha * 100:g}% level for each measure, flags "
+    parts = []
+    for ranking in rankings:
+        judged = [v.flagged for v in ranking.verdicts.values() if v.main and v.envelope is not None]
+        beyond = ranking.order[np.any(judged, axis=0)[ranking.order]] if judged else []
+        if len(beyond):
+            parts.append(naming(ranking.units.level, ranking.units.labels[beyond].tolist()))
+    return (sentence(lead, joined(parts) or ["no unit"], "."),)
 
 
 def _shares(sizes: Floats) -> Floats:

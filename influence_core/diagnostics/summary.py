@@ -1,82 +1,249 @@
-"""Two or three plain sentences on which units stand out, on what, and by how much."""
+"""The verdict in a few plain sentences, and what the statuses add to it."""
 
-from collections.abc import Mapping, Sequence
+import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from influence_core.design.wording import plural, unit_name
-from influence_core.diagnostics.flags import PanelFlags
-from influence_core.measures import Rule
+from influence_core.arrays import Floats, Ints, Mask
+from influence_core.design.matrix import INTERCEPT
+from influence_core.design.units import Units
+from influence_core.design.wording import noun, plural, singular
+from influence_core.diagnostics.screening import ALPHA, PULL, SPREAD
+from influence_core.diagnostics.sentences import Part, Sentence, joined, mention, naming, sentence
+from influence_core.diagnostics.verdict import (
+    MATTERS_FROM,
+    SIGNIFICANCE,
+    ChangedTest,
+    Verdict,
+    beta_distances,
+    largest_first,
+)
+from influence_core.formatting import number, p_value
+from influence_core.models.results import Deletion, Estimates
+from influence_core.models.statuses import Concern
 
-_NAMED = 3
-# The root of these distances is a move in standard errors.
-_MOVES = {"cook_beta": "the fixed effects", "cook_theta": "the variances"}
-
-
-def summarise(
-    verdicts: Mapping[str, PanelFlags],
-    labels: np.ndarray,
-    level: str,
-    elsewhere: Sequence[tuple[Mapping[str, PanelFlags], np.ndarray, str]] = (),
-) -> list[str]:
-    """A sentence for each of the first two main distances, and one for the other main panels.
-
-    `elsewhere` holds the verdicts, labels and level of panels whose units are different ones.
-    """
-    main = [v for v in verdicts.values() if v.main and np.isfinite(v.values).any()]
-    distances = [v for v in main if v.panel.rule is Rule.DISTANCE][:2]
-    sentences = [_distance_sentence(verdict, labels, level) for verdict in distances]
-    if len(distances) == 2 and np.array_equal(distances[0].flagged, distances[1].flagged):
-        sentences[1] = _distance_sentence(distances[1], labels, level, again=True)
-    others = [
-        f"{_names(verdict, ids, at)} on {_lower(verdict.panel.label)}"
-        for found, ids, at in ((verdicts, labels, level), *elsewhere)
-        for verdict in found.values()
-        if verdict.main
-        and verdict.flagged.any()
-        and not any(verdict is other for other in distances)
-    ]
-    if others:
-        sentences.append(f"{'Also worth' if distances else 'Worth'} a look: {'; '.join(others)}.")
-    return sentences or ["No unit stands out."]
+_DETAILED, _TESTS, _REASONS, _TEXTS = 2, 3, 3, 3  # how many of each get words of their own
+_IN_GENERAL = {
+    Concern.ROUGH: "an approximation is rough or missing",
+    Concern.VARIANCE_LOST: "a variance cannot be estimated",
+    Concern.COEFFICIENT_LOST: "a coefficient cannot be estimated",
+    Concern.OTHER_PEAK: "the likelihood may have a higher peak than the one that was found",
+    Concern.NO_FIT: "the model cannot be fitted",
+    Concern.INFINITE: "an estimate is infinite",
+}
+_WITHOUT_IT = "Without it"
 
 
-def _distance_sentence(
-    verdict: PanelFlags, labels: np.ndarray, level: str, *, again: bool = False
-) -> str:
-    """`again` if the sentence before it names the same units."""
-    panel, count = verdict.panel, int(verdict.flagged.sum())
-    candidates = np.where(verdict.flagged, verdict.sizes, np.nan) if count else verdict.sizes
-    top = int(np.argmax(np.nan_to_num(candidates, nan=-np.inf)))
-    value, name = verdict.sizes[top], unit_name(level, labels[top])
-    subject = _MOVES.get(panel.key, _lower(panel.label))
-    if panel.key in _MOVES and value >= 0:
-        leaving = "leaving it out" if count == 1 else f"leaving out {name}"
-        amount = f"{leaving} moves them {np.sqrt(value):.2f} standard errors"
-    else:
-        amount = f"{'it' if count == 1 else name} reaches {value:.3g}"
-    if not count:
-        return f"No {level} stands out on {subject}: at most, {amount}."
-    names = _names(verdict, labels, level)
-    if again:
-        names = "it also" if count == 1 else "they also"
-    verb = "stands" if count == 1 else "stand"
-    return f"{names[0].upper()}{names[1:]} {verb} out on {subject}: {amount}."
+@dataclass(frozen=True)
+class Summary:
+    estimates: Estimates
+    units: Units
+    deletion: Deletion
+    measures: pd.DataFrame
+    exact: bool
+    verdict: Verdict | None  # None until it is known
+
+    @cached_property
+    def distances(self) -> Floats:
+        return beta_distances(self.measures)
+
+    @cached_property
+    def matters(self) -> Ints:
+        infinite = self.deletion.concerns == Concern.INFINITE
+        return largest_first(self.distances, infinite | (self.distances >= MATTERS_FROM))
+
+    @cached_property
+    def _unknown(self) -> Mask:
+        """Units that may or may not matter."""
+        unknown = np.isnan(self.distances) | (self.deletion.concerns == Concern.OTHER_PEAK)
+        unknown[self.matters] = False
+        return unknown & bool(len(self.estimates.beta))
+
+    @property
+    def sentences(self) -> list[Sentence]:
+        """Which units matter and how, which tests change, and then which units are unusual."""
+        verdict, level = self.verdict, self.units.level
+        tests = self._tests(verdict.changed_tests) if verdict else []
+        calm = not len(self.matters) and not self._unknown.any()
+        if calm and verdict and verdict.unusual is not None and not verdict.unusual:
+            quiet = self.exact and not tests and int(self.deletion.concerns.max()) <= Concern.ROUGH
+            lead = "Nothing needs attention: " * quiet + self._caveat
+            answer = sentence(f"{lead}no {singular(level)} matters, and none is unusual.")
+            return [answer, *self._at_most(), *tests]
+        return [*self._matter(), *tests, *(self._unusual(verdict) if verdict else [])]
+
+    @property
+    def remarks(self) -> list[Sentence]:
+        """Every kind of status, the gravest first, with the units that have it."""
+        found, concerns = [], self.deletion.concerns
+        for concern in sorted(set(np.unique(concerns).tolist()) - {Concern.OK}, reverse=True):
+            affected = largest_first(np.nan_to_num(self.distances, nan=np.inf), concerns == concern)
+            # A unit's gravest sentence comes first; the table has the others.
+            texts = np.array(
+                [t.split(f" {_WITHOUT_IT}")[0] for t in self.deletion.status[affected]]
+            )
+            if len(distinct := dict.fromkeys(texts.tolist())) > _TEXTS:
+                general = f"{_WITHOUT_IT}, {_IN_GENERAL[Concern(concern)]}; see each one's status."
+                found.append(self._status(affected, general))
+            else:
+                found += [self._status(affected[texts == text], text) for text in distinct]
+        return found
+
+    @property
+    def _caveat(self) -> str:
+        return "" if self.exact else "by the approximations, "
+
+    def _naming(self, positions: Ints | list[int]) -> list[Part]:
+        return naming(self.units.level, self.units.labels[positions].tolist())
+
+    def _mention(self, unit: int) -> Part:
+        return mention(self.units.level, self.units.labels[unit])
+
+    def _status(self, positions: Ints, text: str) -> Sentence:
+        if not text.startswith(_WITHOUT_IT):
+            return sentence(self._naming(positions), f": {text[0].lower()}{text[1:]}")
+        rest = text.removeprefix(_WITHOUT_IT).lstrip(", ")
+        lead = "Without " if len(positions) == 1 else "Without any one of "
+        return sentence(lead, self._naming(positions), f", {rest}")
+
+    def _matter(self) -> list[Sentence]:
+        level, matters, unknown = self.units.level, self.matters, np.flatnonzero(self._unknown)
+        if not len(self.estimates.beta):
+            return [sentence("The model has no fixed effects, so none can depend on a unit.")]
+        if len(unknown) == len(self.units):
+            pending = "is not known" if self.exact else "takes the exact deletions to tell"
+            return [sentence(f"Whether any {singular(level)} matters {pending}.")]
+        found = []
+        if len(matters) == 1:
+            lead = [self._caveat, *self._naming(matters), " matters: without it, "]
+            found = [sentence([part for part in lead if part], self._effect(matters[0]), ".")]
+        elif len(matters):
+            each = "either" if len(matters) == 2 else "any one of them"
+            why = (
+                f" matter: leaving out {each} moves the fixed effects by a standard error or more."
+            )
+            found = [
+                sentence([part for part in (self._caveat, *self._naming(matters)) if part], why)
+            ]
+            found += [
+                sentence("Without ", self._mention(unit), ", ", self._effect(unit), ".")
+                for unit in matters[:_DETAILED]
+            ]
+        if len(unknown):
+            verb = "matters" if len(unknown) == 1 else "matter"
+            found.append(sentence("Whether ", self._naming(unknown), f" {verb} is not known."))
+        if not len(matters):
+            other = "other " * bool(len(unknown))
+            found.append(sentence(f"{self._caveat}no {other}{singular(level)} matters."))
+            found += self._at_most(other)
+        return found
+
+    def _at_most(self, other: str = "") -> list[Sentence]:
+        if not len(self.estimates.beta):
+            return []
+        top = int(np.argmax(np.where(self._unknown, -np.inf, np.abs(self.distances))))
+        move = math.sqrt(abs(self.distances[top]))
+        # Rounded up, so that it is a bound.
+        digits = 2 if move >= 0.01 or not move else min(1 - math.floor(math.log10(move)), 6)
+        bound = f"{math.ceil(move * 10**digits - 1e-9) / 10**digits:.{digits}f}"
+        lead = f"Leaving out any {other or 'one '}{noun(self.units.level)} moves the fixed effects"
+        amount = (
+            "less than one standard error"
+            if bound == "1.00"
+            else f"at most {bound} standard errors"
+        )
+        return [sentence(f"{lead} by {amount} (", self._mention(top), ").")]
+
+    def _effect(self, unit: int) -> str:
+        """What leaving a unit out does, told by the coefficient that it moves furthest."""
+        full, without = self.estimates, self.deletion.beta[unit]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            moves = np.nan_to_num(np.abs(without - full.beta) / full.errors, nan=-1, posinf=1e300)
+        # The intercept is seldom the finding.
+        j = int(np.argmax(moves * np.where(np.array(full.beta_names) == INTERCEPT, 0.3, 1)))
+        name = "the intercept" if full.beta_names[j] == INTERCEPT else full.beta_names[j]
+        before = number(full.beta[j])
+        if np.isinf(without[j]):
+            return f"{name} goes from {before} to {'minus ' * bool(without[j] < 0)}infinity"
+        if not np.isfinite(self.distances[unit]):
+            return "an estimate is infinite"
+        whole = f"move by {math.sqrt(self.distances[unit]):.2f} standard errors"
+        if moves[j] < 0:
+            return f"the fixed effects that can still be estimated {whole}"
+        return f"{name} goes from {before} to {number(without[j])}, and the fixed effects {whole}"
+
+    def _tests(self, changes: tuple[ChangedTest, ...]) -> list[Sentence]:
+        if not changes:
+            return []
+        items: list[list[Part]] = [
+            [
+                "without ",
+                self._mention(change.unit),
+                f", {change.coefficient} goes from {_p(change.before)} to {_p(change.after)}",
+            ]
+            for change in changes[:_TESTS]
+        ]
+        if others := [change.coefficient for change in changes[_TESTS:]]:
+            names = joined([[name] for name in others])
+            items.append([f"one {noun(self.units.level)} also changes the outcome for ", *names])
+        lead = "A test changes" if len(changes) == 1 else "Tests change"
+        return [
+            sentence(f"{lead} at the {SIGNIFICANCE:.0%} level: ", joined(items, "; ", "; "), ".")
+        ]
+
+    def _unusual(self, verdict: Verdict) -> list[Sentence]:
+        level = self.units.level
+        if verdict.unusual is None:
+            return [sentence(f"These {plural(level)} cannot be checked for unusual ones.")]
+        if not verdict.unusual:
+            return [sentence(f"No {singular(level)} is unusual.")]
+        by_reason: dict[str, list[int]] = {}
+        for unit, reason in verdict.unusual.items():
+            by_reason.setdefault(reason, []).append(unit)
+        kinds = list(by_reason.items())
+        items: list[list[Part]] = []
+        for reason, positions in kinds[:_REASONS]:
+            one = len(positions) == 1
+            verb = "" if items else f" {'is' if one else 'are'} unusual"
+            items.append([*self._naming(positions), f"{verb} in {in_what(reason, one)}"])
+        if rest := [unit for _, positions in kinds[_REASONS:] for unit in positions]:
+            items.append([*self._naming(rest), " in other ways"])
+        test = f", judged at the {ALPHA:.0%} level against data simulated from the model."
+        found = [sentence(joined(items, ", ", ", and "), test)]
+        if verdict.together >= MATTERS_FROM:
+            move = f"{math.sqrt(verdict.together):.2f} standard errors"
+            found.append(sentence(f"Leaving them out together moves the fixed effects by {move}."))
+        return [*found, *self._on_variances(verdict)]
+
+    def _on_variances(self, verdict: Verdict) -> list[Sentence]:
+        """An unusual unit often acts on the standard errors instead of on the estimates."""
+        if "cook_theta_actual" not in self.measures or not verdict.unusual:
+            return []
+        positions = np.array(list(verdict.unusual))
+        distances = np.nan_to_num(self.measures["cook_theta_actual"].to_numpy(float)[positions])
+        if distances.max() < MATTERS_FROM:
+            return []
+        unit, move = self._mention(positions[distances.argmax()]), math.sqrt(distances.max())
+        what = "variance moves" if len(self.estimates.theta) == 1 else "variances move"
+        return [sentence("Without ", unit, f", the {what} by {move:.2f} standard errors.")]
 
 
-def _names(verdict: PanelFlags, labels: np.ndarray, level: str) -> str:
-    flagged = np.flatnonzero(verdict.flagged)
-    flagged = flagged[np.argsort(-verdict.sizes[flagged], kind="stable")]
-    named = _NAMED + (len(flagged) == _NAMED + 1)  # "and 1 more" is no shorter than the name
-    names = [str(label) for label in labels[flagged[:named]]]
-    if len(flagged) == 1:
-        return unit_name(level, names[0])
-    if len(flagged) > named:
-        names.append(f"{len(flagged) - named:,} more")
-    return f"{plural(level)} {', '.join(names[:-1])} and {names[-1]}"
+def in_what(reason: str, one: bool = True) -> str:
+    """'its slope for Days', 'the spread of their rows'."""
+    their = "its" if one else "their"
+    if reason == SPREAD:
+        return f"the spread of {their} rows"
+    first, space, rest = reason.partition(" ")
+    return f"{their} {first}{'s' * (not one and reason != PULL)}{space}{rest}"
 
 
-def _lower(label: str) -> str:
-    """Lower a label's first letter, unless it begins with a name or a symbol."""
-    word = label.split()[0].rstrip(",")
-    return label[0].lower() + label[1:] if word.isalpha() and word[1:].islower() else label
+def _p(value: float) -> str:
+    """With enough digits to show on which side of the level it lies."""
+    text = p_value(value)
+    if text.startswith("<"):
+        return f"p {text}"
+    digits = next((d for d in range(3, 8) if round(value, d) != SIGNIFICANCE), 8)
+    return f"p = {value:.{digits}f}"

@@ -28,9 +28,18 @@ PANELS: dict[str, Panel] = {
     )
 }
 _BY_COLUMN = {column: panel for panel in PANELS.values() for column in panel.columns}
-_OTHER_LABELS = {"unit": "Unit", "n": "Rows", "status": "Status", "flagged": "Stands out on"}
+_OTHER_LABELS = {
+    "unit": "Unit",
+    "n": "Rows",
+    "status": "Status",
+    "flagged": "Beyond the line on",
+    "matters": "Matters",
+    "unusual": "Unusual in",
+}
 
 REFERENCES = {
+    "rosner": "Rosner, B. (1983). Percentage points for a generalized ESD many-outlier procedure. "
+    "Technometrics 25, 165–172.",
     "shi_chen": "Shi, L. and Chen, G. (2008). Case deletion diagnostics in multilevel models. "
     "Journal of Multivariate Analysis 99, 1860–1877.",
     "christensen": "Christensen, R., Pearson, L. M. and Johnson, W. (1992). Case-deletion "

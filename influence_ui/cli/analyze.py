@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from influence_core.conclusions.inference import check_confidence
+from influence_core.conclusions.verdict import reach_verdict
 from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import REPLICATES, calibrate, check_settings
@@ -123,6 +124,9 @@ def run(args: argparse.Namespace) -> int:
     calibration = None
     if args.calibrate:
         calibration = calibrate(model, units, local=choices, progress=progress, **bootstrap)
+    verdict = None
+    if units is not None and deletion is not None and not args.together:
+        verdict = reach_verdict(model, units, deletion if depth == Depth.EXACT else None, progress)
     judged = review(
         model,
         units,
@@ -130,6 +134,7 @@ def run(args: argparse.Namespace) -> int:
         exact=depth == Depth.EXACT,
         local=local,
         calibration=calibration,
+        verdict=verdict,
         chosen=args.coefficient or (),
         benchmark=args.benchmark or "two_sd",
     )

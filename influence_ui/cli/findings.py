@@ -57,6 +57,14 @@ class Findings:
         compared = any(len(ranking.units) > 1 for ranking in self.review.rankings)
         return self.review.summary if compared else []
 
+    @property
+    def verdict(self) -> dict[str, list[Any]] | None:
+        """None unless the units of a whole level were deleted."""
+        review = self.review
+        if not (review.deletion and review.deletion.summary and review.deletion.summary.verdict):
+            return None
+        return {"matters": review.matters, "unusual": review.unusual}
+
 
 def _as_json(found: Findings) -> None:
     rankings = found.review.rankings
@@ -70,6 +78,7 @@ def _as_json(found: Findings) -> None:
         "warnings": model_warnings(found.model),
         "notes": found.notes,
         "summary": found.summary,
+        "verdict": found.verdict,
     }
     if local := found.local:
         names = ("scheme", "parameters", "displacement", "c_max", "b_max", "spectrum")
@@ -114,6 +123,8 @@ def _as_table(found: Findings) -> None:
     always = {exhibit.key: exhibit for exhibit in fit_exhibits(model, found.confidence)}
     for exhibit in always.values():
         print_section(exhibit.title, exhibit.frame.dropna(axis=1, how="all"))
+    if found.summary:
+        print_text("\n" + textwrap.fill(" ".join(found.summary), 100, break_on_hyphens=False))
     if found.review.rankings:
         _print_units(found)
     for exhibit in found.exhibits:
@@ -126,7 +137,8 @@ def _print_units(found: Findings) -> None:
     table = found.units(found.top or _TOP)
     panels = [PANELS[key] for key in (*found.review.panels, *_ASKED_FOR)]
     measures = [column for panel in panels for column in panel.columns if column in table]
-    remarks = ["flagged"] * any(table["flagged"]) + ["status"] * any(table["status"] != OK)
+    remarks = [name for name in ("matters", "unusual", "flagged") if any(table.get(name, ()))]
+    remarks += ["status"] * any(table["status"] != OK)
     title = f"Influence by {ranking.units.level}"
     if len(table) < len(ranking.units):
         title += f": the top {len(table):,} of {len(ranking.units):,}"
@@ -140,9 +152,8 @@ def _print_units(found: Findings) -> None:
             lines.append(f"Cutoff for {key}: {number(verdict.cutoff, 4)} ({verdict.label})")
     if found.local:
         lines.append(f"C_max: {number(found.local.c_max, 4)}")
-    for paragraph in ("\n".join(lines), textwrap.fill(" ".join(found.summary), 100)):
-        if paragraph:
-            print_text(f"\n{paragraph}")
+    if lines:
+        print_text("\n" + "\n".join(lines))
     if found.estimates is not None:
         columns = found.estimates.columns.drop("status")
         print_section("Estimates without each unit", table[columns])

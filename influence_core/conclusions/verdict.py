@@ -1,0 +1,81 @@
+"""What the verdict needs simulation and refits for: unusual units, and tests that change."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from influence_core.arrays import Floats
+from influence_core.conclusions.inference import coefficient_table, inference
+from influence_core.conclusions.what_if import comparable, without_rows
+from influence_core.design.matrix import INTERCEPT
+from influence_core.design.units import Units
+from influence_core.diagnostics.unusual import unusual_units
+from influence_core.diagnostics.verdict import SIGNIFICANCE, ChangedTest, Verdict
+from influence_core.errors import InfluenceError
+from influence_core.models.model import Model
+from influence_core.models.results import Deletion
+from influence_core.models.statuses import Concern
+from influence_core.progress import Progress, part, silent
+
+_REFITS = 4
+_NEAR = 1.5  # a p-value within this factor of the level may cross it on its own degrees of freedom
+
+
+def reach_verdict(
+    model: Model, units: Units, deletion: Deletion | None, progress: Progress = silent
+) -> Verdict:
+    """`deletion` must be exact; without it, no test is checked."""
+    unusual, together = None, np.nan
+    if model.estimates.converged:
+        with suppress(InfluenceError, np.linalg.LinAlgError):
+            unusual = unusual_units(model, units, part(progress, 0, 0.9))
+    if deletion is None:
+        return Verdict(unusual, ())
+    if unusual and len(unusual) > 1:
+        without = model.deletion(units.merged(np.array(list(unusual))))
+        if without.concerns[0] < Concern.OTHER_PEAK:
+            together = float(without.measures["cook_beta_actual"][0])
+    return Verdict(unusual, tuple(_changed_tests(model, units, deletion)), together)
+
+
+def _changed_tests(model: Model, units: Units, deletion: Deletion) -> list[ChangedTest]:
+    """For each coefficient, the unit that takes its p-value furthest across the level, if any."""
+    names, df = model.estimates.beta_names, model.degrees_of_freedom()
+    before = coefficient_table(model)["p_value"].to_numpy()
+    # Satterthwaite's degrees of freedom take a refit; the others are known.
+    exact = deletion.residual_df is not None or bool(np.isinf(df).all())
+    errors, candidates = deletion.test_errors, []
+    for j, name in enumerate(names):
+        significant = before[j] < SIGNIFICANCE
+        with np.errstate(invalid="ignore", divide="ignore"):
+            sizes = np.abs(deletion.beta[:, j] / errors[:, j])
+        if (name == INTERCEPT and len(names) > 1) or not np.isfinite(sizes + before[j]).any():
+            continue
+        known = np.where(np.isfinite(sizes), sizes, np.nan)
+        unit = int(np.nanargmin(known) if significant else np.nanargmax(known))
+        own = df[j] if deletion.residual_df is None else deletion.residual_df[unit]
+        after = float(inference(sizes[unit], np.array(1.0), own, 0.95)["p_value"])
+        crossing = np.log(max(after, 1e-300) / SIGNIFICANCE) * (1 if significant else -1)
+        if crossing > (0 if exact else -np.log(_NEAR)):
+            candidates.append((crossing, j, unit, after))
+
+    found, refits = [], dict[int, Floats]()
+    for _, j, unit, after in sorted(candidates, reverse=True):
+        if not exact:
+            if unit not in refits and len(refits) < _REFITS:
+                refits[unit] = _p_values_without(model, units, unit)
+            after = float(refits[unit][j]) if unit in refits else np.nan
+        if np.isfinite(after) and (after < SIGNIFICANCE) != (before[j] < SIGNIFICANCE):
+            found.append(ChangedTest(unit, names[j], float(before[j]), after))
+    return found
+
+
+def _p_values_without(model: Model, units: Units, unit: int) -> Floats:
+    """(p,) as the unit's what-if gives them; NaN for a coefficient that loses its meaning."""
+    names = model.estimates.beta_names
+    try:
+        design = without_rows(model.design, units.codes == unit)
+        table = coefficient_table(model.fit(design, model.options)).set_index("coefficient")
+    except InfluenceError:
+        return np.full(len(names), np.nan)
+    return table["p_value"][list(comparable(model.design, design))].reindex(names).to_numpy()
