@@ -91,12 +91,15 @@ def change_words(estimate: Floats, p_value: Floats, full: Result, confidence: fl
     found = changes(estimate, p_value, full, confidence)
     turn = f"{'loses' if full.significant(confidence) else 'gains'} significance"
     cases = {
+        "changes sign, becomes infinite": found["sign"] & np.isinf(estimate),
+        "becomes infinite": np.isinf(estimate),
         "significant with the opposite sign": found["both"],
         f"changes sign, {turn}": found["sign"] & found["significance"],
         "changes sign": found["sign"],
         turn: found["significance"],
     }
-    return np.array(["", *cases], dtype=object)[np.select(list(cases.values()), [1, 2, 3, 4])]
+    first = np.select(list(cases.values()), range(1, len(cases) + 1))
+    return np.array(["", *cases], dtype=object)[first]
 
 
 def result_of(model: Model, coefficient: str, confidence: float) -> Result:

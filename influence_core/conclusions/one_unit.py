@@ -18,9 +18,10 @@ from influence_core.conclusions.trials import Trials
 from influence_core.design.units import Units
 from influence_core.models.model import Model
 from influence_core.models.results import OK, Deletion
+from influence_core.models.statuses import Concern
 from influence_core.progress import Progress, silent
 
-UNSETTLED = "Too close to call without a refit: set this unit aside to see its own test."
+UNSETTLED = "Without it the test is too close to call; set it aside to see its own test."
 
 _ALL = 100  # with no more units than this, each is refitted
 _PROBES = 12
@@ -41,20 +42,25 @@ def leave_one_out(
     """One row a unit, from an exact `deletion`. `change` says what its removal does, or is ''.
 
     Where `own_df` is false, the p-value and interval use the full fit's degrees of freedom.
+    `concern` is the gravity of `status`, as a `Concern`.
     """
     trials = Trials(model, units, deletion, (coefficient,), confidence, progress)
     position = model.estimates.beta_names.index(coefficient)
     tests = _Tests(trials, deletion.beta[:, position], deletion.test_errors[:, position])
     if deletion.residual_df is not None:
         tests.df, tests.own = np.where(tests.known, deletion.residual_df, np.nan), tests.known
-    status = deletion.status.copy()
+    status, concerns = deletion.status.copy(), deletion.concerns.copy()
     if deletion.residual_df is None and not tests.own.all():
-        status[tests.settle(deletion.theta) & (status == OK)] = UNSETTLED
+        unsure = tests.settle(deletion.theta)
+        status[unsure] = [
+            UNSETTLED if text == OK else f"{text} {UNSETTLED}" for text in status[unsure]
+        ]
+        concerns[unsure] = np.maximum(concerns[unsure], Concern.ROUGH)
     values = tests.values()
     change = change_words(values["estimate"], values["p_value"], trials.full, confidence)
     return pd.DataFrame(
         {"unit": units.labels, "n": units.sizes, **values}
-        | {"change": change, "own_df": tests.own, "status": status}
+        | {"change": change, "own_df": tests.own, "status": status, "concern": concerns}
     )
 
 

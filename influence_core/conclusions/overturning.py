@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from influence_core.conclusions.inference import CONFIDENCE, Result
+from influence_core.conclusions.naming import warnings_without
 from influence_core.conclusions.search import Goal, Search
 from influence_core.conclusions.trials import Trials
 from influence_core.design.units import Units
@@ -41,7 +42,7 @@ class OverturningSet:
     p_value: float
     lower: float
     upper: float
-    warnings: tuple[str, ...]  # of the refit
+    warnings: tuple[str, ...]  # of the refit, which they name
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,6 +62,12 @@ class Overturn:
     @property
     def sets(self) -> dict[str, OverturningSet | None]:
         return {"significance": self.significance, "sign": self.sign, "both": self.both}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of the refits without the sets, each once."""
+        sets = filter(None, self.sets.values())
+        return list(dict.fromkeys(text for found in sets for text in found.warnings))
 
     def aim(self, change: str) -> str:
         significant = self.full.significant(self.confidence)
@@ -141,14 +148,15 @@ def _confirmed(search: Search) -> OverturningSet | None:
         trial = trials.confirm(chosen)
         if trial is not None and search.reached(chosen):
             units, result = trials.units, trial.result
+            labels = tuple(units.labels[list(chosen)].tolist())
             return OverturningSet(
-                tuple(units.labels[list(chosen)].tolist()),
+                labels,
                 int(units.sizes[list(chosen)].sum()),
                 result.estimate,
                 result.std_error,
                 result.p_value,
                 result.lower,
                 result.upper,
-                trial.warnings,
+                warnings_without(units.level, labels, trial.warnings),
             )
     return None

@@ -36,7 +36,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Forecast:
-    """NaN for a unit that is already out, or without which a coefficient is lost."""
+    """NaN for a unit that is already out, or without which a coefficient is lost or infinite."""
 
     beta: Floats  # (U, k)
     errors: Floats  # (U, k)
@@ -116,5 +116,6 @@ class Trials:
             deletion = fit.deletion(Units(rest.level, codes, rest.labels), depth)
         positions = self._positions(fit)
         beta[left], found = deletion.beta[:, positions], deletion.test_errors[:, positions]
+        beta[np.isinf(beta)] = np.nan
         errors[left] = np.where(np.isnan(found), fit.estimates.test_errors[positions], found)
         return Forecast(beta, errors)

@@ -13,7 +13,7 @@ from influence_core.design.design import Design, RandomTerm
 from influence_core.design.matrix import distinct
 from influence_core.design.units import ROW
 from influence_core.design.values import listing
-from influence_core.design.wording import unit_names
+from influence_core.design.wording import singular, unit_names
 from influence_core.errors import InfluenceError, ModelError
 
 SET_ASIDE = "set_aside"
@@ -155,7 +155,7 @@ def _checked(design: Design, before: Design, warnings: list[str]) -> Design:
     has_residual = before.trials is None and not by_row
     for name, grouping in design.groupings.items():
         if len(grouping.labels) == 1:
-            raise ModelError(f"Only one group of {name} would remain. Set aside fewer units.")
+            raise ModelError(f"Only one {singular(name)} would remain. Set aside fewer units.")
     checks.refuse_unfittable(design, has_residual)
     warnings += checks.identification_warnings(design, has_residual)
     return replace(design, warnings=tuple(dict.fromkeys([*design.warnings, *warnings])))

@@ -8,6 +8,7 @@ from influence_core.arrays import Floats, Mask
 from influence_core.design.basis import orthonormal_basis
 from influence_core.errors import ModelError
 from influence_core.models import statuses
+from influence_core.models.estimable import estimable_distance
 from influence_core.models.model import Model
 
 
@@ -20,6 +21,18 @@ class Refit:
     errors: Floats
     theta: Floats
     statuses: tuple[statuses.Status, ...]
+    solution: Floats | None = None  # (p,) one of the β that fit equally well
+    determined: Floats | None = None  # (r, p) whose rows span the estimable combinations
+
+    def distance(self, full: Floats, precision: Floats, transform: Floats) -> float:
+        """Cook's distance from β = `full` on what remains estimable.
+
+        `precision` is C⁻¹ in well-conditioned coordinates δ, with β = `transform` δ.
+        """
+        if self.solution is None or self.determined is None:
+            return np.nan
+        move = np.linalg.solve(transform, self.solution - full)
+        return estimable_distance(move, precision, self.determined @ transform)
 
 
 def refit_without(model: Model, rows: Mask, prior: Floats | None = None) -> Refit:
@@ -45,8 +58,9 @@ def refit_without(model: Model, rows: Mask, prior: Floats | None = None) -> Refi
         return replace(nothing, statuses=(statuses.refused(error),))
     found = refit.estimates
     beta[basis.kept], errors[basis.kept] = found.beta, found.errors
+    solution = np.where(basis.kept, beta, 0) if found.converged else None
     beta[~basis.estimable] = errors[~basis.estimable] = np.nan
     noted = [] if found.converged else [statuses.NOT_CONVERGED]
     if not basis.estimable.all():
         noted.append(statuses.coefficients_lost(names[~basis.estimable]))
-    return Refit(refit, beta, errors, found.theta, tuple(noted))
+    return Refit(refit, beta, errors, found.theta, tuple(noted), solution, basis.inverse)

@@ -7,6 +7,9 @@ from influence_core.design.design import Design
 RESIDUAL = "var(Residual)"
 
 CLOSE_PEAK = 4.0  # a peak further below the highest, in log-likelihood, is no serious rival
+# Where the deviance has risen by less than this share of what is expected, a peak may be near.
+SHALLOW = 0.5
+CONTENDER = 6.0  # a probe whose deviance has risen by more is taken to be near no higher peak
 
 
 def theta_names(design: Design, *, residual: bool = True) -> tuple[str, ...]:

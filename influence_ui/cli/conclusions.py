@@ -10,6 +10,7 @@ from influence_core import conclusions
 from influence_core.conclusions.inference import check_confidence, default_coefficient, result_of
 from influence_core.conclusions.overturning import CAUTION, largest_set
 from influence_core.design import units_for
+from influence_core.design.wording import capitalised, unit_names
 from influence_core.diagnostics.calibration import calibrate
 from influence_core.diagnostics.local import find_scheme
 from influence_core.diagnostics.review import default_scheme
@@ -88,12 +89,13 @@ def overturn(args: argparse.Namespace) -> int:
         for change, chosen in found.sets.items():
             print_text(f"\n{found.sentence(change)}")
             if chosen:
-                print_text(f"  {found.level}: {', '.join(map(str, chosen.units))}")
-                print_text(f"  Without them: {chosen.estimate:.4g}, p = {chosen.p_value:.4g}")
-    for warning in dict.fromkeys(
-        w for chosen in found.sets.values() if chosen for w in chosen.warnings
-    ):
-        note(f"Warning: Without a set: {warning}")
+                print_text(
+                    f"  {capitalised(unit_names(found.level, chosen.units, len(chosen.units)))}"
+                )
+                them = "it" if len(chosen.units) == 1 else "them"
+                print_text(f"  Without {them}: {chosen.estimate:.4g}, p = {chosen.p_value:.4g}")
+    for warning in found.warnings:
+        note(f"Warning: {warning}")
     note(f"Note: {CAUTION}")
     return 0
 

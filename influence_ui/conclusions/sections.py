@@ -11,9 +11,11 @@ from dash.development.base_component import Component
 
 from influence_core.conclusions import Step, coefficient_table
 from influence_core.conclusions.inference import describe_tests, result_of
+from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.overturning import CAUTION
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE
 from influence_core.design.units import ROW
+from influence_core.design.wording import capitalised
 from influence_ui.components import Action, graph, notice, notices, table
 from influence_ui.conclusions import tasks, words
 from influence_ui.conclusions.question import Question
@@ -35,7 +37,7 @@ def finding(slot: Slot.Turn, asked: Question) -> list[Any]:
     shown = words.coefficients(coefficient_table(model, asked.confidence))
     return [
         html.P(sentence, className="conclusions-verdict"),
-        *notices(model.warnings),
+        *notices(named_warnings(model, asked.analysis.steps)),
         _table(
             shown, "Fixed effects", marked=[model.estimates.beta_names.index(asked.coefficient)]
         ),
@@ -97,7 +99,7 @@ def what_if(slot: Slot.Turn, asked: Question) -> list[Any]:
     status = slot.ask(analysis, tasks.comparison, confidence=asked.confidence)
     title = "; ".join(step.description for step in analysis.steps)
     shown: list[Any] = [
-        html.H3(("Preview: " if picked else "") + title[0].upper() + title[1:]),
+        html.H3(("Preview: " if picked else "") + capitalised(title)),
         slot.waiting(status),
     ]
     if status.done:
@@ -119,17 +121,16 @@ def smallest(slot: Slot.Turn, asked: Question) -> Any:
     if not status.done:
         return slot.waiting(status)
     found = status.value
-    shown = words.overturning(found)
+    shown = words.overturning(found).drop(columns="Remark", errors="ignore")
     shown[""] = pd.Series(
         [_select(found.level, chosen.units) if chosen else "" for chosen in found.sets.values()],
         dtype=object,
     )
     if not any(found.sets.values()):
         shown = shown[["Finding"]]
-    warnings = (warning for chosen in found.sets.values() if chosen for warning in chosen.warnings)
     return [
         _table(shown, "Smallest sets found"),
-        *notices(f"Without a set: {w}" for w in warnings),
+        *notices(found.warnings),
         notice(CAUTION),
     ]
 

@@ -8,6 +8,7 @@ import pandas as pd
 from influence_core import conclusions
 from influence_core.analyses import Job, task, tasks
 from influence_core.conclusions import Overturn, Step
+from influence_core.conclusions.naming import warnings_after
 from influence_core.design import units_for
 from influence_ui.reporting.contents import Contents, Source
 from influence_ui.reporting.document import report_html
@@ -54,7 +55,8 @@ def _with_steps(job: Job, steps: tuple[Step, ...]) -> Job:
 def comparison(job: Job, *, confidence: float) -> Comparison:
     """The fit before every step, and the fit after them."""
     before, after = _with_steps(job, ()).model, job.model
-    new = tuple(warning for warning in after.warnings if warning not in before.warnings)
+    brought = (warning for warning in after.warnings if warning not in before.warnings)
+    new = warnings_after(job.analysis.steps, brought)
     table = conclusions.compare_fits(before, after, confidence)
     return Comparison(table, (before.design.n, after.design.n), new)
 

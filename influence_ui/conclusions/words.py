@@ -5,8 +5,9 @@ import pandas as pd
 
 from influence_core.conclusions import Overturn
 from influence_core.conclusions.inference import Result
+from influence_core.conclusions.one_unit import UNSETTLED
 from influence_core.design.wording import counted, singular, unit_name, unit_names
-from influence_core.models.results import OK
+from influence_core.models.statuses import Concern
 from influence_ui.formatting import MISSING, number, p_value, percent
 
 JOINT_HELP = (
@@ -14,6 +15,7 @@ JOINT_HELP = (
     "does so alone, or that hide one another. Each is confirmed by a refit."
 )
 NO_JOINT = "No such set was found."
+_STATUSES = 6  # different ones, told in full
 
 
 def verdict(name: str, full: Result, confidence: float) -> str:
@@ -29,9 +31,11 @@ def verdict(name: str, full: Result, confidence: float) -> str:
 def one_unit_summary(table: pd.DataFrame, level: str) -> str:
     known = table[table["estimate"].notna()]
     if known.empty:
-        return f"No {singular(level)} can be left out. {table['status'].iloc[0]}"
+        return f"No {singular(level)} can be left out.{_cautions(table, level)}"
     changed = int((table["change"] != "").sum())
     text = f"No single {singular(level)} changes its sign or significance."
+    if len(known) < len(table):
+        text = f"Of those that leave it estimable, no{text.removeprefix('No')}"
     if changed:
         text = f"Leaving out any one of {counted(changed, level)} changes the conclusion."
     if changed == 1:
@@ -44,10 +48,20 @@ def one_unit_summary(table: pd.DataFrame, level: str) -> str:
         for _, end in known.sort_values("estimate").iloc[[0, -1]].iterrows()
     )
     text += f" The estimate ranges from {low}, to {high}."
-    doubtful = table[table["status"] != OK]
-    if len(doubtful):
-        text += f" Take care with {unit_names(level, doubtful['unit'], 4)}. "
-        text += doubtful["status"].iloc[0]
+    return text + _cautions(table, level)
+
+
+def _cautions(table: pd.DataFrame, level: str) -> str:
+    """The gravest first. Types I and II play no part here, so their roughness goes untold."""
+    told = (table["concern"] > Concern.ROUGH) | table["status"].str.endswith(UNSETTLED)
+    doubtful = table[told].sort_values("concern", ascending=False, kind="stable")
+    alike = list(doubtful.groupby("status", sort=False)["unit"])
+    text = "".join(
+        f" Take care with {unit_names(level, labels)}. {status}"
+        for status, labels in alike[:_STATUSES]
+    )
+    if rest := sum(len(labels) for _, labels in alike[_STATUSES:]):
+        text += f" See also the status of {counted(rest, level)}, of which none is graver."
     return text
 
 
@@ -87,7 +101,8 @@ def overturning(found: Overturn) -> pd.DataFrame:
         )
         for change, chosen in found.sets.items()
     ]
-    return pd.DataFrame(records)
+    warnings = [" ".join(chosen.warnings) if chosen else "" for chosen in found.sets.values()]
+    return pd.DataFrame(records).assign(**({"Remark": warnings} if any(warnings) else {}))
 
 
 def joint(table: pd.DataFrame, level: str) -> pd.DataFrame:
@@ -140,6 +155,8 @@ def _near(p: float, alpha: float) -> str:
 
 
 def _interval(lower: float, upper: float) -> str:
+    if np.isnan(lower):
+        return MISSING
     return f"{number(lower, 4)} to {number(upper, 4)}"
 
 

@@ -9,6 +9,7 @@ from influence_core import conclusions
 from influence_core.api import Fit
 from influence_core.conclusions import Overturn, Step
 from influence_core.conclusions.inference import default_coefficient
+from influence_core.conclusions.naming import named_warnings
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import Calibration
@@ -63,9 +64,7 @@ class Contents:
 
     @property
     def warnings(self) -> list[str]:
-        sets = (chosen for chosen in self.overturn.sets.values() if chosen)
-        refits = (f"Without an overturning set: {w}" for chosen in sets for w in chosen.warnings)
-        return list(dict.fromkeys([*self.model.warnings, *refits]))
+        return list(named_warnings(self.model, self.steps))
 
     @property
     def notes(self) -> list[str]:

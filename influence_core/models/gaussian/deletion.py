@@ -13,7 +13,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.units import Units
 from influence_core.models.effects.stacks import dot, inverse_and_logdet
-from influence_core.models.gaussian import interpolated, refitted
+from influence_core.models.gaussian import interpolated, multistart, refitted
 from influence_core.models.gaussian.compression import Compressed
 from influence_core.models.gaussian.ledger import Ledger
 from influence_core.models.gaussian.likelihood import batch_size
@@ -89,13 +89,26 @@ class _Router:
         fragile = self._quick() | self._changes_model()
         pending = np.flatnonzero(~fragile)
         if ledger.depth > Depth.QUICK:
-            for batch in self._batches(self._interpolate(pending), 4):
-                good = refitted.refit(ledger, batch)
+            further = self._further_starts(pending)
+            # A polynomial around φ̂ knows nothing of other peaks.
+            doubtful = np.isin(pending, list(further))
+            left = np.append(self._interpolate(pending[~doubtful]), pending[doubtful])
+            for batch in self._batches(left, 4):
+                good = refitted.refit(ledger, batch, further)
                 fragile[batch[~good]] = True
                 self._advance(good.sum())
         for unit in np.flatnonzero(fragile):
             rebuild(ledger, int(unit))
             self._advance(1)
+
+    def _further_starts(self, pending: Ints) -> dict[int, Floats]:
+        if self.ledger.depth is not Depth.EXACT:
+            return {}
+        # Units too large to downdate are cheaper to probe on their own cross-products.
+        shared = self._unit_costs[pending] < self._pass_cost + 4
+        return multistart.further_starts(
+            self.ledger, pending[shared], pending[~shared], self._removal
+        )
 
     def _advance(self, count: int) -> None:
         self._done += int(count)

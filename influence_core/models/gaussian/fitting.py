@@ -6,13 +6,16 @@ from influence_core.arrays import Floats
 from influence_core.models.effects.optimise import Minima, minimise
 from influence_core.models.effects.structure import Cross
 from influence_core.models.gaussian.likelihood import Likelihoods
+from influence_core.models.gaussian.probes import Probes
 from influence_core.models.gaussian.problem import Problem
+from influence_core.models.variances import SHALLOW
 
 _RATIOS = (0.3, 0.0, 30.0)  # starting variances, relative to the residual variance
 _CROWDED_RATIOS = (3.0, 1000.0)
 _FEW_GROUPS = 30
 _BLUNT = 0.25  # observed against expected curvature
 _SCATTERED = 12
+_FROM_PROBES = 8
 
 
 def has_few_groups(problem: Problem) -> bool:
@@ -20,7 +23,7 @@ def has_few_groups(problem: Problem) -> bool:
 
 
 def cold_starts(problem: Problem) -> Floats:
-    """(starts, R). A second peak needs a few groups to dominate, so big problems get one start."""
+    """(starts, R). Big problems get one start, and more only where probes call for them."""
     cost = problem.structure.cost(problem.p + 1)
     several = cost < (50_000 if has_few_groups(problem) else 1_000) and problem.cone.dimension
     # With hardly more rows than effects, there may also be a peak at a tiny residual variance.
@@ -30,17 +33,26 @@ def cold_starts(problem: Problem) -> Floats:
 
 
 def peaks(problem: Problem, starts: Floats) -> Minima:
-    """Where each of the (starts, R) leads on the problem's own data, best first."""
+    """Where the (starts, R) lead on the problem's own data, and any further peaks; best first."""
     found = _climb(problem, starts)
+    if not problem.cone.dimension:
+        return found
+    small, further = problem.structure.cost(problem.p + 1) < 5_000, starts[:0]
+    if np.isfinite(found.values[0]):
+        probes = Probes.around(problem, found.points[0])
+        shares = probes.rise / probes.expected
+        order = np.argsort(shares)[: _FROM_PROBES if small else 2]
+        further = probes.points[order[shares[order] < SHALLOW]]
     # A blunt peak means that a few groups dominate a variance, and then it may have neighbours.
-    doubtful = found.sharpness[0] < _BLUNT or not found.converged[0]
-    if doubtful and problem.cone.dimension and problem.structure.cost(problem.p + 1) < 5_000:
-        reached = found.points[np.isfinite(found.values)]
-        return _climb(problem, np.vstack([reached, _scattered_starts(problem)]))
-    return found
+    if small and (found.sharpness[0] < _BLUNT or not found.converged[0]):
+        further = np.vstack([further, _scattered_starts(problem)])
+    if not len(further):
+        return found
+    return _climb(problem, np.vstack([found.points[np.isfinite(found.values)], further]))
 
 
 def _climb(problem: Problem, starts: Floats) -> Minima:
+    """Where each of the (starts, R) leads, best first."""
     freedom = np.full(len(starts), float(problem.freedom))
     found = minimise(Likelihoods(problem, problem.cross, freedom), problem.cone, starts)
     return _take(found, np.argsort(_merit(found), kind="stable"))
@@ -54,14 +66,13 @@ def _scattered_starts(problem: Problem) -> Floats:
     return problem.cone.vector([factor @ factor.mT for factor in factors])
 
 
-def best_peaks(problem: Problem, cross: Cross, freedom: Floats, starts: Floats) -> Minima:
-    """The best minimum for each of U data sets, from (U, starts, R)."""
-    count, tries, size = starts.shape
-    which = np.repeat(np.arange(count), tries)
+def best_peaks(problem: Problem, cross: Cross, freedom: Floats, starts: list[Floats]) -> Minima:
+    """The best minimum for each of U data sets, each from its own (starts, R)."""
+    which = np.repeat(np.arange(len(starts)), [len(own) for own in starts])
     likelihoods = Likelihoods(problem, cross.take(which), freedom[which])
-    found = minimise(likelihoods, problem.cone, starts.reshape(count * tries, size))
-    best = _merit(found).reshape(count, tries).argmin(axis=1)
-    return _take(found, np.arange(count) * tries + best)
+    found = minimise(likelihoods, problem.cone, np.vstack(starts))
+    order = np.lexsort((_merit(found), which))
+    return _take(found, order[np.searchsorted(which, np.arange(len(starts)))])
 
 
 def _merit(found: Minima) -> Floats:

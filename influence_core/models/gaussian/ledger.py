@@ -5,6 +5,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints
 from influence_core.design.units import Units
 from influence_core.models.effects.stacks import quadratic
+from influence_core.models.estimable import estimable_distance
 from influence_core.models.gaussian.expansion import Updates
 from influence_core.models.gaussian.likelihood import Profile
 from influence_core.models.gaussian.optimum import Optimum
@@ -46,6 +47,8 @@ class Ledger:
         self.beta, self.errors = np.full((2, count, len(problem.design.x_names)), np.nan)
         self.moves = np.full((count, problem.p), np.nan)
         self.theta = np.full((count, problem.cone.dimension + 1), np.nan)
+        # By rebuilt unit that loses a coefficient: (r, p), whose rows span what remains estimable.
+        self.determined: dict[int, Floats] = {}
         self.statuses = Statuses(count)
         self.note = self.statuses.note
 
@@ -54,6 +57,9 @@ class Ledger:
         self.moves[which] = move
         self.beta[which] = (problem.origin + move) @ problem.basis.transform.T
         self.measures[key][which] = self.optimum.beta_distance(move)
+        if len(which) == 1 and (span := self.determined.get(int(which[0]))) is not None:
+            precision = self.optimum.profile.information[0] / self.optimum.variance
+            self.measures[key][which] = estimable_distance(move[0], precision, span)
 
     def _errors(self, which: Ints, covariance: Floats) -> None:
         transform = self.optimum.problem.basis.transform

@@ -20,7 +20,7 @@ from influence_core.models.gaussian.refitted import approximate, record
 from influence_core.models.results import Depth
 from influence_core.models.variances import theta_names
 
-_ON_BETA = ("cook_beta", "mdffits", "covratio", "covtrace", "likelihood", "residual")
+_NEED_ALL_OF_BETA = ("mdffits", "covratio", "covtrace", "likelihood", "residual")
 _ON_THETA = ("cook_theta", "likelihood")
 
 
@@ -40,6 +40,7 @@ def rebuild(ledger: Ledger, unit: int) -> None:
         ledger.note(which, statuses.one_group_left(name))
     lost = ~problem.basis.estimable
     if lost.any():
+        ledger.determined[unit] = problem.basis.inverse @ full.basis.transform
         ledger.note(which, statuses.coefficients_lost(np.array(design.x_names)[lost].tolist()))
 
     _approximate(ledger, which, problem, explained=bool(lonely))
@@ -48,7 +49,7 @@ def rebuild(ledger: Ledger, unit: int) -> None:
     ledger.beta[unit, lost] = ledger.errors[unit, lost] = np.nan
     if lost.any():
         ledger.moves[unit] = np.nan
-        _blank(ledger, which, _ON_BETA)
+        _blank(ledger, which, _NEED_ALL_OF_BETA)
     if lonely:
         _blank(ledger, which, _ON_THETA)
 

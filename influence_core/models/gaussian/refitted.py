@@ -39,8 +39,11 @@ def approximate(ledger: Ledger, likelihoods: Likelihoods) -> tuple[Updates, Mask
     ), np.asarray(firm)
 
 
-def refit(ledger: Ledger, which: Ints) -> Mask:
-    """Record the units that this can be trusted for, and say which those are."""
+def refit(ledger: Ledger, which: Ints, further: dict[int, Floats]) -> Mask:
+    """Record the units that this can be trusted for, and say which those are.
+
+    `further` holds, by unit, starts from which another peak may be reached.
+    """
     optimum, problem = ledger.optimum, ledger.optimum.problem
     cross, freedom = cross_without(ledger, which), ledger.freedom[which]
     found, good = approximate(ledger, Likelihoods(problem, cross, freedom))
@@ -56,11 +59,14 @@ def refit(ledger: Ledger, which: Ints) -> Mask:
     wary = far | has_few_groups(problem) | (len(ledger.rivals) > 0)
     others = np.vstack([ledger.rivals, cold_starts(problem)])
     phi = start.copy()
-    for chosen, extra in ((good & ~wary, others[:0]), (good & wary, others)):
-        if len(at := np.flatnonzero(chosen)):
-            starts = np.hstack([start[at, None], np.broadcast_to(extra, (len(at), *extra.shape))])
-            minima = best_peaks(problem, cross.take(at), freedom[at], starts)
-            phi[at], good[at] = minima.points, minima.converged
+    if len(at := np.flatnonzero(good)):
+        none = others[:0]
+        starts = [
+            np.vstack([start[j], others if wary[j] else none, further.get(int(which[j]), none)])
+            for j in at
+        ]
+        minima = best_peaks(problem, cross.take(at), freedom[at], starts)
+        phi[at], good[at] = minima.points, minima.converged
     if len(at := np.flatnonzero(good)):
         kept = Likelihoods(problem, cross.take(at), freedom[at]).at(phi[at], np.arange(len(at)))
         record(ledger, which[at], phi[at], kept.profile)

@@ -18,7 +18,7 @@ from influence_core.models.ascent import updated
 from influence_core.models.effects.stacks import apply, dot
 from influence_core.models.generalized.fitting import forward_information
 from influence_core.models.generalized.ledger import Ledger
-from influence_core.models.generalized.peaks import FEW_GROUPS, may_have_rivals
+from influence_core.models.generalized.peaks import FEW_GROUPS, doubtful_units, may_have_rivals
 from influence_core.models.generalized.rebuilt import rebuild
 from influence_core.models.generalized.removal import Clusters, Gradients, without
 from influence_core.models.generalized.steps import emptied_groups, firm_inverse, one_steps
@@ -37,6 +37,7 @@ _LONGEST_STEP = 1.5
 _ITERATIONS = 30
 _DEGREES = (3, 5, 7)
 _MOST_POINTS = 3000
+_MOST_REFITTED_ROWS = 4_000_000  # over all the new fits that look for another peak
 
 
 def delete(model: "GeneralizedModel", units: Units, depth: Depth, progress: Progress) -> Deletion:
@@ -82,23 +83,29 @@ class _Router:
         fragile = self._approximate(part(self._progress, 0, 0.2) if exact else self._progress)
         if not exact:
             return
+        doubtful = self._may_change_peak() & ~fragile
+        if doubtful.sum() * self.optimum.problem.design.n > _MOST_REFITTED_ROWS:
+            self.ledger.note(np.flatnonzero(doubtful), statuses.OTHER_PEAK)
+            doubtful[:] = False
+        usable = ~fragile & ~doubtful
         # A direction that is flat for the full data need not be so without a unit.
-        if 0 < self.size == len(self.optimum.parameters) and not self._may_change_peak():
+        if 0 < self.size == len(self.optimum.parameters):
             if self.clusters is not None:
-                self._through_surrogates(self.clusters, ~fragile)
-            self._directly(np.flatnonzero(~fragile & ~self.done))
+                self._through_surrogates(self.clusters, usable)
+            self._directly(np.flatnonzero(usable & ~self.done))
         for unit in np.flatnonzero(~self.done):
             rebuild(self.model, self.ledger, int(unit), self.units.codes == unit)
             self.done[unit] = True
             self._report()
 
-    def _may_change_peak(self) -> bool:
+    def _may_change_peak(self) -> Mask:
         """The quick routes follow the full fit's peak; only a new fit looks for others."""
-        solution = self.optimum.solution
+        problem, solution = self.optimum.problem, self.optimum.solution
         large_units = len(self.units) <= FEW_GROUPS
-        return solution.lead < CLOSE_PEAK or (
-            large_units and may_have_rivals(self.optimum.problem, solution)
-        )
+        if solution.lead < CLOSE_PEAK or (large_units and may_have_rivals(problem, solution)):
+            return np.ones(len(self.units), dtype=bool)
+        moves = np.linalg.norm(self.starts[:, problem.p :], axis=1)
+        return doubtful_units(self.optimum, self.units, moves, self._report)
 
     def _report(self, *_: object) -> None:
         done, total = int(self.done.sum()), len(self.done)
@@ -108,8 +115,10 @@ class _Router:
         """Record types I and II, and find the units that change the model."""
         ledger, units, design = self.ledger, self.units, self.optimum.problem.design
         weak = np.zeros(len(units), dtype=np.intp)
+        separate = np.zeros(self.starts.shape)
         for steps in one_steps(self.optimum, units, self.clusters) if self.size else ():
             ledger.steps(steps)
+            separate[steps.which] = steps.separate
             weak[steps.which], self.starts[steps.which] = steps.weak, steps.joint
             for unit, covariance in zip(steps.which, steps.covariance, strict=True):
                 self.guesses[unit] = covariance
@@ -129,7 +138,10 @@ class _Router:
                 status = statuses.TOO_FEW_ROWS_OR_GROUPS if lonely[unit] else statuses.NO_STEPS
                 lost[:], ledger.theta[unit] = True, np.nan
                 ledger.withhold_steps(which)
-            ledger.withhold_steps(which, "beta")
+            else:
+                determined = basis.inverse @ self.optimum.problem.coordinates.x_map
+                ledger.remaining(unit, "type1", separate[unit], determined)
+                ledger.remaining(unit, "type2", self.starts[unit], determined)
             ledger.beta[unit, lost] = ledger.errors[unit, lost] = np.nan
             if ledger.depth is not Depth.EXACT or status == statuses.NO_STEPS:
                 ledger.note(which, status)

@@ -4,6 +4,7 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.models.effects.stacks import quadratic
+from influence_core.models.estimable import estimable_distance
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.steps import Steps
 from influence_core.models.results import Depth
@@ -33,7 +34,7 @@ class Ledger:
         self._values = {key: np.full(count, np.nan) for key in _COLUMNS}
         self.beta, self.errors = np.full((2, count, len(self.problem.design.x_names)), np.nan)
         self.theta = np.full((count, self.problem.cone.dimension), np.nan)
-        self._precision = np.linalg.inv(optimum.covariance[:p, :p])
+        self.precision = np.linalg.inv(optimum.covariance[:p, :p])
         self._variances = self.problem.variances(optimum.parameters)
         self.statuses = Statuses(count)
         self.note = self.statuses.note
@@ -46,10 +47,10 @@ class Ledger:
             if _COLUMNS[key] <= self.depth and (self.problem.design.terms or "theta" not in key)
         }
 
-    def withhold_steps(self, which: Ints, part: str = "") -> None:
-        """Blank types I and II, for "beta", "theta" or both."""
+    def withhold_steps(self, which: Ints) -> None:
+        """Blank types I and II."""
         for key, values in self._values.items():
-            if "type" in key and part in key:
+            if "type" in key:
                 values[which] = np.nan
 
     def steps(self, steps: Steps) -> None:
@@ -76,10 +77,18 @@ class Ledger:
         self._estimates(which, move, covariance, variances)
         values["likelihood_distance"][which] = np.where((drop < 0) & (drop > -1e-6), 0, 2 * drop)
         if p:
-            relative = covariance @ self._precision
+            relative = covariance @ self.precision
             values["mdffits"][which] = quadratic(np.linalg.inv(covariance), move) / p
             values["covratio"][which] = np.linalg.det(relative)
             values["covtrace"][which] = np.abs(np.einsum("uii->u", relative) - p)
+
+    def remaining(self, unit: int, version: str, step: Floats, determined: Floats) -> None:
+        """A type's distance on what remains estimable, from its step along the optimum's axes."""
+        move = self.optimum.axes[: self.problem.p] @ step
+        self.beta_distance(unit, version, estimable_distance(move, self.precision, determined))
+
+    def beta_distance(self, unit: int, version: str, distance: float) -> None:
+        self._values[f"cook_beta_{version}"][unit] = distance
 
     def variances_alone(self, which: Ints, parameters: Floats) -> None:
         """For a unit without which some coefficient is lost."""
@@ -100,7 +109,7 @@ class Ledger:
 
     def _distances(self, which: Ints, version: str, move: Floats, change: Floats) -> None:
         values, metric = self._values, self.optimum.variance_metric
-        values[f"cook_beta_{version}"][which] = quadratic(self._precision, move)
+        values[f"cook_beta_{version}"][which] = quadratic(self.precision, move)
         values[f"cook_theta_{version}"][which] = quadratic(metric, change)
 
     def _estimates(self, which: Ints, move: Floats, covariance: Floats, variances: Floats) -> None:

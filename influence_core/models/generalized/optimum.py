@@ -126,7 +126,7 @@ class Optimum:
             return np.linalg.inv(self.variance_covariance)
         problem, cone = self.problem, self.problem.cone
         structure = problem.layout.structure(problem.predictor.z)
-        cross = structure.cross(np.zeros((problem.design.n, 1)), self._curvature)
+        cross = structure.cross(np.zeros((problem.design.n, 1)), self.curvature)
 
         def traces(variances: Floats) -> Floats:
             posterior = Posterior(eliminate(structure, cross, cone.matrices(variances[None])))
@@ -139,12 +139,12 @@ class Optimum:
         return -symmetric(central_differences(traces, here, steps)) / 2
 
     @property
-    def _curvature(self) -> Floats:
+    def curvature(self) -> Floats:
         return np.maximum(self.problem.design.weights * self.mode.expected, 1e-300)
 
     @cached_property
     def working(self) -> Working:
-        problem, curvature = self.problem, self._curvature
+        problem, curvature = self.problem, self.curvature
         x, score = problem.predictor.x, problem.design.weights * self.mode.score
         ridge = Ridge(problem.layout, self.loadings, curvature, np.column_stack([x, score]))
         left = x.copy()  # W⁻¹V⁻¹X: what the random effects leave of X

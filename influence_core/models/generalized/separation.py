@@ -8,6 +8,7 @@ a fit without random effects fails to settle.
 import numpy as np
 
 from influence_core.arrays import Floats, Mask
+from influence_core.design.basis import orthonormal_basis
 from influence_core.design.design import Design
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
@@ -60,6 +61,30 @@ def separated_rows(problem: Problem) -> Mask:
             break
         found[rest] = extremes[rest] * (x[rest] @ direction) > _MARGIN
     return found
+
+
+def limits(problem: Problem, separated: Mask) -> Floats:
+    """By coefficient: ±inf if it must run off that way, NaN if it may go either way, or else 0."""
+    from scipy.optimize import linprog
+
+    x, extremes = problem.predictor.x, problem.response.extremes
+    signed = np.unique(x[separated] * extremes[separated, None], axis=0)
+    held = orthonormal_basis(x[~separated]).inverse if not separated.all() else x[:0]
+    held = np.linalg.qr(held.T)[0].T
+    involved = ~orthonormal_basis(problem.design.x[~separated]).estimable if len(held) else True
+
+    def can_rise(combination: Floats) -> bool:
+        found = linprog(
+            -combination, -signed, np.zeros(len(signed)), held, np.zeros(len(held)), (-1, 1)
+        )
+        return bool(found.status != 0 or found.fun < -_MARGIN)
+
+    result = np.where(problem.basis.estimable, 0.0, np.nan)
+    for j in np.flatnonzero(problem.basis.estimable & involved):
+        row = problem.coordinates.x_map[j] / np.linalg.norm(problem.coordinates.x_map[j])
+        up, down = can_rise(row), can_rise(-row)
+        result[j] = np.nan if up == down else np.inf if up else -np.inf
+    return result
 
 
 def _direction(x: Floats, extremes: Floats, costs: Floats) -> Floats | None:

@@ -26,6 +26,7 @@ def deletion(
     errors, theta = np.sqrt(best.spread * variance), variance * cases.response_scale**2
     noted = statuses.Statuses(len(units))
     unsolved = np.flatnonzero(np.isnan(best.variance))
+    precision, refitted = solution.information / solution.variance, {}
     if iteration is None:
         noted.note(unsolved, statuses.SOME_COEFFICIENT_LOST)
     else:
@@ -34,6 +35,7 @@ def deletion(
             refit = refit_without(model, units.codes == unit)
             beta[unit], errors[unit], theta[unit] = refit.beta, refit.errors, refit.theta
             noted.note([unit], *refit.statuses)
+            refitted[unit] = refit.distance(model.estimates.beta, precision, cases.scaling)
             best.moves[unit] = np.linalg.solve(cases.scaling, refit.beta - model.estimates.beta)
 
     measures = {
@@ -45,15 +47,16 @@ def deletion(
     # The divisor and the variance are those that reproduce the paper's Table 2.
     predictors = max(len(design.x_names) - ("(Intercept)" in design.x_names), 1)
     divisor = predictors * cases.n / (cases.n - 1)
-    root = np.linalg.cholesky(solution.information / solution.variance)
+    root = np.linalg.cholesky(precision)
     versions = {"onestep": first} | ({} if iteration is None else {"actual": best})
     for version, deleted in versions.items():
         moves = deleted.moves @ root
         squares = np.einsum("uj,uj->u", moves, moves)
+        if version == "actual":
+            squares[list(refitted)] = list(refitted.values())
+            measures["cook_beta_actual"] = squares
         measures[f"d_external_{version}"] = squares / divisor
         measures[f"d_internal_{version}"] = _internal(moves, units)
-        if version == "actual":
-            measures["cook_beta_actual"] = squares
     if len(units) <= len(root):
         noted.note(np.flatnonzero(noted.concerns == 0), statuses.NO_INTERNAL_NORM)
     return Deletion(measures, noted.texts, beta, errors, theta, noted.concerns)

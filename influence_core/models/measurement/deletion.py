@@ -9,6 +9,7 @@ from influence_core.design.units import ROW, Units
 from influence_core.models import statuses
 from influence_core.models.effects.stacks import apply, quadratic
 from influence_core.models.measurement.likelihood import Solution, climb, theta_information
+from influence_core.models.measurement.starts import deletion_starts
 from influence_core.models.measurement.updates import Updates, distances
 from influence_core.models.model import Model
 from influence_core.models.refits import refit_without
@@ -51,12 +52,13 @@ def _refit_all(
     random, squared, cross, likelihood = np.full((4, count), np.nan)
     left = np.ones(count, dtype=bool)
     easy = np.flatnonzero(_keeps_groups(model, units))
+    starts = deletion_starts(problem, units, found.points[0])
     step = max(
         1, _CELLS // ((problem.blocks * problem.size + problem.p) * (problem.size + problem.p + 1))
     )
     for start in range(0, len(easy), step):
         progress(start / count, "Refitting without each unit")
-        chosen, without = _refit_batch(found, units, easy[start : start + step])
+        chosen, without = _refit_batch(found, units, easy[start : start + step], starts)
         if without is None:
             continue
         left[chosen] = False
@@ -71,12 +73,14 @@ def _refit_all(
             found.count * np.log(2 * np.pi * without.variance) + at_full.log_determinant + fit
         )
         likelihood[chosen] = deviance - found.deviance
+    precision, refitted = found.form[0, :-1, :-1] / found.variance[0], {}
     for unit in np.flatnonzero(left):
         progress(unit / count, "Refitting the units that change the model")
         refit = refit_without(model, units.codes == unit, problem.knowledge.rows()[:, :-1])
         result.beta[unit], result.errors[unit] = refit.beta, refit.errors
         result.theta[unit] = refit.theta
         moves[unit] = problem.inverse @ (refit.beta - model.estimates.beta)
+        refitted[unit] = refit.distance(model.estimates.beta, precision, problem.transform)
         noted.note([unit], *(refit.statuses or [statuses.EFFECTS_NOT_COMPARED]))
     change = result.theta - model.estimates.theta
     result.measures.update(
@@ -84,6 +88,7 @@ def _refit_all(
         cook_theta_actual=((change @ theta_information(found)) * change).sum(axis=1),
         likelihood_distance=likelihood,
     )
+    result.measures["cook_beta_actual"][list(refitted)] = list(refitted.values())
 
 
 def _keeps_groups(model: Model, units: Units) -> Mask:
@@ -98,7 +103,9 @@ def _keeps_groups(model: Model, units: Units) -> Mask:
     return enough
 
 
-def _refit_batch(found: Solution, units: Units, chosen: Ints) -> tuple[Ints, Solution | None]:
+def _refit_batch(
+    found: Solution, units: Units, chosen: Ints, starts: Floats
+) -> tuple[Ints, Solution | None]:
     """Those of the units whose cross-products can safely be subtracted, and their fits."""
     problem = found.problem
     rest = found.moments.less(problem.moments_of(units.take(chosen).codes, len(chosen)))
@@ -106,7 +113,7 @@ def _refit_batch(found: Solution, units: Units, chosen: Ints) -> tuple[Ints, Sol
     safe = np.flatnonzero(np.linalg.eigvalsh(rest.fixed[0] / np.outer(scale, scale))[:, 0] > 1e-8)
     if not len(safe):
         return safe, None
-    minima = climb(problem, rest.take(safe), np.repeat(found.points, len(safe), axis=0))
+    minima = climb(problem, rest.take(safe), starts[chosen[safe]])
     good = safe[minima.converged]
     if not len(good):
         return good, None

@@ -17,8 +17,8 @@ def test_a_factor_level_inside_one_group(method):
     fit, rest = (ic.fit(formula, rows, method=method) for rows in (data, data[data.g != 4]))
     table, deleted = fit.deletion("g"), fit.deleted_estimates("g").iloc[4]
 
-    assert table.status[4] == "Not estimable without it: armrare."
-    assert table.filter(like="cook_beta").iloc[4].isna().all()
+    assert table.status[4] == "Without it, armrare cannot be estimated."
+    assert table.filter(like="cook_beta").iloc[4].notna().all()
     assert table.drop(index=4).select_dtypes(float).notna().all(axis=None)
     assert np.isnan(deleted["beta:armrare"])
     for name, value in rest.beta.items():
@@ -34,7 +34,7 @@ def test_losing_the_reference_level_loses_every_contrast_with_it():
     data = multilevel(1)
     data["arm"] = np.where(data.g == 4, "a", np.where(data.u > 0, "b", "c"))
     deleted = ic.fit("y ~ x + arm + (1 | g)", data).deleted_estimates("g").iloc[4]
-    assert deleted.status == "Not estimable without it: (Intercept), armb, armc."
+    assert deleted.status == "Without it, (Intercept), armb and armc cannot be estimated."
     assert list(deleted.filter(like="beta:").dropna().index) == ["beta:x"]
 
 
@@ -43,17 +43,17 @@ def test_a_row_with_a_coefficient_of_its_own(formula):
     data = multilevel(1)
     data["own"] = (data.index == 5) * 1.0
     row = ic.fit(formula, data).deletion("row").iloc[5]
-    assert row.status.startswith("Not estimable without it: own.")
+    assert row.status.startswith("Without it, own cannot be estimated.")
     assert row.leverage == pytest.approx(1)
     assert np.isnan(row.residual)
-    assert np.isnan(row.cook_beta_actual)
+    assert row.cook_beta_actual < 1e-3  # the other coefficients move only with the variances
 
 
 def test_two_groups_leave_a_regression():
     data = multilevel(1, groups=2, size=12)
     fit = ic.fit("y ~ x + (1 | g)", data)
     table, deleted = fit.deletion("g"), fit.deleted_estimates("g").iloc[0]
-    assert table.status.str.contains("Too few groups remain").all()
+    assert table.status.str.contains("too few groups of g remain").all()
     assert table.filter(like="cook_theta").isna().all(axis=None)
     assert np.isnan(deleted["theta:var(Intercept | g)"])
     assert deleted["beta:x"] == pytest.approx(ic.fit("y ~ x", data[data.g == 1]).beta["x"])
@@ -64,7 +64,7 @@ def test_a_slope_that_varies_in_one_group_only():
     data["dose"] = data.u * (data.g == 3)
     data["y"] += 2 * data.dose
     unit = ic.fit("y ~ x + (1 | g) + (0 + dose | g)", data).deletion("g").iloc[3]
-    assert "Not estimable without it: var(dose | g)." in unit.status
+    assert "Without it, var(dose | g) cannot be estimated." in unit.status
     assert np.isnan(unit.cook_theta_actual)
     assert np.isfinite(unit.cook_beta_actual)
 
@@ -73,7 +73,7 @@ def test_too_few_rows_or_no_residual_left():
     data = pd.DataFrame({"x": [1.0, 2, 3, 4], "y": [1.0, 2, 3, 9]})
     assert "fits exactly" in ic.fit("y ~ x", data).deletion().status[3]
     table = ic.fit("y ~ x", data[1:]).deletion()
-    assert table.status.str.contains("Too few rows").all()
+    assert table.status.str.contains("too few rows").all()
     assert table.cook_beta_actual.isna().all()
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import influence_core as ic
 from influence_core.design import units_for
 from influence_core.models.gaussian import deletion, interpolated
-from influence_core.models.gaussian.ledger import OFF_BOUNDARY, ON_BOUNDARY
+from influence_core.models.statuses import OFF_BOUNDARY, ON_BOUNDARY
 from tests.catalogue import packaged
 from tests.dense import Dense, brute_force
 from tests.simulated import multilevel
@@ -64,7 +64,7 @@ def test_awkward_data(formula, data, method, level):
 @pytest.mark.parametrize(("seed", "note"), [(4, ON_BOUNDARY), (3, OFF_BOUNDARY)])
 def test_deletions_that_move_on_to_or_off_the_boundary(seed, note, level):
     fit = ic.fit(SLOPES, multilevel(seed, groups=15, slope=0.08))
-    moved = np.flatnonzero(fit.deletion(level).status == note)
+    moved = np.flatnonzero(fit.deletion(level).status == note.text)
     assert fit.singular == (note == OFF_BOUNDARY)
     assert len(moved)
     assert_exact(fit, level, moved[:3])

@@ -103,7 +103,7 @@ def test_a_lost_level_is_named_and_the_rest_kept():
     found, lost = deletion(model), model.design.x_names.index("gd")
     assert "gd cannot be estimated" in found.status[row]
     assert np.isnan(found.beta[row, lost])
-    assert np.isnan(found.measures["d_external_actual"][row])
+    assert np.isfinite(found.measures["d_external_actual"][row])
     assert_allclose(np.delete(found.beta[row], lost), fit(FORMULA, data.drop(row)).estimates.beta)
     assert deletion(model, depth=Depth.QUICK).status[row] != OK
 

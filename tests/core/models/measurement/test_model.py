@@ -209,7 +209,7 @@ def test_a_lost_coefficient_is_named(case):
     data = case[0].assign(only=lambda d: d.g == 2)
     table = ic.fit("y ~ x + only + (1 | g)", data, reliability={"x": 0.9}).deletion("g")
     assert "onlyTRUE cannot be estimated" in table.status[2]
-    assert table.filter(like="cook_beta").iloc[2].isna().all()
+    assert np.isfinite(table.cook_beta_actual[2])
 
 
 @pytest.mark.parametrize(

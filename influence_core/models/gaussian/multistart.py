@@ -1,0 +1,55 @@
+"""Find the deletions that may have a higher peak elsewhere, and climb from where it may be."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints
+from influence_core.models.gaussian.ledger import Ledger
+from influence_core.models.gaussian.probes import Probes
+from influence_core.models.gaussian.refitted import cross_without, profile_at
+from influence_core.models.gaussian.removal import Removal
+from influence_core.models.variances import CONTENDER, SHALLOW
+
+# Of deviance. A unit that makes up more than this moves φ̂ far, and is searched for that reason.
+_ROW_REACH, _SET_REACH = 20.0, 40.0
+_STARTS = 3
+
+
+def further_starts(
+    ledger: Ledger, small: Ints, large: Ints, removal_at: Callable[[Floats], Removal]
+) -> dict[int, Floats]:
+    """By unit, the (starts, R) probes at which its own deviance rises much less than expected."""
+    optimum = ledger.optimum
+    reach = _ROW_REACH if ledger.single else _SET_REACH
+    probes = Probes.around(optimum.problem, optimum.phi, reach)
+    starts: dict[int, Floats] = {}
+    if not len(probes.points):
+        return starts
+    points = np.vstack([optimum.phi, probes.points])
+    for units, deviance in _deviances(ledger, points, small, large, removal_at):
+        rise = deviance[1:] - deviance[0]
+        shares = np.where(rise < CONTENDER, rise / probes.expected[:, None], np.inf)
+        for j in np.flatnonzero(shares.min(axis=0) < SHALLOW):
+            doubtful = np.flatnonzero(shares[:, j] < SHALLOW)
+            # The lowest share is often next to φ̂, so the furthest probe is tried as well.
+            lowest = doubtful[np.argsort(shares[doubtful, j])[: _STARTS - 1]]
+            furthest = doubtful[probes.expected[doubtful].argmax()]
+            starts[int(units[j])] = probes.points[np.unique(np.append(lowest, furthest))]
+    return starts
+
+
+def _deviances(
+    ledger: Ledger,
+    points: Floats,
+    small: Ints,
+    large: Ints,
+    removal_at: Callable[[Floats], Removal],
+) -> Iterator[tuple[Ints, Floats]]:
+    """Batches of units, and the (M, U) deviances without them."""
+    if len(small):
+        for units, removed in removal_at(points).chunks(small):
+            yield units, removed.logdet + ledger.freedom[units] * np.log(removed.rss)
+    for units in large[:, None]:
+        profile = profile_at(ledger, cross_without(ledger, units), points)
+        yield units, profile.deviance(ledger.freedom[units])[:, None]
