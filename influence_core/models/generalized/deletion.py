@@ -140,8 +140,8 @@ class _Router:
                 ledger.withhold_steps(which)
             else:
                 determined = basis.inverse @ self.optimum.problem.coordinates.x_map
-                ledger.remaining(unit, "type1", separate[unit], determined)
-                ledger.remaining(unit, "type2", self.starts[unit], determined)
+                ledger.remaining(int(unit), "type1", separate[unit], determined)
+                ledger.remaining(int(unit), "type2", self.starts[unit], determined)
             ledger.beta[unit, lost] = ledger.errors[unit, lost] = np.nan
             if ledger.depth is not Depth.EXACT or status == statuses.NO_STEPS:
                 ledger.note(which, status)

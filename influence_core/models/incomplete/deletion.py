@@ -34,7 +34,7 @@ def deletion(
             progress(0.9 + 0.1 * done / len(unsolved), "Refitting without the heaviest units")
             refit = refit_without(model, units.codes == unit)
             beta[unit], errors[unit], theta[unit] = refit.beta, refit.errors, refit.theta
-            noted.note([unit], *refit.statuses)
+            noted.note([int(unit)], *refit.statuses)
             refitted[unit] = refit.distance(model.estimates.beta, precision, cases.scaling)
             best.moves[unit] = np.linalg.solve(cases.scaling, refit.beta - model.estimates.beta)
 

@@ -81,7 +81,7 @@ def _refit_all(
         result.theta[unit] = refit.theta
         moves[unit] = problem.inverse @ (refit.beta - model.estimates.beta)
         refitted[unit] = refit.distance(model.estimates.beta, precision, problem.transform)
-        noted.note([unit], *(refit.statuses or [statuses.EFFECTS_NOT_COMPARED]))
+        noted.note([int(unit)], *(refit.statuses or [statuses.EFFECTS_NOT_COMPARED]))
     change = result.theta - model.estimates.theta
     result.measures.update(
         distances(found, moves, random, squared, cross, "actual"),
