@@ -1,9 +1,10 @@
 // Gestures on the Explore page. Simple ones change the address here; the rest go to the server.
 (() => {
   const SELECTION_KEYS = ["of", "select"];
-  const TABS_WITH_DETAILS = ["scatter", "local", "calibration"];
+  const TABS_WITH_DETAILS = ["approximations", "scatter", "local", "calibration"];
   const OWN_KEYS = ["analysis", "level", "scheme", "view", "show", "chosen", "parameters",
-    "displacement", "m0", "benchmark", "calibrate", "alpha", "replicates", "within"];
+    "displacement", "m0", "benchmark", "calibrate", "alpha", "replicates", "within",
+    "order", "colour", "versions", "enlarge"];
   let adding = false; // a modifier key was down when the gesture began
 
   const go = (changes, page) => dash_clientside.shell.go({ changes, page });
@@ -44,8 +45,17 @@
   addEventListener("keydown", begin, true);
 
   const actions = {
-    select: ({ level, label }) => select(level, label),
+    select({ level, label }) {
+      select(level, label);
+      // In one column the inspector lies below the plots, where a choice would go unseen.
+      const inspector = document.getElementById("explore-inspector");
+      if (inspector.getBoundingClientRect().top > innerHeight) inspector.scrollIntoView();
+    },
     clear,
+    enlarge({ plot }) {
+      const now = new URLSearchParams(location.search).getAll("enlarge");
+      go({ enlarge: now.includes(plot) ? now.filter((name) => name !== plot) : [...now, plot] });
+    },
     drill: () => send({ kind: "drill" }),
     surface: () => go({ within: [] }),
     calibrate: () => go({ calibrate: ["1"], view: ["calibration"] }),
@@ -56,7 +66,7 @@
     const button = target.closest?.(".explore [data-action]");
     if (!button) return;
     // The button is about to be redrawn, so keep the keyboard's place in the page.
-    button.closest("section")?.focus({ preventScroll: true });
+    if (!button.matches(".enlarger, .mention")) button.closest("section")?.focus({ preventScroll: true });
     actions[button.dataset.action](button.dataset);
   });
 
@@ -128,8 +138,8 @@
     },
 
     // Tabs without details need no request, once the details of the last tab are gone.
-    requestDetails(state, selection, zooms, last) {
-      if (state && TABS_WITH_DETAILS.includes(state.values.view)) return [state, selection, zooms];
+    requestDetails(state, selection, zooms, width, last) {
+      if (state && TABS_WITH_DETAILS.includes(state.values.view)) return [state, selection, zooms, width];
       return last ? null : dash_clientside.no_update;
     },
 

@@ -22,18 +22,25 @@ def plot(
     scheme: "str | LocalInfluence | None" = None,
     measures: Sequence[str] | None = None,
     calibration: "Calibration | None" = None,
+    order: str = "id",
+    colour: str | None = None,
+    versions: Sequence[str] | None = None,
 ) -> "Figure":
     """One of the Explore page's plots, as a Plotly figure.
 
-    kind: "index", "residuals" (against leverage, by row), "effects" (the level's predicted random
-        effects), "eigenvalues" or "influence_graph".
+    kind: "index", "approximations" (of one measure, against its actual value), "residuals"
+        (against leverage, by row), "effects" (the level's predicted random effects),
+        "eigenvalues" or "influence_graph".
     scheme: a perturbation scheme, or a result of `fit.local_influence`.
     measures: the index plots to draw, such as ["cook_beta", "covratio"]; by default the main ones.
-    calibration: a result of `fit.calibrate`, whose flags replace the rules of thumb.
+    calibration: a result of `fit.calibrate`, whose envelopes replace the rules of thumb.
+    order: of the units in index plots: "id", "value", "size", a measure or a column of the data.
+    colour: a column of the data, which gives the units their colour and shape.
+    versions: those to draw of "actual", "type1", "type2" and "onestep"; by default all.
     """
     from influence_ui.figures.notebook import draw
 
-    return draw(fit, level, kind, scheme, measures, calibration)
+    return draw(fit, level, kind, scheme, measures, calibration, order, colour, versions)
 
 
 def write_report(

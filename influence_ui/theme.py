@@ -8,6 +8,9 @@ MARK = "#8793a1"  # ordinary points
 FAINT = "#cdd4dc"  # background data and axes
 RULE = "#e6eaee"  # thin lines
 GROUND = "#f6f7f9"  # behind the cards, and in place of a plot that is on its way
+# Okabe and Ito's colours, which stay apart for colour-blind readers; the palest are darkened.
+TYPE_I, TYPE_II = "#d55e00", "#2b9fd9"
+CATEGORIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#c98a00", INK)
 
 FONT = '-apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
 

@@ -134,6 +134,7 @@ def _overview(app: Dash) -> None:
         Output("explore-warnings", "children"),
         Output("explore-summary", "children"),
         Output("explore-aside", "children"),
+        Output("explore-profile-enlarger", "children"),
         Output("explore-download-estimates", "disabled"),
         Output({"explore-choice": ALL, "listed": True}, "data"),
         Output("explore-overviewed", "data"),
@@ -151,6 +152,9 @@ def _overview(app: Dash) -> None:
             overview.warnings(scene),
             overview.summary(scene),
             overview.aside(scene),
+            overview.enlarger(
+                overview.PROFILE, "Its data", overview.PROFILE in scene.view.enlarged
+            ),
             scene.exact is None,
             [offered[key] for key in lists],
             state,
@@ -161,6 +165,7 @@ def _plots(app: Dash) -> None:
     @app.callback(
         Output("explore-index", "figure"),
         Output("explore-keys", "style"),
+        Output("explore-enlargers", "children"),
         STATE,
         *VIEWPORT,
     )
@@ -168,8 +173,10 @@ def _plots(app: Dash) -> None:
         scene, _ = _open(state)
         if scene.view.tab not in ("index", "local"):
             raise PreventUpdate
-        figure = interactive(scene.index_plot(width), "index", scene.frame, zooms)
-        return figure, {"--height": f"{figure['layout']['height']}px"}
+        plot = scene.index_plot(width)
+        figure = interactive(plot, "index", scene.frame, zooms)
+        height = {"--height": f"{figure['layout']['height']}px"}
+        return figure, height, overview.enlargers(scene, plot)
 
     @app.callback(Output("explore-rings", "data"), STATE, SELECTION, *VIEWPORT)
     def find_rings(state: Json, selection: str, zooms: Json | None, width: int | None) -> Any:
@@ -190,13 +197,20 @@ def _plots(app: Dash) -> None:
         Input({"explore-detail-job": ALL}, "n_clicks"),
         *SHOWN,
         State("explore-zoom", "data"),
+        State("explore-width", "data"),
         prevent_initial_call=True,
     )
     def show_details(
-        ticks: int, _: Any, __: Any, state: Json, selection: str, zooms: Json | None
+        ticks: int,
+        _: Any,
+        __: Any,
+        state: Json,
+        selection: str,
+        zooms: Json | None,
+        width: int | None,
     ) -> tuple[Any, int]:
         pressed = polling.pressed("explore-detail-job")
-        found = details(workspace(), *_open(state, selection), pressed, zooms)
+        found = details(workspace(), *_open(state, selection), pressed, zooms, width)
         return found.children, one_more(ticks, found.running)
 
     app.clientside_callback(
@@ -204,7 +218,7 @@ def _plots(app: Dash) -> None:
         Output("explore-detail-request", "data"),
         STATE,
         SELECTION,
-        VIEWPORT[0],
+        *VIEWPORT,
         State("explore-detail-request", "data"),
     )
 
@@ -214,6 +228,7 @@ def _inspector(app: Dash) -> None:
         Output("explore-inspector", "className"),
         Output("explore-heading", "children"),
         Output("explore-findings", "children"),
+        Output("explore-measures", "children"),
         Output("explore-inspector-poll", "max_intervals"),
         STATE,
         SELECTION,
@@ -224,17 +239,14 @@ def _inspector(app: Dash) -> None:
         pressed = polling.pressed("explore-inspector-job")
         scene, picked = _open(state, selection)
         if picked is None:
-            return "explore-inspector idle", inspector.suggestions(scene), None, 0
+            return "explore-inspector idle", inspector.suggestions(scene), None, None, 0
         request = inspector.request_for(scene, picked)
         refit = attend(workspace(), scene.analysis, request, pressed, 0.15) if request else None
-        heading, findings = (
-            inspector.heading(scene, picked),
-            inspector.findings(scene, picked, refit),
-        )
         return (
             "explore-inspector",
-            heading,
-            findings,
+            inspector.heading(scene, picked),
+            inspector.findings(scene, picked, refit),
+            inspector.measures(scene, picked, refit),
             one_more(ticks, bool(refit and refit.state == "running")),
         )
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
 from dash import dcc
 
 from influence_core.analyses import Workspace
@@ -32,7 +31,7 @@ def answer(
         return {"level": ROW, "within": within, "selection": None, "view": None}
     if kind == "step" and scene.review.rankings:
         ranking = scene.review.rankings[0]
-        order = scene.shown(ranking, None if gesture["ranked"] else np.arange(len(ranking.units)))
+        order = scene.shown(ranking, None if gesture["ranked"] else scene.along(ranking))
         return {
             "selection": stepped(ranking.units, order, picked, gesture["step"]),
             "replace": bool(picked),
@@ -44,7 +43,7 @@ def answer(
         plot = (
             scene.index_plot(gesture.get("width"))
             if name == "index"
-            else details(space, scene, picked).plots.get(name)
+            else details(space, scene, picked, width=gesture.get("width")).plots.get(name)
         )
         found = lassoed(plot, gesture) if plot else Selection()
         return {"selection": combined(current, found) if gesture["add"] else found}
@@ -61,7 +60,10 @@ def find(scene: Scene, text: str) -> dict[str, Any]:
 
 
 def download(scene: Scene, level: str | None, estimates: bool) -> dict[str, Any] | None:
-    """The table of the level on view, or the estimates without each unit, with every digit."""
+    """The table of the level on view, or the estimates without each unit, with every digit.
+
+    The units come in the order of the index plots.
+    """
     if estimates and scene.exact:
         units = scene.view.units
         frame = estimates_table(scene.model.estimates, units, scene.exact)
@@ -70,6 +72,8 @@ def download(scene: Scene, level: str | None, estimates: bool) -> dict[str, Any]
         units, frame = ranking.units, ranking.table
     else:
         return None
+    if ordered := scene.review.at(units.level):
+        frame = frame.iloc[scene.along(ordered)]
     kind = "estimates" if estimates else "influence" if scene.exact else "influence-so-far"
     stem = f"{PurePath(scene.analysis.upload.name).stem}-{units.level}-{kind}"
     return dcc.send_bytes(csv_bytes(frame), re.sub(r"[^\w-]+", "-", stem) + ".csv")

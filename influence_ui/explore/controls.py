@@ -8,11 +8,12 @@ from dash.development.base_component import Component
 
 from influence_core.design.units import ROW
 from influence_core.diagnostics.local import schemes
-from influence_core.measures import PANELS
+from influence_core.measures import MARK_LABELS, PANELS
 from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS
 from influence_ui.components import icon
 from influence_ui.explore.scene import Scene
-from influence_ui.explore.view import ALPHAS, CHOSEN, SIZES, TABS, panel_of_key
+from influence_ui.explore.view import ALPHAS, CHOSEN, NO_COLOUR, SIZES, TABS, panel_of_key
+from influence_ui.figures.arrangement import ID, SIZE, VALUE, VERSIONS, is_keyword
 
 _MAX_COLUMNS = 500
 _ON_DEMAND: dict[str, Any] = {"keepMounted": False}  # closed lists would slow the first drawing
@@ -28,17 +29,6 @@ def toolbar() -> Component:
                 "Perturbation scheme",
                 placeholder="None for this model",
                 w=210,
-                **_explained(),
-            ),
-            dmc.MultiSelect(
-                id=_id("show", listed=True),
-                label="More measures",
-                placeholder="Add a plot",
-                searchable=True,
-                maxDropdownHeight=420,
-                size="xs",
-                w=230,
-                className="one-line",
                 **_explained(),
             ),
             dmc.TextInput(
@@ -76,13 +66,27 @@ def options() -> list[Component]:
         threshold,
     ]
     calibration = [
-        _select("alpha", "Chance of a false flag, α", w=160),
+        _select("alpha", "Chance of a false alarm, α", w=160),
         _select("replicates", "Simulated data sets", w=140),
     ]
     chosen = dmc.MultiSelect(
         id=_id("chosen", listed=True), label="Chosen coefficients", size="xs", miw=220
     )
+    more = dmc.MultiSelect(
+        id=_id("show", listed=True),
+        placeholder="More measures",
+        searchable=True,
+        maxDropdownHeight=420,
+        size="xs",
+        w=170,
+        className="one-line",
+        **{"aria-label": "More measures"},
+        **_explained(),
+    )
+    lists = [_inline("order", "Order by"), _inline("colour", "Colour by")]
+    drawing = [*lists, html.Div(more, className="for-more"), _versions()]
     return [
+        html.Div(drawing, className="explore-options for-drawing"),
         html.Div(local, className="explore-options for-local"),
         html.Div(calibration, className="explore-options for-calibration"),
         html.Div(chosen, className="explore-options for-chosen"),
@@ -98,6 +102,8 @@ def choices(scene: Scene) -> dict[str, list[Any]]:
         "level": _levels(scene),
         "scheme": _schemes(scene),
         "show": _measures(scene),
+        "order": _orders(scene),
+        "colour": [{"value": NO_COLOUR, "label": "nothing"}, *_columns(scene, "colour")],
         "chosen": list(model.estimates.beta_names),
         "parameters": [*_items(PARAMETERS), chosen],
         "displacement": _items(offered),
@@ -117,6 +123,56 @@ def _select(key: str, label: str, **props: Any) -> Component:
     return dmc.Select(
         id=_id(key, listed=True), label=label, allowDeselect=False, size="xs", **props
     )
+
+
+def _inline(key: str, label: str) -> Component:
+    """A list of columns with its label at its left, which saves a line above the plots."""
+    dropdown = _ON_DEMAND | {"width": 260, "position": "bottom-start"}
+    return _select(
+        key, label, searchable=True, className=f"inline for-{key}", comboboxProps=dropdown
+    )
+
+
+def _versions() -> Component:
+    boxes = [
+        dmc.Checkbox(
+            value=key, label=MARK_LABELS[key], size="xs", radius=3, className=f"version-{key}"
+        )
+        for key in VERSIONS
+    ]
+    return dmc.CheckboxGroup(
+        html.Div(boxes, className="row"), id=_id("versions"), className="for-versions"
+    )
+
+
+def _orders(scene: Scene) -> list[dict[str, Any]]:
+    order = scene.view.arrangement.order
+    panels = {
+        key: verdict.panel.label
+        for ranking in scene.review.rankings
+        for key, verdict in ranking.verdicts.items()
+        if key in PANELS and (verdict.main or key in scene.view.show)
+    }
+    panels |= {order: PANELS[order].label} if order in PANELS else {}
+    measures = [{"value": key, "label": label} for key, label in panels.items()]
+    groups = {"A measure": measures, "A column": _columns(scene, "order")}
+    return [
+        *({"value": key, "label": key} for key in (ID, VALUE, SIZE)),
+        *({"group": group, "items": items} for group, items in groups.items() if items),
+    ]
+
+
+def _columns(scene: Scene, key: str) -> list[dict[str, str]]:
+    """The data's columns, and whichever of them the address names under `key`."""
+
+    def reserved(name: str) -> bool:
+        return is_keyword(name) if key == "order" else name == NO_COLOUR
+
+    names = [str(name) for name in scene.model.design.data.columns[:_MAX_COLUMNS]]
+    items = {f"`{name}`" if reserved(name) else name: name for name in names}
+    if not reserved(current := scene.view.values[key]):
+        items.setdefault(current, current)
+    return [{"value": value, "label": label} for value, label in items.items()]
 
 
 def _explained() -> dict[str, Any]:

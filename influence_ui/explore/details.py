@@ -1,5 +1,6 @@
-"""What the other tabs hold: scatter plots, more on local influence, and calibrated cutoffs."""
+"""What the other tabs hold: scatter plots, more on local influence, and the thorough check."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -9,24 +10,34 @@ from dash.development.base_component import Component
 
 from influence_core.analyses import Status, Workspace, tasks
 from influence_core.design.units import ROW
+from influence_core.design.wording import noun, plural, singular
 from influence_core.diagnostics.local import schemes
 from influence_core.diagnostics.review import Ranking, review
 from influence_core.measures.local import BENCHMARKS
 from influence_ui.components import empty_state, graph
 from influence_ui.explore import work
-from influence_ui.explore.overview import action
-from influence_ui.explore.scene import Scene
+from influence_ui.explore.overview import action, enlarger
+from influence_ui.explore.scene import Scene, room
 from influence_ui.explore.selection import Picked
 from influence_ui.figures.curvature import graph_figure, spectrum_figure
 from influence_ui.figures.interaction import TOOLS, Zooms, interactive
 from influence_ui.figures.plot import Plot
-from influence_ui.figures.scatter import effects_plot, envelope_plot, residual_plot
-from influence_ui.figures.style import config
+from influence_ui.figures.scatter import (
+    SIZE,
+    Size,
+    approximation_plot,
+    compared,
+    effects_plot,
+    envelope_plot,
+    residual_plot,
+)
+from influence_ui.figures.style import Figure, config
 from influence_ui.formatting import number, percent
 from influence_ui.polling import Request, attend, waiting
 
 _JOB = "explore-detail-job"
 _MAX_PAIRS = 3
+_ENLARGED = 540  # pixels
 
 
 @dataclass
@@ -38,6 +49,7 @@ class Details:
     picked: Picked | None
     pressed: str | None
     zooms: Zooms | None
+    width: int | None
     children: list[Component] = field(default_factory=list)
     plots: dict[str, Plot] = field(default_factory=dict)
     running: bool = False
@@ -47,15 +59,32 @@ class Details:
         self.running = status.state == "running"
         return status
 
-    def add(self, title: str, words: Any, body: Any) -> None:
-        parts = [html.H2(title), html.P(words, className="help"), body]
-        self.children.append(html.Div(parts, className="exhibit"))
+    def size(self, name: str) -> Size:
+        """As assets/explore.css lays the plots out: two abreast where there is room."""
+        whole = room(self.width) - 16
+        if name in self.scene.view.enlarged:
+            return whole, _ENLARGED
+        return (whole - 20) // 2 if whole >= 680 else whole, SIZE[1]
 
-    def add_plot(self, title: str, words: str, plot: Plot) -> None:
-        self.plots[title] = plot
-        rows = self.picked.rows if self.picked else None
-        figure = interactive(plot, title, self.scene.frame, self.zooms, rows)
-        self.add(title, words, graph(figure, title, config=config(title, modeBarButtons=TOOLS)))
+    def add(self, title: str, words: Any, body: Any, button: Component | None = None) -> None:
+        heading = html.Div([html.H2(title), button], className="row")
+        whole = " whole" if button and title in self.scene.view.enlarged else ""
+        parts = [heading, html.P(words, className="help"), body]
+        self.children.append(html.Div(parts, className=f"exhibit{whole}"))
+
+    def add_figure(self, title: str, words: Any, figure: Figure, **props: Any) -> None:
+        enlarged = title in self.scene.view.enlarged
+        if enlarged:
+            props["style"] = {"height": max(figure["layout"]["height"], _ENLARGED)}
+        self.add(title, words, graph(figure, title, **props), enlarger(title, title, enlarged))
+
+    def add_plot(self, title: str, words: str, build: Callable[..., Plot | None]) -> None:
+        size = self.size(title)
+        if plot := self.scene.keep((title, size), partial(build, size=size)):
+            self.plots[title] = plot
+            rows = self.picked.rows if self.picked else None
+            figure = interactive(plot, title, self.scene.frame, self.zooms, rows)
+            self.add_figure(title, words, figure, config=config(title, modeBarButtons=TOOLS))
 
 
 def details(
@@ -64,11 +93,34 @@ def details(
     picked: Picked | None,
     pressed: str | None = None,
     zooms: Zooms | None = None,
+    width: int | None = None,
 ) -> Details:
-    found = Details(space, scene, picked, pressed, zooms)
-    if fill := {"scatter": _scatter, "local": _local, "calibration": _cutoffs}.get(scene.view.tab):
+    found = Details(space, scene, picked, pressed, zooms, width)
+    fills = {
+        "approximations": _approximations,
+        "scatter": _scatter,
+        "local": _local,
+        "calibration": _cutoffs,
+    }
+    if fill := fills.get(scene.view.tab):
         fill(found)
     return found
+
+
+def _approximations(found: Details) -> None:
+    scene, ranking = found.scene, found.scene.review.deletion
+    words = "On the diagonal an approximation is exact. Below it, it understates the influence."
+    if ranking is not None:
+        for verdict in compared(ranking):
+            build = partial(approximation_plot, ranking, verdict, scene.view.arrangement.versions)
+            found.add_plot(verdict.panel.label, words, build)
+    if not found.children:
+        text = (
+            "No measure of this model has both an actual value and an approximation."
+            if scene.exact
+            else "The actual values come from the exact deletion, which has not finished."
+        )
+        found.children.append(empty_state("Nothing to compare", text))
 
 
 def _scatter(found: Details) -> None:
@@ -82,17 +134,25 @@ def _scatter(found: Details) -> None:
             rows = scene.keep("rows", lambda: _quick_ranking(scene, status))
         else:
             found.add(title, words, waiting(status, _JOB))
-    if rows is not None and (plot := scene.keep(title, partial(residual_plot, rows))):
-        found.add_plot(title, words, plot)
+    arrangement = scene.view.arrangement
+    if rows is not None:
+        found.add_plot(title, words, partial(residual_plot, rows, arrangement))
     for level, effects in scene.keep("effects", scene.model.random_effects).items():
         seconds: list[str | None] = list(effects.columns[1 : 1 + _MAX_PAIRS]) or [None]
         for second in seconds:
-            title = f"Random effects of {level}" + (f": {second}" if len(seconds) > 1 else "")
-            build = partial(
-                effects_plot, scene.units(level), effects, scene.review.at(level), second
+            title = f"Random effects of {plural(level)}" + (
+                f": {second}" if len(seconds) > 1 else ""
             )
-            words = "How far each group lies from the average, which is at 0."
-            found.add_plot(title, words, scene.keep(title, build))
+            build = partial(
+                effects_plot,
+                scene.units(level),
+                effects,
+                scene.review.at(level),
+                second,
+                arrangement,
+            )
+            words = f"How far each {noun(level)} lies from the average, which is at 0."
+            found.add_plot(title, words, build)
     if not found.children:
         text = "This model has neither random effects nor standardized residuals."
         found.children.append(empty_state("No scatter plots", text))
@@ -117,47 +177,44 @@ def _local(found: Details) -> None:
         f", is {number(local.c_max)}: {percent(local.b_max)} of the total. "
         f"The bench-marks of M(0) are {' and '.join(marks)}.",
     ]
-    found.add(
-        "Eigenvalues", curvature, graph(spectrum_figure(local, view.threshold), "Eigenvalues")
-    )
+    found.add_figure("Eigenvalues", curvature, spectrum_figure(local, view.threshold))
 
     own = picked is not None and picked.single is not None and picked.units.level == local.level
     unit = picked.labels[0] if picked and own else None
     status = found.ask(Request(tasks.influence_graph, {**view.local, "unit": unit}))
     along = f"of {picked.name} alone" if picked and own else "in the most influential direction"
     words = (
-        f"The displacement as a perturbation {along} grows. Select one {local.level} for its own."
+        f"The displacement as a perturbation {along} grows. "
+        f"Select one {singular(local.level)} for its own."
     )
-    body = (
-        graph(graph_figure(status.value), "Influence graph")
-        if status.done
-        else waiting(status, _JOB)
-    )
-    found.add("Influence graph", words, body)
+    if status.done:
+        found.add_figure("Influence graph", words, graph_figure(status.value))
+    else:
+        found.add("Influence graph", words, waiting(status, _JOB))
 
 
 def _cutoffs(found: Details) -> None:
     scene = found.scene
     if not scene.view.calibrate:
         text = (
-            "The dashed lines are rules of thumb. Calibration simulates clean data sets from this "
-            "fit, and flags only the units that go beyond what those produce. It runs in the "
-            "background."
+            "The summary already tells which units are unusual. The thorough check refits the "
+            "model to many clean data sets simulated from this fit, and shows for each measure "
+            "which units go beyond what those produce. It is slower, and runs in the background."
         )
-        start = action("Calibrate the cutoffs", "calibrate", "button primary")
-        found.children.append(empty_state("Is it more than chance?", text, start))
+        start = action("Run the thorough check", "calibrate", "button primary")
+        found.children.append(empty_state("The thorough check", text, start))
         return
-    undo = action("Go back to the rules of thumb", "uncalibrate", "quiet")
+    undo = action("Put the thorough check away", "uncalibrate", "quiet")
     if scene.calibration is None:
         text = (
             "The envelopes appear here when the simulation is done. Meanwhile, carry on exploring."
         )
-        found.children.append(empty_state("Not calibrated yet", text, undo))
+        found.children.append(empty_state("No envelopes yet", text, undo))
         return
     words = (
-        f"{scene.calibration.description} Clean data stay in the shaded band. Units are flagged "
-        "from the largest down to the first one inside it. Both sides use values that need no "
-        "refit, so these differ a little from the actual ones. "
+        f"{scene.calibration.description} Clean data stay in the shaded band. Units are marked "
+        "from the largest down to the first one inside it, here and in that measure's index plot. "
+        "Both sides use values that need no refit, so these differ a little from the actual ones. "
     )
     found.children.append(html.P([words, undo], className="help whole"))
     for ranking in scene.review.rankings:
@@ -165,5 +222,5 @@ def _cutoffs(found: Details) -> None:
             if verdict.envelope is not None and (
                 verdict.main or verdict.panel.key in scene.view.show
             ):
-                plot = scene.keep(verdict.panel.key, partial(envelope_plot, ranking.units, verdict))
-                found.add_plot(verdict.panel.label, "", plot)
+                build = partial(envelope_plot, ranking.units, verdict)
+                found.add_plot(verdict.panel.label, "", build)

@@ -10,8 +10,11 @@ from dash.development.base_component import Component
 from influence_core.analyses import Status
 from influence_core.design import covariate_values, covariates
 from influence_core.design.units import ROW
-from influence_core.design.wording import plural, unit_name
+from influence_core.design.wording import capitalised, plural, unit_name
+from influence_core.diagnostics.explanation import Explainer
 from influence_core.diagnostics.flags import PanelFlags, judge
+from influence_core.diagnostics.review import Ranking
+from influence_core.diagnostics.summary import in_what
 from influence_core.diagnostics.units_table import units_table
 from influence_core.models.results import OK, Deletion, Estimates
 from influence_ui.components import exhibit, failed, folded, icon, notice, progress, table
@@ -19,35 +22,38 @@ from influence_ui.explore import work
 from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.selection import Picked
+from influence_ui.explore.table import tally
 from influence_ui.figures.profile import Profile
 from influence_ui.formatting import MISSING, as_read, cell, count, number, percent
 from influence_ui.polling import Request
 
 CANCEL, RETRY = {"explore-inspector-job": "cancel"}, {"explore-inspector-job": "retry"}
 PREDICTION = "(prediction)"  # the choice of x axis that is not a column
-_LISTED, _MAX_ROWS, _MAX_COLUMNS, _MAX_DRILLED = 6, 200, 30, 20
+_LISTED, _MAX_ROWS, _MAX_COLUMNS, _MAX_DRILLED = 8, 200, 30, 20
 
 
 def suggestions(scene: Scene) -> list[Component]:
     """With nothing selected: the units to start from, and how to select others."""
-    items, flagged = [], False
+    items, marked = [], False
     for ranking in scene.review.rankings:
-        order = scene.shown(ranking)[: _LISTED // len(scene.review.rankings)]
-        flagged |= bool(ranking.flagged[order].any())
-        for unit in order[ranking.flagged[order]] if ranking.flagged[order].any() else order[:3]:
+        order = scene.shown(ranking)
+        first = np.concatenate([ranking.named[np.isin(ranking.named, order)], order[:_LISTED]])
+        order = pd.unique(first.astype(np.intp))
+        own = order[ranking.marked[order] | np.isin(order, ranking.named)][:_LISTED]
+        marked |= bool(ranking.marked[own].any())
+        for unit in [*own, *order[~np.isin(order, own)][: max(3 - len(own), 0)]]:
             level, label = ranking.units.level, str(ranking.units.labels[unit])
-            why = ranking.table["flagged"].iloc[unit] or "Among the most influential; not flagged"
             words = [
-                html.Strong(_capital(unit_name(level, label))),
-                html.Span(why, className="help"),
+                html.Strong(capitalised(unit_name(level, label))),
+                html.Span(_verdict(scene, ranking, unit), className="help"),
             ]
             where = {"data-level": level, "data-label": label}
             items.append(html.Li(action(words, "select", "suggestion", **where)))
     how = (
-        "Click a point or a table row to inspect it. Drag a lasso or shift-click for several. "
-        "A flag means “look at this”, not “delete this”."
+        "Click a point, a name or a table row to inspect it. Drag a lasso or shift-click for "
+        "several. A mark means “look at this”, not “delete this”."
     )
-    title = "Worth a look" if flagged else "Inspector"
+    title = "Worth a look" if marked else "Inspector"
     return [html.H2(title), html.P(how, className="help"), html.Ul(items, className="suggestions")]
 
 
@@ -60,12 +66,12 @@ def heading(scene: Scene, picked: Picked) -> list[Component | None]:
     if level != ROW and len(picked.labels) <= _MAX_DRILLED:
         actions.insert(0, action("Drill down to rows", "drill", "button small"))
     close = action(icon("close"), "clear", "quiet", **{"aria-label": "Clear the selection"})
-    name = html.H2(_capital(picked.name), id="explore-selected")
+    name = html.H2(capitalised(picked.name), id="explore-selected")
+    facts = [fact for fact in (*facts, _standing(scene, picked)) if fact]
     return [
         html.Div([name, html.Div([*actions, close], className="row")], className="card-heading"),
-        html.P(
-            [" · ".join(facts), " · " if facts else "", _standing(scene, picked)], className="help"
-        ),
+        _why(scene, picked),
+        html.P(capitalised(" · ".join(facts)), className="help") if facts else None,
     ]
 
 
@@ -77,7 +83,7 @@ def request_for(scene: Scene, picked: Picked) -> Request | None:
 
 
 def findings(scene: Scene, picked: Picked, refit: Status | None) -> list[Component | None]:
-    """Estimates with and without the selection, then its measures and the family's own tables."""
+    """Estimates with and without the selection."""
     deletion, unit = (refit.value, 0) if refit else (scene.exact, picked.single)
     together = "" if picked.single is not None else ", left out together"
     parts: list[Component | None] = [html.H3(f"Estimates with and without{together}")]
@@ -89,7 +95,12 @@ def findings(scene: Scene, picked: Picked, refit: Status | None) -> list[Compone
         if deletion.status[unit] != OK:
             parts.append(notice(str(deletion.status[unit]), "warning"))
         parts.append(_estimates(scene.model.estimates, deletion, unit))
-    parts += _measures(scene, picked, refit.value if refit else None)
+    return parts
+
+
+def measures(scene: Scene, picked: Picked, refit: Status | None) -> list[Component | None]:
+    """The selection's measures, then the family's own tables."""
+    parts = _measures(scene, picked, refit.value if refit else None)
     return parts + [exhibit(shown) for shown in scene.model.unit_exhibits(picked.rows)]
 
 
@@ -150,8 +161,15 @@ def row_grid(
     return title, definitions, records
 
 
-def _capital(name: str) -> str:
-    return name[:1].upper() + name[1:]
+def _why(scene: Scene, picked: Picked) -> Component | None:
+    if (unit := picked.single) is None:
+        return None
+    units, ranking = picked.units, scene.review.at(picked.units.level)
+    explainer = scene.keep(("explainer", units.level), lambda: Explainer(scene.model, units))
+    matters = bool(ranking and scene.exact and ranking.matters[unit])
+    reason = ranking.unusual_in.get(unit) if ranking else None
+    words = explainer.sentence(unit, matters=matters, unusual=in_what(reason) if reason else "")
+    return html.P(words, id="explore-why")
 
 
 def _parents(scene: Scene, picked: Picked) -> list[str]:
@@ -166,13 +184,31 @@ def _parents(scene: Scene, picked: Picked) -> list[str]:
 def _standing(scene: Scene, picked: Picked) -> str:
     ranking = scene.review.at(picked.units.level)
     if ranking is None:
-        return f"Switch the level to rank all {plural(picked.units.level)}"
-    if picked.single is None:
-        return f"{int(ranking.flagged[picked.positions].sum()):,} of them flagged"
-    reasons = ranking.table["flagged"].iloc[picked.single]
-    if reasons:
-        return f"Stands out on: {reasons}"
-    return "Not flagged" if ranking is scene.review.deletion else "Not flagged on local influence"
+        return f"switch the level to rank all {plural(picked.units.level)}"
+    if picked.single is not None:
+        return _move(scene, ranking, picked.single)
+    if ranking is not scene.review.deletion:
+        return ""
+    return tally(ranking, picked.positions)
+
+
+def _verdict(scene: Scene, ranking: Ranking, unit: int) -> str:
+    """Why a unit is suggested."""
+    found = ["Matters" if scene.exact else "May matter"] if ranking.matters[unit] else []
+    if unit in ranking.unusual_in:
+        found.append(f"Unusual in {in_what(ranking.unusual_in[unit])}")
+    found = found or ["Named in the summary" if unit in ranking.named else "Not marked"]
+    return " · ".join(filter(None, [*found, _move(scene, ranking, unit)]))
+
+
+def _move(scene: Scene, ranking: Ranking, unit: int) -> str:
+    if scene.exact is None or "cook_beta" not in ranking.verdicts:
+        return ""
+    distance = ranking.verdicts["cook_beta"].values[unit]
+    if np.isposinf(distance):
+        return "without it, an estimate is infinite"
+    moved = f"without it, the fixed effects move {np.sqrt(abs(distance)):.2f} SE"
+    return moved if distance >= 0 else ""
 
 
 def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
@@ -201,15 +237,15 @@ def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
 
 def _measures(scene: Scene, picked: Picked, refit: Deletion | None) -> list[Component | None]:
     ranking, unit = scene.review.at(picked.units.level), picked.single
-    main: list[tuple[str, float, str, str]] = []
-    others: list[tuple[str, float, str, str]] = []
+    main: list[tuple[str, float, str]] = []
+    others: list[tuple[str, float, str]] = []
     ranked = ranking.verdicts if ranking and unit is not None else {}
     if refit is not None:
         # These have no peers at hand, so they get a value but no rank.
         alone = units_table(scene.model, picked.units.merged(picked.positions), refit, exact=True)
         for key, verdict in judge(alone, scene.model.main_panels()).items():
             if verdict.main and (key not in ranked or scene.exact is None):
-                main.append((verdict.panel.label, verdict.values[0], MISSING, ""))
+                main.append((verdict.panel.label, verdict.values[0], MISSING))
     listed = {line[0] for line in main}
     for verdict in ranked.values():
         if unit is not None and verdict.panel.label not in listed:
@@ -222,13 +258,14 @@ def _measures(scene: Scene, picked: Picked, refit: Deletion | None) -> list[Comp
     return [html.H3("Measures"), _measure_table(main, "Measures"), more]
 
 
-def _measure_line(verdict: PanelFlags, unit: int) -> tuple[str, float, str, str]:
+def _measure_line(verdict: PanelFlags, unit: int) -> tuple[str, float, str]:
     sizes = verdict.sizes
-    known = np.isfinite(sizes[unit])
-    rank = f"{int((sizes > sizes[unit]).sum()) + 1:,} of {len(sizes):,}" if known else MISSING
-    return verdict.panel.label, verdict.values[unit], rank, "●" if verdict.flagged[unit] else ""
+    known = not np.isnan(sizes[unit])
+    above = (sizes > sizes[unit]) & ~np.isclose(sizes, sizes[unit], rtol=1e-9, atol=0)
+    rank = f"{int(above.sum()) + 1:,} of {len(sizes):,}" if known else MISSING
+    return verdict.panel.label, verdict.values[unit], rank
 
 
-def _measure_table(lines: list[tuple[str, float, str, str]], label: str) -> Component:
-    frame = pd.DataFrame(lines, columns=["Measure", "Value", "Rank", "Flag"])
-    return table(frame, label, formats={"Value": number, "Rank": str, "Flag": str})
+def _measure_table(lines: list[tuple[str, float, str]], label: str) -> Component:
+    frame = pd.DataFrame(lines, columns=["Measure", "Value", "Rank"])
+    return table(frame, label, formats={"Value": number, "Rank": str})

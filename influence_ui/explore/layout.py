@@ -73,11 +73,12 @@ def _overview() -> Component:
 def _plots() -> Component:
     tools = config("influence", modeBarButtons=TOOLS)
     index = graph(None, "Index plots", id="explore-index", config=tools, style={"height": "100%"})
-    keyed = html.Div(index, id="explore-keys", tabIndex=0, role="group", **{"aria-label": _KEYS})
+    parts = [index, html.Div(id="explore-enlargers")]
+    keyed = html.Div(parts, id="explore-keys", tabIndex=0, role="group", **{"aria-label": _KEYS})
     return html.Section(
         [*controls.options(), keyed, html.Div(id="explore-details")],
         className="explore-plots",
-        tabIndex=0,
+        tabIndex=-1,
         **{"aria-label": "Plots"},
     )
 
@@ -103,10 +104,12 @@ def _inspector() -> Component:
         eventListeners=_PICKING,
         style={"height": 200},
     )
+    larger = html.Div(id="explore-profile-enlarger")
     content = [
-        html.Div([html.H3("Data and fitted line, against"), axis], className="row"),
-        plot,
         html.Div(id="explore-findings", className="stack"),
+        html.Div([html.H3("Its data, against"), axis, larger], className="row explore-against"),
+        plot,
+        html.Div(id="explore-measures", className="stack"),
         html.H3("Rows", id="explore-rows-title"),
         rows,
     ]
@@ -135,6 +138,7 @@ def _table() -> Component:
             "headerHeight": 50,
             "rowHeight": 26,
             "animateRows": False,
+            "suppressContentVisibilityAuto": True,  # or it would print blank until scrolled to
             "tooltipShowDelay": 400,
         },
         defaultColDef=COLUMN_DEFAULTS,

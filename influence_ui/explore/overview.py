@@ -1,12 +1,13 @@
 """The words above the plots: the model, its warnings, the summary, and how the work is going."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dash import dcc, html
 from dash.development.base_component import Component
 
 from influence_core.analyses import Status
+from influence_core.diagnostics.sentences import Mention
 from influence_ui.address import Address
 from influence_ui.components import (
     empty_state,
@@ -19,16 +20,20 @@ from influence_ui.components import (
 )
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.view import CHOSEN
+from influence_ui.figures.plot import Plot
 from influence_ui.model.facts import sample_size
 from influence_ui.model.remedies import offer
 
 CANCEL, RETRY = {"explore-job": "cancel"}, {"explore-job": "retry"}
 
+PROFILE = "profile"  # the inspector's plot, among those that are enlarged
+
 _WORK = {
     "quick": "Leverage and one-step distances",
     "local": "Local influence",
     "exact": "Exact deletion",
-    "calibration": "Calibration",
+    "verdict": "The check for unusual units",
+    "calibration": "The thorough check",
 }
 
 
@@ -37,13 +42,20 @@ def classes(scene: Scene) -> str:
     view = scene.view
     chosen = "cook_chosen" in view.show or view.parameters == CHOSEN
     flags = {"choosing": chosen, "no-local": view.scheme is None}
+    flags["tall-profile"] = PROFILE in view.enlarged
+    for ranking in scene.review.rankings:
+        for verdict in ranking.verdicts.values():
+            if verdict.main or verdict.panel.key in view.show:
+                marks = verdict.panel.columns.items()
+                flags |= {f"has-{mark}": True for name, mark in marks if name in ranking.measures}
+    flags["coloured"] = view.arrangement.colour is not None
     return " ".join(["explore", f"tab-{view.tab}", *(name for name, on in flags.items() if on)])
 
 
 def title(scene: Scene) -> list[Component]:
     formula, model = scene.analysis.formula, scene.model
     facts = f"{scene.analysis.upload.name} · {sample_size(model.design)} · {model.description}"
-    return [html.H1(formula, title=formula), html.P(facts, title=facts, className="help")]
+    return [html.H1(formula, title=formula), html.P(facts, className="help")]
 
 
 def warnings(scene: Scene) -> list[Component]:
@@ -55,24 +67,54 @@ def summary(scene: Scene) -> list[Component | None]:
     review = scene.review
     if not review.rankings:
         return [html.P("The summary appears with the first results.", className="help")]
-    early = html.Strong("So far, from approximations: ") if scene.exact is None else None
-    notes = [html.P([icon("info"), f" {note}"], className="help") for note in review.notes]
-    return [html.P([early, " ".join(review.summary)], className="explore-sentences"), *notes]
+    early = html.Strong("So far: ") if scene.exact is None else None
+    lead, *others = (_linked(sentence) for sentence in review.sentences or ((),))
+    rest = [part for sentence in others for part in (" ", *sentence)]
+    remarks = [
+        html.P([icon("warning"), " ", *_linked(sentence)], className="explore-remark")
+        for sentence in review.remarks
+    ]
+    notes = [html.P([icon("info"), f" {note}"], className="help") for note in review.other_notes]
+    words = [early, html.Span(lead, className="explore-answer"), *rest]
+    return [html.P(words, className="explore-sentences"), *remarks, *notes]
+
+
+def _linked(sentence: Sequence[str | Mention]) -> list[Any]:
+    return [part if isinstance(part, str) else _mention(part) for part in sentence]
+
+
+def _mention(unit: Mention) -> Component:
+    where = {"data-level": unit.level, "data-label": str(unit.label)}
+    return action(unit.text, "select", "mention", **where)
 
 
 def aside(scene: Scene) -> Component | None:
-    """Beside the tabs: the way out of a drill-down, or else the way to calibrated cutoffs."""
+    """Beside the tabs: the way out of a drill-down, or else the way to the thorough check."""
     if scene.within:
         words = [f"Only the rows of {scene.within.name} ", icon("close")]
         return action(words, "surface", "chip", title="Show all rows again")
     if scene.view.calibrate or scene.view.tab == "calibration":
         return None
-    return action("Calibrate the cutoffs", "calibrate", "quiet")
+    return action("Run the thorough check", "calibrate", "quiet")
 
 
-def action(words: Any, name: str, style: str = "button", **props: Any) -> Component:
+def action(words: Any, name: str, look: str = "button", **props: Any) -> Component:
     """A button that assets/explore.js answers."""
-    return html.Button(words, className=style, **{"data-action": name}, **props)
+    return html.Button(words, className=look, **{"data-action": name}, **props)
+
+
+def enlarger(name: str, label: str, enlarged: bool, **props: Any) -> Component:
+    words = f"{'Shrink' if enlarged else 'Enlarge'} the plot: {label}"
+    more = {"data-plot": name, "aria-label": words, "title": words}
+    return action(icon("shrink" if enlarged else "enlarge"), "enlarge", "enlarger", **more, **props)
+
+
+def enlargers(scene: Scene, plot: Plot) -> list[Component]:
+    """A button beside the heading of each index plot."""
+    return [
+        enlarger(panel.key, panel.label, panel.key in scene.view.enlarged, style={"top": top - 5})
+        for panel, top in plot.headings
+    ]
 
 
 def job_states(jobs: Mapping[str, Status]) -> list[Component]:
@@ -85,8 +127,10 @@ def job_states(jobs: Mapping[str, Status]) -> list[Component]:
         shown.append(failed(f"{_WORK[name]}: {text}", RETRY))
     elif any(job.state == "cancelled" for job in jobs.values()):
         shown.append(failed("Cancelled. What was finished is shown.", RETRY, cancelled=True))
-    if running:
-        name, job = running[0]
+    if [name for name, _ in running] == ["verdict"]:
+        shown.append(html.P("Checking for unusual units…", className="help", role="status"))
+    elif running:
+        name, job = next(item for item in running if item[0] != "verdict")
         words = f"{_WORK[name]}: {job.message}" if job.message else _WORK[name]
         shown.append(progress(job.share, words, CANCEL))
     return shown

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 from influence_core.analyses import Analysis, Status, Workspace
 from influence_core.analyses.cache import MISSING, Memory
 from influence_core.arrays import Ints, Mask
@@ -83,21 +85,34 @@ class Scene:
     def frame(self) -> str:
         """Names the x axes of the index plots; a zoom lasts as long as they do."""
         levels = [ranking.units.level for ranking in self.review.rankings]
-        return repr((levels, self.view.within, self.view.tab))
+        return repr((levels, self.view.within, self.view.tab, self.view.arrangement.order))
 
     def shown(self, ranking: Ranking, order: Ints | None = None) -> Ints:
         """The positions in `order`, by default that of influence, less those a drill-down hides."""
         order = ranking.order if order is None else order
         return order[touched(ranking.units, self.within.rows)[order]] if self.within else order
 
+    def along(self, ranking: Ranking) -> Ints:
+        """Positions of all the units, as the index plots have them from left to right."""
+        key, arrangement = ("along", ranking.units.level), self.view.arrangement
+        order = self.keep(key, lambda: arrangement.ordered(ranking)[0])
+        return np.arange(len(ranking.units)) if order is None else order
+
     def index_plot(self, width: int | None = None) -> Plot:
         """`width` is the room that the browser has for it, in pixels."""
-        fitting = min(max(int(width or WIDTH), 280), 2400)
+        fitting = room(width)
 
         def build() -> Plot:
             within: Mask | None = self.within.rows if self.within else None
-            panels, captions = self._panels(), self._captions()
-            return index_plot(self.review, panels, within=within, width=fitting, captions=captions)
+            return index_plot(
+                self.review,
+                self._panels(),
+                within=within,
+                width=fitting,
+                captions=self._captions(),
+                arrangement=self.view.arrangement,
+                enlarged=self.view.enlarged,
+            )
 
         if self._kept.get("index", (None,))[0] != fitting:
             self._kept["index"] = (fitting, build())
@@ -134,6 +149,10 @@ class Scene:
             parts.append(DISPLACEMENTS[view.displacement].label)
         captions |= dict.fromkeys(_LOCAL_KEYS, " · ".join(parts))
         return captions | {"aggregate": f"m₀ = {view.threshold:g}"}
+
+
+def room(width: int | None) -> int:
+    return min(max(int(width or WIDTH), 280), 2400)
 
 
 def advance(
@@ -181,6 +200,7 @@ def _review(
             exact=exact is not None,
             local=local and local.with_aggregate(view.threshold),
             calibration=_value(jobs, "calibration"),
+            verdict=_value(jobs, "verdict"),
             chosen=chosen,
             benchmark=view.benchmark,
         )
@@ -188,7 +208,7 @@ def _review(
         if not chosen:
             raise
         without = _review(model, view, jobs, ())
-        return replace(without, notes=(str(error), *without.notes))
+        return replace(without, other_notes=(str(error), *without.other_notes))
 
 
 def _value(jobs: Mapping[str, Status], name: str) -> Any:

@@ -12,7 +12,7 @@ from influence_core.arrays import Ints, Mask
 from influence_core.design import find_units
 from influence_core.design.units import ROW, Units
 from influence_core.design.values import listing
-from influence_core.design.wording import plural, unit_name
+from influence_core.design.wording import counted, unit_names
 from influence_core.errors import DataError
 from influence_ui.address import Selection
 from influence_ui.figures.plot import Plot
@@ -42,11 +42,7 @@ class Picked:
     @property
     def name(self) -> str:
         level, labels = self.units.level, self.labels
-        if len(labels) == 1:
-            return unit_name(level, labels[0])
-        if len(labels) <= 4:
-            return f"{plural(level)} {listing(labels)}"
-        return f"{len(labels):,} {plural(level)}"
+        return unit_names(level, labels) if len(labels) <= 4 else counted(len(labels), level)
 
 
 def locate(units: Units, labels: Sequence[str]) -> Ints:

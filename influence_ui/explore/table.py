@@ -9,7 +9,7 @@ import pandas as pd
 
 from influence_core.arrays import Ints, Mask
 from influence_core.design.units import ROW
-from influence_core.design.wording import plural
+from influence_core.design.wording import counted
 from influence_core.diagnostics.review import Ranking
 from influence_core.measures import column_label, panel_of
 from influence_ui.explore.scene import Scene
@@ -41,9 +41,8 @@ class Listing:
 
     @property
     def title(self) -> str:
-        level, count = self.ranking.units.level, len(self.order)
-        flagged = int(self.ranking.flagged[self.order].sum())
-        return f"{count:,} {level if count == 1 else plural(level)}, {flagged:,} flagged"
+        size = counted(len(self.order), self.ranking.units.level)
+        return ": ".join(filter(None, [size, tally(self.ranking, self.order)]))
 
     def switch(self, rankings: Sequence[Ranking]) -> dict[str, Any]:
         """Properties of the control that chooses among the levels, hidden if there is only one."""
@@ -78,16 +77,22 @@ class Listing:
                 "level": ranking.units.level,
                 "label": str(ranking.units.labels[unit]),
                 "selected": lit[i],
-                "flagged": bool(ranking.flagged[unit]),
-                "flags": [
-                    v.panel.key for v in ranking.verdicts.values() if v.main and v.flagged[unit]
-                ],
+                "matters": bool(ranking.matters[unit]),
+                "unusual": bool(ranking.unusual[unit]),
             }
             for i, unit in enumerate(chosen)
         ]
 
     def _on(self, page: int) -> Ints:
         return self.order[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
+
+
+def tally(ranking: Ranking, positions: Ints) -> str:
+    """'2 matter, 1 is unusual', or '' if none of these units is marked."""
+    matter, unusual = (int(mask[positions].sum()) for mask in (ranking.matters, ranking.unusual))
+    parts = [f"{matter:,} matter{'s' * (matter == 1)}"] if matter else []
+    parts += [f"{unusual:,} {'is' if unusual == 1 else 'are'} unusual"] if unusual else []
+    return ", ".join(parts)
 
 
 def listing(scene: Scene, ranking: Ranking, sort: str = "", descending: bool = False) -> Listing:
@@ -107,38 +112,44 @@ def listing(scene: Scene, ranking: Ranking, sort: str = "", descending: bool = F
 def column_definitions(ranking: Ranking) -> list[dict[str, Any]]:
     """The unit, the judged version of each main measure, then all the rest."""
     table, level = ranking.table, ranking.units.level
-    judged = {
-        next(name for name in (*verdict.panel.columns, key) if name in table): key
+    judged = [
+        next(name for name in (*verdict.panel.columns, key) if name in table)
         for key, verdict in ranking.verdicts.items()
         if verdict.main
-    }
+    ]
     special: dict[str, dict[str, Any]] = {
         "unit": {
             "headerName": "Row" if level == ROW else level,
             "pinned": "left",
             "width": int(
-                np.clip(8 * max(len(level), *map(len, map(str, table["unit"][-50:]))) + 44, 80, 190)
+                np.clip(8 * max(len(level), *map(len, map(str, table["unit"][-50:]))) + 64, 96, 210)
             ),
             "sortingOrder": ["asc", "desc", None],
-            "cellClassRules": {"unit-flagged": "params.data.flagged"},
+            "cellClassRules": {
+                "unit-matters": "params.data.matters",
+                "unit-unusual": "params.data.unusual",
+            },
         },
         "n": {"width": 66, "type": "rightAligned"},
+        "matters": {"width": 84},
+        "unusual": {"width": 170},
         "flagged": {"width": 320, "tooltipField": _field(table, "flagged")},
     }
     if "status" in table:
         special["status"] = {"width": 320, "tooltipField": _field(table, "status")}
-    names = dict.fromkeys(["unit", *judged, "n", "flagged", *table.columns])
+    names = dict.fromkeys(["unit", *judged, "n", "matters", "unusual", *table.columns])
     return [
         {"colId": name, "field": _field(table, name), "headerName": column_label(name)}
-        | (special.get(name) or _measure(name, judged.get(name)))
+        | (special.get(name) or _measure(name, name in judged))
         for name in names
-        if name != "n" or level != ROW
+        if name in table and (name != "n" or level != ROW)
     ]
 
 
-def _measure(name: str, key: str | None) -> dict[str, Any]:
+def _measure(name: str, judged: bool) -> dict[str, Any]:
     panel = panel_of(name)
-    rules = {"cell-flagged": f"params.data.flags.includes('{key}')"} if key else {}
+    marked = judged and panel is not None and panel.key == "cook_beta"
+    rules = {"cell-matters": "params.data.matters"} if marked else {}
     return {
         "type": "rightAligned",
         "width": int(np.clip(2.3 * len(column_label(name)) + 44, 88, 170)),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from influence_core.design import units_for
@@ -15,15 +15,18 @@ from influence_core.measures import PANELS, Panel, panel_of
 from influence_core.measures.local import BENCHMARKS, PARAMETERS
 from influence_core.models.model import Model
 from influence_ui.address import Address, Selection
+from influence_ui.figures.arrangement import ID, VERSIONS, Arrangement
 
 TABS = {
     "index": "Index plots",
+    "approximations": "Approximations",
     "scatter": "Scatter plots",
     "local": "Local influence",
     "calibration": "Cutoffs",
     "table": "Table",
 }
 CHOSEN = "chosen"  # the value of `parameters` that stands for the chosen coefficients
+NO_COLOUR = "none"  # a column of this name is written in backticks
 ALPHAS = ("0.05", "0.01", "0.1")
 SIZES = (str(REPLICATES), "99", "499", "999")
 
@@ -43,6 +46,8 @@ class View:
     alpha: str
     replicates: str
     within: Selection  # the groups that were drilled into
+    arrangement: Arrangement
+    enlarged: tuple[str, ...]  # plots, by a measure's key or else by their title
     notes: tuple[str, ...]
 
     @property
@@ -82,6 +87,9 @@ class View:
             "benchmark": self.benchmark,
             "alpha": self.alpha,
             "replicates": self.replicates,
+            "order": self.arrangement.order,
+            "colour": self.arrangement.colour or NO_COLOUR,
+            "versions": list(self.arrangement.versions),
         }
 
 
@@ -107,6 +115,7 @@ def read_view(address: Address, model: Model) -> View:
     names = model.estimates.beta_names
     chosen = tuple(name for name in dict.fromkeys(address.get_all("chosen")) if name in names)
     within_level, *within = address.get_all("within") or ("",)
+    arrangement = _arrangement(address, model, notes)
     return View(
         units,
         scheme,
@@ -121,8 +130,25 @@ def read_view(address: Address, model: Model) -> View:
         one_of("alpha", ALPHAS),
         one_of("replicates", SIZES),
         Selection.of(within_level, within),
+        arrangement,
+        address.get_all("enlarge"),
         tuple(notes),
     )
+
+
+def _arrangement(address: Address, model: Model, notes: list[str]) -> Arrangement:
+    versions = tuple(name for name in VERSIONS if name in address.get_all("versions"))
+    found = Arrangement(model.design.data, versions=versions or VERSIONS)
+    order, colour = address.get("order"), address.get("colour")
+    try:
+        found = replace(found, order=order or ID)
+    except InfluenceError:
+        notes.append(f"These data have no column '{order}' to order by.")
+    try:
+        found = replace(found, colour=colour if colour and colour != NO_COLOUR else None)
+    except InfluenceError:
+        notes.append(f"These data have no column '{colour}' to colour by.")
+    return found
 
 
 def panel_of_key(key: str) -> Panel | None:

@@ -50,4 +50,7 @@ def statuses(
             found[name] = attend(space, analysis, request, None, deadline - time.monotonic())
     if found["exact"].done:
         found.pop("quick", None)
+        # Asked for last and never waited for, so that it delays no plot.
+        verdict = Request(tasks.verdict, {"level": view.level})
+        found["verdict"] = attend(space, analysis, verdict, pressed)
     return found

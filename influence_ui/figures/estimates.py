@@ -5,6 +5,8 @@ import pandas as pd
 
 from influence_core.conclusions.inference import Result
 from influence_core.design.units import Units
+from influence_core.design.wording import noun
+from influence_ui.figures.labels import Labelled
 from influence_ui.figures.plot import Plot, plain_and_marked
 from influence_ui.figures.points import Cloud, Frame, padded
 from influence_ui.figures.style import axis, figure
@@ -60,7 +62,10 @@ def estimates_plot(units: Units, table: pd.DataFrame, full: Result, name: str) -
         height=_HEIGHT,
         xaxis=along.layout(),
         yaxis=axis(
-            f"{name[:24]} without the unit", range=y_range, zerolinecolor=INK, showgrid=False
+            f"{name[:24]} without the {noun(units.level)}",
+            range=y_range,
+            zerolinecolor=INK,
+            showgrid=False,
         ),
         shapes=[
             across | band | {"line": {"width": 0}},
@@ -70,5 +75,5 @@ def estimates_plot(units: Units, table: pd.DataFrame, full: Result, name: str) -
             caption | {"xanchor": "left", "yanchor": "bottom", "font": {"size": 11, "color": MUTED}}
         ],
     )
-    series, labelled = plain_and_marked(cloud, changes), (cloud, order[changes[order]])
+    series, labelled = plain_and_marked(cloud, changes), Labelled(cloud, order[changes[order]])
     return Plot(base, (cloud,), tuple(series), (labelled,), {"x": along})

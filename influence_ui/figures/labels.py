@@ -1,69 +1,123 @@
 """Units' ids beside their points, placed so that none covers another."""
 
-from collections.abc import Iterator
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from influence_core.arrays import Ints
+import numpy as np
+
+from influence_core.arrays import Floats, Ints
 from influence_ui.figures.points import Cloud, Frame
-from influence_ui.figures.style import Trace, plain
-from influence_ui.theme import INK
-
-Box: TypeAlias = tuple[float, float, float, float]  # left, bottom, right and top, in pixels
+from influence_ui.figures.style import Trace, plain, text_width
+from influence_ui.theme import INK, MUTED
 
 _MOST, _LENGTH = 20, 16
-_LETTER, _LINE, _GAP = 6.8, 13.0, 7.0  # pixels
+_CELL, _LINE = 2, 14  # pixels: of the grid of places, and of a line of text
+_CLEAR, _BESIDE, _REACH = 7, 11, 30  # pixels from a point: the least, without a line, the most
+_COVERING = 90  # pixels further that a label would rather go than cover a point
 
 
-def id_labels(cloud: Cloud, ranked: Ints) -> Trace:
-    """Ids beside as many of these units as fit, the first ones first."""
-    ranked = ranked[cloud.in_view[ranked]]
-    most = _MOST if len(ranked) <= 3 * _MOST else _MOST // 3  # in a crowd, only the leaders
-    ranked = ranked[: 3 * most]
-    texts = [str(label)[: _LENGTH + 1] for label in cloud.units.labels[ranked]]
-    points = list(zip(*cloud.frame.pixels(cloud.x[ranked], cloud.y[ranked]), strict=True))
-    taken = [(x - 3, y - 3, x + 3, y + 3) for x, y in points[:most]]
-    sides: dict[int, str] = {}
-    for i, (x, y) in enumerate(points):
-        for side, box in _beside(x, y, len(texts[i]) * _LETTER + 2):
-            if len(sides) < most and _is_free(box, taken, cloud.frame):
-                sides[i] = side
-                taken.append(box)
-                break
-    placed = list(sides)
-    return {
-        "type": "scatter",
-        "mode": "markers+text",  # an invisible marker keeps the text clear of the point
-        "marker": {"size": 13, "opacity": 0},
-        "x": cloud.x[ranked[placed]].tolist(),
-        "y": cloud.y[ranked[placed]].tolist(),
-        "text": [plain(texts[i], _LENGTH) for i in placed],
-        "textposition": list(sides.values()),
+class Labelled(NamedTuple):
+    cloud: Cloud
+    wanted: Ints  # the most wanted first
+    required: int = 0  # so many of the first get a label however far it must go
+
+
+def id_labels(labelled: Labelled, others: Sequence[Cloud] = ()) -> list[Trace]:
+    """Leader lines and ids. They keep off the points of `others`, which share the frame."""
+    cloud, wanted, required = labelled
+    required = int(cloud.in_view[wanted[:required]].sum())
+    wanted = wanted[cloud.in_view[wanted]]
+    most = _MOST if len(wanted) <= 3 * _MOST else _MOST // 3  # in a crowd, only the leaders
+    wanted = wanted[: max(most, required)]
+    if not len(wanted):
+        return []
+    frame = cloud.frame
+    sheet = _Sheet(frame, [cloud, *others])
+    across, up = frame.pixels(cloud.x[wanted], cloud.y[wanted])
+    texts, sides, anchors, leaders = [], [], [], []
+    for i, (x, y) in enumerate(zip(across, up, strict=True)):
+        label = str(cloud.units.labels[wanted[i]])
+        half = text_width(label[:_LENGTH]) / 2 + 1
+        if (centre := sheet.place(x, y, half, np.inf if i < required else _REACH)) is None:
+            continue
+        # Anchored at the end nearest the point, it stays clear if the figure is stretched.
+        side = int(centre[0] - half > x) - int(centre[0] + half < x)
+        texts.append(plain(label, _LENGTH))
+        sides.append(f"middle {('center', 'right', 'left')[side]}")
+        anchors.append((centre[0] - side * half, centre[1]))
+        corner = np.array([half, _LINE / 2 - 1])
+        end = np.clip([x, y], centre - corner, centre + corner)
+        if (length := np.hypot(*(end - [x, y]))) > _BESIDE:
+            start = end + ([x, y] - end) * (1 - 4 / length)
+            leaders += [start, end, (np.nan, np.nan)]
+            sheet.stroke(start, end)
+    quiet = {"type": "scatter", "hoverinfo": "skip", "showlegend": False, **frame.axes}
+    lines = {"mode": "lines", "line": {"color": MUTED, "width": 0.7}, "name": "leaders"}
+    words = {
+        "mode": "text",
+        "text": texts,
+        "textposition": sides,
         "textfont": {"size": 11, "color": INK, "shadow": "auto"},
         "unselected": {"textfont": {"color": INK}},
         "name": "labels",
-        "hoverinfo": "skip",
-        "showlegend": False,
-        **cloud.frame.axes,
     }
+    drawn = ((lines, leaders), (words, anchors))
+    return [quiet | style | _in_data(frame, points) for style, points in drawn if points]
 
 
-def _beside(x: float, y: float, width: float) -> Iterator[tuple[str, Box]]:
-    corners = {
-        "middle right": (x + _GAP, y - _LINE / 2),
-        "middle left": (x - _GAP - width, y - _LINE / 2),
-        "top center": (x - width / 2, y + _GAP),
-        "top right": (x + _GAP, y + _GAP),
-        "top left": (x - _GAP - width, y + _GAP),
-        "bottom center": (x - width / 2, y - _GAP - _LINE),
+class _Sheet:
+    """A grid over the frame, which knows where there are points and labels."""
+
+    def __init__(self, frame: Frame, clouds: Sequence[Cloud]) -> None:
+        self.x = np.arange(0, frame.width + _CELL, _CELL)[:, None]
+        self.y = np.arange(0, frame.height + _CELL, _CELL)[None, :]
+        self.frame = frame
+        self.ink = np.zeros((self.x.size, self.y.size), dtype=bool)
+        self.boxes: list[tuple[float, float, float]] = []  # centre and half-width
+        for cloud in clouds:
+            self._mark(*frame.pixels(cloud.x[cloud.in_view], cloud.y[cloud.in_view]))
+
+    def place(self, x: float, y: float, half: float, reach: float) -> Floats | None:
+        """Take the best free place for a label's centre."""
+        dx, dy = self.x - x, self.y - y
+        gap = np.hypot(np.maximum(np.abs(dx) - half, 0), np.maximum(np.abs(dy) - _LINE / 2, 0))
+        free = (gap >= _CLEAR) & (gap <= reach)
+        free &= (self.x >= half) & (self.x <= self.frame.width - half)
+        free &= (self.y >= _LINE / 2) & (self.y <= self.frame.height - _LINE / 2)
+        for other_x, other_y, other_half in self.boxes:
+            apart = np.abs(self.x - other_x) >= half + other_half + 3
+            free &= apart | (np.abs(self.y - other_y) >= _LINE)
+        covering = self._covering(half)
+        if reach < np.inf:
+            free &= ~covering
+        if not free.any():
+            return None
+        # Straight above the point, or else level with it, a label is least often misread.
+        askew = np.minimum(np.abs(dx), np.abs(dy))
+        cost = gap + 0.5 * askew + _COVERING * covering + 3 * (dy < _CLEAR) + 0.01 * (dx < 0)
+        column, row = np.unravel_index(np.argmin(np.where(free, cost, np.inf)), cost.shape)
+        centre = np.array([self.x[column, 0], self.y[0, row]], dtype=float)
+        self.boxes.append((centre[0], centre[1], half))
+        return centre
+
+    def stroke(self, start: Floats, end: Floats) -> None:
+        self._mark(*np.linspace(start, end, 40).T)
+
+    def _mark(self, across: Floats, up: Floats) -> None:
+        self.ink[(across / _CELL).astype(np.intp), (up / _CELL).astype(np.intp)] = True
+
+    def _covering(self, half: float) -> np.ndarray:
+        """Whether a label centred in each cell would touch a point, by a summed-area table."""
+        wide, tall = int((half + 4) / _CELL), int((_LINE / 2 + 3) / _CELL)
+        sums = np.pad(self.ink, ((wide + 1, wide), (tall + 1, tall))).cumsum(0).cumsum(1)
+        sums = sums[2 * wide + 1 :] - sums[: -2 * wide - 1]
+        return sums[:, 2 * tall + 1 :] > sums[:, : -2 * tall - 1]
+
+
+def _in_data(frame: Frame, points: Sequence[Sequence[float] | Floats]) -> dict[str, list]:
+    shares = np.array(points, dtype=float) / [frame.width, frame.height]
+    spans = {"x": (frame.x_range, shares[:, 0]), "y": (frame.y_range, shares[:, 1])}
+    return {
+        name: [None if np.isnan(share) else low + (high - low) * share for share in along.tolist()]
+        for name, ((low, high), along) in spans.items()
     }
-    for side, (left, bottom) in corners.items():
-        yield side, (left, bottom, left + width, bottom + _LINE)
-
-
-def _is_free(box: Box, taken: list[Box], frame: Frame) -> bool:
-    left, bottom, right, top = box
-    within = left >= 0 and right <= frame.width and bottom >= 0 and top <= frame.height
-    return within and not any(
-        left < other[2] and right > other[0] and bottom < other[3] and top > other[1]
-        for other in taken
-    )

@@ -13,12 +13,13 @@ from influence_core.diagnostics.local import LocalInfluence, find_scheme, scheme
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.errors import ModelError
 from influence_core.models.results import Depth
+from influence_ui.figures.arrangement import VERSIONS, Arrangement
 from influence_ui.figures.curvature import graph_figure, spectrum_figure
 from influence_ui.figures.index import index_figure
-from influence_ui.figures.scatter import effects_plot, residual_plot
-from influence_ui.figures.style import Figure
+from influence_ui.figures.scatter import approximation_plot, compared, effects_plot, residual_plot
+from influence_ui.figures.style import Figure, axis
 
-KINDS = ("index", "residuals", "effects", "eigenvalues", "influence_graph")
+KINDS = ("index", "approximations", "residuals", "effects", "eigenvalues", "influence_graph")
 
 
 def draw(
@@ -28,45 +29,70 @@ def draw(
     scheme: str | LocalInfluence | None,
     measures: Sequence[str] | None,
     calibration: Calibration | None,
+    order: str,
+    colour: str | None,
+    versions: Sequence[str] | None,
 ) -> go.Figure:
     if kind not in KINDS:
         raise ModelError(f"There is no plot '{kind}'. {suggestion(kind, KINDS, 'plots')}")
+    measures = [measures] if isinstance(measures, str) else measures
+    versions = [versions] if isinstance(versions, str) else versions
+    arrangement = Arrangement(fit.model.design.data, order, colour, tuple(versions or VERSIONS))
     if kind == "residuals":
-        drawn = _residuals(fit)
+        drawn = _residuals(fit, arrangement)
     elif kind in ("eigenvalues", "influence_graph"):
         local = _local(fit, level, scheme)
         spectrum = kind == "eigenvalues"
         drawn = spectrum_figure(local) if spectrum else graph_figure(fit.influence_graph(local))
     else:
         judged = fit.review(level, influence=scheme, calibration=calibration)
-        drawn = _index(judged, measures) if kind == "index" else _effects(fit, judged)
+        if kind == "effects":
+            drawn = _effects(fit, judged, arrangement)
+        else:
+            drawn = (_index if kind == "index" else _approximations)(judged, measures, arrangement)
     # Without a template of its own, Plotly would add its default grey one.
     layout = drawn["layout"] | {"template": "none"}
     return go.Figure(drawn["data"], layout | ({} if kind == "index" else {"height": 420}))
 
 
-def _index(judged: Review, measures: Sequence[str] | None) -> Figure:
-    measures = [measures] if isinstance(measures, str) else measures
+def _index(judged: Review, measures: Sequence[str] | None, arrangement: Arrangement) -> Figure:
     known = [key for ranking in judged.rankings for key in ranking.verdicts]
     for key in measures or ():
         if key not in known:
             raise ModelError(f"'{key}' is not a measure here. {suggestion(key, known, 'measures')}")
-    return index_figure(judged, measures or None)
+    return index_figure(judged, measures or None, arrangement)
 
 
-def _effects(fit: Fit, judged: Review) -> Figure:
+def _approximations(
+    judged: Review, measures: Sequence[str] | None, arrangement: Arrangement
+) -> Figure:
+    ranking = judged.rankings[0]
+    known = {verdict.panel.key: verdict for verdict in compared(ranking)}
+    if not known:
+        raise ModelError("No measure of this model has both an actual value and an approximation.")
+    key, *others = measures or list(known)[:1]
+    if others or key not in known:
+        raise ModelError(f"This plot shows one measure. Choose {' or '.join(known)}.")
+    drawn = approximation_plot(ranking, known[key], arrangement.versions).figure()
+    title = axis(f"{known[key].panel.label}, actual")["title"]
+    return drawn | {
+        "layout": drawn["layout"] | {"xaxis": drawn["layout"]["xaxis"] | {"title": title}}
+    }
+
+
+def _effects(fit: Fit, judged: Review, arrangement: Arrangement) -> Figure:
     ranking, effects = judged.rankings[0], fit.model.random_effects()
     level = ranking.units.level
     if level not in effects:
         advice = f"Choose {' or '.join(effects)}." if effects else "Add a random term."
         raise ModelError(f"The level '{level}' has no random effects. {advice}")
-    return effects_plot(ranking.units, effects[level], ranking).figure()
+    return effects_plot(ranking.units, effects[level], ranking, None, arrangement).figure()
 
 
-def _residuals(fit: Fit) -> Figure:
+def _residuals(fit: Fit, arrangement: Arrangement) -> Figure:
     rows = units_for(fit.model.design, ROW)
     judged = review(fit.model, rows, fit.model.deletion(rows, Depth.QUICK), exact=False)
-    plot = residual_plot(judged.rankings[0])
+    plot = residual_plot(judged.rankings[0], arrangement)
     if plot is None:
         raise ModelError("This model has no leverage and residual for rows. Use the index plots.")
     return plot.figure()

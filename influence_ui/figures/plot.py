@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from influence_core.arrays import Ints, Mask
+from influence_core.arrays import Mask
+from influence_core.measures import Panel
 from influence_ui.figures.density import Crowd, density_image
-from influence_ui.figures.labels import id_labels
+from influence_ui.figures.labels import Labelled, id_labels
 from influence_ui.figures.points import CROWD, Cloud, Frame, Zoom, marker
 from influence_ui.figures.style import Figure, Trace
 from influence_ui.figures.unit_axis import UnitAxis
@@ -26,14 +27,16 @@ class Series:
     symbol: str = "circle-open"
     colour: str = MARK
     larger: float = 0.0  # pixels, than the cloud's other marks
-    backdrop: bool = False  # in a crowd, it stays pale and leaves hovering to another series
+    backdrop: bool = False  # in a crowd, it leaves hovering to another series
+    depth: float = 0.85  # how far the densest part of its crowd turns towards black
+    stroke: float = 1.1  # pixels
 
     def drawn(self, cloud: Cloud) -> tuple[list[Trace], list[Crowd]]:
         """Its separate marks, and its crowd if it has one. `cloud` is its own, as zoomed."""
         chosen = np.flatnonzero(self.among & cloud.in_view)
         count = np.count_nonzero(cloud.in_view)
         size = (7 if count <= 100 else 5.5 if count <= CROWD else 4.5) + self.larger
-        style = marker(self.symbol, self.colour, size)
+        style = marker(self.symbol, self.colour, size, self.stroke)
         if len(chosen) <= CROWD:
             return [cloud.trace(chosen, style)] if len(chosen) else [], []
         y = cloud.y[chosen]
@@ -44,19 +47,12 @@ class Series:
         if not self.backdrop:
             # These points draw nothing. They give hover text and clicks to the picture under them.
             traces.insert(0, cloud.trace(cloud.thinned(bulk), style, mode="none", hoveron="points"))
-        depth = 0.0 if self.backdrop else 0.85
-        return traces, [Crowd(cloud.x[bulk], cloud.y[bulk], self.colour, depth)]
+        return traces, [Crowd(cloud.x[bulk], cloud.y[bulk], self.colour, self.depth)]
 
 
-def plain_and_marked(
-    cloud: Cloud, marked: Mask, among: Mask | None = None, shape: str = "circle"
-) -> list[Series]:
+def plain_and_marked(cloud: Cloud, marked: Mask) -> list[Series]:
     """Ordinary units open and grey; marked ones filled, in the accent colour."""
-    among = np.ones(len(marked), dtype=bool) if among is None else among
-    return [
-        Series(cloud, among & ~marked, f"{shape}-open"),
-        Series(cloud, among & marked, shape, ACCENT, larger=1),
-    ]
+    return [Series(cloud, ~marked), Series(cloud, marked, "circle", ACCENT, larger=1)]
 
 
 @dataclass(frozen=True)
@@ -64,9 +60,11 @@ class Plot:
     background: Figure  # the layout, and the traces that are not units
     clouds: tuple[Cloud, ...]  # all that a lasso or a selection concerns
     series: tuple[Series, ...]
-    labelled: tuple[tuple[Cloud, Ints], ...] = ()  # whose ids to show, the most wanted first
+    labelled: tuple[Labelled, ...] = ()
     unit_axes: Mapping[str, UnitAxis] = field(default_factory=dict)
     zoom: Zoom = field(default_factory=dict)
+    repeats: tuple[Frame, ...] = ()  # the frames that repeat the ids of their axis
+    headings: tuple[tuple[Panel, int], ...] = ()  # each panel, and its pixels from the top
 
     def zoomed(self, zoom: Zoom | None) -> "Plot":
         """A crowd turns into separate marks again once few enough of it are in view."""
@@ -83,7 +81,13 @@ class Plot:
             traces += marks
             crowds.setdefault(cloud.frame, []).extend(crowd)
         images = [density_image(frame, layers) for frame, layers in crowds.items() if layers]
-        traces += [id_labels(cloud.zoomed(self.zoom), ranked) for cloud, ranked in self.labelled]
+        for labelled in self.labelled:
+            own = labelled.cloud
+            others = [c.zoomed(self.zoom) for c in self.clouds if c.frame == own.frame]
+            traces += id_labels(labelled._replace(cloud=own.zoomed(self.zoom)), others)
+        for frame in self.repeats:
+            seen = replace(frame, x_range=self.zoom.get(frame.x_axis, frame.x_range))
+            traces.append(self.unit_axes[frame.x_axis].repeated(seen))
         layout = self.background["layout"] | {"images": images}
         for name, span in self.zoom.items():
             key = f"{name[0]}axis{name[1:]}"

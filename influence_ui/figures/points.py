@@ -9,6 +9,7 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.units import ROW, Units
+from influence_core.design.wording import unit_name
 from influence_ui.figures.style import Trace, plain
 from influence_ui.theme import INK
 
@@ -50,6 +51,7 @@ class Cloud:
     name: str  # of the quantity, in hover text
     ringed: bool = True  # shows the selection
     x_name: str = ""  # of the horizontal quantity, if hover text should give it
+    reading: str = "%{y:.4~g}"  # the value, in hover text
 
     @property
     def known(self) -> Mask:
@@ -80,10 +82,11 @@ class Cloud:
     def trace(self, chosen: Ints, marker: dict[str, Any], **options: Any) -> Trace:
         """Clickable points: `meta` holds their level and `customdata` their labels."""
         labels = self.units.labels[chosen].tolist()
-        rows = self.units.level == ROW
+        level = self.units.level
+        rows = level == ROW
         lines = [
-            f"<b>{plain(self.units.level)} %{{{'customdata' if rows else 'text'}}}</b>",
-            f"{plain(self.name)}: %{{y:.4~g}}",
+            "<b>row %{customdata}</b>" if rows else "<b>%{text}</b>",
+            f"{plain(self.name)}: {self.reading}",
             *([f"{plain(self.x_name)}: %{{x:.4~g}}"] if self.x_name else []),
         ]
         return {
@@ -91,9 +94,9 @@ class Cloud:
             "mode": "markers",
             "x": self.x[chosen].tolist(),
             "y": self.y[chosen].tolist(),
-            "meta": {"level": self.units.level},
+            "meta": {"level": level},
             "customdata": labels,
-            **({} if rows else {"text": [plain(label, 60) for label in labels]}),
+            **({} if rows else {"text": [plain(unit_name(level, label), 80) for label in labels]}),
             "hovertemplate": "<br>".join(lines) + "<extra></extra>",
             "marker": marker,
             "unselected": {"marker": {"opacity": 1}},

@@ -44,11 +44,13 @@ class Profile:
             own = own[:: len(own) // _FEW_POINTS]  # some stay clickable
         style = marker("circle", ACCENT, 9 if len(own) == 1 else 6 if len(own) < 60 else 4)
         groups = np.unique(self.grouping.codes[rows]) if self.grouping else np.empty(0, np.intp)
-        lines = self._group_lines(groups if len(groups) <= _OWN_LINES else groups[:0])
+        groups = groups if len(groups) <= _OWN_LINES else groups[:0]
+        lines = self._group_lines(groups)
         traces = [
             *self._background,
-            _line(lines, "its group's line" if len(own) == 1 else "fitted line", ACCENT, 2),
-            cloud.trace(own, style, name="selected", showlegend=True),
+            self._reference(rows, groups),
+            _line(lines, "its group's fit" if len(own) == 1 else "its fit", ACCENT, 2),
+            cloud.trace(own, style, name="selected"),
         ]
         return figure(
             traces,
@@ -75,7 +77,7 @@ class Profile:
     @cached_property
     def _cloud(self) -> Cloud:
         y = self.fitted.observed
-        frame = Frame(padded(self.x), padded(y), 380, HEIGHT - 58)
+        frame = Frame(padded(self.x), padded(np.append(y, self.fitted.marginal)), 380, HEIGHT - 58)
         return Cloud(Units.of_rows(self.design), self.x, y, frame, self.y_title)
 
     @cached_property
@@ -94,14 +96,21 @@ class Profile:
         cloud = self._cloud
         shown = np.flatnonzero(cloud.in_view & (not self._crowd))
         points = cloud.trace(shown, marker("circle", FAINT, 4), name="others")
-        if self._crowd:  # for the legend alone
-            points |= {"x": [None], "y": [None]}
         count = len(self.grouping.labels) if self.grouping else 0
         some = np.unique(np.linspace(0, count - 1, min(count, _OTHER_LINES)).astype(np.intp))
-        overall = _line([_trend(self.x, self.fitted.marginal, self._stepped)], "overall", INK, 1.3)
-        overall["line"]["dash"] = "4px,3px"
         others = _line(self._group_lines(some), "", _FAINT_LINE, 1) | {"showlegend": False}
-        return [others, points | {"showlegend": True}, overall]
+        return [others, points]
+
+    def _reference(self, rows: Mask, groups: Ints) -> Trace:
+        """The prediction from the groups' or rows' own predictors, with no random effects."""
+        codes = self.grouping.codes if self.grouping else None
+        members = [codes == group for group in groups] or [rows]
+        lines = [_trend(self.x[own], self.fitted.marginal[own], self._stepped) for own in members]
+        trace = _line(lines, "predicted for one like it", INK, 1.3)
+        trace["line"]["dash"] = "4px,3px"
+        if any(len(x) == 1 for x, _ in lines):  # a line of one point would not show
+            trace |= {"mode": "lines+markers", "marker": marker("line-ew-open", INK, 12, 1.6)}
+        return trace
 
     def _group_lines(self, groups: Ints) -> list[tuple[Floats, Floats]]:
         if self.grouping is None:

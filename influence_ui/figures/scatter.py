@@ -1,4 +1,4 @@
-"""Units against two quantities: random effects, residual and leverage, value and rank."""
+"""Units against two quantities: random effects, residual and leverage, approximate and actual."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,18 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influence_core.arrays import Floats, Ints, Mask
+from influence_core.arrays import Floats, Ints
 from influence_core.design.units import Units
 from influence_core.diagnostics.flags import PanelFlags
 from influence_core.diagnostics.review import Ranking
-from influence_ui.figures.plot import Plot, plain_and_marked
-from influence_ui.figures.points import Cloud, Frame, padded
+from influence_core.measures import MARK_LABELS, column_label
+from influence_ui.figures.arrangement import VERSIONS, Arrangement
+from influence_ui.figures.labels import Labelled
+from influence_ui.figures.marks import APPROXIMATIONS, Key, approximation_series, unit_series
+from influence_ui.figures.plot import Plot, Series, plain_and_marked
+from influence_ui.figures.points import Cloud, Frame, Span, padded
 from influence_ui.figures.style import Trace, axis, figure
+from influence_ui.figures.unit_axis import level_title
 from influence_ui.theme import ACCENT_PALE, MARK, MUTED
 
-HEIGHT = 400
-_WIDTH = 320
-_DASHED = {"color": MUTED, "width": 1, "dash": "4px,3px"}
+Size = tuple[int, int]  # in pixels: the figure's width, and the height of its data area
+
+SIZE: Size = (640, 320)
+_LEFT, _RIGHT, _BELOW = 60, 12, 44
+_QUIET = {"color": MARK, "width": 1, "dash": "1px,3px"}
 _RANKS = 40  # drawn of an envelope, beyond the flagged units
 
 
@@ -26,46 +33,88 @@ def effects_plot(
     effects: pd.DataFrame,
     ranking: Ranking | None = None,
     second: str | None = None,
+    arrangement: Arrangement | None = None,
+    size: Size = SIZE,
 ) -> Plot:
     """The first predicted random effect against another; a lone one against its rank.
 
-    `effects` is one frame of Model.random_effects, and `ranking` flags units of the same level.
+    `effects` is one frame of Model.random_effects, and `ranking` marks units of the same level.
     """
     values = effects.rename(index=str).reindex(units.labels)
     first, other = effects.columns[0], second or effects.columns[min(1, effects.shape[1] - 1)]
     y = values[other].to_numpy(dtype=float)
     if other == first:
-        x, x_title = _ranks(y), f"{units.level}, in order"
+        x, x_title = _ranks(y), f"{level_title(units.level)}, in order"
     else:
         x, x_title = values[first].to_numpy(dtype=float), effect_name(first)
-    standing = ranking.order[: ranking.flagged.sum()] if ranking else np.empty(0, dtype=np.intp)
-    frame = Frame(padded(x), padded(y, 0.0), _WIDTH, HEIGHT - 60)
-    return _scatter(Cloud(units, x, y, frame, effect_name(other)), standing, x_title)
+    frame = _frame(padded(x), padded(y, 0.0), size)
+    return _units(
+        Cloud(units, x, y, frame, effect_name(other), x_name=x_title), ranking, arrangement
+    )
 
 
 def effect_name(column: object) -> str:
     return "Intercept" if column in ("(Intercept)", "Intercept") else f"Effect of {column}"
 
 
-def residual_plot(ranking: Ranking) -> Plot | None:
+def residual_plot(
+    ranking: Ranking, arrangement: Arrangement | None = None, size: Size = SIZE
+) -> Plot | None:
     """Residual against leverage, with the cutoff of each; None unless the units have both."""
     if not {"leverage", "residual"} <= ranking.verdicts.keys():
         return None
     leverage, residual = ranking.verdicts["leverage"], ranking.verdicts["residual"]
     bounds = [] if residual.cutoff is None else [-residual.cutoff, residual.cutoff]
-    ranges = padded(leverage.values, 0.0), padded(residual.values, *bounds)
-    frame = Frame(*ranges, _WIDTH, HEIGHT - 60)
+    frame = _frame(padded(leverage.values, 0.0), padded(residual.values, *bounds), size)
     cloud = Cloud(ranking.units, leverage.values, residual.values, frame, residual.panel.label)
-    standing = np.flatnonzero(leverage.flagged | residual.flagged)
-    remote = np.nan_to_num(leverage.values * residual.values**2)[standing]
-    line = {"type": "line", "line": _DASHED, "layer": "below"}
+    line = {"type": "line", "line": _QUIET, "layer": "below"}
     shapes = [line | {"xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y} for y in bounds]
     if (x := leverage.cutoff) is not None:
         shapes.append(line | {"yref": "paper", "y0": 0, "y1": 1, "x0": x, "x1": x})
-    return _scatter(cloud, standing[np.argsort(-remote)], leverage.panel.label, shapes=shapes)
+    return _units(replace(cloud, x_name=leverage.panel.label), ranking, arrangement, shapes=shapes)
 
 
-def envelope_plot(units: Units, verdict: PanelFlags) -> Plot:
+def compared(ranking: Ranking) -> list[PanelFlags]:
+    """The measures that have an actual value and an approximation of it."""
+    return [
+        verdict
+        for verdict in ranking.verdicts.values()
+        if f"{verdict.panel.key}_actual" in ranking.measures
+        and sum(column in ranking.measures for column in verdict.panel.columns) > 1
+    ]
+
+
+def approximation_plot(
+    ranking: Ranking, verdict: PanelFlags, versions: tuple[str, ...] = VERSIONS, size: Size = SIZE
+) -> Plot:
+    """Each approximation against the actual value. On the diagonal they agree."""
+    panel, table = verdict.panel, ranking.measures
+    marks = {c: m for c, m in panel.columns.items() if m in APPROXIMATIONS and c in table}
+    marks = {c: m for c, m in marks.items() if m in versions} or marks
+    actual = table[f"{panel.key}_actual"].to_numpy(dtype=float)
+    values = table[list(marks)].to_numpy(dtype=float)
+    span = padded(np.append(actual, values[np.isfinite(actual)]), 0.0, high=0.1)
+    frame, key = _frame(span, span, size), Key()
+    clouds = [
+        Cloud(ranking.units, actual, y, frame, column_label(column), x_name="Actual")
+        for column, y in zip(marks, values.T, strict=True)
+    ]
+    series = [
+        approximation_series(cloud, mark, key)
+        for cloud, mark in zip(clouds, marks.values(), strict=True)
+    ]
+    diagonal = {
+        "type": "line",
+        "line": {"color": MUTED, "width": 1},
+        "layer": "below",
+        **dict(zip(("x0", "x1", "y0", "y1"), span * 2, strict=True)),
+    }
+    y_title = "Approximation" if len(marks) > 1 else MARK_LABELS[next(iter(marks.values()))]
+    labelled = _named(clouds[-1], ranking)
+    return _scatter(clouds, series, labelled, key, y_title, shapes=[diagonal])
+
+
+def envelope_plot(units: Units, verdict: PanelFlags, size: Size = SIZE) -> Plot:
     """The largest values in order, over the band that clean data stay within."""
     envelope = verdict.envelope
     assert envelope is not None
@@ -75,7 +124,7 @@ def envelope_plot(units: Units, verdict: PanelFlags) -> Plot:
     x[order[:count]] = np.arange(1, count + 1)
     y = np.where(np.isfinite(x), envelope.values, np.nan)
     bounds = envelope.bounds[:count]
-    frame = Frame(padded(x), padded(y, 0.0, *bounds[:1], high=0.1), _WIDTH, HEIGHT - 60)
+    frame = _frame(padded(x), padded(y, 0.0, *bounds[:1], high=0.1), size)
     band: Trace = {
         "type": "scatter",
         "mode": "lines",
@@ -85,35 +134,56 @@ def envelope_plot(units: Units, verdict: PanelFlags) -> Plot:
         "fillcolor": ACCENT_PALE,
         "line": {"color": MARK, "width": 1},
         "name": "envelope",
+        "showlegend": False,
         "hovertemplate": "Bound for rank %{x}: %{y:.4~g}<extra></extra>",
     }
-    cloud = Cloud(units, x, y, frame, verdict.panel.label)
-    standing = order[: verdict.flagged.sum()]
-    return _scatter(cloud, standing, f"Rank of {units.level}", under=[band], y_title="")
+    cloud = Cloud(units, x, y, frame, verdict.panel.label, x_name="Rank")
+    labelled = Labelled(cloud, order[: verdict.flagged.sum()])
+    series = plain_and_marked(cloud, verdict.flagged)
+    return _scatter([cloud], series, labelled, Key(), "", under=[band])
+
+
+def _frame(x_range: Span, y_range: Span, size: Size) -> Frame:
+    return Frame(x_range, y_range, size[0] - _LEFT - _RIGHT, size[1])
+
+
+def _named(cloud: Cloud, ranking: Ranking | None) -> Labelled:
+    if ranking is None:
+        return Labelled(cloud, np.empty(0, dtype=np.intp))
+    marked: Ints = ranking.order[ranking.marked[ranking.order]]
+    wanted = np.concatenate([ranking.named, marked[~np.isin(marked, ranking.named)]])
+    return Labelled(cloud, wanted.astype(np.intp), len(ranking.named))
+
+
+def _units(
+    cloud: Cloud, ranking: Ranking | None, arrangement: Arrangement | None, **layout: Any
+) -> Plot:
+    key, colouring = Key(), arrangement.colouring(cloud.units) if arrangement else None
+    series = unit_series(cloud, ranking, key, colouring)
+    return _scatter([cloud], series, _named(cloud, ranking), key, cloud.name, **layout)
 
 
 def _scatter(
-    cloud: Cloud,
-    standing: Ints,
-    x_title: str,
-    *,
+    clouds: list[Cloud],
+    series: list[Series],
+    labelled: Labelled,
+    key: Key,
+    y_title: str,
     under: list[Trace] | None = None,
-    y_title: str | None = None,
     **layout: Any,
 ) -> Plot:
-    flagged: Mask = np.zeros(len(cloud.units), dtype=bool)
-    flagged[standing] = True
-    cloud = replace(cloud, x_name=x_title)
+    frame = clouds[0].frame
+    above = key.height(frame.width)
     base = figure(
-        under or [],
-        height=HEIGHT,
-        margin={"l": 52, "r": 12, "t": 14, "b": 42},
-        showlegend=False,
-        xaxis=axis(x_title, range=cloud.frame.x_range),
-        yaxis=axis(cloud.name if y_title is None else y_title, range=cloud.frame.y_range),
+        [*(under or []), *key.traces()],
+        height=above + frame.height + _BELOW,
+        margin={"l": _LEFT, "r": _RIGHT, "t": above, "b": _BELOW},
+        xaxis=axis(clouds[0].x_name, range=frame.x_range),
+        yaxis=axis(y_title, range=frame.y_range),
+        **key.layout(),
         **layout,
     )
-    return Plot(base, (cloud,), tuple(plain_and_marked(cloud, flagged)), ((cloud, standing),))
+    return Plot(base, tuple(clouds), tuple(series), (labelled,))
 
 
 def _ranks(values: Floats) -> Floats:

@@ -25,6 +25,19 @@ def plain(text: object, limit: int | None = None) -> str:
     return html.escape(text, quote=False).replace("$", "&#36;").replace("%{", "%&#123;")
 
 
+def text_width(text: str) -> float:
+    """Pixels at a size of 11, and enough for the widest of the usual fonts."""
+    return sum(map(_letter_width, text))
+
+
+def _letter_width(letter: str) -> float:
+    if letter in " ijlft.,:;'()-·":
+        return 4.0
+    if letter in "mwMW@%—…" or letter > "\u2e7f":
+        return 11.0
+    return 8.2 if letter.isupper() else 6.8
+
+
 def wrapped(text: str, width: int = 60) -> str:
     """Plain text in lines, since Plotly does not wrap it."""
     return "<br>".join(plain(line) for line in textwrap.wrap(text, width))

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from influence_core.arrays import Floats, Mask
+from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.units import ROW, Units
-from influence_ui.figures.points import Span, padded, touched
-from influence_ui.figures.style import axis, plain
-from influence_ui.theme import FAINT
+from influence_core.design.wording import unit_name
+from influence_ui.figures.points import Frame, Span, padded, touched
+from influence_ui.figures.style import Trace, axis, plain, text_width
+from influence_ui.theme import FAINT, MUTED
 
 _LENGTH = 12  # characters of an id
 
@@ -23,13 +24,24 @@ class UnitAxis:
     width: float  # pixels
 
     @classmethod
-    def of(cls, units: Units, width: float, within: Mask | None = None) -> "UnitAxis":
-        """`within` keeps the units with any of these rows."""
-        title = "Row of the file" if units.level == ROW else units.level
-        if units.level == ROW and within is None:
+    def of(
+        cls,
+        units: Units,
+        width: float,
+        within: Mask | None = None,
+        order: Ints | None = None,
+        by: str = "",
+    ) -> "UnitAxis":
+        """`within` keeps the units with any of these rows, and `by` says what the `order` is."""
+        title = "Row of the file" if units.level == ROW else level_title(units.level)
+        title += f", {by}" if by else ""
+        if units.level == ROW and within is None and order is None:
             return cls(units.labels.astype(float), None, title, width)
-        shown = np.ones(len(units), dtype=bool) if within is None else touched(units, within)
-        return cls(np.where(shown, np.cumsum(shown), np.nan), units.labels[shown], title, width)
+        order = np.arange(len(units)) if order is None else order
+        order = order if within is None else order[touched(units, within)[order]]
+        places = np.full(len(units), np.nan)
+        places[order] = np.arange(1, len(order) + 1)
+        return cls(places, units.labels[order], title, width)
 
     @property
     def span(self) -> Span:
@@ -39,18 +51,54 @@ class UnitAxis:
     def layout(self) -> dict[str, Any]:
         style = {"showgrid": False, "zeroline": False, "showline": True, "automargin": False}
         ticks = {"ticks": "outside", "ticklen": 3, "tickcolor": FAINT, "tickangle": 0}
-        return axis(self.title, range=self.span) | style | ticks | self.ticks(self.span)
+        room = int(self.width / 6)
+        title = self.title if len(self.title) <= room else self.title[: room - 1] + "…"
+        return axis(title, range=self.span) | style | ticks | self.ticks(self.span)
 
     def ticks(self, span: Span) -> dict[str, Any]:
         """As many as have room within this range."""
         if self.labels is None:
-            return {"tickformat": ",d"} | ({"dtick": 1} if span[1] - span[0] < 12 else {})
+            step = self._row_step(span)
+            return {"tickformat": ",d", "tick0": 0, "dtick": step}
         first = max(math.ceil(span[0]), 1)
         labels = self.labels[first - 1 : max(math.floor(span[1]), 0)]
         sample = labels[:: 1 + len(labels) // 2000]
-        widest = min(max((len(str(label)) for label in sample), default=1), _LENGTH)
-        step = math.ceil((span[1] - span[0]) * (widest * 6.6 + 10) / self.width) or 1
+        widest = max((text_width(str(label)[:_LENGTH]) for label in sample), default=1)
+        step = math.ceil((span[1] - span[0]) * (widest + 10) / self.width) or 1
         return {
             "tickvals": list(range(first, first + len(labels), step)),
             "ticktext": [plain(label, _LENGTH) for label in labels[::step]],
         }
+
+    def repeated(self, frame: Frame) -> Trace:
+        """The ids again, under a plot from which the axis itself may be scrolled away."""
+        ticks = self.ticks(frame.x_range)
+        if step := ticks.get("dtick"):
+            low, high = frame.x_range
+            places = list(range(math.ceil(low / step) * step, math.floor(high) + 1, step))
+            ticks = {"tickvals": places, "ticktext": [f"{place:,}" for place in places]}
+        return {
+            "type": "scatter",
+            "mode": "text",
+            "x": ticks["tickvals"],
+            "y": [frame.y_range[0]] * len(ticks["tickvals"]),
+            "text": ticks["ticktext"],
+            "textposition": "bottom center",
+            "textfont": {"size": 11, "color": MUTED},
+            "unselected": {"textfont": {"color": MUTED}},
+            "cliponaxis": False,
+            "name": "labels",
+            "hoverinfo": "skip",
+            "showlegend": False,
+            **frame.axes,
+        }
+
+    def _row_step(self, span: Span) -> int:
+        least = max((span[1] - span[0]) * (text_width(f"{span[1]:,.0f}") + 36) / self.width, 1)
+        power = 10 ** math.floor(math.log10(least))
+        return next(power * times for times in (1, 2, 5, 10) if power * times >= least)
+
+
+def level_title(level: str) -> str:
+    """'Subject', 'group in column g'."""
+    return " ".join(unit_name(level, "").split())

@@ -14,7 +14,7 @@ _LINES = {
     Rule.NORMAL: Choice(
         "Normal quantile",
         "A rule of thumb for residuals. It moves out as the number of rows grows, so that large "
-        "clean data sets get no more flags than small ones.",
+        "clean data sets pass it no more often than small ones.",
     ),
     Rule.DISTANCE: Choice(
         "A multiple of the mean",
@@ -26,12 +26,30 @@ _LINES = {
         "For local influence. " + " ".join(f"{b.label}: {b.help}" for b in BENCHMARKS.values()),
     ),
 }
-_CALIBRATED = Choice(
-    "Calibrated envelope",
-    "Data sets are simulated from the fit, and each ranked value is compared with the same rank "
-    "in them. Units are flagged from the largest down, stopping at the first that is inside the "
-    "envelope. Start it on the Explore page; it replaces the line of distances and of M(0).",
+_VERDICT = (
+    Choice(
+        "Matters",
+        "A unit matters if leaving it out moves some combination of the fixed effects by one "
+        "standard error or more, so that Cook's distance for β reaches 1, or sends an estimate to "
+        "infinity. This is a fact about the data, and with few groups many matter. Its mark is "
+        "filled.",
+    ),
+    Choice(
+        "Unusual",
+        "A unit is unusual if it lies beyond what data simulated from the fit give, at the 5% "
+        "level for all units and measures together. The clearest is set aside and the model "
+        "fitted again, so that outliers are less able to hide one another. Its mark has a diamond "
+        "around it.",
+    ),
 )
+_CALIBRATED = Choice(
+    "The thorough check",
+    "The model is refitted to data sets simulated from it, and each ranked value of a measure is "
+    "compared with the same rank in them. Units are beyond the envelope from the largest down, "
+    "stopping at the first that is inside it. Start it on the Explore page, under Cutoffs. It "
+    "replaces the line of distances and of M(0), and draws a square around those units.",
+)
+_FOR_REFERENCE = "These lines are for reference. Passing one does not make a unit a finding."
 _NOTATION = (
     (r"y,\ X,\ Z", "The response, and the columns of the fixed and of the random effects"),
     (r"n,\ p", "The numbers of rows and of fixed effects"),
@@ -59,8 +77,10 @@ def sections() -> dict[str, list[Component]]:
         topics.setdefault(panel.topic, []).append(_measure(panel))
         if panel.key == "m0":
             topics["Perturbation schemes"] = _schemes()
-    return topics | {
-        "Lines and flags": _choices([*_LINES.values(), _CALIBRATED]),
+    return {
+        "The verdict": _choices([*_VERDICT, _CALIBRATED]),
+        **topics,
+        "Lines in the plots": [html.P(_FOR_REFERENCE), *_choices(_LINES.values())],
         "Notation": [_notation()],
         "References": [html.Ul([html.Li(text) for text in sorted(REFERENCES.values())])],
     }

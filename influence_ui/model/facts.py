@@ -5,7 +5,7 @@ import pandas as pd
 
 from influence_core.design.design import Design
 from influence_core.design.values import listing
-from influence_core.design.wording import plural
+from influence_core.design.wording import counted
 from influence_core.diagnostics.units_table import variance_table
 from influence_core.models.model import Model
 from influence_core.models.results import Estimates
@@ -22,14 +22,14 @@ def fit_notes(model: Model) -> list[str]:
 
 def sample_size(design: Design) -> str:
     """'288 rows, 66 patients'."""
-    groups = (f"{len(g.labels):,} {plural(name)}" for name, g in design.groupings.items())
+    groups = (counted(len(g.labels), name) for name, g in design.groupings.items())
     return ", ".join([count(design.n, "row"), *groups])
 
 
 def fit_size(model: Model) -> str:
-    """'288 rows used, in 66 groups of patient; 42 left out. Log-likelihood −512.304.'"""
+    """'288 rows used, in 66 patients; 42 left out. Log-likelihood −512.304.'"""
     design = model.design
-    groups = [f"{count(len(g.labels), 'group')} of {name}" for name, g in design.groupings.items()]
+    groups = [counted(len(g.labels), name) for name, g in design.groupings.items()]
     within = f", in {listing(groups)}" if groups else ""
     dropped = f"; {len(design.dropped):,} left out" if len(design.dropped) else ""
     loglik = f"{model.estimates.loglik:,.3f}".replace("-", "−")

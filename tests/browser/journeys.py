@@ -50,6 +50,10 @@ def finished_plots(page):
     page.locator("#explore-table .ag-row").first.wait_for()
 
 
+def show_tab(page, name):
+    page.locator(".explore-tabs").get_by_text(name, exact=True).click()
+
+
 def go_to(page, name):
     page.get_by_role("navigation", name="Pages").get_by_role("link", name=name).click()
 

@@ -103,10 +103,10 @@ def test_the_epilepsy_lists(page):
     expect(page.locator("#model-results")).to_contain_text("−655.68")
 
 
-def test_calibration_replaces_the_rules_of_thumb(page):
+def test_the_thorough_check_replaces_the_rules_of_thumb(page):
     open_example(page, "creatinine")
     expect(page.locator(INDEX)).to_contain_text("rule of thumb")
-    page.get_by_role("button", name="Calibrate the cutoffs").click()
+    page.get_by_role("button", name="Run the thorough check").click()
     expect(page.locator("#explore-details")).to_contain_text("calibrated at α = 0.05")
     page.get_by_text("Index plots", exact=True).click()
     expect(page.locator(INDEX)).to_contain_text("calibrated, α = 0.05")

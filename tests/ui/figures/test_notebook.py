@@ -12,19 +12,26 @@ from tests.catalogue import packaged
 
 
 @pytest.mark.parametrize(
-    "kind", ["index", "residuals", "effects", "eigenvalues", "influence_graph"]
+    "kind", ["index", "approximations", "residuals", "effects", "eigenvalues", "influence_graph"]
 )
 def test_each_plot_is_a_valid_figure_with_data(kind):
     fit = ic.fit("Reaction ~ Days + (Days | Subject)", packaged("sleepstudy"))
     assert any(len(trace.x) > 1 for trace in influence_ui.plot(fit, kind=kind).data)
 
 
-def test_a_crowded_plot_marks_the_units_that_the_table_flags():
-    fit = ic.fit("normexam ~ standLRT + (1 | school)", packaged("Exam"))
-    points = [t for t in influence_ui.plot(fit, "row").data if t.customdata is not None]
-    filled = {unit for t in points if t.marker.color == ACCENT for unit in t.customdata}
-    table = fit.review("row").deletion.table
-    assert filled == set(table.unit[table.flagged != ""])
+def test_a_crowded_plot_marks_and_labels_the_units_of_the_verdict():
+    data = packaged("Exam")
+    data.loc[7, ["normexam", "standLRT"]] = [-12, 12]
+    fit = ic.fit("normexam ~ standLRT + (1 | school)", data)
+    traces = influence_ui.plot(fit, "row").data
+    points = [t for t in traces if t.customdata is not None]
+    ranking = fit.review("row").deletion
+    for symbol, marked in (("circle", ranking.matters), ("diamond-open", ranking.unusual)):
+        own = (t for t in points if (t.marker.symbol, t.marker.color) == (symbol, ACCENT))
+        assert {unit for t in own for unit in t.customdata} == set(ranking.table.unit[marked])
+        assert marked[7]
+    labels = {text for t in traces if t.textfont.shadow for text in t.text}
+    assert labels >= {str(unit) for unit in ranking.table.unit[ranking.named]}
     assert sum(len(t.x) for t in points if t.mode == "markers") < fit.n / 2
 
 
