@@ -23,12 +23,12 @@ _WITH_HELP = {"function": "optionWithHelp"}
 def toolbar() -> Component:
     return html.Div(
         [
-            _select("level", "Level", searchable=True, w=150),
+            _select("level", "Level", searchable=True, w=130),
             _select(
                 "scheme",
                 "Perturbation scheme",
                 placeholder="None for this model",
-                w=210,
+                w=200,
                 **_explained(),
             ),
             dmc.TextInput(
@@ -38,7 +38,7 @@ def toolbar() -> Component:
                 placeholder="Type an id, then Enter",
                 leftSection=icon("search"),
                 size="xs",
-                w=180,
+                w=170,
                 className="explore-search",
             ),
             _downloads(),

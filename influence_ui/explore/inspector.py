@@ -39,6 +39,7 @@ def suggestions(scene: Scene) -> list[Component]:
         order = scene.shown(ranking)
         first = np.concatenate([ranking.named[np.isin(ranking.named, order)], order[:_LISTED]])
         order = pd.unique(first.astype(np.intp))
+        order = order[np.argsort(~ranking.marked[order], kind="stable")]
         own = order[ranking.marked[order] | np.isin(order, ranking.named)][:_LISTED]
         marked |= bool(ranking.marked[own].any())
         for unit in [*own, *order[~np.isin(order, own)][: max(3 - len(own), 0)]]:

@@ -12,7 +12,7 @@ from influence_ui.theme import INK, MUTED
 
 _MOST, _LENGTH = 20, 16
 _CELL, _LINE = 2, 14  # pixels: of the grid of places, and of a line of text
-_CLEAR, _BESIDE, _REACH = 7, 11, 30  # pixels from a point: the least, without a line, the most
+_CLEAR, _BESIDE, _REACH = 9, 13, 30  # pixels from a point: the least, without a line, the most
 _COVERING = 90  # pixels further that a label would rather go than cover a point
 
 
@@ -94,7 +94,14 @@ class _Sheet:
             return None
         # Straight above the point, or else level with it, a label is least often misread.
         askew = np.minimum(np.abs(dx), np.abs(dy))
-        cost = gap + 0.5 * askew + _COVERING * covering + 3 * (dy < _CLEAR) + 0.01 * (dx < 0)
+        cost = (
+            gap
+            + 0.5 * askew
+            + _COVERING * covering
+            + 2 * (dy < _CLEAR)
+            + 4 * (dy < -2)
+            + 0.01 * (dx < 0)
+        )
         column, row = np.unravel_index(np.argmin(np.where(free, cost, np.inf)), cost.shape)
         centre = np.array([self.x[column, 0], self.y[0, row]], dtype=float)
         self.boxes.append((centre[0], centre[1], half))

@@ -109,7 +109,7 @@ class Cloud:
         """A ring around each unit that holds any of the selected rows."""
         lit = self.in_view & (False if rows is None else touched(self.units, rows))
         count = int(lit.sum())
-        size, width = (14, 2) if count <= 8 else (9, 1.2) if count <= 300 else (6, 1)
+        size, width = (18, 1.8) if count <= 8 else (9, 1.2) if count <= 300 else (6, 1)
         ring = marker("circle-open", INK, size, width)
         return self.trace(self.thinned(np.flatnonzero(lit)), ring, name="selected")
 

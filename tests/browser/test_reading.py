@@ -88,7 +88,8 @@ def test_plots_are_tall_and_their_versions_can_be_told_apart_and_switched_off(pa
     page.go_back()
     eventually(page, lambda: max(heights(page), default=0) < 120, True)
     show_tab(page, "Approximations")
-    page.get_by_role("button", name="Enlarge the plot: Cook's distance, variances").click()
+    details = page.locator("#explore-details")
+    details.get_by_role("button", name="Enlarge the plot: Cook's distance, variances").click()
     eventually(page, lambda: [h > 500 for h in heights(page, "#explore-details")], [False, True])
     assert expect_all_drawn(page) == 2
 

@@ -86,5 +86,5 @@ def test_approximations_are_drawn_against_the_actual_value(fit):
 
 @pytest.mark.parametrize("choice", [{"order": "agee"}, {"colour": "agee"}, {"versions": ["type3"]}])
 def test_a_misspelt_choice_gets_a_suggestion(fit, choice):
-    with pytest.raises(ModelError, match="Did you mean 'age'|versions are actual"):
+    with pytest.raises(ModelError, match=r"Did you mean 'age'|versions are actual"):
         influence_ui.plot(fit, **choice)
