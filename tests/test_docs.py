@@ -6,9 +6,11 @@ import shutil
 
 import pytest
 
+import influence_core as ic
 from influence_core.examples import DATA
+from influence_core.measures import PANELS
 from influence_ui.cli import main
-from tests.catalogue import ROOT, run_script
+from tests.catalogue import ROOT, packaged, run_script
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -43,3 +45,19 @@ def test_examples(page, tmp_path, monkeypatch):
 def test_links(page):
     targets = re.findall(r"\]\(([\w./-]+\.\w+)(?:#[\w-]+)?\)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_output_column_is_listed():
+    fit = ic.fit("Reaction ~ Days + (1 | Subject)", packaged("sleepstudy").head(60))
+    local = fit.local_influence("response")
+    tables = [
+        *(fit.coefficients(), fit.variances(), fit.review("row").deletion.table),
+        *(fit.deleted_estimates(), fit.leave_one_out("Days"), fit.overturn("Days").table),
+        *(fit.joint_influence(), fit.compare(fit), local.spectrum, fit.influence_graph(local)),
+    ]
+    columns = {
+        *(c for table in tables for c in table),
+        *(c for p in PANELS.values() for c in p.columns),
+    }
+    listed = set(re.findall(r"`(\w+)(?::NAME)?`", (ROOT / "docs/columns.md").read_text("utf-8")))
+    assert {column.partition(":")[0] for column in columns} - listed == set()

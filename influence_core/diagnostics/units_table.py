@@ -86,4 +86,7 @@ def chosen_distance(estimates: Estimates, beta: Floats, names: Sequence[str]) ->
             "These coefficients are almost perfectly correlated, so their joint distance cannot "
             "be computed accurately. Centre the predictors, or choose fewer coefficients."
         )
-    return np.einsum("uj,jk,uk->u", moves, np.linalg.inv(correlation), moves)
+    infinite = np.isinf(moves).any(axis=1)
+    moves[infinite] = 0
+    distances = np.einsum("uj,jk,uk->u", moves, np.linalg.inv(correlation), moves)
+    return np.where(infinite, np.inf, distances)

@@ -12,6 +12,7 @@ from influence_core.design.units import Units
 from influence_core.models.options import ModelOptions
 from influence_core.models.perturbation import Perturbations
 from influence_core.models.results import Deletion, Depth, Estimates, Exhibit, Fitted
+from influence_core.models.simulation import Simulator
 from influence_core.progress import Progress, silent
 
 
@@ -86,6 +87,10 @@ class Model(ABC):
     @abstractmethod
     def simulate(self, rng: np.random.Generator) -> Self:
         """A fit to new data drawn from this one, with the same rows and groups."""
+
+    @abstractmethod
+    def simulator(self) -> Simulator:
+        """For the residuals of many simulated responses, against which a unit is unusual."""
 
     def exhibits(self) -> tuple[Exhibit, ...]:
         """Further tables and plots about the fit."""

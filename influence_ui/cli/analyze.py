@@ -104,8 +104,9 @@ def run(args: argparse.Namespace) -> int:
     depth = _depth(args)
     bootstrap = _bootstrap(args)
     check_confidence(args.confidence)
-    model = fit_model(args).model
-    print_warnings(model)
+    fit = fit_model(args)
+    model = fit.model
+    print_warnings(fit)
     coefficient_positions(model.estimates, args.coefficient or ())
 
     choices = _local_choices(model, args)
@@ -142,7 +143,7 @@ def run(args: argparse.Namespace) -> int:
     if units is not None and deletion is not None and (args.estimates or args.together):
         estimates = estimates_table(model.estimates, units, deletion)
     found = findings.Findings(
-        model, judged, local, calibration, estimates, exhibits, args.top, args.confidence
+        fit, judged, local, calibration, estimates, exhibits, args.top, args.confidence
     )
     findings.PRINTERS[args.format](found)
     return 0

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from influence_core import conclusions
+from influence_core.api import Fit
 from influence_core.conclusions.inference import check_confidence, default_coefficient, result_of
 from influence_core.conclusions.overturning import CAUTION, largest_set
 from influence_core.design import units_for
@@ -14,7 +15,6 @@ from influence_core.design.wording import capitalised, unit_names
 from influence_core.diagnostics.calibration import calibrate
 from influence_core.diagnostics.local import find_scheme
 from influence_core.diagnostics.review import default_scheme
-from influence_core.models.model import Model
 from influence_ui.cli.model import add_model_arguments, fit_model, model_warnings, print_warnings
 from influence_ui.cli.output import (
     add_confidence_argument,
@@ -53,9 +53,10 @@ def add_parsers(subparsers: Any) -> None:
     parser.add_argument("--calibrate", action="store_true", help="take cutoffs from a bootstrap")
 
 
-def _coefficient(model: Model, args: argparse.Namespace) -> str:
+def _coefficient(fit: Fit, args: argparse.Namespace) -> str:
     """Checked before the long work starts."""
-    print_warnings(model)
+    print_warnings(fit)
+    model = fit.model
     name = args.coefficient or default_coefficient(model)
     result_of(model, name, args.confidence)
     return name
@@ -64,7 +65,8 @@ def _coefficient(model: Model, args: argparse.Namespace) -> str:
 def overturn(args: argparse.Namespace) -> int:
     largest_set(1, args.share)
     model = fit_model(args).model
-    name, units = _coefficient(model, args), units_for(model.design, args.level)
+    fit = fit_model(args)
+    model = fit.model
     deletion = model.deletion(units, progress=progress)
     found = conclusions.overturn(
         model,
@@ -103,7 +105,7 @@ def overturn(args: argparse.Namespace) -> int:
 def check(args: argparse.Namespace) -> int:
     fit = fit_model(args)
     model, confidence = fit.model, args.confidence
-    name, units = _coefficient(model, args), units_for(model.design, args.level)
+    name, units = _coefficient(fit, args), units_for(model.design, args.level)
     inputs = (model, units, model.deletion(units, progress=progress))
     one = conclusions.leave_one_out(*inputs, name, confidence=confidence, progress=progress)
     if args.format == "csv":
@@ -120,7 +122,7 @@ def check(args: argparse.Namespace) -> int:
         tables["what_if"] = fit.original.compare(fit, confidence)
     if args.format == "json":
         print_json(
-            {"coefficient": name, "level": units.level, **tables, "warnings": model_warnings(model)}
+            {"coefficient": name, "level": units.level, **tables, "warnings": model_warnings(fit)}
         )
         return 0
     print_text(words.verdict(name, result_of(model, name, confidence), confidence))
@@ -141,7 +143,7 @@ def report(args: argparse.Namespace) -> int:
     check_confidence(args.confidence)
     targets = [files.check_target(path) for path in args.output]
     fit = fit_model(args)
-    model, name = fit.model, _coefficient(fit.model, args)
+    model, name = fit.model, _coefficient(fit, args)
     units, calibration = units_for(model.design, args.level), None
     if args.calibrate:
         scheme = (

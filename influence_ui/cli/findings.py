@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from influence_core.api import Fit
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Review
@@ -25,7 +26,7 @@ _ASKED_FOR = ("cook_chosen", "aggregate", "m0_error")  # present only when they 
 
 @dataclass(frozen=True)
 class Findings:
-    model: Model
+    fit: Fit
     review: Review  # at one level, or at none
     local: LocalInfluence | None
     calibration: Calibration | None
@@ -33,6 +34,10 @@ class Findings:
     exhibits: list[Exhibit]
     top: int | None
     confidence: float
+
+    @property
+    def model(self) -> Model:
+        return self.fit.model
 
     def units(self, top: int | None) -> pd.DataFrame:
         """All units in their own order, or the `top` ones by influence."""
@@ -75,7 +80,7 @@ def _as_json(found: Findings) -> None:
         "level": rankings[0].units.level if rankings else None,
         "units": found.units(found.top),
         "benchmarks": {"m0": found.local.benchmark if found.local else None} | cutoffs,
-        "warnings": model_warnings(found.model),
+        "warnings": model_warnings(found.fit),
         "notes": found.notes,
         "summary": found.summary,
         "verdict": found.verdict,

@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from influence_core.api import Fit
+from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE
 from influence_core.errors import DataError, ModelError, Remedy
 from influence_core.models.families import CHOICES, design_for, family_for
 from influence_core.models.incomplete.advice import advice
-from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_core.tables import describe
 from influence_ui.cli.output import note, progress
@@ -139,16 +139,16 @@ def as_flags(remedy: Remedy) -> str:
     return f"To do so, add {' '.join(flags)}."
 
 
-def model_warnings(model: Model) -> list[str]:
+def model_warnings(fit: Fit) -> list[str]:
     """All that a reader of the results should be told about the file and the fit."""
-    reading = (found.text for found in describe(model.design.data).notes)
-    return list(dict.fromkeys([*model.warnings, *reading]))
+    reading = (found.text for found in describe(fit.model.design.data).notes)
+    return list(dict.fromkeys([*named_warnings(fit.model, fit.steps), *reading]))
 
 
-def print_warnings(model: Model) -> None:
+def print_warnings(fit: Fit) -> None:
     """To standard error, without those that reading the file has printed."""
-    printed = {found.text for found in describe(model.design.data).notes}
-    for text in model.warnings:
+    printed = {found.text for found in describe(fit.model.design.data).notes}
+    for text in named_warnings(fit.model, fit.steps):
         if text not in printed:
             note(f"Warning: {text}")
 

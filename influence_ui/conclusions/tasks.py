@@ -81,6 +81,7 @@ def report(
         _with_steps(job, ()).model,
         analysis.steps,
         *_inputs(job, question["level"])[1:],
+        verdict=job.result(tasks.verdict, level=question["level"]),
         local=job.result(tasks.local_influence, **local) if local else None,
         benchmark=benchmark,
         calibration=job.result(tasks.calibration, **calibration) if calibration else None,

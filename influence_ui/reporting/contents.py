@@ -10,11 +10,13 @@ from influence_core.api import Fit
 from influence_core.conclusions import Overturn, Step
 from influence_core.conclusions.inference import default_coefficient
 from influence_core.conclusions.naming import named_warnings
+from influence_core.conclusions.verdict import reach_verdict
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.local import LocalInfluence, find_scheme
 from influence_core.diagnostics.review import Review, default_scheme, review
+from influence_core.diagnostics.verdict import Verdict
 from influence_core.models.model import Model
 from influence_core.models.results import Deletion
 from influence_core.progress import Progress, silent
@@ -37,6 +39,7 @@ class Contents:
     steps: tuple[Step, ...]
     units: Units
     deletion: Deletion
+    verdict: Verdict
     local: LocalInfluence | None
     benchmark: str
     calibration: Calibration | None
@@ -52,6 +55,7 @@ class Contents:
             self.deletion,
             local=self.local,
             calibration=self.calibration,
+            verdict=self.verdict,
             benchmark=self.benchmark,
         )
 
@@ -69,7 +73,7 @@ class Contents:
     @property
     def notes(self) -> list[str]:
         reading = (note.text for note in describe(self.model.design.data).notes)
-        return [text for text in (*reading, *self.review.notes) if text not in self.warnings]
+        return [text for text in (*reading, *self.review.other_notes) if text not in self.warnings]
 
 
 def gather(
@@ -100,6 +104,7 @@ def gather(
         fit.steps,
         units,
         deletion,
+        reach_verdict(*inputs, progress),
         local,
         "two_sd",
         calibration,

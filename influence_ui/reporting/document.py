@@ -14,8 +14,11 @@ from markupsafe import Markup
 from influence_core.conclusions import coefficient_table
 from influence_core.conclusions.inference import describe_tests
 from influence_core.conclusions.overturning import CAUTION
-from influence_core.diagnostics.review import Ranking
+from influence_core.design.wording import singular
+from influence_core.diagnostics.review import Review
 from influence_core.diagnostics.schemes import find_scheme
+from influence_core.diagnostics.sentences import text_of
+from influence_core.diagnostics.summary import in_what
 from influence_core.measures import PANELS, REFERENCES
 from influence_core.measures.local import DISPLACEMENTS
 from influence_ui.conclusions import words
@@ -61,7 +64,8 @@ def report_html(contents: Contents) -> str:
         variances=variances.rename(columns=lambda name: titles.get(name, name.capitalize())),
         exhibits=exhibits,
         comparison=None if comparison is None else words.comparison(comparison),
-        flagged={r.units.level: _flagged(r) for r in contents.review.rankings},
+        marked=_marked(contents.review),
+        remarks=list(map(text_of, contents.review.remarks)),
         one_unit=words.one_unit_summary(contents.one_unit, level),
         changers=words.changers(contents.one_unit, level),
         overturning=words.overturning(found).replace("", None).dropna(axis=1, how="all"),
@@ -88,18 +92,24 @@ def _aligned(frame: pd.DataFrame, column: str) -> bool:
     return column != frame.columns[0] and bool(texts.str.match(r"[-+−<–\d]|$").all())
 
 
-def _flagged(ranking: Ranking) -> pd.DataFrame:
-    chosen = ranking.order[: int(ranking.flagged.sum())]
+def _marked(review: Review) -> pd.DataFrame:
+    """The units that matter or are unusual, with their main measures."""
+    ranking = review.rankings[0]
+    chosen = ranking.order[: int(ranking.marked.sum())]
+    reasons = ranking.unusual_in
     values = {
-        v.panel.label: [
-            number(value) + " ●" * bool(flag)
-            for value, flag in zip(v.values[chosen], v.flagged[chosen], strict=True)
-        ]
-        for v in ranking.verdicts.values()
-        if v.main
+        flags.panel.label: list(map(number, flags.values[chosen]))
+        for flags in ranking.verdicts.values()
+        if flags.main
     }
     return pd.DataFrame(
-        {"Unit": ranking.units.labels[chosen], "Rows": ranking.units.sizes[chosen], **values}
+        {
+            "Unit": ranking.units.labels[chosen].astype(str),
+            "Rows": ranking.units.sizes[chosen],
+            "Matters": np.where(ranking.matters[chosen], "yes", "no"),
+            "Unusual": [f"in {in_what(reasons[u])}" if u in reasons else "no" for u in chosen],
+            **values,
+        }
     )
 
 
@@ -107,7 +117,7 @@ def _cited(contents: Contents) -> set[str]:
     tests = {"satterthwaite"} if "Satterthwaite" in describe_tests(contents.model) else set()
     local = {"zhu_lee"} if contents.local else set()
     return (
-        {*contents.model.references, "broderick"}
+        {*contents.model.references, "broderick", "rosner"}
         | tests
         | local
         | ({"ghapani"} if contents.calibration else set())
@@ -119,17 +129,23 @@ def _methods(contents: Contents) -> str:
     measures = "; ".join(PANELS[key].label for key in model.main_panels())
     parts = [
         f"{model.description}. Coefficients were assessed by {describe_tests(model)}.",
-        f"Each {level} was left out in turn and the model fitted again, giving: {measures}.",
+        f"Each {singular(level)} was left out in turn and the model fitted again.",
+        f"The measures were: {measures}.",
         "Cook's distances use the full fit's metric, undivided by the number of parameters.",
+        "A unit was said to matter if leaving it out moved some combination of the fixed effects "
+        "by at least one standard error, or made an estimate infinite.",
+        "It was called unusual if its residuals went beyond those of data simulated from the "
+        "model, in a generalized ESD test at the 5% level for all units together.",
     ]
     if local:
         scheme, kind = (
             find_scheme(model, local.scheme).label,
             DISPLACEMENTS[local.displacement].label,
         )
-        parts.append(f"Local influence used the perturbation '{scheme}' by {local.level} ({kind}).")
+        each = singular(local.level)
+        parts.append(f"Local influence used the perturbation '{scheme}' for each {each} ({kind}).")
     parts += [
-        contents.calibration.description if contents.calibration else "Cutoffs are rules of thumb.",
+        *([contents.calibration.description] if contents.calibration else []),
         "Small sets that overturn the result were sought greedily and confirmed by refitting, so "
         "their sizes are upper bounds.",
     ]

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from influence_core.conclusions import coefficient_table
+from influence_core.diagnostics.sentences import text_of
 from influence_core.diagnostics.units_table import estimates_table
 from influence_ui.export import xlsx_bytes
 from influence_ui.model.facts import fit_size, spread_table
@@ -18,7 +19,9 @@ def report_workbook(contents: Contents) -> bytes:
         ("Model", f"{model.description}. {fit_size(model)}"),
         ("Coefficient checked", found.coefficient),
         *(("What if", step.description) for step in contents.steps),
-        *(("Warning", text) for text in contents.warnings),
+        *(("Verdict", text) for text in contents.review.summary),
+        *(("Status", text_of(words)) for words in contents.review.remarks),
+        *(("Warning", text) for text in (*contents.warnings, *found.warnings)),
         *(("Note", text) for text in contents.notes),
     ]
     joint = contents.joint.assign(

@@ -18,6 +18,7 @@ from influence_core.models.gaussian.local import gaussian_perturbations
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.gaussian.problem import Problem
 from influence_core.models.gaussian.rows import row_measures
+from influence_core.models.gaussian.simulated_scores import GaussianSimulator
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_core.models.perturbation import Perturbations
@@ -141,6 +142,9 @@ class GaussianModel(Model):
         if not plain.state["converged"][0]:
             return Perturbations(reason=_NO_MAXIMUM)
         return gaussian_perturbations(plain.optimum, for_reml=reml)
+
+    def simulator(self) -> GaussianSimulator:
+        return GaussianSimulator(self.optimum)
 
     def simulate(self, rng: np.random.Generator) -> Self:
         design, optimum = self.design, self.optimum

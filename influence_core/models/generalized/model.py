@@ -18,6 +18,7 @@ from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.peaks import highest_peak
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.responses import link_name, response_of
+from influence_core.models.generalized.simulated_scores import GeneralizedSimulator
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_core.models.perturbation import Perturbations
@@ -118,6 +119,9 @@ class GeneralizedModel(Model):
     @cached_property
     def _perturbations(self) -> Perturbations:
         return generalized_perturbations(self.optimum)
+
+    def simulator(self) -> GeneralizedSimulator:
+        return GeneralizedSimulator(self.optimum)
 
     def simulate(self, rng: np.random.Generator) -> Self:
         optimum, layout = self.optimum, self.problem.layout

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import expit, gammaln, log_ndtr, logit, ndtr, ndtri
+from scipy.special import expit, gammaln, log_ndtr, logit, ndtr, ndtri, xlogy
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.design import Design
@@ -63,6 +63,11 @@ class Response(ABC):
 
     @property
     @abstractmethod
+    def saturated(self) -> Floats:
+        """(n,) the most that `values` can be."""
+
+    @property
+    @abstractmethod
     def extremes(self) -> Floats:
         """(n,) −1 or 1 where the density rises for ever as η falls or rises; otherwise 0."""
 
@@ -98,6 +103,10 @@ class Poisson(Response):
         return -gammaln(self.y + 1)
 
     @property
+    def saturated(self) -> Floats:
+        return xlogy(self.y, self.y) - self.y
+
+    @property
     def extremes(self) -> Floats:
         return -1.0 * (self.y == 0)
 
@@ -121,6 +130,11 @@ class Binomial(Response):
     @property
     def constants(self) -> Floats:
         return gammaln(self.trials + 1) - gammaln(self.y + 1) - gammaln(self.trials - self.y + 1)
+
+    @property
+    def saturated(self) -> Floats:
+        failures = self.trials - self.y
+        return xlogy(self.y, self.y / self.trials) + xlogy(failures, failures / self.trials)
 
     @property
     def extremes(self) -> Floats:

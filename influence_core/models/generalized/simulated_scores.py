@@ -84,7 +84,7 @@ class GeneralizedSimulator:
         squares = 2 * weights * np.maximum(rows.saturated.reshape(y.shape) - values, 0)
         if not standardized:
             return Residuals(scores, squares, None)
-        # Williams's (1987) likelihood residual: about the fall in deviance without the row.
+        # The likelihood residual: about the fall in deviance without the row.
         variances = self._variances(posterior, inverse)
         rest = 1 - curvature * variances
         squared = squares + scores**2 * variances / np.where(rest > 1e-6, rest, np.nan)

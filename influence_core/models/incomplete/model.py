@@ -10,6 +10,7 @@ from influence_core.arrays import Floats, Mask
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
+from influence_core.models.gaussian import GaussianModel
 from influence_core.models.incomplete import em, exhibits
 from influence_core.models.incomplete.cases import Cases, cases_of
 from influence_core.models.incomplete.deletion import deletion
@@ -20,6 +21,7 @@ from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_core.models.perturbation import Perturbations
 from influence_core.models.results import Deletion, Depth, Estimates, Exhibit, Fitted
+from influence_core.models.simulation import Simulator
 from influence_core.progress import Progress, silent
 
 
@@ -109,6 +111,13 @@ class IncompleteModel(Model):
     ) -> Deletion:
         iteration = self._iteration if depth is Depth.EXACT else None
         return deletion(self, self.solution, iteration, units, progress)
+
+    def simulator(self) -> Simulator:
+        """Given the observed predictors, the errors are those of a weighted regression."""
+        design, errors = self.design, self.design.y - self.fitted().marginal
+        x = np.where(np.isnan(design.x), np.nanmean(design.x, axis=0), design.x)
+        given = replace(design, x=x, y=errors + design.offset, weights=self.solution.weights)
+        return GaussianModel.fit(given, ModelOptions()).simulator()
 
     def simulate(self, rng: np.random.Generator) -> Self:
         """New incomplete predictors and responses, with the same cells missing."""

@@ -14,17 +14,20 @@ from influence_core.arrays import Floats
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
+from influence_core.models.gaussian import GaussianModel
 from influence_core.models.measurement import exhibits
 from influence_core.models.measurement.deletion import delete
 from influence_core.models.measurement.inputs import Knowledge, error_covariance, ridge_choice
 from influence_core.models.measurement.likelihood import Solution, climb, theta_information
 from influence_core.models.measurement.problem import Problem
 from influence_core.models.measurement.restrictions import read_restrictions
+from influence_core.models.measurement.starts import fit_start
 from influence_core.models.measurement.updates import Updates
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_core.models.perturbation import Perturbations
 from influence_core.models.results import Deletion, Depth, Estimates, Exhibit, Fitted
+from influence_core.models.simulation import Simulator
 from influence_core.models.variances import singular_warning, theta_names
 from influence_core.progress import Progress, silent
 
@@ -45,7 +48,7 @@ class MeasurementModel(Model):
         naive = Problem(design, Knowledge.of_errors(0 * knowledge.errors))
         starts = np.outer(_RATIOS if design.terms else [0], naive.cone.diagonal)
         minima = climb(naive, naive.moments, starts)
-        start = minima.points[[np.argmin(np.nan_to_num(minima.values, nan=np.inf))]]
+        start = fit_start(naive, minima.points[np.argmin(np.nan_to_num(minima.values, nan=np.inf))])
         if options.restrictions:
             variance = Solution(naive, naive.moments, start).variance[0]
             with suppress(ModelError):
@@ -84,7 +87,8 @@ class MeasurementModel(Model):
         if [term.names for term in design.terms] != [term.names for term in self.design.terms]:
             return self.fit(design, self.options)
         knowledge = self.knowledge.for_columns(self.design.x_names, design.x_names)
-        return self._solved(design, self.options, knowledge, self.state["point"])
+        start = fit_start(Problem(design, knowledge), self.state["point"][0])
+        return self._solved(design, self.options, knowledge, start)
 
     @cached_property
     def knowledge(self) -> Knowledge:
@@ -213,6 +217,10 @@ class MeasurementModel(Model):
             reason="Local influence needs a true likelihood, which a model with measurement error, "
             "restrictions or ridge does not have."
         )
+
+    def simulator(self) -> Simulator:
+        """Given the predictors as they were measured, the response follows an ordinary model."""
+        return GaussianModel.fit(self.design, ModelOptions()).simulator()
 
     def simulate(self, rng: np.random.Generator) -> Self:
         design, known, found = self.design, self.knowledge, self.solution

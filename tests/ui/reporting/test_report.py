@@ -60,7 +60,7 @@ def test_the_script_gives_the_reports_numbers(tmp_path, key, flags):
     sentences = [
         line
         for line in printed.splitlines()
-        if re.search("stands? out|enough to|was found to", line)
+        if re.search("matters?[:.,]|unusual[ .,][^ ]|enough to|was found to", line)
     ]
     assert len(sentences) >= 4 and all(sentence in text for sentence in sentences)
 
