@@ -48,7 +48,7 @@ def simulate(
     slopes[:planted] += 3
     eta = 0.5 + 0.3 * z + slopes[g] * x + 0.7 * ("| g" in formula) * rng.normal(size=count)[g]
     eta += 0.5 * ("item" in formula) * rng.normal(size=15)[item]
-    y = eta + rng.normal(size=len(g))
+    y: np.ndarray = eta + rng.normal(size=len(g))
     if kind in ("binary", "trials"):
         y = rng.binomial(1 if kind == "binary" else 12, expit(eta))
     elif kind == "counts":

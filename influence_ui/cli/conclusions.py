@@ -64,9 +64,9 @@ def _coefficient(fit: Fit, args: argparse.Namespace) -> str:
 
 def overturn(args: argparse.Namespace) -> int:
     largest_set(1, args.share)
-    model = fit_model(args).model
     fit = fit_model(args)
     model = fit.model
+    name, units = _coefficient(fit, args), units_for(model.design, args.level)
     deletion = model.deletion(units, progress=progress)
     found = conclusions.overturn(
         model,

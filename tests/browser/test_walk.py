@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 import influence_core as ic
+from influence_core.design.wording import plural
 from influence_core.examples import EXAMPLES
 from tests.browser.harness import ROOT, TABLET, screenshot, stalled_workers, watched_page
 from tests.browser.journeys import (
@@ -21,13 +22,18 @@ from tests.browser.journeys import (
     go_to,
     open_example,
     save,
+    show_tab,
     upload,
 )
 from tests.browser.pixels import expect_all_drawn, expect_drawn
 
 HAS_WEBGL = "!!document.createElement('canvas').getContext('webgl')"
 PICTURES = os.environ.get("WALK_PICTURES")  # a folder that gets a screenshot of every stop
+# No figure asks for WebGL, so one example with it is enough unless WALK_BOTH is set.
+WITH_WEBGL = EXAMPLES if os.environ.get("WALK_BOTH") else ["exam"]
+WALKS = [*((key, False) for key in EXAMPLES), *((key, True) for key in WITH_WEBGL)]
 DETAILS = {
+    "Approximations": "actual",
     "Scatter plots": "Residual against|Random effects",
     "Local influence": "Eigenvalues|No local",
 }
@@ -54,22 +60,20 @@ def look(page, name, least=0):
 
 
 def walk_explore(page, name, level, known):
-    page.get_by_text("Index plots", exact=True).click()
+    show_tab(page, "Index plots")
     choose(page, "Level", "Rows" if level == "row" else level)
-    expect(page.locator(f"{INDEX} .xtitle")).to_have_text(
-        "Row of the file" if level == "row" else level
-    )
+    expect(page.locator("#explore-table-title")).to_contain_text(plural(level))
     finished_plots(page)
     page.locator("#explore-table .ag-row [col-id=unit]").first.click()
     page.locator("#explore-findings table").first.wait_for()
     assert expect_drawn(page, page.locator(f"{INDEX} .js-plotly-plot"), [known]) >= 3
     look(page, f"{name} index", least=2)
     for tab, sign in DETAILS.items():
-        page.get_by_text(tab, exact=True).first.click()
+        show_tab(page, tab)
         expect(page.locator("#explore-details")).to_contain_text(re.compile(sign))
         look(page, f"{name} {tab}")
     for tab, sign in (("Cutoffs", "#explore-details .empty"), ("Table", ".tab-table .ag-row")):
-        page.get_by_text(tab, exact=True).first.click()
+        show_tab(page, tab)
         page.locator(sign).first.wait_for()
         look(page, f"{name} {tab}")
 
@@ -94,19 +98,18 @@ def walk_pages(page, name, folder):
     assert offline.faults == []
 
 
-@pytest.mark.parametrize("key", EXAMPLES)
-def test_every_plot_of_an_example_can_be_seen(page, page_without_webgl, key, tmp_path):
-    example = EXAMPLES[key]
+@pytest.mark.parametrize(("key", "webgl"), WALKS)
+def test_every_plot_of_an_example_can_be_seen(request, key, webgl, tmp_path):
+    example, name = EXAMPLES[key], key if webgl else f"{key}-no-webgl"
     fitted = ic.fit(example.formula, pd.read_csv(example.path), **example.options)
-    known = {level: known_point(fitted, level) for level in [*fitted.levels, "row"]}
-    page_without_webgl.set_viewport_size(TABLET)
-    for tab, webgl in ((page, True), (page_without_webgl, False)):
-        open_example(tab, key)
-        assert tab.evaluate(HAS_WEBGL) is webgl
-        name = key if webgl else f"{key}-no-webgl"
-        for level, point in known.items():
-            walk_explore(tab, f"{name} {level}", level, point)
-        walk_pages(tab, name, tmp_path)
+    page = request.getfixturevalue("page" if webgl else "page_without_webgl")
+    if list(EXAMPLES).index(key) % 2 != webgl:
+        page.set_viewport_size(TABLET)
+    open_example(page, key)
+    assert page.evaluate(HAS_WEBGL) is webgl
+    for level in [*fitted.levels, "row"]:
+        walk_explore(page, f"{name} {level}", level, known_point(fitted, level))
+    walk_pages(page, name, tmp_path)
 
 
 def test_a_stata_file_leads_to_five_drawn_plots(page):
