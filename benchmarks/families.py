@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 import influence_core as ic
 from benchmarks.timing import best_time, hardware, print_table, run_r, seconds, times
+from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
 from influence_core.examples import DATA, EXAMPLES
-from influence_core.models.results import Depth
 
 PEERS = Path(__file__).parent / "peers"
 Rows = Iterator[list[object]]

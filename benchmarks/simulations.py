@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 import influence_core as ic
 from benchmarks.timing import print_table
 from influence_core.arrays import Floats
+from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
 from influence_core.models.model import Model
-from influence_core.models.results import Depth
 
 Rows = Iterator[list[object]]
 NAMES = ["x1", "x2", "x3"]

@@ -10,6 +10,7 @@ import pandas as pd
 from influence_core import conclusions, printing, tables
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE, Step
+from influence_core.deletion.outcome import Deletion
 from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics import calibration, local
@@ -19,10 +20,9 @@ from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.units_table import estimates_table, units_table, variance_table
 from influence_core.diagnostics.verdict import Verdict
 from influence_core.errors import DataError, InfluenceError, Remedy
-from influence_core.models.families import design_for, family_for
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
-from influence_core.models.results import Deletion
+from influence_core.models.selection import design_for, family_for
 from influence_core.tables.description import KEY
 
 

@@ -9,7 +9,18 @@ from tests.catalogue import ROOT, packaged
 # Each may import only those before it.
 STAGES = [
     *("errors", "arrays", "progress", "limits", "formatting", "measures", "examples", "tables"),
-    *("formula", "design", "models", "diagnostics", "conclusions", "printing", "api", "analyses"),
+    *(
+        "formula",
+        "design",
+        "numerics",
+        "deletion",
+        "models",
+        "diagnostics",
+        "conclusions",
+        "printing",
+        "api",
+        "analyses",
+    ),
 ]
 FAMILIES = r"models\.(gaussian|generalized|measurement|incomplete(?!\.advice))"
 

@@ -12,7 +12,7 @@ from influence_core.analyses import quotas
 from influence_core.analyses.records import FORMAT, Analysis, choices_from
 from influence_core.analyses.workspace import Workspace
 from influence_core.errors import DataError
-from influence_core.models.families import family_for
+from influence_core.models.selection import family_for
 
 SUFFIX = ".influence"
 _RECORD = "analysis.json"

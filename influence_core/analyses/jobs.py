@@ -19,8 +19,8 @@ from influence_core.analyses.store import Store
 from influence_core.conclusions.what_if import apply_steps
 from influence_core.design.design import Design
 from influence_core.errors import ModelError
-from influence_core.models.families import design_for, family_for
 from influence_core.models.model import Model
+from influence_core.models.selection import design_for, family_for
 from influence_core.progress import Progress, silent
 from influence_core.tables import load_table
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from influence_core.analyses.jobs import Job, fit, table, task
 from influence_core.conclusions.verdict import reach_verdict
+from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design import units_for
 from influence_core.diagnostics import local
 from influence_core.diagnostics.calibration import REPLICATES, Calibration, calibrate
 from influence_core.diagnostics.verdict import Verdict
-from influence_core.models.results import Deletion, Depth
 
 __all__ = [
     "calibration",

@@ -15,10 +15,10 @@ from influence_core.conclusions.inference import (
     inference,
 )
 from influence_core.conclusions.trials import Trials
+from influence_core.deletion.outcome import Deletion
+from influence_core.deletion.statuses import OK, Concern
 from influence_core.design.units import Units
 from influence_core.models.model import Model
-from influence_core.models.results import OK, Deletion
-from influence_core.models.statuses import Concern
 from influence_core.progress import Progress, silent
 
 UNSETTLED = "Without it the test is too close to call; set it aside to see its own test."

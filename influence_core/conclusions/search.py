@@ -12,7 +12,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints
 from influence_core.conclusions.inference import Result, changes, critical_value
 from influence_core.conclusions.trials import Chosen, Trials, joined
-from influence_core.models.results import Depth
+from influence_core.deletion.outcome import Depth
 
 _STRIDE = 3  # a greedy step goes this part of the way that seems to be left, then ranks again
 _FAR = 0.3  # with this share of the gap left after the greedy path, a beam is not tried

@@ -10,10 +10,10 @@ import numpy as np
 from influence_core.arrays import Floats
 from influence_core.conclusions.inference import Result, result_of
 from influence_core.conclusions.what_if import comparable, without_rows
+from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design.units import Units
 from influence_core.errors import InfluenceError
 from influence_core.models.model import Model
-from influence_core.models.results import Deletion, Depth
 from influence_core.progress import Progress
 
 Chosen: TypeAlias = tuple[int, ...]  # positions among the units, ascending

@@ -7,14 +7,14 @@ import numpy as np
 from influence_core.arrays import Floats
 from influence_core.conclusions.inference import coefficient_table, inference
 from influence_core.conclusions.what_if import comparable, without_rows
+from influence_core.deletion.outcome import Deletion
+from influence_core.deletion.statuses import Concern
 from influence_core.design.matrix import INTERCEPT
 from influence_core.design.units import Units
 from influence_core.diagnostics.unusual import unusual_units
 from influence_core.diagnostics.verdict import SIGNIFICANCE, ChangedTest, Verdict
 from influence_core.errors import InfluenceError
 from influence_core.models.model import Model
-from influence_core.models.results import Deletion
-from influence_core.models.statuses import Concern
 from influence_core.progress import Progress, part, silent
 
 _REFITS = 4

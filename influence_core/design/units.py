@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from influence_core.arrays import Ints
+from influence_core.arrays import Ints, Mask
 from influence_core.design.design import Design, Grouping
 
 ROW = "row"
@@ -33,6 +33,27 @@ class Units:
     @cached_property
     def sizes(self) -> Ints:
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self))
+
+    @cached_property
+    def last_rows(self) -> Ints:
+        """(U,) the position of each unit's last row, which for single rows is their only one."""
+        rows, inside = np.zeros(len(self), dtype=np.intp), np.flatnonzero(self.codes >= 0)
+        rows[self.codes[inside]] = inside
+        return rows
+
+    def emptied(self, grouping: Grouping) -> Ints:
+        """(U,) how many of the groups lie wholly within each unit."""
+        owner = np.zeros(len(grouping.labels), dtype=np.intp)
+        owner[grouping.codes] = self.codes
+        owner[grouping.codes[owner[grouping.codes] != self.codes]] = -1
+        return np.bincount(owner[owner >= 0], minlength=len(self))
+
+    def leave_one_group(self, design: Design) -> Mask:
+        """(U,) whether fewer than two groups of some factor remain without each unit."""
+        found = np.zeros(len(self), dtype=bool)
+        for grouping in design.groupings.values():
+            found |= len(grouping.labels) - self.emptied(grouping) < 2
+        return found
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Sum (n,) values over each unit's rows."""

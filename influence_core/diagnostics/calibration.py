@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from influence_core.arrays import Floats
+from influence_core.deletion.outcome import Depth
 from influence_core.design.units import Units
 from influence_core.diagnostics.flags import Envelope
 from influence_core.errors import ModelError
 from influence_core.measures import PANELS, Panel, Rule, panels_in
 from influence_core.models.model import Model
-from influence_core.models.results import Depth
 from influence_core.progress import Progress, silent
 
 REPLICATES = 199

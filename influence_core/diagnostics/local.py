@@ -14,9 +14,9 @@ from influence_core.diagnostics.schemes import Scheme, describe, find_offer, fin
 from influence_core.diagnostics.units_table import coefficient_positions
 from influence_core.errors import ModelError
 from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS, SCHEMES
-from influence_core.models.ascent import Summit, ascend
+from influence_core.models.local.surface import Surface
 from influence_core.models.model import Model
-from influence_core.models.perturbation import Surface
+from influence_core.numerics.bfgs import Maximum, bfgs
 from influence_core.progress import Progress, silent
 
 __all__ = [
@@ -189,19 +189,19 @@ def displacement_at(surface: Surface, omega: Floats, interest: Floats | None = N
     whitener = _whitener(surface.information)
     covariance = whitener.T @ whitener
     try:
-        summit = ascend(surface.objective(omega), surface.estimate, covariance)
+        maximum = bfgs(surface.objective(omega), surface.estimate, covariance)
     except ModelError:  # a shifted covariate left the domain of its transformation
         return np.nan
-    if not summit.converged:
+    if not maximum.converged:
         return np.nan
     plain = surface.objective(np.zeros_like(omega))
     if interest is None:
-        summit = Summit(summit.point, plain(summit.point)[0], True)
+        maximum = Maximum(maximum.point, plain(maximum.point)[0], True)
     else:
         held = _directions(whitener, interest).T @ whitener
-        summit = ascend(plain, summit.point, covariance - held.T @ held)
-    drop = 2 * (plain(surface.estimate)[0] - summit.value)
-    return max(drop, 0.0) if summit.converged and np.isfinite(drop) else np.nan
+        maximum = bfgs(plain, maximum.point, covariance - held.T @ held)
+    drop = 2 * (plain(surface.estimate)[0] - maximum.value)
+    return max(drop, 0.0) if maximum.converged and np.isfinite(drop) else np.nan
 
 
 def _surface(

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats, Ints, Mask
+from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.design.wording import singular
@@ -32,7 +33,6 @@ from influence_core.diagnostics.verdict import Verdict, largest_first
 from influence_core.measures import Rule
 from influence_core.measures.local import MAIN_PANELS
 from influence_core.models.model import Model
-from influence_core.models.results import Deletion
 
 
 @dataclass(frozen=True)

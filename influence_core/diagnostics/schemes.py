@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from influence_core.design.spelling import nearest
 from influence_core.errors import ModelError
 from influence_core.measures.local import SCHEMES
+from influence_core.models.local.surface import PerturbationScheme
 from influence_core.models.model import Model
-from influence_core.models.perturbation import Offer
 
 _INTERCEPT = "(Intercept)"
 
@@ -41,7 +41,7 @@ def find_scheme(model: Model, key: str) -> Scheme:
     return replace(describe(find_offer(model, key)), key=key)
 
 
-def find_offer(model: Model, key: str) -> Offer:
+def find_offer(model: Model, key: str) -> PerturbationScheme:
     offers = {offer.key: offer for offer in _offers(model)}
     usable = [name for name, offer in offers.items() if not offer.reason]
     advice = f" Choose from: {', '.join(usable)}." if usable else ""
@@ -58,7 +58,7 @@ def find_offer(model: Model, key: str) -> Offer:
     return offer
 
 
-def describe(offer: Offer) -> Scheme:
+def describe(offer: PerturbationScheme) -> Scheme:
     text = SCHEMES[offer.kind]
     label, help_text = text.label, text.help
     if offer.target and text.targeted:
@@ -67,17 +67,19 @@ def describe(offer: Offer) -> Scheme:
     return Scheme(offer.key, label, help_text, offer.levels, offer.reason, offer.any_level)
 
 
-def _offers(model: Model) -> list[Offer]:
+def _offers(model: Model) -> list[PerturbationScheme]:
     perturbations = model.perturbations()
     return [
         offer
         for kind in SCHEMES
         for offer in [offer for offer in perturbations.offers if offer.kind == kind]
-        or [Offer(kind, reason=perturbations.reason)]
+        or [PerturbationScheme(kind, reason=perturbations.reason)]
     ]
 
 
-def _spelt_otherwise(offers: dict[str, Offer], kind: str, target: str) -> Offer | None:
+def _spelt_otherwise(
+    offers: dict[str, PerturbationScheme], kind: str, target: str
+) -> PerturbationScheme | None:
     """Allow `Intercept` or `1`, and a grouping factor as the term or after a bar."""
     if f"{kind}:{target}" in offers or kind != "random_variance":
         return offers.get(f"{kind}:{target}" if target else kind)
@@ -91,4 +93,4 @@ def _spelt_otherwise(offers: dict[str, Offer], kind: str, target: str) -> Offer 
         offer, level = offers.get(kind), effect
     if offer is None or offer.reason or not level:
         return offer
-    return Offer(kind, (level,), offer.target) if level in offer.levels else None
+    return PerturbationScheme(kind, (level,), offer.target) if level in offer.levels else None

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats, Ints, Mask
+from influence_core.deletion.outcome import Deletion
+from influence_core.deletion.statuses import Concern
 from influence_core.design.matrix import INTERCEPT
 from influence_core.design.units import Units
 from influence_core.design.wording import noun, plural, singular
@@ -22,8 +24,7 @@ from influence_core.diagnostics.verdict import (
     largest_first,
 )
 from influence_core.formatting import number, p_value
-from influence_core.models.results import Deletion, Estimates
-from influence_core.models.statuses import Concern
+from influence_core.models.results import Estimates
 
 _DETAILED, _TESTS, _REASONS, _TEXTS = 2, 3, 3, 3  # how many of each get words of their own
 _IN_GENERAL = {

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats
+from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
 from influence_core.measures import PANELS
 from influence_core.models.model import Model
-from influence_core.models.results import Deletion, Estimates
+from influence_core.models.results import Estimates
 
 _FIRST = ("leverage", "residual")
 

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats, Mask
+from influence_core.deletion.driver import Partial, Routes, delete
+from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
+from influence_core.models.local.surface import Perturbations
 from influence_core.models.options import ModelOptions
-from influence_core.models.perturbation import Perturbations
-from influence_core.models.results import Deletion, Depth, Estimates, Exhibit, Fitted
+from influence_core.models.results import Estimates, Exhibit, Fitted
 from influence_core.models.simulation import Simulator
 from influence_core.progress import Progress, silent
 
@@ -71,10 +73,17 @@ class Model(ABC):
     def main_panels(self) -> tuple[str, ...]:
         """Keys of the deletion panels that are shown by default and that flag units."""
 
-    @abstractmethod
     def deletion(
-        self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
-    ) -> Deletion: ...
+        self,
+        units: Units,
+        depth: Depth = Depth.EXACT,
+        progress: Progress = silent,
+        partial: Partial | None = None,
+    ) -> Deletion:
+        return delete(self.routes(units, depth), progress, partial)
+
+    @abstractmethod
+    def routes(self, units: Units, depth: Depth) -> Routes: ...
 
     def perturbations(self) -> Perturbations:
         """The schemes of local influence."""

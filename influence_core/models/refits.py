@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from influence_core.arrays import Floats, Mask
+from influence_core.deletion import statuses
+from influence_core.deletion.results import DeletionResults
 from influence_core.design.basis import orthonormal_basis
 from influence_core.errors import ModelError
-from influence_core.models import statuses
-from influence_core.models.estimable import estimable_distance
 from influence_core.models.model import Model
 
 
@@ -23,16 +23,6 @@ class Refit:
     statuses: tuple[statuses.Status, ...]
     solution: Floats | None = None  # (p,) one of the β that fit equally well
     determined: Floats | None = None  # (r, p) whose rows span the estimable combinations
-
-    def distance(self, full: Floats, precision: Floats, transform: Floats) -> float:
-        """Cook's distance from β = `full` on what remains estimable.
-
-        `precision` is C⁻¹ in well-conditioned coordinates δ, with β = `transform` δ.
-        """
-        if self.solution is None or self.determined is None:
-            return np.nan
-        move = np.linalg.solve(transform, self.solution - full)
-        return estimable_distance(move, precision, self.determined @ transform)
 
 
 def refit_without(model: Model, rows: Mask, prior: Floats | None = None) -> Refit:
@@ -64,3 +54,19 @@ def refit_without(model: Model, rows: Mask, prior: Floats | None = None) -> Refi
     if not basis.estimable.all():
         noted.append(statuses.coefficients_lost(names[~basis.estimable]))
     return Refit(refit, beta, errors, found.theta, tuple(noted), solution, basis.inverse)
+
+
+def record_refit(results: DeletionResults, unit: int, refit: Refit) -> None:
+    """Its estimates and statuses, and Cook's distance on what remains estimable."""
+    which, full = np.array([unit]), results.full
+    results.withhold(which, *refit.statuses)
+    if refit.solution is None or refit.determined is None:
+        return
+    move = np.linalg.solve(full.transform, refit.solution - full.beta)
+    if np.isnan(refit.beta).any():
+        results.determined[unit] = refit.determined @ full.transform
+    else:
+        results.moves[unit] = move
+    results.record_distance(which, "actual", move[None])
+    results.beta[unit], results.errors[unit] = refit.beta, refit.errors
+    results.theta[unit] = refit.theta

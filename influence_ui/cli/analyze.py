@@ -7,6 +7,7 @@ import pandas as pd
 
 from influence_core.conclusions.inference import check_confidence
 from influence_core.conclusions.verdict import reach_verdict
+from influence_core.deletion.outcome import Depth
 from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import REPLICATES, calibrate, check_settings
@@ -16,7 +17,6 @@ from influence_core.diagnostics.units_table import coefficient_positions, estima
 from influence_core.errors import InfluenceError
 from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS
 from influence_core.models.model import Model
-from influence_core.models.results import Depth
 from influence_ui.cli import findings
 from influence_ui.cli.exhibits import chosen_exhibits, table_exhibit
 from influence_ui.cli.model import add_model_arguments, fit_model, print_warnings

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from influence_core.api import Fit
+from influence_core.deletion.statuses import OK
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Review
 from influence_core.measures import PANELS
 from influence_core.models.model import Model
-from influence_core.models.results import OK, Exhibit
+from influence_core.models.results import Exhibit
 from influence_ui.cli.exhibits import fit_exhibits
 from influence_ui.cli.model import model_warnings
 from influence_ui.cli.output import note, print_csv, print_json, print_section, print_text

@@ -10,9 +10,9 @@ from influence_core.api import Fit
 from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE
 from influence_core.errors import DataError, ModelError, Remedy
-from influence_core.models.families import CHOICES, design_for, family_for
 from influence_core.models.incomplete.advice import advice
 from influence_core.models.options import ModelOptions
+from influence_core.models.selection import CHOICES, design_for, family_for
 from influence_core.tables import describe
 from influence_ui.cli.output import note, progress
 from influence_ui.cli.reading import add_reading_arguments, read_data

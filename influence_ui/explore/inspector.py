@@ -8,6 +8,8 @@ from dash import html
 from dash.development.base_component import Component
 
 from influence_core.analyses import Status
+from influence_core.deletion.outcome import Deletion
+from influence_core.deletion.statuses import OK
 from influence_core.design import covariate_values, covariates
 from influence_core.design.units import ROW
 from influence_core.design.wording import capitalised, plural, unit_name
@@ -16,7 +18,7 @@ from influence_core.diagnostics.flags import PanelFlags, judge
 from influence_core.diagnostics.review import Ranking
 from influence_core.diagnostics.summary import in_what
 from influence_core.diagnostics.units_table import units_table
-from influence_core.models.results import OK, Deletion, Estimates
+from influence_core.models.results import Estimates
 from influence_ui.components import exhibit, failed, folded, icon, notice, progress, table
 from influence_ui.explore import work
 from influence_ui.explore.overview import action

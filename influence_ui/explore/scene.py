@@ -10,6 +10,7 @@ import numpy as np
 from influence_core.analyses import Analysis, Status, Workspace
 from influence_core.analyses.cache import MISSING, Memory
 from influence_core.arrays import Ints, Mask
+from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import Calibration
@@ -20,7 +21,6 @@ from influence_core.measures import PANELS
 from influence_core.measures.local import DISPLACEMENTS, MAIN_PANELS, PARAMETERS
 from influence_core.measures.local import PANELS as LOCAL_PANELS
 from influence_core.models.model import Model
-from influence_core.models.results import Deletion
 from influence_ui.address import Address, Selection
 from influence_ui.explore import work
 from influence_ui.explore.selection import Picked, locate

@@ -3,8 +3,8 @@
 import time
 
 from influence_core.analyses import Analysis, Job, Status, Workspace, task, tasks
+from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design import units_for
-from influence_core.models.results import Deletion, Depth
 from influence_ui.explore.selection import locate
 from influence_ui.explore.view import View
 from influence_ui.polling import Request, attend

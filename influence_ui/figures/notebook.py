@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import plotly.graph_objects as go
 
 from influence_core.api import Fit
+from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
 from influence_core.design.units import ROW
 from influence_core.design.values import suggestion
@@ -12,7 +13,6 @@ from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.local import LocalInfluence, find_scheme, schemes
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.errors import ModelError
-from influence_core.models.results import Depth
 from influence_ui.figures.arrangement import VERSIONS, Arrangement
 from influence_ui.figures.curvature import graph_figure, spectrum_figure
 from influence_ui.figures.index import index_figure

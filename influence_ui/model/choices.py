@@ -11,7 +11,7 @@ from influence_core.diagnostics.schemes import Scheme
 from influence_core.diagnostics.schemes import describe as describe_scheme
 from influence_core.formula import quote
 from influence_core.measures.local import SCHEMES
-from influence_core.models.perturbation import Offer
+from influence_core.models.local.surface import PerturbationScheme
 from influence_core.tables import describe
 from influence_ui.model.picks import Picks
 
@@ -91,10 +91,10 @@ def picker_values(picks: Picks) -> tuple[str | None, list[str], list[str], list[
 
 def general_schemes(chosen: str | None) -> list[Scheme]:
     """Which schemes apply depends on the fit. Until then, a targeted one is only kept if chosen."""
-    offers = [Offer(kind) for kind in SCHEMES if kind != "covariate"]
+    offers = [PerturbationScheme(kind) for kind in SCHEMES if kind != "covariate"]
     kind, _, target = (chosen or "").partition(":")
     if kind in SCHEMES and target:
-        offers.append(Offer(kind, target=target))
+        offers.append(PerturbationScheme(kind, target=target))
     return list(map(describe_scheme, offers))
 
 

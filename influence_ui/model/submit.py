@@ -9,8 +9,8 @@ import pandas as pd
 from influence_core.analyses import Analysis, Workspace
 from influence_core.errors import DataError, FormulaError, InfluenceError, LimitError, ModelError
 from influence_core.formula import parse_formula
-from influence_core.models.families import design_for, family_for
 from influence_core.models.options import ModelOptions
+from influence_core.models.selection import design_for, family_for
 from influence_ui.model.fields import FieldError, options_of
 from influence_ui.model.remedies import filtered
 from influence_ui.model.summary import fit_summary

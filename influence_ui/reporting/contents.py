@@ -11,6 +11,7 @@ from influence_core.conclusions import Overturn, Step
 from influence_core.conclusions.inference import default_coefficient
 from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.verdict import reach_verdict
+from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import Calibration
@@ -18,7 +19,6 @@ from influence_core.diagnostics.local import LocalInfluence, find_scheme
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.verdict import Verdict
 from influence_core.models.model import Model
-from influence_core.models.results import Deletion
 from influence_core.progress import Progress, silent
 from influence_core.tables import ReadOptions, describe
 

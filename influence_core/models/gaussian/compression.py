@@ -10,35 +10,35 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.design.units import Units
-from influence_core.models.effects.structure import sparse_rows
 from influence_core.models.gaussian.problem import Problem
+from influence_core.numerics.random_effects import sparse_rows
 
 
 @dataclass(frozen=True)
 class Blocks:
     """m rows for each of U units, padded with zeros, under a leading axis for points."""
 
-    nodes: list[Ints]  # by tier (·, U, m)
-    values: Floats  # (·, U, m, all tiers' k + c)
+    nodes: list[Ints]  # by level (·, U, m)
+    values: Floats  # (·, U, m, all levels' k + c)
 
 
 def blocks_of(problem: Problem, rows: Ints, z: Floats, columns: Floats) -> Blocks:
     """Rows shaped (·, U, m) give the groups; `z` and `columns` hold their values on a last axis."""
     parts, start = [], 0
-    for tier in problem.structure.tiers:
-        entries = z[..., start : start + tier.places.shape[1]]
-        start += tier.places.shape[1]
-        if tier.crossed:
-            dense = np.zeros((*rows.shape, tier.size))
-            np.put_along_axis(dense, tier.places[rows], entries, axis=-1)
+    for level in problem.structure.levels:
+        entries = z[..., start : start + level.places.shape[1]]
+        start += level.places.shape[1]
+        if level.crossed:
+            dense = np.zeros((*rows.shape, level.size))
+            np.put_along_axis(dense, level.places[rows], entries, axis=-1)
             entries = dense
         parts.append(entries)
-    nodes = [tier.nodes[rows] for tier in problem.structure.tiers]
+    nodes = [level.nodes[rows] for level in problem.structure.levels]
     return Blocks(nodes, np.concatenate([*parts, columns], axis=-1))
 
 
 def row_values(problem: Problem, rows: Ints) -> Floats:
-    """Each row's non-zero entries of Z, tier after tier."""
+    """Each row's non-zero entries of Z, level after level."""
     parts = [values[rows] for values in problem.structure.values()]
     return np.concatenate([np.empty((*rows.shape, 0)), *parts], axis=-1)
 

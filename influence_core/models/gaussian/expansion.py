@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.models.effects.stacks import apply, dot, quadratic, symmetric
 from influence_core.models.gaussian.likelihood import Gradients, Likelihoods
+from influence_core.numerics.batched import apply, dot, quadratic, symmetric
 
 
 @dataclass(frozen=True)

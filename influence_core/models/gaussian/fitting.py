@@ -3,12 +3,12 @@
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.models.effects.optimise import Minima, minimise
-from influence_core.models.effects.structure import Cross
 from influence_core.models.gaussian.likelihood import Likelihoods
 from influence_core.models.gaussian.probes import Probes
 from influence_core.models.gaussian.problem import Problem
 from influence_core.models.variances import SHALLOW
+from influence_core.numerics.newton import Minima, minimise
+from influence_core.numerics.random_effects import Cross
 
 _RATIOS = (0.3, 0.0, 30.0)  # starting variances, relative to the residual variance
 _CROWDED_RATIOS = (3.0, 1000.0)
@@ -25,17 +25,17 @@ def has_few_groups(problem: Problem) -> bool:
 def cold_starts(problem: Problem) -> Floats:
     """(starts, R). Big problems get one start, and more only where probes call for them."""
     cost = problem.structure.cost(problem.p + 1)
-    several = cost < (50_000 if has_few_groups(problem) else 1_000) and problem.cone.dimension
+    several = cost < (50_000 if has_few_groups(problem) else 1_000) and problem.components.dimension
     # With hardly more rows than effects, there may also be a peak at a tiny residual variance.
     crowded = problem.design.n < 3 * problem.structure.starts[-1] and has_few_groups(problem)
     ratios = (*_RATIOS, *(_CROWDED_RATIOS if crowded else ())) if several else _RATIOS[:1]
-    return np.outer(ratios, problem.cone.diagonal)
+    return np.outer(ratios, problem.components.diagonal)
 
 
-def peaks(problem: Problem, starts: Floats) -> Minima:
+def local_maxima(problem: Problem, starts: Floats) -> Minima:
     """Where the (starts, R) lead on the problem's own data, and any further peaks; best first."""
     found = _climb(problem, starts)
-    if not problem.cone.dimension:
+    if not problem.components.dimension:
         return found
     small, further = problem.structure.cost(problem.p + 1) < 5_000, starts[:0]
     if np.isfinite(found.values[0]):
@@ -54,7 +54,7 @@ def peaks(problem: Problem, starts: Floats) -> Minima:
 def _climb(problem: Problem, starts: Floats) -> Minima:
     """Where each of the (starts, R) leads, best first."""
     freedom = np.full(len(starts), float(problem.freedom))
-    found = minimise(Likelihoods(problem, problem.cross, freedom), problem.cone, starts)
+    found = minimise(Likelihoods(problem, problem.cross, freedom), problem.components, starts)
     return _take(found, np.argsort(_merit(found), kind="stable"))
 
 
@@ -62,15 +62,15 @@ def _scattered_starts(problem: Problem) -> Floats:
     """Covariance matrices of many sizes and orientations, the same on every call."""
     rng = np.random.default_rng(0)
     scales = np.geomspace(0.3, 30, _SCATTERED)[:, None, None]
-    factors = [scales * rng.normal(size=(_SCATTERED, k, k)) for k in problem.cone.sizes]
-    return problem.cone.vector([factor @ factor.mT for factor in factors])
+    factors = [scales * rng.normal(size=(_SCATTERED, k, k)) for k in problem.components.sizes]
+    return problem.components.vector([factor @ factor.mT for factor in factors])
 
 
-def best_peaks(problem: Problem, cross: Cross, freedom: Floats, starts: list[Floats]) -> Minima:
+def highest_maxima(problem: Problem, cross: Cross, freedom: Floats, starts: list[Floats]) -> Minima:
     """The best minimum for each of U data sets, each from its own (starts, R)."""
     which = np.repeat(np.arange(len(starts)), [len(own) for own in starts])
     likelihoods = Likelihoods(problem, cross.take(which), freedom[which])
-    found = minimise(likelihoods, problem.cone, np.vstack(starts))
+    found = minimise(likelihoods, problem.components, np.vstack(starts))
     order = np.lexsort((_merit(found), which))
     return _take(found, order[np.searchsorted(which, np.arange(len(starts)))])
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.models.effects.stacks import quadratic
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.results import Estimates
 from influence_core.models.variances import rival_warning, singular_warning, theta_names
+from influence_core.numerics.batched import quadratic
 
 _DIGITS_LOST = 1e10  # total against residual sum of squares, past which rounding shows
 

@@ -2,7 +2,7 @@
 
 One pass at a given φ yields every unit's deviance. A few such passes fix a polynomial for each
 unit, whose derivatives give the update formulas and whose minimum is the actual estimate. A unit is
-accepted only if that minimum lies inside the sampled ball and the polynomial's error, measured at
+accepted only if that minimum lies inside the sampled region and the polynomial's error, measured at
 points it was not fitted to, cannot move it by more than the tolerance.
 """
 
@@ -12,15 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
-from influence_core.models.effects.optimise import Slope, minimise
-from influence_core.models.effects.stacks import apply, dot, inverse_and_logdet
+from influence_core.deletion.outcome import Depth
+from influence_core.models.gaussian.downdate import Downdate, Downdated
 from influence_core.models.gaussian.expansion import Expansion, Updates, updates
-from influence_core.models.gaussian.ledger import Ledger
 from influence_core.models.gaussian.likelihood import Profile
 from influence_core.models.gaussian.optimum import Optimum
-from influence_core.models.gaussian.removal import Removal, Removed
-from influence_core.models.gaussian.stencil import Stencil
-from influence_core.models.results import Depth
+from influence_core.models.gaussian.results import GaussianResults
+from influence_core.numerics.batched import apply, dot, inverse_and_logdet
+from influence_core.numerics.interpolation import InterpolationNodes
+from influence_core.numerics.newton import Slope, minimise
 
 TOLERANCE = 3e-5  # on a bound of the error, in standard errors; the promise is 1e-4
 _AIM = 6e-6  # for the full data's own polynomial, which leaves room for each unit's share
@@ -29,16 +29,16 @@ _RIVAL_MARGIN = 4.0  # of deviance: a second peak this close may overtake the fi
 
 
 @dataclass(frozen=True)
-class Ball:
-    """A stencil scaled to `radius` standard errors around φ̂."""
+class TrustRegion:
+    """A nodes scaled to `radius` standard errors around φ̂."""
 
     optimum: Optimum
-    stencil: Stencil
+    nodes: InterpolationNodes
     radius: float
 
     @property
     def points(self) -> Floats:
-        return self.phi(self.stencil.points)
+        return self.phi(self.nodes.points)
 
     def phi(self, x: Floats) -> Floats:
         return self.optimum.phi + self.radius * x @ self.optimum.coordinates.axes.T
@@ -51,7 +51,7 @@ class Ball:
 
         By Markov's inequality, an error of degree d has a slope of at most d² times its size.
         """
-        return self.stencil.misfit(deviance) * (self.stencil.degree + 1) ** 2 / self.radius
+        return self.nodes.misfit(deviance) * (self.nodes.degree + 1) ** 2 / self.radius
 
 
 def likely_radius(optimum: Optimum, degree: int) -> float:
@@ -62,72 +62,76 @@ def likely_radius(optimum: Optimum, degree: int) -> float:
 
 
 def sample(
-    ledger: Ledger, stencil: Stencil, removal_at: Callable[[Floats], Removal]
-) -> tuple[Ball, Removal] | None:
-    """The widest ball found in which the full data's deviance interpolates well enough."""
-    optimum = ledger.optimum
-    radius = likely_radius(optimum, stencil.degree)
+    results: GaussianResults, nodes: InterpolationNodes, downdate_at: Callable[[Floats], Downdate]
+) -> tuple[TrustRegion, Downdate] | None:
+    """The widest region found in which the full data's deviance interpolates well enough."""
+    optimum = results.optimum
+    radius = likely_radius(optimum, nodes.degree)
     for _ in range(3):
-        ball = Ball(optimum, stencil, radius)
-        removal = removal_at(np.vstack([ball.points, ledger.rivals]))
-        error = ball.shift_bound(removal.profile.deviance(optimum.problem.freedom))
+        region = TrustRegion(optimum, nodes, radius)
+        downdate = downdate_at(np.vstack([region.points, results.rivals]))
+        error = region.shift_bound(downdate.profile.deviance(optimum.problem.freedom))
         if error < 2 * _AIM:
-            return ball, removal
-        radius *= (
-            max(float(_AIM / error) ** (1 / stencil.degree), 0.2) if np.isfinite(error) else 0.5
-        )
+            return region, downdate
+        radius *= max(float(_AIM / error) ** (1 / nodes.degree), 0.2) if np.isfinite(error) else 0.5
     return None
 
 
 def interpolate(
-    ledger: Ledger, ball: Ball, removal: Removal, which: Ints, removed: Removed
+    results: GaussianResults,
+    region: TrustRegion,
+    downdate: Downdate,
+    which: Ints,
+    removed: Downdated,
 ) -> Mask:
     """Record the units that pass the error check, and say which did."""
-    optimum, stencil, freedom = ledger.optimum, ball.stencil, ledger.freedom[which]
+    optimum, nodes, freedom = results.optimum, region.nodes, results.freedom[which]
     deviance = removed.logdet + freedom * np.log(removed.rss / optimum.profile.rss[0])
-    bound = ball.shift_bound(deviance)
+    bound = region.shift_bound(deviance)
     scales = np.sqrt(np.diag(optimum.profile.inverse[0]) * optimum.variance)
-    good = 3 * np.linalg.norm(stencil.misfit(removed.beta) / scales, axis=1) < TOLERANCE
-    good &= (deviance[len(stencil.points) :] > deviance[0] + _RIVAL_MARGIN).all(axis=0)
+    good = 3 * np.linalg.norm(nodes.misfit(removed.beta) / scales, axis=1) < TOLERANCE
+    good &= (deviance[len(nodes.points) :] > deviance[0] + _RIVAL_MARGIN).all(axis=0)
 
-    expansion = _expansion(ball, removed, freedom)
+    expansion = _expansion(region, removed, freedom)
     found = updates(expansion, optimum.coordinates.tangent, optimum.variance, optimum.problem.reml)
-    x = found.theta2[:, 1:] / (1 + found.theta2[:, :1]) / ball.radius
+    x = found.theta2[:, 1:] / (1 + found.theta2[:, :1]) / region.radius
     # Type II is as good as the derivatives only where the unit leaves most of the information.
-    lost = np.einsum("uii->u", np.eye(stencil.dimension) - expansion.information)
+    lost = np.einsum("uii->u", np.eye(nodes.dimension) - expansion.information)
     good &= (bound < TOLERANCE) & (dot(x, x) < 1) & (lost < 0.7)
-    if ledger.depth is Depth.EXACT and good.any():
-        coefficients = stencil.coefficients(deviance[:, good])
-        x[good], sharpness = _minima(ball, coefficients, x[good])
+    if results.depth is Depth.EXACT and good.any():
+        coefficients = nodes.coefficients(deviance[:, good])
+        x[good], sharpness = _minima(region, coefficients, x[good])
         good[good] = (bound[good] < TOLERANCE * sharpness) & (dot(x[good], x[good]) < 1)
-    ledger.approximate(which[good], Updates(*(part[good] for part in vars(found).values())))
-    if ledger.depth is Depth.EXACT and good.any():
+    results.approximate(which[good], Updates(*(part[good] for part in vars(found).values())))
+    if results.depth is Depth.EXACT and good.any():
         weights = np.zeros((len(x), len(deviance)))
-        weights[good, : stencil.size] = stencil.weights(x[good])
-        phi = optimum.problem.cone.project(ball.phi(x[good]), optimum.roots)
-        _record(ledger, removal, which, removed, weights, phi, good)
+        weights[good, : nodes.size] = nodes.weights(x[good])
+        phi = optimum.problem.components.project(region.phi(x[good]), optimum.roots)
+        _record(results, downdate, which, removed, weights, phi, good)
     return good
 
 
-def without_variances(ledger: Ledger, removal: Removal, which: Ints, removed: Removed) -> None:
+def without_variances(
+    results: GaussianResults, downdate: Downdate, which: Ints, removed: Downdated
+) -> None:
     """Ordinary regression has no φ, so the one pass is already exact."""
-    optimum, count = ledger.optimum, len(which)
+    optimum, count = results.optimum, len(which)
     none, square = np.empty((count, 0)), np.empty((count, 0, 0))
     beta1 = np.empty((count, optimum.problem.p, 0))
     expansion = Expansion(
-        ledger.freedom[which], none, square, lambda _: square, removed.rss[0], none, square,
+        results.freedom[which], none, square, lambda _: square, removed.rss[0], none, square,
         removed.held[0], none, removed.beta[0], beta1,
     )  # fmt: skip
     tangent = optimum.coordinates.tangent
-    ledger.approximate(which, updates(expansion, tangent, optimum.variance, optimum.problem.reml))
-    if ledger.depth is Depth.EXACT:
+    results.approximate(which, updates(expansion, tangent, optimum.variance, optimum.problem.reml))
+    if results.depth is Depth.EXACT:
         everyone = np.ones(count, dtype=bool)
-        _record(ledger, removal, which, removed, np.ones((count, 1)), none, everyone)
+        _record(results, downdate, which, removed, np.ones((count, 1)), none, everyone)
 
 
-def _expansion(ball: Ball, removed: Removed, freedom: Floats) -> Expansion:
+def _expansion(region: TrustRegion, removed: Downdated, freedom: Floats) -> Expansion:
     def derivative(values: Floats, order: int) -> Floats:
-        return ball.stencil.at_centre(values, order) / ball.radius**order
+        return region.nodes.at_centre(values, order) / region.radius**order
 
     return Expansion(
         freedom,
@@ -144,28 +148,30 @@ def _expansion(ball: Ball, removed: Removed, freedom: Floats) -> Expansion:
     )
 
 
-def _minima(ball: Ball, coefficients: Floats, start: Floats) -> tuple[Floats, Floats]:
+def _minima(region: TrustRegion, coefficients: Floats, start: Floats) -> tuple[Floats, Floats]:
     """Each polynomial's minimum, and its sharpness, which is 0 where none was found."""
-    stencil, optimum, cone = ball.stencil, ball.optimum, ball.optimum.problem.cone
+    nodes, optimum, components = region.nodes, region.optimum, region.optimum.problem.components
     x, sharpness = start.copy(), np.zeros(len(start))
     if not optimum.singular:
         # Nearly always the minimum is interior, and one Hessian serves all steps.
-        hessian = stencil.derivatives(coefficients, x, 2) / (2 * ball.radius**2)
+        hessian = nodes.derivatives(coefficients, x, 2) / (2 * region.radius**2)
         inverse, _ = inverse_and_logdet(hessian)
         for _ in range(8):
-            step = apply(inverse, stencil.derivatives(coefficients, x, 1)) / (2 * ball.radius**2)
+            step = apply(inverse, nodes.derivatives(coefficients, x, 1)) / (2 * region.radius**2)
             x -= step
-            settled = np.abs(step).max(axis=1) * ball.radius < 1e-8
+            settled = np.abs(step).max(axis=1) * region.radius < 1e-8
             if settled.all():
                 break
-        settled[settled] = (cone.ranks(ball.phi(x[settled]), optimum.roots) == cone.sizes).all(
-            axis=1
-        )
+        settled[settled] = (
+            components.ranks(region.phi(x[settled]), optimum.roots) == components.sizes
+        ).all(axis=1)
         sharpness[settled] = np.linalg.eigvalsh(hessian[settled])[:, 0]
     if len(rest := np.flatnonzero(sharpness <= 0)):
-        polynomials = _Polynomials(ball, coefficients[:, rest])
-        found = minimise(polynomials, cone, cone.project(ball.phi(start[rest]), optimum.roots), 12)
-        x[rest] = ball.position(found.points)
+        polynomials = _Polynomials(region, coefficients[:, rest])
+        found = minimise(
+            polynomials, components, components.project(region.phi(start[rest]), optimum.roots), 12
+        )
+        x[rest] = region.position(found.points)
         sharpness[rest] = found.sharpness * found.converged
     return x, sharpness
 
@@ -174,41 +180,43 @@ def _minima(ball: Ball, coefficients: Floats, start: Floats) -> tuple[Floats, Fl
 class _Polynomials:
     """The interpolated deviances as functions of φ, for the optimiser that knows the boundary."""
 
-    ball: Ball
+    region: TrustRegion
     coefficients: Floats  # (N, U)
 
     def slope(self, points: Floats, which: Ints) -> Slope:
-        ball, coefficients = self.ball, self.coefficients[:, which]
-        x = ball.position(points)
-        value = np.einsum("nu,nu->u", ball.stencil.monomials(x), coefficients)
-        gradient = ball.stencil.derivatives(coefficients, x, 1) @ self._jacobian
-        roots = [np.repeat(root, len(which), axis=0) for root in ball.optimum.roots]
+        region, coefficients = self.region, self.coefficients[:, which]
+        x = region.position(points)
+        value = np.einsum("nu,nu->u", region.nodes.monomials(x), coefficients)
+        gradient = region.nodes.derivatives(coefficients, x, 1) @ self._jacobian
+        roots = [np.repeat(root, len(which), axis=0) for root in region.optimum.roots]
         return Slope(
             np.where(dot(x, x) < 9, value, np.nan), gradient, roots, np.zeros(points.shape)
         )
 
     def curvature(self, points: Floats, which: Ints, slope: Slope) -> tuple[Floats, Floats]:
-        ball, jacobian = self.ball, self._jacobian
-        hessian = ball.stencil.derivatives(self.coefficients[:, which], ball.position(points), 2)
+        region, jacobian = self.region, self._jacobian
+        hessian = region.nodes.derivatives(self.coefficients[:, which], region.position(points), 2)
         observed = jacobian.T @ hessian @ jacobian
-        return observed, np.broadcast_to(2 * ball.radius**2 * jacobian.T @ jacobian, observed.shape)
+        return observed, np.broadcast_to(
+            2 * region.radius**2 * jacobian.T @ jacobian, observed.shape
+        )
 
     @property
     def _jacobian(self) -> Floats:
-        return self.ball.optimum.coordinates.inverse / self.ball.radius
+        return self.region.optimum.coordinates.inverse / self.region.radius
 
 
 def _record(
-    ledger: Ledger,
-    removal: Removal,
+    results: GaussianResults,
+    downdate: Downdate,
     which: Ints,
-    removed: Removed,
+    removed: Downdated,
     weights: Floats,
     phi: Floats,
     good: Mask,
 ) -> None:
     """Enter the good units, at the φ that their (U, B) interpolation weights stand for."""
-    optimum = ledger.optimum
+    optimum = results.optimum
 
     def own(values: Floats) -> Floats:
         return (values[0] + np.einsum("ub,bu...->u...", weights, values - values[0]))[good]
@@ -221,8 +229,8 @@ def _record(
     without = Profile(
         own(removed.logdet), own(removed.rss), own(removed.beta), information, inverse
     )
-    full = Profile(*(shared(part) for part in vars(removal.profile).values()))
-    ledger.exact(which[good], phi, without, full)
-    ledger.boundary(which[good], optimum.problem.cone.ranks(phi, optimum.roots))
+    full = Profile(*(shared(part) for part in vars(downdate.profile).values()))
+    results.exact(which[good], phi, without, full)
+    results.record_ranks(which[good], optimum.problem.components.ranks(phi, optimum.roots))
     if removed.residual is not None:
-        ledger.residuals(which[good], own(removed.residual), without.rss)
+        results.residuals(which[good], own(removed.residual), without.rss)

@@ -8,17 +8,17 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
-from influence_core.models.effects.elimination import Posterior, eliminate
-from influence_core.models.effects.optimise import Slope
-from influence_core.models.effects.stacks import (
+from influence_core.models.gaussian.problem import Problem
+from influence_core.numerics.batched import (
     apply,
     dot,
     inverse_and_logdet,
     summed_product,
     symmetric,
 )
-from influence_core.models.effects.structure import Cross
-from influence_core.models.gaussian.problem import Problem
+from influence_core.numerics.block_cholesky import SelectedInverse, factorise
+from influence_core.numerics.newton import Slope
+from influence_core.numerics.random_effects import Cross
 
 BATCH_CELLS = 1_500_000  # numbers in the largest array of one batch
 _STEP = 1e-6  # of forward differences, as a share of the distance to the nearest singularity
@@ -60,10 +60,10 @@ class Gradients:
 
 def gradients(problem: Problem, cross: Cross, phi: Floats, held: Floats | None = None) -> Gradients:
     """∂ℓ/∂D = Σ Z′H⁻¹Z and ∂RSS/∂D = −Σ u u′ with u = Z′H⁻¹(y − Xβ), summed over groups."""
-    structure, cone = problem.structure, problem.cone
-    elimination = eliminate(structure, cross, cone.matrices(phi))
-    profile = Profile.of(elimination.total, elimination.logdet, problem.reml)
-    posterior = Posterior(elimination)
+    structure, components = problem.structure, problem.components
+    factorisation = factorise(structure, cross, components.matrices(phi))
+    profile = Profile.of(factorisation.total, factorisation.logdet, problem.reml)
+    posterior = SelectedInverse(factorisation)
     count = len(profile.rss)
     # The columns whose scores are needed: both residuals and, under REML, X and X (X′H⁻¹X)⁻¹.
     mix = np.zeros((count, problem.p + 1, 2 + problem.reml * problem.p))
@@ -86,12 +86,12 @@ def gradients(problem: Problem, cross: Cross, phi: Floats, held: Floats | None =
         logdet.append(information)
         rss.append(-mixed[..., 0].mT @ mixed[..., 0])
         held_rss.append(-mixed[..., 1].mT @ mixed[..., 1])
-    by_logdet, by_rss, by_held = (cone.gradient(part) for part in (logdet, rss, held_rss))
+    by_logdet, by_rss, by_held = (components.gradient(part) for part in (logdet, rss, held_rss))
     return Gradients(profile, by_logdet, by_rss, by_held, typical, reach)
 
 
 def roots_of(typical: list[Floats]) -> list[Floats]:
-    """Roots for `Cone`, safe against a term that the data say nothing about."""
+    """Roots for `CovarianceParameters`, safe against a term that the data say nothing about."""
     roots = []
     for matrix in typical:
         values, vectors = np.linalg.eigh(np.where(np.isfinite(matrix), matrix, 1))
@@ -114,12 +114,12 @@ class Likelihoods:
     ) -> None:
         """`freedom` is ν for each data set; a `cross` of one data set stands for all."""
         self.problem, self.cross, self.freedom, self.held = problem, cross, freedom, held
-        self._last = np.zeros((len(freedom), 2, problem.cone.dimension))
+        self._last = np.zeros((len(freedom), 2, problem.components.dimension))
         self._rss, self._reach = np.ones((2, len(freedom)))
 
     def at(self, points: Floats, which: Ints) -> Gradients:
         """Gradients at any number of points, in batches of bounded memory."""
-        size = batch_size(self.problem) if self.problem.cone.dimension else len(which)
+        size = batch_size(self.problem) if self.problem.components.dimension else len(which)
         parts = []
         for start in range(0, len(which), size):
             chosen = slice(start, start + size)
@@ -139,7 +139,7 @@ class Likelihoods:
     def curvature(self, points: Floats, which: Ints, slope: Slope) -> tuple[Floats, Floats]:
         """By forward differences of the exact gradient, along axes that suit each point."""
         count, size = points.shape
-        axes = self.problem.cone.congruence([np.linalg.inv(root).mT for root in slope.roots])
+        axes = self.problem.components.congruence([np.linalg.inv(root).mT for root in slope.roots])
         axes *= (_STEP / self._reach[which])[:, None, None]
         moved = self.at((points[:, None] + axes.mT).reshape(-1, size), np.repeat(which, size))
         logdet, rss = self._last[which, 0], self._last[which, 1]

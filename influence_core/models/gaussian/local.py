@@ -1,14 +1,17 @@
 """Local influence in a linear mixed model. The working response is the marginal residual over σ̂."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.design.units import ROW, Units
-from influence_core.models.effects.laplace import Laplace, Layout, Ridge
-from influence_core.models.effects.marginal import (
+from influence_core.models.gaussian.optimum import Optimum
+from influence_core.models.likelihood.laplace import Laplace, Layout, PenalizedLeastSquares
+from influence_core.models.likelihood.marginal import (
     Coordinates,
     Marginal,
     Predictor,
@@ -17,12 +20,12 @@ from influence_core.models.effects.marginal import (
     lower_factor,
     side_by_side,
 )
-from influence_core.models.effects.stacks import apply, dot
-from influence_core.models.gaussian.optimum import Optimum
-from influence_core.models.perturbation import Objective, Offer, Perturbations, Surface
-from influence_core.models.perturbed.complete import complete_surface
-from influence_core.models.perturbed.observed import observed_surface
-from influence_core.models.perturbed.scheme import Mixed, Perturbation, mixed_offers
+from influence_core.models.local.complete import complete_surface
+from influence_core.models.local.mixed import Mixed, Perturbation, mixed_offers
+from influence_core.models.local.observed import observed_surface
+from influence_core.models.local.surface import Perturbations, PerturbationScheme, Surface
+from influence_core.numerics.batched import apply, dot
+from influence_core.numerics.bfgs import Objective
 
 REML_NOTE = "Local influence uses the maximum-likelihood fit of this model, not the REML fit."
 
@@ -32,7 +35,7 @@ def gaussian_perturbations(optimum: Optimum, *, for_reml: bool = False) -> Pertu
     mixed = _mixed(optimum)
     expectation = _Expectation(mixed)
 
-    def surface(offer: Offer, units: Units, displacement: str) -> Surface:
+    def surface(offer: PerturbationScheme, units: Units, displacement: str) -> Surface:
         perturbation = Perturbation(mixed, offer, units)
         if displacement == "q":
             rows = expectation.surface(perturbation)
@@ -41,7 +44,7 @@ def gaussian_perturbations(optimum: Optimum, *, for_reml: bool = False) -> Pertu
             found = observed_surface(perturbation, _axes(optimum))
         return replace(found, notes=(REML_NOTE,) * for_reml + found.notes)
 
-    own = (Offer("error_variance", (ROW,)), Offer("response", (ROW,)))
+    own = (PerturbationScheme("error_variance", (ROW,)), PerturbationScheme("response", (ROW,)))
     return Perturbations(own + mixed_offers(mixed), surface)
 
 
@@ -49,6 +52,12 @@ def gaussian_perturbations(optimum: Optimum, *, for_reml: bool = False) -> Pertu
 class _Normal:
     y: Floats
     quadratic: bool = True
+
+    def at(self, parameters: Iterable[Floats]) -> Self:
+        return self
+
+    def parameter_slopes(self, eta: Floats) -> list[tuple[Floats, Floats, Floats]]:
+        return []
 
     def values(self, eta: Floats) -> tuple[Floats, Floats]:
         residual = self.y - eta
@@ -106,30 +115,32 @@ class _Expectation:
         self.y = mixed.marginal.density.y
 
     @cached_property
-    def ridge(self) -> Ridge:
+    def pls(self) -> PenalizedLeastSquares:
         loadings = self.marginal.predictor.z @ self.mixed.factor
-        return Ridge(self.mixed.layout, loadings, self.marginal.weights, self.y[:, None])
+        return PenalizedLeastSquares(
+            self.mixed.layout, loadings, self.marginal.weights, self.y[:, None]
+        )
 
     @cached_property
     def moments(self) -> list[Floats]:
         layout = self.mixed.layout
-        means = [layout.of_term(self.ridge.effects, t) for t in range(len(layout.terms))]
-        return [mean * mean.mT + self.ridge.covariances(t) for t, mean in enumerate(means)]
+        means = [layout.of_term(self.pls.effects, t) for t in range(len(layout.terms))]
+        return [mean * mean.mT + self.pls.covariances(t) for t, mean in enumerate(means)]
 
     @cached_property
     def _effects(self) -> Floats:
-        return self.ridge.effects[:, 0][self.mixed.layout.places]
+        return self.pls.effects[:, 0][self.mixed.layout.places]
 
     @cached_property
     def _plain(self) -> tuple[Floats, Floats]:
-        return self._residuals(self.marginal.predictor), self.ridge.spread
+        return self._residuals(self.marginal.predictor), self.pls.spread
 
     def _residuals(self, rows: Predictor) -> Floats:
         return self.y - rows.offset - dot(rows.z @ self.mixed.factor, self._effects)
 
     def _covariance(self, left: Floats, right: Floats) -> Floats:
         factor = self.mixed.factor
-        return dot(apply(self.ridge.row_covariances, left @ factor), right @ factor)
+        return dot(apply(self.pls.row_covariances, left @ factor), right @ factor)
 
     def surface(self, perturbation: Perturbation) -> Surface:
         x, weights, (residual, spread) = (

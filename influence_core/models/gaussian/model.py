@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats
+from influence_core.deletion.outcome import Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
 from influence_core.models.gaussian import inference
-from influence_core.models.gaussian.deletion import delete
-from influence_core.models.gaussian.fitting import cold_starts, peaks
+from influence_core.models.gaussian.fitting import cold_starts, local_maxima
 from influence_core.models.gaussian.local import gaussian_perturbations
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.gaussian.problem import Problem
+from influence_core.models.gaussian.routes import GaussianRoutes
 from influence_core.models.gaussian.rows import row_measures
 from influence_core.models.gaussian.simulated_scores import GaussianSimulator
+from influence_core.models.local.surface import Perturbations
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
-from influence_core.models.perturbation import Perturbations
-from influence_core.models.results import Deletion, Depth, Estimates, Fitted
+from influence_core.models.results import Estimates, Fitted
 from influence_core.progress import Progress, silent
 
 _NO_MAXIMUM = (
@@ -42,7 +43,7 @@ class GaussianModel(Model):
 
     def refit(self, design: Design) -> Self:
         problem = Problem.of(design, self.problem.reml)
-        if problem.cone.sizes != self.problem.cone.sizes:
+        if problem.components.sizes != self.problem.components.sizes:
             return self.fit(design, self.options)
         warm = self.state["peaks"] @ problem.from_maps(self.problem.z_maps).T
         return self._climb(problem, self.options, np.vstack([warm, cold_starts(problem)[1:]]))
@@ -55,7 +56,7 @@ class GaussianModel(Model):
                 f"{design.n} rows are too few for {problem.p} coefficients. Use fewer predictors."
             )
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            found = peaks(problem, starts)
+            found = local_maxima(problem, starts)
             values = found.values
             distinct = np.append(True, (np.diff(values) > 1e-5) & found.converged[1:])
             state = {"peaks": found.points[distinct], "converged": found.converged[:1] * 1.0}
@@ -123,10 +124,8 @@ class GaussianModel(Model):
     def main_panels(self) -> tuple[str, ...]:
         return ("leverage", "cook_beta", "cook_theta")
 
-    def deletion(
-        self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
-    ) -> Deletion:
-        return delete(self.optimum, self.state["peaks"][1:], self._rows, units, depth, progress)
+    def routes(self, units: Units, depth: Depth) -> GaussianRoutes:
+        return GaussianRoutes(self.optimum, self.state["peaks"][1:], self._rows, units, depth)
 
     def perturbations(self) -> Perturbations:
         return self._perturbations

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
-from influence_core.models.gaussian.ledger import Ledger
+from influence_core.models.gaussian.cross_product_refit import cross_without, profile_at
+from influence_core.models.gaussian.downdate import Downdate
 from influence_core.models.gaussian.probes import Probes
-from influence_core.models.gaussian.refitted import cross_without, profile_at
-from influence_core.models.gaussian.removal import Removal
+from influence_core.models.gaussian.results import GaussianResults
 from influence_core.models.variances import CONTENDER, SHALLOW
 
 # Of deviance. A unit that makes up more than this moves φ̂ far, and is searched for that reason.
@@ -17,17 +17,17 @@ _STARTS = 3
 
 
 def further_starts(
-    ledger: Ledger, small: Ints, large: Ints, removal_at: Callable[[Floats], Removal]
+    results: GaussianResults, small: Ints, large: Ints, downdate_at: Callable[[Floats], Downdate]
 ) -> dict[int, Floats]:
     """By unit, the (starts, R) probes at which its own deviance rises much less than expected."""
-    optimum = ledger.optimum
-    reach = _ROW_REACH if ledger.single else _SET_REACH
+    optimum = results.optimum
+    reach = _ROW_REACH if results.single else _SET_REACH
     probes = Probes.around(optimum.problem, optimum.phi, reach)
     starts: dict[int, Floats] = {}
     if not len(probes.points):
         return starts
     points = np.vstack([optimum.phi, probes.points])
-    for units, deviance in _deviances(ledger, points, small, large, removal_at):
+    for units, deviance in _deviances(results, points, small, large, downdate_at):
         rise = deviance[1:] - deviance[0]
         shares = np.where(rise < CONTENDER, rise / probes.expected[:, None], np.inf)
         for j in np.flatnonzero(shares.min(axis=0) < SHALLOW):
@@ -40,16 +40,16 @@ def further_starts(
 
 
 def _deviances(
-    ledger: Ledger,
+    results: GaussianResults,
     points: Floats,
     small: Ints,
     large: Ints,
-    removal_at: Callable[[Floats], Removal],
+    downdate_at: Callable[[Floats], Downdate],
 ) -> Iterator[tuple[Ints, Floats]]:
     """Batches of units, and the (M, U) deviances without them."""
     if len(small):
-        for units, removed in removal_at(points).chunks(small):
-            yield units, removed.logdet + ledger.freedom[units] * np.log(removed.rss)
+        for units, removed in downdate_at(points).chunks(small):
+            yield units, removed.logdet + results.freedom[units] * np.log(removed.rss)
     for units in large[:, None]:
-        profile = profile_at(ledger, cross_without(ledger, units), points)
-        yield units, profile.deviance(ledger.freedom[units])[:, None]
+        profile = profile_at(results, cross_without(results, units), points)
+        yield units, profile.deviance(results.freedom[units])[:, None]

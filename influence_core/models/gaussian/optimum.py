@@ -8,11 +8,11 @@ from scipy.linalg import block_diag
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.errors import ModelError
-from influence_core.models.effects.elimination import Elimination, Posterior, eliminate
-from influence_core.models.effects.stacks import quadratic
 from influence_core.models.gaussian.expansion import Expansion, Tangent, expand
 from influence_core.models.gaussian.likelihood import Likelihoods, Profile, roots_of
 from influence_core.models.gaussian.problem import Problem
+from influence_core.numerics.batched import quadratic
+from influence_core.numerics.block_cholesky import BlockCholesky, SelectedInverse, factorise
 
 STEP = 1e-4  # of central differences, as a share of the distance to the nearest singularity
 _UNIDENTIFIED = 1e-7
@@ -36,18 +36,18 @@ class Optimum:
 
     def __init__(self, problem: Problem, phi: Floats) -> None:
         self.phi = phi
-        self.blocks = problem.cone.matrices(phi[None])
-        rough = eliminate(problem.structure, problem.cross, self.blocks)
+        self.blocks = problem.components.matrices(phi[None])
+        rough = factorise(problem.structure, problem.cross, self.blocks)
         self.problem = problem.centred(Profile.of(rough.total, rough.logdet, False).beta[0])
-        self.elimination: Elimination = eliminate(
+        self.factorisation: BlockCholesky = factorise(
             problem.structure, self.problem.cross, self.blocks
         )
-        self.profile = Profile.of(self.elimination.total, self.elimination.logdet, problem.reml)
+        self.profile = Profile.of(self.factorisation.total, self.factorisation.logdet, problem.reml)
         self.variance = float(self.profile.rss[0]) / problem.freedom
 
     @cached_property
-    def posterior(self) -> Posterior:
-        return Posterior(self.elimination)
+    def posterior(self) -> SelectedInverse:
+        return SelectedInverse(self.factorisation)
 
     @cached_property
     def _group_information(self) -> list[Floats]:
@@ -61,13 +61,13 @@ class Optimum:
 
     @cached_property
     def ranks(self) -> Ints:
-        return self.problem.cone.ranks(self.phi[None], self.roots)[0]
+        return self.problem.components.ranks(self.phi[None], self.roots)[0]
 
     def _strains(self, axes: Floats) -> Floats:
         """For each group, a bound on the relative change in its covariance per unit step."""
         strains = [np.zeros(1)]
         for blocks, d in zip(
-            self._group_information, self.problem.cone.matrices(axes.T), strict=True
+            self._group_information, self.problem.components.matrices(axes.T), strict=True
         ):
             squares = np.einsum("sab,scd->abcd", d, d)
             strains.append(np.einsum("gda,abcd,gbc->g", blocks, squares, blocks))
@@ -84,9 +84,9 @@ class Optimum:
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        problem, cone = self.problem, self.problem.cone
-        chart = cone.congruence([np.linalg.inv(root[0]).T for root in self.roots])
-        for term, span in zip(problem.design.terms, cone.spans, strict=True):
+        problem, components = self.problem, self.problem.components
+        chart = components.congruence([np.linalg.inv(root[0]).T for root in self.roots])
+        for term, span in zip(problem.design.terms, components.spans, strict=True):
             chart[:, span] /= np.sqrt(len(term.grouping.labels))
         step = STEP / (self._strains(chart).max() or 1)
         likelihoods = Likelihoods(problem, problem.cross, np.array([float(problem.freedom)]))
@@ -104,7 +104,7 @@ class Optimum:
         both = block_diag(1.0, turn)
         traces = both.T @ expansion.traces[0] @ both
         observed = both.T @ expansion.squares(self.variance)[0] @ both - traces / 2
-        size, covariances = cone.dimension, self.variance * found.profile.inverse
+        size, covariances = components.dimension, self.variance * found.profile.inverse
         slopes = (covariances[1 : size + 1] - covariances[size + 1 :]) / (2 * step)
         return Coordinates(
             chart @ turn,
@@ -117,11 +117,11 @@ class Optimum:
         )
 
     def _tangent(self, expansion: Expansion, chart: Floats, inverse: Floats) -> Tangent:
-        cone, size = self.problem.cone, len(inverse)
+        components, size = self.problem.components, len(inverse)
         if not self.singular:
             return Tangent(np.eye(size + 1), np.zeros((size + 1, size + 1)))
         gradient = np.linalg.solve(chart.T, (expansion.logdet1 + expansion.rss1 / self.variance)[0])
-        face = cone.face(self.phi[None], gradient[None], self.roots, None)
+        face = components.face(self.phi[None], gradient[None], self.roots, None)
         free = ~face.held[0]
         basis, bend = inverse @ face.axes[0][:, free], np.diag(face.bend[0, free])
         values, vectors = np.linalg.eigh(basis.T @ basis + bend)
@@ -130,7 +130,7 @@ class Optimum:
 
     @property
     def singular(self) -> bool:
-        return bool((self.ranks < self.problem.cone.sizes).any())
+        return bool((self.ranks < self.problem.components.sizes).any())
 
     @cached_property
     def undetermined(self) -> Mask:

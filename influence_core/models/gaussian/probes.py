@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.models.effects.cone import Cone
-from influence_core.models.effects.elimination import eliminate
-from influence_core.models.effects.stacks import dot
 from influence_core.models.gaussian.likelihood import Likelihoods, Profile
 from influence_core.models.gaussian.problem import Problem
+from influence_core.numerics.batched import dot
+from influence_core.numerics.block_cholesky import factorise
+from influence_core.numerics.covariance import CovarianceParameters
 
 _BUDGET = 8_000  # microseconds
 _FEWEST, _MOST, _PER_PARAMETER = 4, 160, 32
@@ -31,14 +31,14 @@ class Probes:
     @classmethod
     def around(cls, problem: Problem, phi: Floats, within: float = np.inf) -> "Probes":
         """Only those where the deviance rises by less than `within`."""
-        size, freedom = problem.cone.dimension, problem.freedom
+        size, freedom = problem.components.dimension, problem.freedom
         if not size:
             return cls(np.empty((0, 0)), np.empty(0), np.empty(0))
         affordable = int(_BUDGET / problem.structure.cost(problem.p + 1))
         count = max(_FEWEST, min(affordable, _PER_PARAMETER * size, _MOST))
-        points = np.vstack([phi, _scattered(problem.cone, phi, count)])
+        points = np.vstack([phi, _scattered(problem.components, phi, count)])
         if within < np.inf:  # values alone are cheaper than gradients
-            sums = eliminate(problem.structure, problem.cross, problem.cone.matrices(points))
+            sums = factorise(problem.structure, problem.cross, problem.components.matrices(points))
             values = Profile.of(sums.total, sums.logdet, problem.reml).deviance(freedom)
             points = np.vstack([phi, points[1:][values[1:] - values[0] < within]])
         likelihoods = Likelihoods(problem, problem.cross, np.array([float(freedom)]))
@@ -51,15 +51,15 @@ class Probes:
         return cls(points[kept], rise[kept], expected[kept])
 
 
-def _scattered(cone: Cone, phi: Floats, count: int) -> Floats:
+def _scattered(components: CovarianceParameters, phi: Floats, count: int) -> Floats:
     """Covariance matrices of all sizes, ranks and orientations, with the same draws on every call.
 
     Peaks often differ in only some effects, so every other point keeps part of φ̂.
     """
-    if cone.dimension == 1:
+    if components.dimension == 1:
         return np.append(0, np.geomspace(_SMALLEST, _LARGEST, 2 * count - 1)[1::2])[:, None]
     rng, blocks = np.random.default_rng(0), []
-    for k, fitted in zip(cone.sizes, cone.matrices(phi), strict=True):
+    for k, fitted in zip(components.sizes, components.matrices(phi), strict=True):
         axes = np.linalg.qr(rng.normal(size=(count, k, k)))[0]
         values = np.exp(rng.uniform(np.log(4 * _SMALLEST), np.log(_LARGEST / 4), (count, k)))
         values *= rng.random((count, k)) < 0.7
@@ -67,4 +67,4 @@ def _scattered(cone: Cone, phi: Floats, count: int) -> Floats:
         projection = (axes * kept[:, None]) @ axes.mT
         fresh = (axes * (values * ~kept)[:, None]) @ axes.mT
         blocks.append(projection @ fitted @ projection + fresh)
-    return cone.vector(blocks)
+    return components.vector(blocks)

@@ -13,8 +13,8 @@ import numpy as np
 from influence_core.arrays import Floats
 from influence_core.design.basis import Basis, effect_map, mapped, orthonormal_basis
 from influence_core.design.design import Design
-from influence_core.models.effects.cone import Cone
-from influence_core.models.effects.structure import Cross, Structure
+from influence_core.numerics.covariance import CovarianceParameters
+from influence_core.numerics.random_effects import Cross, RandomEffectsTerms
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class Problem:
     reml: bool
     basis: Basis  # of X
     z_maps: tuple[Floats, ...]  # by term (k, k): our z = the design's z @ map
-    structure: Structure
-    cone: Cone
+    structure: RandomEffectsTerms
+    components: CovarianceParameters
     origin: Floats  # (p,) coefficients already taken out of the response
     columns: Floats  # (n, p + 1) W = [X, response − X origin]
 
@@ -42,8 +42,11 @@ class Problem:
         response = (design.y - design.offset) * root
         origin = basis.columns.T @ response
         columns = np.column_stack([basis.columns, response - basis.columns @ origin])
-        structure, cone = Structure(terms, design.n), Cone([len(term.names) for term in terms])
-        return cls(design, reml, basis, tuple(z_maps), structure, cone, origin, columns)
+        structure, components = (
+            RandomEffectsTerms(terms, design.n),
+            CovarianceParameters([len(term.names) for term in terms]),
+        )
+        return cls(design, reml, basis, tuple(z_maps), structure, components, origin, columns)
 
     def centred(self, beta: Floats) -> "Problem":
         """With these coefficients taken out of the response as well."""
@@ -67,14 +70,14 @@ class Problem:
     @cached_property
     def to_design(self) -> Floats:
         """(R, R): from our φ to the covariances of the design's own effects."""
-        return self.cone.congruence(self.z_maps)
+        return self.components.congruence(self.z_maps)
 
     def from_maps(self, z_maps: Sequence[Floats]) -> Floats:
         """(R, R): to our φ from that of a problem with these `z_maps`."""
-        return self.cone.congruence(list(map(np.linalg.solve, self.z_maps, z_maps)))
+        return self.components.congruence(list(map(np.linalg.solve, self.z_maps, z_maps)))
 
     def into_maps(self, z_maps: Sequence[Floats]) -> Floats:
-        return self.cone.congruence(list(map(np.linalg.solve, z_maps, self.z_maps)))
+        return self.components.congruence(list(map(np.linalg.solve, z_maps, self.z_maps)))
 
     @property
     def fits_exactly(self) -> bool:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.models.effects.stacks import dot
 from influence_core.models.gaussian.optimum import Optimum
+from influence_core.numerics.batched import dot
 
 SUMMED = ("leverage", "leverage_fixed", "leverage_random", "leverage_total")
 

@@ -1,12 +1,12 @@
-"""Residuals Qy of simulated Gaussian responses. One elimination serves many columns."""
+"""Residuals Qy of simulated Gaussian responses. One factorisation serves many columns."""
 
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.models.effects.elimination import Posterior, eliminate
-from influence_core.models.effects.stacks import dot
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.simulation import Draws, Residuals, whitened
+from influence_core.numerics.batched import dot
+from influence_core.numerics.block_cholesky import SelectedInverse, factorise
 
 
 class GaussianSimulator:
@@ -52,8 +52,8 @@ class GaussianSimulator:
         """H⁻¹ times (n, c) columns."""
         if not self._structure.terms or not columns.shape[1]:
             return columns
-        found = eliminate(self._structure, self._structure.cross(columns), self._optimum.blocks)
-        return columns - self._matrix @ Posterior(found).means[0]
+        found = factorise(self._structure, self._structure.cross(columns), self._optimum.blocks)
+        return columns - self._matrix @ SelectedInverse(found).means[0]
 
     def _residuals(self, responses: Floats, standardized: bool) -> Residuals:
         scores = self._solve(responses) - self._solved_x @ (self._solved_x.T @ responses)

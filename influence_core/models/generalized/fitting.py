@@ -8,9 +8,6 @@ import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.errors import ModelError
-from influence_core.models.ascent import ascend
-from influence_core.models.effects.marginal import Marginal, joined, lower_factor
-from influence_core.models.effects.stacks import symmetric
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.separation import (
     constant_within,
@@ -18,9 +15,11 @@ from influence_core.models.generalized.separation import (
     separated_rows,
     separation_error,
 )
+from influence_core.models.likelihood.marginal import Marginal, joined, lower_factor
+from influence_core.numerics.bfgs import bfgs
+from influence_core.numerics.differences import forward_information
 from influence_core.progress import Progress, silent
 
-FORWARD_STEP = 3e-5  # standard errors
 _ROUNDS = 8
 _FIRST_SPREAD = 0.6  # of each effect, on the link scale
 _LONGEST_AXIS = 10.0  # on the link scale
@@ -86,21 +85,22 @@ def usable_points(problem: Problem, points: int | None) -> int | None:
 
 def cold_start(problem: Problem) -> Solution:
     """From the fit without random effects. Data with an infinite estimate are refused."""
-    design, response, x = problem.design, problem.response, problem.predictor.x
+    design, family, x = problem.design, problem.family, problem.predictor.x
     beta, finite = fixed_fit(problem)
     if not finite and (separated := separated_rows(problem)).any():
         raise separation_error(problem, separated)
-    if name := constant_within(design, response, design.weights):
+    if name := constant_within(design, family, design.weights):
         raise ModelError(
             f"Separation by groups: {design.response} never varies within any one {name}, so the "
             f"variance between them has no finite estimate. Remove the term for {name}, or "
             "model one row for each."
         )
-    curvature = design.weights * response.curvatures(problem.predictor.offset + x @ beta)[1]
+    curvature = design.weights * family.curvatures(problem.predictor.offset + x @ beta)[1]
     values, vectors = np.linalg.eigh(x.T @ (x * curvature[:, None]))
     rows, columns = problem.coordinates.free
-    axes = joined([vectors / np.sqrt(np.maximum(values, 1e-2)), 0.1 * np.eye(len(rows))])
-    return Solution(np.append(beta, _FIRST_SPREAD * (rows == columns)), axes, False)
+    spreads = np.append(_FIRST_SPREAD * (rows == columns), np.sqrt(family.parameters))
+    axes = joined([vectors / np.sqrt(np.maximum(values, 1e-2)), 0.1 * np.eye(len(spreads))])
+    return Solution(np.append(beta, spreads), axes, False)
 
 
 def maximise(problem: Problem, start: Solution) -> Solution:
@@ -121,8 +121,8 @@ def maximise(problem: Problem, start: Solution) -> Solution:
             point = point + axes[:, 0] * min(0.5, 0.1 / np.linalg.norm(axes[:, 0]))
         elif arrived and np.linalg.norm(gradient @ axes) < 1e-6:
             return Solution(_snapped(problem, marginal, point), axes, True, start.points)
-        summit = ascend(marginal, point, axes @ axes.T, iterations=40 + 2 * len(point))
-        point, arrived = summit.point, summit.converged
+        maximum = bfgs(marginal, point, axes @ axes.T, iterations=40 + 2 * len(point))
+        point, arrived = maximum.point, maximum.converged
     return Solution(point, axes, not len(point), start.points)
 
 
@@ -130,27 +130,27 @@ def _along(marginal: Marginal, point: Floats, axes: Floats) -> Callable[[Floats]
     return lambda move: marginal(point + axes @ move)[1] @ axes
 
 
-def forward_information(gradient: Callable[[Floats], Floats], here: Floats) -> Floats:
-    """(…, s, s) from gradients (…, s) at small moves (s,), and `here` at none."""
-    falls = [here - gradient(move) for move in FORWARD_STEP * np.eye(here.shape[-1])]
-    return symmetric(np.stack(falls, axis=-1) / FORWARD_STEP) if falls else here[..., None][..., :0]
-
-
 def _snapped(problem: Problem, marginal: Marginal, point: Floats) -> Floats:
     """Put on the boundary what the likelihood cannot tell from it, with a positive diagonal."""
     blocks, best = problem.blocks(point), marginal(point)[0]
-    ranks = [len(block) for block in blocks]
+    ranks, own = [len(block) for block in blocks], np.abs(problem.coordinates.roots(point))
 
     def candidate() -> Floats:
         factor = joined(list(map(lower_factor, blocks, ranks)))
-        return np.append(point[: problem.p], factor[problem.coordinates.free])
+        return np.concatenate([point[: problem.p], factor[problem.coordinates.free], own])
+
+    def too_low() -> bool:
+        return marginal(candidate())[0] < best - 1e-10 - 1e-14 * abs(best)
 
     for t, block in enumerate(blocks):
         for value in np.linalg.eigvalsh(block):
             ranks[t] -= 1
-            if value > 1e-4 or marginal(candidate())[0] < best - 1e-10 - 1e-14 * abs(best):
+            if value > 1e-4 or too_low():
                 ranks[t] += 1
                 break
+    for j, root in enumerate(own.copy()):
+        own[j] = 0
+        own[j] = root if root > 1e-2 or too_low() else 0
     return candidate()
 
 

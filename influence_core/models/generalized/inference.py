@@ -4,11 +4,11 @@ import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.design.values import listing
-from influence_core.models.effects.stacks import quadratic
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.problem import QUADRATURE_EFFECTS
 from influence_core.models.results import Estimates
-from influence_core.models.variances import rival_warning, singular_warning, theta_names
+from influence_core.models.variances import rival_warning, singular_warning
+from influence_core.numerics.batched import quadratic
 
 _INACCURATE = 0.01  # quadrature error, in the log-likelihood or in standard errors
 HUGE_SPREAD = 8.0  # standard deviation of an effect on the link scale
@@ -22,21 +22,21 @@ def estimates(optimum: Optimum, asked_points: int | None) -> Estimates:
     theta = problem.to_design @ problem.variances(optimum.parameters)
     errors = np.sqrt(np.abs(quadratic(optimum.variance_covariance, problem.to_design)))
     known = (theta != 0) & optimum.regular & ~_undetermined(optimum)
-    loglik = float(optimum.value + design.weights @ problem.response.constants)
+    loglik = float(optimum.value + design.weights @ problem.family.constants)
     rival = rival_warning(loglik, loglik - optimum.solution.lead)
     found = (*_fit_warnings(optimum), rival, _overdispersion(optimum))
     return Estimates(
         beta_names=design.x_names,
         beta=x_map @ optimum.parameters[:p],
         covariance=x_map @ optimum.covariance[:p, :p] @ x_map.T,
-        theta_names=theta_names(design, residual=False),
+        theta_names=problem.theta_names,
         theta=theta,
         theta_errors=np.where(known, errors, np.nan),
         loglik=loglik,
         singular=optimum.singular,
         converged=optimum.solution.converged,
         warnings=tuple(filter(None, found)),
-        notes=tuple(_notes(optimum, asked_points)),
+        notes=(*_notes(optimum, asked_points), *optimum.family.notes()),
     )
 
 
@@ -71,7 +71,7 @@ def _fit_warnings(optimum: Optimum) -> list[str]:
     if optimum.singular:
         found.append(singular_warning(design, optimum.ranks))
     if solution.converged and (unknown := _undetermined(optimum)).any():
-        names = np.array(theta_names(design, residual=False))[unknown].tolist()
+        names = np.array(problem.theta_names)[unknown].tolist()
         found.append(
             f"These data do not determine {listing(names)}: other values fit as well. "
             "Simplify the random effects."
@@ -104,7 +104,7 @@ def _widest(optimum: Optimum) -> str:
 def _overdispersion(optimum: Optimum) -> str:
     """Pearson's statistic given the predicted effects, against what the hat values leave."""
     problem, working = optimum.problem, optimum.working
-    counted = problem.response.free_variance
+    counted = problem.family.free_variance
     freedom = float((1 - working.total_leverage[counted]).sum())
     if freedom < 2:
         return ""
@@ -112,7 +112,7 @@ def _overdispersion(optimum: Optimum) -> str:
     squares: Floats = working.pearson[counted] ** 2 / weights
     ratio = squares.sum() / freedom
     # Small expected counts give the statistic heavier tails than a χ².
-    kurtosis = problem.response.kurtosis(optimum.mode.eta)[counted]
+    kurtosis = problem.family.kurtosis(optimum.mode.eta)[counted]
     spread = np.sqrt(np.maximum(2 + kurtosis, 2).mean() / freedom)
     if not ratio > max(_DISPERSION, 1 + _CLEAR * spread):
         return ""

@@ -7,22 +7,23 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from influence_core.deletion.outcome import Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
-from influence_core.models.effects.stacks import dot
+from influence_core.models.families import distribution, family_of, link_name
 from influence_core.models.generalized import inference
-from influence_core.models.generalized.deletion import delete
 from influence_core.models.generalized.fitting import Solution, solve, solve_near
 from influence_core.models.generalized.local import generalized_perturbations
+from influence_core.models.generalized.multistart import highest_peak
 from influence_core.models.generalized.optimum import Optimum
-from influence_core.models.generalized.peaks import highest_peak
 from influence_core.models.generalized.problem import Problem
-from influence_core.models.generalized.responses import link_name, response_of
+from influence_core.models.generalized.routes import GeneralizedRoutes
 from influence_core.models.generalized.simulated_scores import GeneralizedSimulator
+from influence_core.models.local.surface import Perturbations
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
-from influence_core.models.perturbation import Perturbations
-from influence_core.models.results import Deletion, Depth, Estimates, Fitted
+from influence_core.models.results import Estimates, Fitted
+from influence_core.numerics.batched import dot
 from influence_core.progress import Progress, silent
 
 
@@ -34,7 +35,7 @@ class GeneralizedModel(Model):
     @classmethod
     def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
         progress(0.0, "Fitting the model")
-        problem = Problem.of(design, response_of(design, options))
+        problem = Problem.of(design, family_of(design, options.family, options.link))
         found = solve(problem, options.points, progress)
         automatic = options.points is None and problem.allows_quadrature
         return cls._at(problem, options, highest_peak(problem, found, choose_points=automatic))
@@ -47,7 +48,7 @@ class GeneralizedModel(Model):
         return self._at(problem, self.options, highest_peak(problem, found))
 
     def _near(self, design: Design) -> tuple[Problem, Solution]:
-        problem = Problem.of(design, response_of(design, self.options))
+        problem = Problem.of(design, family_of(design, self.options.family, self.options.link))
         return problem, solve_near(problem, self.problem, self.optimum.solution)
 
     @classmethod
@@ -60,7 +61,9 @@ class GeneralizedModel(Model):
 
     @cached_property
     def problem(self) -> Problem:
-        return Problem.of(self.design, response_of(self.design, self.options))
+        return Problem.of(
+            self.design, family_of(self.design, self.options.family, self.options.link)
+        )
 
     @cached_property
     def optimum(self) -> Optimum:
@@ -75,8 +78,9 @@ class GeneralizedModel(Model):
         if self.design.terms:
             kind, method = "mixed model", f"adaptive quadrature with {points} points"
             method = method if points > 1 else "Laplace's approximation"
-        family = self.options.family.capitalize()
-        return f"{family} {kind} with {link_name(self.options)} link, fitted by {method}"
+        family = distribution(self.options.family).label
+        link = link_name(self.options.family, self.options.link)
+        return f"{family} {kind} with {link} link, fitted by {method}"
 
     @property
     def references(self) -> tuple[str, ...]:
@@ -88,9 +92,9 @@ class GeneralizedModel(Model):
 
     def fitted(self) -> Fitted:
         """A binomial response is shown as the share of successes."""
-        response, optimum = self.problem.response, self.optimum
-        observed = response.y / response.trials
-        return Fitted(observed, response.mean(optimum.eta), response.mean(optimum.mode.eta))
+        family, optimum = self.problem.family, self.optimum
+        observed = family.y / family.trials
+        return Fitted(observed, family.mean(optimum.eta), family.mean(optimum.mode.eta))
 
     def random_effects(self) -> dict[str, pd.DataFrame]:
         """The conditional modes, on the scale of the link."""
@@ -106,12 +110,10 @@ class GeneralizedModel(Model):
         return {name: frames[name] for name in self.design.groupings}
 
     def main_panels(self) -> tuple[str, ...]:
-        return ("leverage", "cook_beta", *(["cook_theta"] if self.design.terms else []))
+        return ("leverage", "cook_beta", *(["cook_theta"] if self.problem.theta_names else []))
 
-    def deletion(
-        self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
-    ) -> Deletion:
-        return delete(self, units, depth, progress)
+    def routes(self, units: Units, depth: Depth) -> GeneralizedRoutes:
+        return GeneralizedRoutes(self, self.optimum, units, depth)
 
     def perturbations(self) -> Perturbations:
         return self._perturbations
@@ -126,7 +128,7 @@ class GeneralizedModel(Model):
     def simulate(self, rng: np.random.Generator) -> Self:
         optimum, layout = self.optimum, self.problem.layout
         effects = rng.normal(size=layout.size)[layout.places]
-        y = self.problem.response.draw(rng, optimum.eta + dot(optimum.loadings, effects))
+        y = optimum.family.draw(rng, optimum.eta + dot(optimum.loadings, effects))
         # A second peak is too rare to move a quantile, and slow to look for.
         problem, found = self._near(replace(self.design, y=y))
         return self._at(problem, self.options, found)

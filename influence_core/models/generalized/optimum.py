@@ -7,16 +7,16 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.errors import ModelError
-from influence_core.models.effects.elimination import Posterior, eliminate
-from influence_core.models.effects.integral import Mode
-from influence_core.models.effects.laplace import Ridge
-from influence_core.models.effects.marginal import Marginal, joined
-from influence_core.models.effects.stacks import dot, symmetric
 from influence_core.models.generalized.fitting import Solution
 from influence_core.models.generalized.problem import Problem, kernel_for
-from influence_core.models.perturbation import central_differences
+from influence_core.models.likelihood.integral import Mode
+from influence_core.models.likelihood.laplace import PenalizedLeastSquares
+from influence_core.models.likelihood.marginal import Marginal, joined
+from influence_core.numerics.batched import dot, symmetric
+from influence_core.numerics.block_cholesky import SelectedInverse, factorise
+from influence_core.numerics.differences import CENTRAL_STEP, central_differences
 
-CENTRAL_STEP = 3e-4  # standard errors
+_LONGEST = 0.2  # on the link scale
 _FLAT = 1e-4  # information about an entry of Λ, which is on the link scale
 
 
@@ -34,9 +34,11 @@ class Optimum:
     def __init__(self, problem: Problem, solution: Solution) -> None:
         self.problem, self.solution, self.parameters = problem, solution, solution.parameters
         kernel = kernel_for(problem.layout, solution.points, None)
+        self.own = problem.coordinates.roots(self.parameters) ** 2  # the family's parameters
+        self.family = problem.family.at(self.own)
         _, self.eta, self.loadings, weights = problem.marginal(1).arguments(self.parameters)
         with np.errstate(all="ignore"):
-            self.value = kernel.integrate(problem.response, self.eta, self.loadings, weights).value
+            self.value = kernel.integrate(self.family, self.eta, self.loadings, weights).value
         if not np.isfinite(self.value):
             raise ModelError(
                 "The fit did not converge: the likelihood cannot be computed where it ended. "
@@ -50,7 +52,7 @@ class Optimum:
     @cached_property
     def mode(self) -> Mode:
         effects = self.effects[self.problem.layout.places]
-        return Mode.at(self.problem.response, self.eta, self.loadings, effects)
+        return Mode.at(self.family, self.eta, self.loadings, effects)
 
     @cached_property
     def ranks(self) -> Ints:
@@ -60,12 +62,14 @@ class Optimum:
 
     @property
     def singular(self) -> bool:
-        return bool((self.ranks < self.problem.cone.sizes).any())
+        return bool((self.ranks < self.problem.components.sizes).any())
 
     @cached_property
     def _information(self) -> Floats:
         """(r, r) observed, in the parameters."""
         marginal, axes, count = self.marginal(), self.solution.axes, len(self.parameters)
+        # A vague direction of Λ lies in a curved valley, which a long step would leave.
+        axes = axes * np.minimum(1, _LONGEST / np.linalg.norm(axes, axis=0))
         slopes = central_differences(
             lambda move: marginal(self.parameters + axes @ move)[1],
             np.zeros(count),
@@ -109,7 +113,7 @@ class Optimum:
     def variance_slopes(self) -> Floats:
         """(R, r) the derivatives of the working effects' variances and covariances."""
         count = len(self.parameters)
-        if not self.problem.cone.dimension:
+        if count == self.problem.p:
             return np.empty((0, count))
         # They are quadratic in Λ, so any step is exact.
         return central_differences(self.problem.variances, self.parameters, np.ones(count))
@@ -122,35 +126,46 @@ class Optimum:
     @cached_property
     def variance_metric(self) -> Floats:
         """(R, R) the inverse of that; where it has none, tr(V⁻¹A_j V⁻¹A_k) / 2."""
-        if not self.singular and self.axes.shape[1] == len(self.parameters):
+        if not self.singular and self.own.all() and self.axes.shape[1] == len(self.parameters):
             return np.linalg.inv(self.variance_covariance)
-        problem, cone = self.problem, self.problem.cone
+        weights, slopes = self.problem.design.weights, self.family.parameter_slopes(self.mode.eta)
+        own = np.diag([weights @ slope**2 for slope, *_ in slopes])
+        return joined([self._effects_metric(), own]) if self.problem.design.terms else own
+
+    def _effects_metric(self) -> Floats:
+        problem, components = self.problem, self.problem.components
         structure = problem.layout.structure(problem.predictor.z)
         cross = structure.cross(np.zeros((problem.design.n, 1)), self.curvature)
 
         def traces(variances: Floats) -> Floats:
-            posterior = Posterior(eliminate(structure, cross, cone.matrices(variances[None])))
+            posterior = SelectedInverse(
+                factorise(structure, cross, components.matrices(variances[None]))
+            )
             terms = range(len(structure.terms))
             sums = [structure.term_blocks(posterior.information, t)[0].sum(axis=0) for t in terms]
-            return cone.gradient([symmetric(total) for total in sums])
+            return components.gradient([symmetric(total) for total in sums])
 
-        here = problem.variances(self.parameters)
+        here = problem.variances(self.parameters)[: components.dimension]
         steps = np.full(len(here), 1e-4 / np.abs(traces(here)).max())
         return -symmetric(central_differences(traces, here, steps)) / 2
 
     @property
     def curvature(self) -> Floats:
-        return np.maximum(self.problem.design.weights * self.mode.expected, 1e-300)
+        return np.maximum(
+            self.problem.design.weights * self.family.information(self.mode.eta), 1e-300
+        )
 
     @cached_property
     def working(self) -> Working:
         problem, curvature = self.problem, self.curvature
         x, score = problem.predictor.x, problem.design.weights * self.mode.score
-        ridge = Ridge(problem.layout, self.loadings, curvature, np.column_stack([x, score]))
+        pls = PenalizedLeastSquares(
+            problem.layout, self.loadings, curvature, np.column_stack([x, score])
+        )
         left = x.copy()  # W⁻¹V⁻¹X: what the random effects leave of X
         for loading, places in zip(self.loadings.T, problem.layout.places.T, strict=True):
-            left -= loading[:, None] * ridge.effects[places, :-1]
-        own = 1 - curvature * ridge.spread
+            left -= loading[:, None] * pls.effects[places, :-1]
+        own = 1 - curvature * pls.spread
         inverse = np.linalg.inv(x.T @ (left * curvature[:, None]))
         leverage = curvature * dot(left @ inverse, left) / own
         rest = own * (1 - leverage)

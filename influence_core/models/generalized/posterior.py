@@ -13,11 +13,11 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
 from influence_core.arrays import Floats
-from influence_core.models.effects.laplace import Layout, Ridge
-from influence_core.models.effects.stacks import symmetric
-from influence_core.models.effects.structure import sparse_rows
 from influence_core.models.generalized.optimum import Optimum
-from influence_core.models.generalized.quadrature import CELLS, Quadrature
+from influence_core.models.likelihood.laplace import Layout, PenalizedLeastSquares
+from influence_core.models.likelihood.quadrature import CELLS, Quadrature
+from influence_core.numerics.batched import symmetric
+from influence_core.numerics.random_effects import sparse_rows
 
 SEED = 2001
 BATCHES = 8
@@ -64,10 +64,10 @@ def _nodes(optimum: Optimum) -> Points:
     problem, layout = optimum.problem, optimum.problem.layout
     points = max(optimum.solution.points, _POINTS[layout.places.shape[1]])
     kernel, weights = Quadrature(layout, points, optimum.effects), problem.design.weights
-    peak = kernel.peak(problem.response, optimum.eta, optimum.loadings, weights)
+    peak = kernel.peak(optimum.family, optimum.eta, optimum.loadings, weights)
     assert peak is not None, "the search starts at the mode"
-    visits = kernel.visit(problem.response, peak, optimum.loadings, weights)
-    masses = np.hstack([masses for _, masses, _, _ in visits])
+    visits = kernel.visit(optimum.family, peak, optimum.loadings, weights)
+    masses = np.hstack([masses for _, masses, *_ in visits])
     masses /= masses.sum(axis=1, keepdims=True)
     effects = np.empty((layout.size, len(kernel.nodes)))
     effects[kernel.places] = peak.effects[:, :, None] + peak.root @ kernel.nodes.T
@@ -97,9 +97,7 @@ class _Sampler:
     def _state(self, moves: Floats) -> tuple[Floats, Floats]:
         """The log-density, and v = d + H⁻¹∇ log-density, which is 0 if the effects are normal."""
         optimum, effects = self.optimum, self.optimum.effects[:, None] + moves
-        values, scores = optimum.problem.response.values(
-            optimum.eta[:, None] + self.matrix @ effects
-        )
+        values, scores = optimum.family.values(optimum.eta[:, None] + self.matrix @ effects)
         slopes = self.matrix.T @ (self.weights[:, None] * scores) - effects
         return self.weights @ values - (effects**2).sum(axis=0) / 2, moves + self.solve(slopes)
 
@@ -135,7 +133,9 @@ class _Sampler:
         layout, optimum = self.layout, self.optimum
         with np.errstate(all="ignore"):  # a path that overflows is rejected
             moves, forces = (np.stack(part, axis=-1) for part in zip(*self._draws(), strict=True))
-        ridge = Ridge(layout, optimum.loadings, self.curvature, np.zeros((layout.n, 1)))
+        pls = PenalizedLeastSquares(
+            layout, optimum.loadings, self.curvature, np.zeros((layout.n, 1))
+        )
         found = []
         for batch in range(BATCHES):
             move, force = (a[:, batch::BATCHES].reshape(layout.size, -1) for a in (moves, forces))
@@ -143,7 +143,7 @@ class _Sampler:
             mean, moments = optimum.effects[:, None] + shift, []
             for t in range(len(layout.terms)):
                 d, v, s, m = (layout.of_term(a, t) for a in (move, force, shift, mean))
-                spread = ridge.covariances(t) + symmetric(v @ d.mT) / move.shape[1] - s * s.mT
+                spread = pls.covariances(t) + symmetric(v @ d.mT) / move.shape[1] - s * s.mT
                 moments.append(spread + m * m.mT)
             found.append(Points(move - move.mean(axis=1, keepdims=True) + mean, None, moments))
         return found

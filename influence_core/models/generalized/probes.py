@@ -8,10 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from influence_core.arrays import Floats, Mask
-from influence_core.models.effects.elimination import Posterior, eliminate
-from influence_core.models.effects.marginal import Marginal
+from influence_core.arrays import Floats, Ints
+from influence_core.design.units import Units
+from influence_core.models.generalized.downdate import without
 from influence_core.models.generalized.optimum import Optimum
+from influence_core.models.likelihood.marginal import Marginal
+from influence_core.numerics.batched import quadratic
+from influence_core.numerics.block_cholesky import SelectedInverse, factorise
 
 _SPREADS = np.array([0.03, 0.12, 0.25, 0.45, 0.75, 1.2, 2.0, 3.2])  # on the link scale
 _NEAR = 0.5  # an expected rise below this belongs to the peak itself
@@ -38,6 +41,18 @@ class Probe:
         return float(-2 * value - step @ score), moved
 
 
+def rises_without(optimum: Optimum, units: Units, which: Ints, probes: list[Probe]) -> Floats:
+    """(B, probes) of each unit's own deviance from the fit, after one Newton step in β at both."""
+    back, p = np.linalg.inv(optimum.axes), optimum.problem.p
+    held = np.linalg.inv(back[:p, :p].T @ optimum.information[:p, :p] @ back[:p, :p])
+    deviances = []
+    for probe in (Probe(optimum.parameters, held, 0.0), *probes):
+        moves = np.tile(back @ (probe.parameters - optimum.parameters), (len(which), 1))
+        values, gradients = without(optimum, units, which, 1e-5)(moves)
+        deviances.append(-2 * values - quadratic(probe.covariance, (gradients @ back)[:, :p]))
+    return (np.array(deviances[1:]) - deviances[0]).T
+
+
 class Scan:
     def __init__(self, optimum: Optimum) -> None:
         self.optimum, problem = optimum, optimum.problem
@@ -45,17 +60,9 @@ class Scan:
         self._cross = self._structure.cross(problem.predictor.x, optimum.curvature)
         self._fitted = problem.blocks(optimum.parameters)
         self._logdet = 0.0
-        centre = self._probe(optimum.parameters)
-        self._logdet, self.centre = centre.expected, replace(centre, expected=0.0)
+        self._logdet = self._probe(optimum.parameters).expected
         with np.errstate(all="ignore"):
             self.probes = list(self._walk())
-
-    def rises_without(self, rows: Mask, probes: list[Probe]) -> Floats:
-        marginal = self.optimum.marginal()
-        rest = replace(marginal, weights=marginal.weights * ~rows)
-        with np.errstate(all="ignore"):
-            centre, *others = (probe.profile(rest)[0] for probe in (self.centre, *probes))
-        return np.array(others) - centre
 
     def _walk(self) -> Iterator[Probe]:
         optimum, coordinates = self.optimum, self.optimum.problem.coordinates
@@ -67,7 +74,8 @@ class Scan:
                 for spread in spreads:
                     factor = fitted.copy()
                     factor[effect] = spread * direction
-                    probe = self._probe(np.append(beta, factor[coordinates.free]))
+                    roots = coordinates.roots(optimum.parameters)
+                    probe = self._probe(np.concatenate([beta, factor[coordinates.free], roots]))
                     if probe.expected < _NEAR:
                         continue
                     deviance, moved = probe.profile(marginal)
@@ -81,9 +89,9 @@ class Scan:
 
     def _probe(self, parameters: Floats) -> Probe:
         structure, blocks = self._structure, self.optimum.problem.blocks(parameters)
-        elimination = eliminate(structure, self._cross, [block[None] for block in blocks])
-        information = Posterior(elimination).information
-        expected = elimination.logdet[0] - self._logdet
+        factorisation = factorise(structure, self._cross, [block[None] for block in blocks])
+        information = SelectedInverse(factorisation).information
+        expected = factorisation.logdet[0] - self._logdet
         for t, (block, fitted) in enumerate(zip(blocks, self._fitted, strict=True)):
             expected += np.sum(structure.term_blocks(information, t)[0] * (fitted - block))
-        return Probe(parameters, np.linalg.pinv(elimination.total[0]), float(expected))
+        return Probe(parameters, np.linalg.pinv(factorisation.total[0]), float(expected))

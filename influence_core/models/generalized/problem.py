@@ -8,9 +8,10 @@ import numpy as np
 from influence_core.arrays import Floats
 from influence_core.design.basis import Basis, effect_map, mapped, orthonormal_basis
 from influence_core.design.design import Design
-from influence_core.models.effects.cone import Cone
-from influence_core.models.effects.laplace import Laplace, Layout
-from influence_core.models.effects.marginal import (
+from influence_core.models.families.family import Family
+from influence_core.models.likelihood.batched_laplace import BatchedLaplace
+from influence_core.models.likelihood.laplace import Laplace, Layout
+from influence_core.models.likelihood.marginal import (
     Coordinates,
     Marginal,
     Predictor,
@@ -19,8 +20,9 @@ from influence_core.models.effects.marginal import (
     lower_factor,
     side_by_side,
 )
-from influence_core.models.generalized.quadrature import Quadrature
-from influence_core.models.generalized.responses import Response
+from influence_core.models.likelihood.quadrature import Quadrature
+from influence_core.models.variances import theta_names
+from influence_core.numerics.covariance import CovarianceParameters
 
 QUADRATURE_EFFECTS = 3
 
@@ -28,7 +30,7 @@ QUADRATURE_EFFECTS = 3
 @dataclass(frozen=True)
 class Problem:
     design: Design
-    response: Response
+    family: Family
     basis: Basis  # of X, whose dependent columns are left out
     z_maps: tuple[Floats, ...]
     layout: Layout
@@ -36,7 +38,7 @@ class Problem:
     predictor: Predictor
 
     @classmethod
-    def of(cls, design: Design, response: Response) -> "Problem":
+    def of(cls, design: Design, family: Family) -> "Problem":
         basis, root = orthonormal_basis(design.x), np.sqrt(design.n)
         z_maps = [effect_map(term.z, np.ones(design.n)) for term in design.terms]
         layout = Layout(design.terms, design.n)
@@ -48,7 +50,7 @@ class Problem:
         )
         z = [mapped(term.z, z_map) for term, z_map in zip(design.terms, z_maps, strict=True)]
         predictor = Predictor(basis.columns * root, side_by_side(z, design.n), design.offset)
-        return cls(design, response, basis, tuple(z_maps), layout, coordinates, predictor)
+        return cls(design, family, basis, tuple(z_maps), layout, coordinates, predictor)
 
     @property
     def p(self) -> int:
@@ -59,13 +61,15 @@ class Problem:
         return len(self.design.groupings) == 1 and self.predictor.z.shape[1] <= QUADRATURE_EFFECTS
 
     @cached_property
-    def cone(self) -> Cone:
-        return Cone([k for _, k in self.layout.shapes])
+    def components(self) -> CovarianceParameters:
+        return CovarianceParameters([k for _, k in self.layout.shapes])
 
     @cached_property
     def to_design(self) -> Floats:
-        """(R, R): from the covariances of the working effects to those of the design's own."""
-        return self.cone.congruence(self.z_maps)
+        """(R, R): from `variances` to θ, whose covariances are of the design's own effects."""
+        return joined(
+            [self.components.congruence(self.z_maps), np.eye(len(self.family.parameters))]
+        )
 
     @property
     def from_design(self) -> Floats:
@@ -80,9 +84,13 @@ class Problem:
         ]
 
     def variances(self, parameters: Floats) -> Floats:
-        """(…, R) the same as one vector."""
-        blocks = self.blocks(parameters)
-        return self.cone.vector(blocks) if blocks else np.empty((*parameters.shape[:-1], 0))
+        """(…, R) the same as one vector, and then the family's own parameters."""
+        blocks, own = self.blocks(parameters), self.coordinates.roots(parameters) ** 2
+        return np.concatenate([self.components.vector(blocks), own], axis=-1) if blocks else own
+
+    @property
+    def theta_names(self) -> tuple[str, ...]:
+        return (*theta_names(self.design, residual=False), *self.family.own_parameters)
 
     def translate(self, other: "Problem", parameters: Floats) -> Floats:
         """Our parameters for those of a problem with the same terms. Absent coefficients are 0."""
@@ -93,14 +101,17 @@ class Problem:
         factor = factor @ other.coordinates.factor(parameters)
         blocks = [factor[span, span] for span in self.layout.columns]
         lower = joined([lower_factor(b @ b.T, int(b.any(axis=0).sum())) for b in blocks])
-        return np.append(there @ parameters[: other.p], lower[self.coordinates.free])
+        own = other.coordinates.roots(parameters)
+        return np.concatenate([there @ parameters[: other.p], lower[self.coordinates.free], own])
+
+    @cached_property
+    def batched(self) -> BatchedLaplace:
+        return BatchedLaplace(self.coordinates, self.predictor, self.family, self.layout)
 
     def marginal(self, points: int, effects: Floats | None = None) -> Marginal:
         """`effects` is where the search for the mode starts."""
         kernel = kernel_for(self.layout, points, effects)
-        return Marginal(
-            self.coordinates, self.predictor, self.response, self.design.weights, kernel
-        )
+        return Marginal(self.coordinates, self.predictor, self.family, self.design.weights, kernel)
 
 
 def kernel_for(layout: Layout, points: int, effects: Floats | None) -> Quadrature | Laplace:

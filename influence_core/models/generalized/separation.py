@@ -12,14 +12,15 @@ from influence_core.design.basis import orthonormal_basis
 from influence_core.design.design import Design
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
-from influence_core.models.effects.integral import SAFE_MOVE
+from influence_core.models.families.binomial import Binomial
+from influence_core.models.families.family import Family
 from influence_core.models.generalized.problem import Problem
-from influence_core.models.generalized.responses import Binomial, Response
 from influence_core.models.generalized.separated_levels import (
     Level,
     separated_levels,
     setting_aside,
 )
+from influence_core.models.likelihood.integral import SAFE_MOVE
 
 _ITERATIONS = 30
 _VANISHING = 1e-9  # a row's variance, per trial
@@ -30,21 +31,21 @@ _NAMED = 3
 def fixed_fit(problem: Problem) -> tuple[Floats, bool]:
     """The coefficients without random effects, and whether they are plainly finite."""
     x, offset = problem.predictor.x, problem.predictor.offset
-    response, weights = problem.response, problem.design.weights
+    family, weights = problem.family, problem.design.weights
 
     def solve(curvature: Floats, score: Floats) -> Floats:
         return np.linalg.lstsq(x.T @ (x * (weights * curvature)[:, None]), (weights * score) @ x)[0]
 
-    first = response.curvatures(response.start)[1]
-    beta = solve(first, first * (response.start - offset))
+    first = family.curvatures(family.start)[1]
+    beta = solve(first, first * (family.start - offset))
     for _ in range(_ITERATIONS):
         eta = offset + x @ beta
-        (values, score), curvature = response.values(eta), response.curvatures(eta)[0]
+        (values, score), curvature = family.values(eta), family.curvatures(eta)[0]
         step = solve(curvature, score)
         size = np.abs(x @ step).max()
         if size < 1e-6:
-            return beta, bool((curvature / response.trials).min() > _VANISHING)
-        while size > SAFE_MOVE and weights @ (response.values(eta + x @ step)[0] - values) < 0:
+            return beta, bool((curvature / family.trials).min() > _VANISHING)
+        while size > SAFE_MOVE and weights @ (family.values(eta + x @ step)[0] - values) < 0:
             step, size = step / 2, size / 2
         beta = beta + step
     return beta, False
@@ -52,7 +53,7 @@ def fixed_fit(problem: Problem) -> tuple[Floats, bool]:
 
 def separated_rows(problem: Problem) -> Mask:
     """All the rows that the fixed effects can fit ever better."""
-    x, extremes = problem.predictor.x, problem.response.extremes
+    x, extremes = problem.predictor.x, problem.family.extremes
     found = np.zeros(len(x), dtype=bool)
     while not found.all():
         rest = np.flatnonzero(~found)
@@ -67,7 +68,7 @@ def limits(problem: Problem, separated: Mask) -> Floats:
     """By coefficient: ±inf if it must run off that way, NaN if it may go either way, or else 0."""
     from scipy.optimize import linprog
 
-    x, extremes = problem.predictor.x, problem.response.extremes
+    x, extremes = problem.predictor.x, problem.family.extremes
     signed = np.unique(x[separated] * extremes[separated, None], axis=0)
     held = orthonormal_basis(x[~separated]).inverse if not separated.all() else x[:0]
     held = np.linalg.qr(held.T)[0].T
@@ -109,7 +110,7 @@ def _direction(x: Floats, extremes: Floats, costs: Floats) -> Floats | None:
 
 def separation_error(problem: Problem, separated: Mask) -> ModelError:
     design = problem.design
-    levels = separated_levels(design, problem.response.extremes, separated)
+    levels = separated_levels(design, problem.family.extremes, separated)
     named = "; ".join(_outcome(design, level) for level in levels[:_NAMED])
     if len(levels) > _NAMED:
         named += f"; it does not vary in {len(levels) - _NAMED:,} more either"
@@ -141,17 +142,17 @@ def _outcome(design: Design, level: Level) -> str:
 
 
 def _cause(problem: Problem, separated: Mask) -> str:
-    design, response = problem.design, problem.response
+    design, family = problem.design, problem.family
     constant = np.ptp(design.x, axis=0) == 0
     x = design.x - design.x.mean(axis=0) * ~constant * constant.any()
     x = x / np.maximum(np.sqrt((x**2).mean(axis=0)), 1e-300)
     costs = np.where(constant, 1e-6, 1.0)
-    direction = _direction(x, response.extremes, costs)
+    direction = _direction(x, family.extremes, costs)
     involved = np.zeros(len(costs), bool) if direction is None else np.abs(direction) > _MARGIN
     names = listing(np.array(design.x_names)[involved & ~constant].tolist()) or "the fixed part"
     count = int(separated.sum())
     rows = f"{count:,} row{'s' * (count > 1)} ({listing(design.rows[separated].tolist(), 4)})"
-    if isinstance(response, Binomial):
+    if isinstance(family, Binomial):
         cause = (
             f"predicts {design.response} perfectly in {'every row' if separated.all() else rows}"
         )
@@ -160,17 +161,17 @@ def _cause(problem: Problem, separated: Mask) -> str:
     return f"{names} {cause}"
 
 
-def constant_within(design: Design, response: Response, weights: Floats) -> str | None:
+def constant_within(design: Design, family: Family, weights: Floats) -> str | None:
     """A factor with a random intercept in whose groups all trials end alike, if there is one.
 
     Its variance is then infinite, or with one trial a group undetermined.
     """
-    if not isinstance(response, Binomial):
+    if not isinstance(family, Binomial):
         return None
     for term in design.terms:
         codes = term.grouping.codes
-        successes = np.bincount(codes, weights * response.y) > 0
-        failures = np.bincount(codes, weights * (response.trials - response.y)) > 0
+        successes = np.bincount(codes, weights * family.y) > 0
+        failures = np.bincount(codes, weights * (family.trials - family.y)) > 0
         if not (successes & failures).any() and (np.ptp(term.z, axis=0) == 0).any():
             return term.grouping.name
     return None

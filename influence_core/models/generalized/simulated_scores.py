@@ -3,15 +3,17 @@
 Each response gets its own joint mode of β and the effects u, with their covariance held.
 """
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.sparse import csr_array
 
 from influence_core.arrays import Floats
-from influence_core.models.effects.elimination import Posterior, eliminate
-from influence_core.models.effects.stacks import apply
-from influence_core.models.effects.structure import Cross, Structure, sparse_rows
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.simulation import Draws, Residuals, whitened
+from influence_core.numerics.batched import apply
+from influence_core.numerics.block_cholesky import SelectedInverse, factorise
+from influence_core.numerics.random_effects import Cross
+from influence_core.numerics.weighted import WeightedProducts
 
 _CELLS = 1_000_000  # of the largest array for the responses that are solved together
 _ITERATIONS = 12  # a response with separation never settles, and need not
@@ -28,7 +30,7 @@ class GeneralizedSimulator:
         self.z = [problem.predictor.z[:, span] for span in layout.columns]
         self._structure = structure = layout.structure(optimum.loadings)
         self._matrix, self._pairs = structure.matrix(), structure.pairs()
-        self._operators = _cross_operators(structure, self.x)
+        self._operators = WeightedProducts(structure, self.x)
 
     def variance_parts(self, term: int) -> list[tuple[Floats, Floats]]:
         """They differ from one simulated response to the next."""
@@ -37,7 +39,7 @@ class GeneralizedSimulator:
     def observed(self, standardized: bool) -> Residuals:
         optimum = self._optimum
         effects = (optimum.mode.eta - optimum.eta)[:, None]
-        return self._residuals(optimum.problem.response.y[:, None], effects, standardized)
+        return self._residuals(optimum.problem.family.y[:, None], effects, standardized)
 
     def drawn(self, draws: Draws, count: int, standardized: bool) -> Residuals:
         optimum, problem = self._optimum, self._optimum.problem
@@ -47,7 +49,7 @@ class GeneralizedSimulator:
             for loading, own in zip(optimum.loadings[:, span].T, drawn, strict=True):
                 effects += loading[:, None] * own[term.grouping.codes]
         eta = (optimum.eta[:, None] + effects)[draws.order]
-        rows = problem.response.take(np.repeat(draws.order, count))
+        rows = optimum.family.take(np.repeat(draws.order, count))
         y = rows.draw(draws.rng, eta.ravel()).reshape(eta.shape)[draws.ranks]
         size = max(1, _CELLS // max(self._structure.cells(self.x.shape[1] + 1), self.x.size))
         parts = [
@@ -63,7 +65,8 @@ class GeneralizedSimulator:
     def _residuals(self, y: Floats, effects: Floats, standardized: bool) -> Residuals:
         """`effects` (n, B), each row's part of the random effects, is where the search starts."""
         problem, base = self._optimum.problem, self._optimum.eta[:, None]
-        rows = type(problem.response)(y.ravel(), np.repeat(problem.response.trials, y.shape[1]))
+        trials = np.repeat(problem.family.trials, y.shape[1])
+        rows = replace(self._optimum.family, y=y.ravel(), trials=trials)
         weights, moved = problem.design.weights[:, None], effects.copy()  # moved = η − base
         for _ in range(_ITERATIONS):
             eta = (base + moved).ravel()
@@ -90,46 +93,26 @@ class GeneralizedSimulator:
         squared = squares + scores**2 * variances / np.where(rest > 1e-6, rest, np.nan)
         return Residuals(scores, squares, np.copysign(np.sqrt(squared), scores))
 
-    def _solve(self, weights: Floats, targets: Floats) -> tuple[Posterior, Floats, Floats]:
+    def _solve(self, weights: Floats, targets: Floats) -> tuple[SelectedInverse, Floats, Floats]:
         """The effects given [X, targets / weights], then (B, p, p) (X′V⁻¹X)⁻¹ and (B, p) β."""
         structure, p, count = self._structure, self.x.shape[1], weights.shape[1]
-        strips, right = [], (self._matrix.T @ targets).T
-        for tier, operator, start in zip(
-            structure.tiers, self._operators, structure.starts, strict=False
-        ):
-            strip = (operator @ weights).T.reshape(count, tier.count, tier.size, -1)
-            own = right[:, start : start + tier.count * tier.size].reshape(*strip.shape[:3], 1)
-            strips.append(np.concatenate([strip, own], axis=-1))
+        right = structure.by_level((self._matrix.T @ targets).T)
+        strips = [
+            np.concatenate(parts, -1) for parts in zip(self._operators(weights), right, strict=True)
+        ]
         total = np.zeros((count, p + 1, p + 1))
         for j in range(p):
             total[:, j, :-1] = weights.T @ (self.x * self.x[:, j : j + 1])
         total[:, :-1, -1] = total[:, -1, :-1] = targets.T @ self.x
         blocks = [np.broadcast_to(np.eye(z.shape[1]), (count, *[z.shape[1]] * 2)) for z in self.z]
-        found = eliminate(structure, Cross(tuple(strips), total), blocks)
+        found = factorise(structure, Cross(tuple(strips), total), blocks)
         # The small ridge keeps a response with separation finite.
         inverse = np.linalg.inv(found.total[:, :-1, :-1] + 1e-9 * np.eye(p))
-        return Posterior(found), inverse, apply(inverse, found.total[:, :-1, -1])
+        return SelectedInverse(found), inverse, apply(inverse, found.total[:, :-1, -1])
 
-    def _variances(self, posterior: Posterior, inverse: Floats) -> Floats:
+    def _variances(self, posterior: SelectedInverse, inverse: Floats) -> Floats:
         """(n, B) of each row's fitted η."""
         count, q, width = posterior.means.shape
         explained = self._matrix @ posterior.means.transpose(1, 0, 2).reshape(q, count * width)
         left = self.x - explained.reshape(-1, count, width)[..., :-1].transpose(1, 0, 2)
         return self._pairs @ posterior.entries.T + np.einsum("bnp,bnp->nb", left @ inverse, left)
-
-
-def _cross_operators(structure: Structure, x: Floats) -> list[csr_array]:
-    """By tier: times (n, B) row weights, each gives the cross-products of `Cross.strips`."""
-    values, operators = structure.values(), []
-    for depth, tier in enumerate(structure.tiers):
-        later = structure.tiers[depth:]
-        edges = np.cumsum([0, *(other.size for other in later)])
-        places = [edge + other.places for edge, other in zip(edges, later, strict=False)]
-        places.append(np.broadcast_to(edges[-1] + np.arange(x.shape[1]), x.shape))
-        width = int(edges[-1]) + x.shape[1]
-        first = (tier.nodes[:, None] * tier.size + tier.places) * width
-        entries = values[depth][:, :, None] * np.hstack([*values[depth:], x])[:, None]
-        columns = first[:, :, None] + np.hstack(places)[:, None]
-        flat = [entries.reshape(structure.n, -1)], [columns.reshape(structure.n, -1)]
-        operators.append(sparse_rows(*flat, structure.n, tier.count * tier.size * width).T)
-    return operators

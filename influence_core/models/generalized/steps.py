@@ -10,17 +10,22 @@ scoring: the observed block makes the step overshoot for the very units that mat
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
+from influence_core.deletion.outcome import Depth
 from influence_core.design.units import Units
-from influence_core.models.effects.stacks import apply, quadratic, symmetric
-from influence_core.models.generalized.fitting import FORWARD_STEP
-from influence_core.models.generalized.optimum import CENTRAL_STEP, Optimum
-from influence_core.models.generalized.removal import Clusters, without
-from influence_core.models.perturbation import central_differences
+from influence_core.models.gaussian import GaussianModel
+from influence_core.models.gaussian.problem import Problem as LinearProblem
+from influence_core.models.generalized.downdate import Clusters, without
+from influence_core.models.generalized.optimum import Optimum
+from influence_core.models.likelihood.marginal import Marginal
+from influence_core.models.options import ModelOptions
+from influence_core.numerics.batched import apply, quadratic, symmetric
+from influence_core.numerics.bfgs import Objectives
+from influence_core.numerics.differences import CENTRAL_STEP, FORWARD_STEP, central_differences
 
 FIRM = 1e-4  # the least share of the information in any direction that a step can rest on
 _CELLS = 2_000_000
@@ -37,34 +42,61 @@ class Steps:
     weak: Ints  # (B,) how many directions are not
 
 
-def emptied_groups(optimum: Optimum, units: Units) -> Floats:
-    """(U, factors) how many groups lie wholly within each unit."""
-    groupings = optimum.problem.design.groupings.values()
-    counts = np.zeros((len(units), len(groupings)))
-    for j, grouping in enumerate(groupings):
-        owner = np.zeros(len(grouping.labels), dtype=np.intp)
-        owner[grouping.codes] = units.codes
-        owner[grouping.codes[owner[grouping.codes] != units.codes]] = -1
-        counts[:, j] = np.bincount(owner[owner >= 0], minlength=len(units))
-    return counts
-
-
 def one_steps(optimum: Optimum, units: Units, clusters: Clusters | None) -> Iterator[Steps]:
-    problem, p = optimum.problem, optimum.problem.p
-    totals = [len(grouping.labels) for grouping in problem.design.groupings.values()]
-    left = 1 - (emptied_groups(optimum, units) / totals).sum(axis=1) / max(len(totals), 1)
-    single = np.all(units.sizes == 1)
-    for which, scores, lost in _rows(optimum, units) if single else _sets(optimum, units, clusters):
-        information = optimum.information * left[which, None, None]
-        information[:, :, :p] = optimum.information[:, :p] - lost
-        information[:, :p, p:] = information[:, p:, :p].mT
-        information = np.nan_to_num(symmetric(information))
-        covariance, weak = firm_inverse(information)
-        separate = [
-            apply(firm_inverse(information[:, part, part])[0], -scores[:, part])
-            for part in (slice(p), slice(p, None))
-        ]
-        yield Steps(which, np.hstack(separate), apply(covariance, -scores), covariance, weak)
+    """For single rows, or for any units of a nested model."""
+    left = _groups_left(optimum, units)
+    if np.all(units.sizes == 1):
+        for which, scores, lost in _rows(optimum, units):
+            yield _steps(optimum, which, left[which], scores, lost)
+        return
+    assert clusters is not None
+    for which in clusters.batches(np.arange(len(units))):
+        here, falls = _falls(optimum, clusters.lost(which), len(which))
+        yield _steps(optimum, which, left[which], -here, -falls)
+
+
+def crossed_steps(optimum: Optimum, units: Units, which: Ints) -> Steps:
+    here, falls = _falls(optimum, without(optimum, units, which), len(which))
+    lost = optimum.information[:, : optimum.problem.p] - falls
+    return _steps(optimum, which, _groups_left(optimum, units)[which], -here, lost)
+
+
+def working_moves(optimum: Optimum, units: Units) -> tuple[Floats, Floats]:
+    """(U, p) moves of β in the working linear model, whose V is held, and the standard errors.
+
+    That takes one pass, where the model's own type I takes a search for the modes for each unit.
+    """
+    problem, mode, curvature = optimum.problem, optimum.mode, optimum.curvature
+    design = problem.design
+    response = mode.eta + design.weights * mode.score / curvature
+    linear = LinearProblem.of(replace(design, y=response, weights=curvature), reml=False)
+    theta = (problem.to_design @ problem.variances(optimum.parameters))[: len(linear.to_design)]
+    state = {"peaks": np.linalg.solve(linear.to_design, theta)[None], "converged": np.ones(1)}
+    model = GaussianModel(linear.design, ModelOptions(), state)
+    found, fitted = model.deletion(units, Depth.QUICK), model.optimum
+    moves = found.beta - fitted.problem.basis.transform @ fitted.problem.origin
+    return moves @ problem.from_design.T, found.errors / np.sqrt(found.theta[:, -1:])
+
+
+def _groups_left(optimum: Optimum, units: Units) -> Floats:
+    """(U,) the share of the groups that remains, averaged over the factors."""
+    groupings = optimum.problem.design.groupings.values()
+    shares = [units.emptied(grouping) / len(grouping.labels) for grouping in groupings]
+    return 1 - np.mean(shares, axis=0) if shares else np.ones(len(units))
+
+
+def _steps(optimum: Optimum, which: Ints, left: Floats, scores: Floats, lost: Floats) -> Steps:
+    """From (B, s) scores s and the (B, s, p) columns of J for β."""
+    p, information = optimum.problem.p, optimum.information * left[:, None, None]
+    information[:, :, :p] = optimum.information[:, :p] - lost
+    information[:, :p, p:] = information[:, p:, :p].mT
+    information = np.nan_to_num(symmetric(information))
+    covariance, weak = firm_inverse(information)
+    separate = [
+        apply(firm_inverse(information[:, part, part])[0], -scores[:, part])
+        for part in (slice(p), slice(p, None))
+    ]
+    return Steps(which, np.hstack(separate), apply(covariance, -scores), covariance, weak)
 
 
 def firm_inverse(information: Floats) -> tuple[Floats, Ints]:
@@ -74,39 +106,40 @@ def firm_inverse(information: Floats) -> tuple[Floats, Ints]:
     return (vectors * (firm / np.maximum(values, FIRM))[:, None]) @ vectors.mT, (~firm).sum(axis=1)
 
 
-def _sets(
-    optimum: Optimum, units: Units, clusters: Clusters | None
-) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """Batches of units, with their (B, s) scores s and the (B, s, p) columns of J for β."""
-    every, size, p = np.arange(len(units)), optimum.axes.shape[1], optimum.problem.p
-    for which in every[:, None] if clusters is None else clusters.batches(every):
-        gradients = without(optimum, units, which) if clusters is None else clusters.own(which)
-        here, falls = gradients(np.zeros((len(which), size))), np.empty((len(which), size, p))
-        for j, move in enumerate(FORWARD_STEP * np.eye(size)[:p]):
-            falls[..., j] = (here - gradients(np.tile(move, (len(which), 1)))) / FORWARD_STEP
-        if clusters is None:
-            here, falls = -here, optimum.information[:, :p] - falls
-        yield which, here, falls
+def _falls(optimum: Optimum, objectives: Objectives, count: int) -> tuple[Floats, Floats]:
+    """(B, s) gradients at the fit, and the (B, s, p) rates at which they fall along β."""
+    size, p = optimum.axes.shape[1], optimum.problem.p
+    here, falls = objectives(np.zeros((count, size)))[1], np.empty((count, size, p))
+    for j, move in enumerate(FORWARD_STEP * np.eye(size)[:p]):
+        falls[..., j] = (here - objectives(np.tile(move, (count, 1)))[1]) / FORWARD_STEP
+    return here, falls
+
+
+def row_shares(optimum: Optimum, marginal: Marginal, move: Floats) -> tuple[Floats, Floats, Floats]:
+    """After a move (s,): the gradient, each row's share of the likelihood, and its fitted η.
+
+    A row's share is w ∂L/∂w, plus what the linear model at the mode adds on the way from weight w
+    to 0. With h = W a′H⁻¹a, that is {h + log(1 − h) − (wℓ′)² a′H⁻¹a / (1 − h)} / 2.
+    """
+    parameters = optimum.parameters + optimum.axes @ move
+    found, (family, *_, weights) = marginal.integral(parameters), marginal.arguments(parameters)
+    score = weights * family.values(found.mode)[1]
+    hat = weights * family.curvatures(found.mode)[0] * found.spread
+    rest = hat + np.log1p(-hat) - score**2 * found.spread / (1 - hat)
+    gradient = marginal.gradient(parameters, found) @ optimum.axes
+    return gradient, weights * found.weights + rest / 2, found.mode
 
 
 def _rows(optimum: Optimum, units: Units) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """The same for single rows, all at once, from the linear model at the mode.
+    """Batches of single rows with their scores and J, all from a few passes.
 
-    A row's share of the likelihood is w ∂L/∂w, plus what the linear model adds on the way from
-    weight w to 0. With h = W a′H⁻¹a, that is {h + log(1 − h) − (wℓ′)² a′H⁻¹a / (1 − h)} / 2.
     J has rank one, along the gradient of the row's fitted η, and gives the row its leverage.
     """
-    problem, marginal, axes = optimum.problem, optimum.marginal(), optimum.axes
-    size, p, weights = axes.shape[1], problem.p, problem.design.weights
-    inside = np.flatnonzero(units.codes >= 0)
-    rows = inside[np.argsort(units.codes[inside])]
+    marginal, rows = optimum.marginal(), units.last_rows
+    size, p = optimum.axes.shape[1], optimum.problem.p
 
     def shares(move: Floats) -> Floats:
-        found = marginal.integral(optimum.parameters + axes @ move)
-        score = weights * problem.response.values(found.mode)[1]
-        hat = weights * problem.response.curvatures(found.mode)[0] * found.spread
-        rest = hat + np.log1p(-hat) - score**2 * found.spread / (1 - hat)
-        return np.stack([weights * found.weights + rest / 2, found.mode])[:, rows]
+        return np.stack(row_shares(optimum, marginal, move)[1:])[:, rows]
 
     scores, slopes = central_differences(shares, np.zeros(size), np.full(size, CENTRAL_STEP))
     sizes = quadratic(np.linalg.inv(optimum.information[:p, :p]), slopes[:, :p])

@@ -8,10 +8,10 @@ from influence_core.design import build_design
 from influence_core.design.design import Design
 from influence_core.design.expressions import Evaluator
 from influence_core.errors import InfluenceError
-from influence_core.models.families import family_for
 from influence_core.models.incomplete.cases import cases_of
 from influence_core.models.incomplete.model import require_plain_regression
 from influence_core.models.options import ModelOptions
+from influence_core.models.selection import family_for
 
 
 @dataclass(frozen=True)

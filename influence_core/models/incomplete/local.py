@@ -16,13 +16,9 @@ from influence_core.design.design import Design
 from influence_core.design.units import ROW, Units
 from influence_core.models.incomplete import em
 from influence_core.models.incomplete.solution import Solution
-from influence_core.models.perturbation import (
-    Objective,
-    Offer,
-    Perturbations,
-    Surface,
-    central_differences,
-)
+from influence_core.models.local.surface import Perturbations, PerturbationScheme, Surface
+from influence_core.numerics.bfgs import Objective
+from influence_core.numerics.differences import central_differences
 
 _STEP = 1e-5
 _NOTE = "Besides β and σ², the parameters include the distribution of the incomplete predictors."
@@ -56,11 +52,13 @@ class Surfaces:
 
     def perturbations(self) -> Perturbations:
         offers = (
-            Offer("error_variance", (ROW,)),
-            Offer("response", (ROW,)),
-            Offer("case_weight", (ROW,), any_level=True),
-            *(Offer("covariate", (ROW,), name) for name in covariates(self.design)),
-            Offer("random_variance", reason="The model has no random effects to perturb."),
+            PerturbationScheme("error_variance", (ROW,)),
+            PerturbationScheme("response", (ROW,)),
+            PerturbationScheme("case_weight", (ROW,), any_level=True),
+            *(PerturbationScheme("covariate", (ROW,), name) for name in covariates(self.design)),
+            PerturbationScheme(
+                "random_variance", reason="The model has no random effects to perturb."
+            ),
         )
         return Perturbations(offers, self._surface, reason="The model has no numeric predictor.")
 
@@ -79,7 +77,7 @@ class Surfaces:
             [self.solution.beta, [np.log(self.solution.variance)], root[self.free]]
         )
 
-    def _surface(self, offer: Offer, units: Units, displacement: str) -> Surface:
+    def _surface(self, offer: PerturbationScheme, units: Units, displacement: str) -> Surface:
         def objective(omega: Floats) -> Objective:
             rows = self._perturbed(offer, omega[units.codes])
 
@@ -102,7 +100,7 @@ class Surfaces:
             self._estimate, information, delta, self.cases.scaling, objective, notes=notes
         )
 
-    def _perturbed(self, offer: Offer, omega: Floats) -> _Rows:
+    def _perturbed(self, offer: PerturbationScheme, omega: Floats) -> _Rows:
         design, cases, ones = self.design, self.cases, np.ones(self.cases.n)
         if offer.kind == "case_weight":
             return _Rows(cases.z, 1 + omega, ones)

@@ -7,20 +7,21 @@ from typing import Self
 import numpy as np
 
 from influence_core.arrays import Floats, Mask
+from influence_core.deletion.outcome import Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
 from influence_core.models.gaussian import GaussianModel
 from influence_core.models.incomplete import em, exhibits
 from influence_core.models.incomplete.cases import Cases, cases_of
-from influence_core.models.incomplete.deletion import deletion
 from influence_core.models.incomplete.iterated import Iteration
 from influence_core.models.incomplete.local import Surfaces
+from influence_core.models.incomplete.routes import IncompleteRoutes
 from influence_core.models.incomplete.solution import Solution
+from influence_core.models.local.surface import Perturbations
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
-from influence_core.models.perturbation import Perturbations
-from influence_core.models.results import Deletion, Depth, Estimates, Exhibit, Fitted
+from influence_core.models.results import Estimates, Exhibit, Fitted
 from influence_core.models.simulation import Simulator
 from influence_core.progress import Progress, silent
 
@@ -106,11 +107,8 @@ class IncompleteModel(Model):
     def main_panels(self) -> tuple[str, ...]:
         return ("d_external", "d_internal")
 
-    def deletion(
-        self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
-    ) -> Deletion:
-        iteration = self._iteration if depth is Depth.EXACT else None
-        return deletion(self, self.solution, iteration, units, progress)
+    def routes(self, units: Units, depth: Depth) -> IncompleteRoutes:
+        return IncompleteRoutes(self, self.solution, self._iteration, units, depth)
 
     def simulator(self) -> Simulator:
         """Given the observed predictors, the errors are those of a weighted regression."""

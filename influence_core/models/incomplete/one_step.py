@@ -46,10 +46,7 @@ class Deleted:
 def one_step(solution: Solution, units: Units) -> Deleted:
     if units.sizes.max(initial=1) > 1:
         return _groups(solution, units)
-    inside = np.flatnonzero(units.codes >= 0)
-    rows = np.empty(len(units), dtype=np.intp)
-    rows[units.codes[inside]] = inside
-    deleted = _rows(solution)
+    rows, deleted = units.last_rows, _rows(solution)
     return Deleted(deleted.moves[rows], deleted.variance[rows], deleted.spread[rows])
 
 

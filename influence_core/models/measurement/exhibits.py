@@ -37,7 +37,7 @@ def mean_squared_errors(unbiased: Solution, k: float) -> Exhibit:
     printed = response @ unbiased.weighted_square[0] @ response * problem.errors[inner]
     records = []
     for (restricted, ridge), name in ESTIMATORS.items():
-        if restricted and not len(problem.knowledge.targets):
+        if restricted and not len(problem.assumptions.targets):
             continue
         prior = problem.restricted * restricted
         gram = (corrected + prior)[inner]

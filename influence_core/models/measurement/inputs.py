@@ -17,7 +17,7 @@ from influence_core.models.options import ModelOptions
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class ErrorsAndRestrictions:
     """In the order of the design's p columns, with m restrictions."""
 
     errors: Floats  # (p, p) Λ
@@ -27,18 +27,18 @@ class Knowledge:
     ridge: Floats  # (1,) k
 
     @classmethod
-    def of_errors(cls, errors: Floats) -> "Knowledge":
+    def of_errors(cls, errors: Floats) -> "ErrorsAndRestrictions":
         return cls(errors, np.empty((0, len(errors))), np.empty(0), np.empty((0, 0)), np.zeros(1))
 
     @property
     def k(self) -> float:
         return float(self.ridge[0])
 
-    def with_ridge(self, k: float) -> "Knowledge":
+    def with_ridge(self, k: float) -> "ErrorsAndRestrictions":
         return replace(self, ridge=np.array([k]))
 
-    def unrestricted(self) -> "Knowledge":
-        return replace(Knowledge.of_errors(self.errors), ridge=self.ridge)
+    def unrestricted(self) -> "ErrorsAndRestrictions":
+        return replace(ErrorsAndRestrictions.of_errors(self.errors), ridge=self.ridge)
 
     def rows(self, *, ridge: bool = True) -> Floats:
         """(m or m + p, p + 1): restrictions and ridge as further rows of [X y], of variance σ²."""
@@ -47,7 +47,7 @@ class Knowledge:
         shrinking = math.sqrt(self.k) * np.eye(len(self.errors), len(self.errors) + 1)
         return np.vstack([rows, shrinking]) if ridge and self.k else rows
 
-    def for_columns(self, before: Sequence[str], after: Sequence[str]) -> "Knowledge":
+    def for_columns(self, before: Sequence[str], after: Sequence[str]) -> "ErrorsAndRestrictions":
         kept = [before.index(name) for name in after]
         if np.delete(self.matrix, kept, axis=1).any():
             raise ModelError(

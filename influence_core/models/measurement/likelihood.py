@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
-from influence_core.models.effects.optimise import Minima, Slope, minimise
-from influence_core.models.effects.stacks import apply, quadratic
 from influence_core.models.measurement.problem import Moments, Problem
+from influence_core.numerics.batched import apply, quadratic
+from influence_core.numerics.newton import Minima, Slope, minimise
 
 
 def _trace(a: Floats, b: Floats) -> Floats:
@@ -43,7 +43,7 @@ class Solution:
         self.observed = moments.fixed[0] - _over_blocks(moments.mixed[0], self.smoothed)  # D′V⁻¹D
         self.trace = moments.counts[1] - _trace(self.k, moments.effects[1])  # tr V⁻¹
         self.form = self.observed - self.trace[:, None, None] * problem.errors + problem.penalty
-        self.count = moments.counts[0] + len(problem.knowledge.targets)
+        self.count = moments.counts[0] + len(problem.assumptions.targets)
 
     @cached_property
     def inverse(self) -> Floats:
@@ -147,7 +147,7 @@ class Solution:
     @property
     def theta(self) -> Floats:
         problem = self.problem
-        plain = self.points @ problem.cone.congruence(problem.z_maps).T
+        plain = self.points @ problem.components.congruence(problem.z_maps).T
         return np.column_stack([plain, np.ones(len(plain))]) * self.variance[:, None]
 
 
@@ -178,7 +178,7 @@ class _Deviances:
 def climb(problem: Problem, moments: Moments, starts: Floats) -> Minima:
     """The nearest optimum. The corrected likelihood is unbounded, so no global one is sought."""
     with np.errstate(all="ignore"):
-        return minimise(_Deviances(problem, moments), problem.cone, starts, 60)
+        return minimise(_Deviances(problem, moments), problem.components, starts, 60)
 
 
 def theta_information(found: Solution) -> Floats:
@@ -187,7 +187,7 @@ def theta_information(found: Solution) -> Floats:
     part = found.k @ effects
     square = found.moments.counts[0] - 2 * _trace(found.k, effects) + _trace(part, part.mT)
     edge = found.along_directions(found.t @ effects @ found.t.mT)[0]
-    back = np.linalg.inv(problem.cone.congruence(problem.z_maps))
+    back = np.linalg.inv(problem.components.congruence(problem.z_maps))
     edge, inner = back.T @ edge, back.T @ found.information[0] @ back
     return np.block([[inner, edge[:, None]], [edge[None], square[None]]]) / (
         2 * found.variance[0] ** 2

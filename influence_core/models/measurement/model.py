@@ -11,22 +11,27 @@ from scipy.linalg import eigh
 from scipy.special import fdtri
 
 from influence_core.arrays import Floats
+from influence_core.deletion.outcome import Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
 from influence_core.models.gaussian import GaussianModel
+from influence_core.models.local.surface import Perturbations
 from influence_core.models.measurement import exhibits
-from influence_core.models.measurement.deletion import delete
-from influence_core.models.measurement.inputs import Knowledge, error_covariance, ridge_choice
+from influence_core.models.measurement.inputs import (
+    ErrorsAndRestrictions,
+    error_covariance,
+    ridge_choice,
+)
 from influence_core.models.measurement.likelihood import Solution, climb, theta_information
 from influence_core.models.measurement.problem import Problem
 from influence_core.models.measurement.restrictions import read_restrictions
+from influence_core.models.measurement.routes import MeasurementRoutes
 from influence_core.models.measurement.starts import fit_start
 from influence_core.models.measurement.updates import Updates
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
-from influence_core.models.perturbation import Perturbations
-from influence_core.models.results import Deletion, Depth, Estimates, Exhibit, Fitted
+from influence_core.models.results import Estimates, Exhibit, Fitted
 from influence_core.models.simulation import Simulator
 from influence_core.models.variances import singular_warning, theta_names
 from influence_core.progress import Progress, silent
@@ -36,42 +41,49 @@ _UNSTABLE = 0.8  # the share of a predictor's own variation that its error may t
 
 
 class MeasurementModel(Model):
-    """The state holds the fields of `Knowledge`, and the variance ratios as `point`."""
+    """The state holds the fields of `ErrorsAndRestrictions`, and the variance ratios as `point`."""
 
     @classmethod
     def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
         progress(0.0, "Fitting the model")
         if not design.x_names:
             raise ModelError("There is no fixed effect to correct. Add a predictor to the formula.")
-        knowledge, k = Knowledge.of_errors(error_covariance(design, options)), ridge_choice(options)
+        assumptions, k = (
+            ErrorsAndRestrictions.of_errors(error_covariance(design, options)),
+            ridge_choice(options),
+        )
         # From the uncorrected fit, the search finds the optimum that belongs to it.
-        naive = Problem(design, Knowledge.of_errors(0 * knowledge.errors))
-        starts = np.outer(_RATIOS if design.terms else [0], naive.cone.diagonal)
+        naive = Problem(design, ErrorsAndRestrictions.of_errors(0 * assumptions.errors))
+        starts = np.outer(_RATIOS if design.terms else [0], naive.components.diagonal)
         minima = climb(naive, naive.moments, starts)
         start = fit_start(naive, minima.points[np.argmin(np.nan_to_num(minima.values, nan=np.inf))])
         if options.restrictions:
             variance = Solution(naive, naive.moments, start).variance[0]
             with suppress(ModelError):
-                variance = cls._solved(design, options, knowledge, start).solution.variance[0]
+                variance = cls._solved(design, options, assumptions, start).solution.variance[0]
             given = read_restrictions(options.restrictions, design.x_names, variance)
-            knowledge = replace(knowledge, matrix=given[0], targets=given[1], spread=given[2])
+            assumptions = replace(assumptions, matrix=given[0], targets=given[1], spread=given[2])
         if k is None:
-            k = cls._solved(design, options, knowledge, start).automatic_ridge
-        return cls._solved(design, options, knowledge.with_ridge(k), start)
+            k = cls._solved(design, options, assumptions, start).automatic_ridge
+        return cls._solved(design, options, assumptions.with_ridge(k), start)
 
     @classmethod
     def _solved(
-        cls, design: Design, options: ModelOptions, knowledge: Knowledge, start: Floats
+        cls,
+        design: Design,
+        options: ModelOptions,
+        assumptions: ErrorsAndRestrictions,
+        start: Floats,
     ) -> Self:
-        problem = Problem(design, knowledge)
+        problem = Problem(design, assumptions)
         minima = climb(problem, problem.moments, start)
         if minima.converged[0]:
             found = Solution(problem, problem.moments, minima.points)
             if found.variance[0] > 1e-14 * problem.moments.fixed[0, 0, -1, -1] / design.n:
-                model = cls(design, options, asdict(knowledge) | {"point": minima.points})
+                model = cls(design, options, asdict(assumptions) | {"point": minima.points})
                 model.solution = found
                 return model
-        if not knowledge.errors.any():
+        if not assumptions.errors.any():
             raise ModelError(
                 f"The fit does not converge, or leaves {design.response} no residual variance. "
                 "Try a simpler model."
@@ -86,17 +98,19 @@ class MeasurementModel(Model):
     def refit(self, design: Design) -> Self:
         if [term.names for term in design.terms] != [term.names for term in self.design.terms]:
             return self.fit(design, self.options)
-        knowledge = self.knowledge.for_columns(self.design.x_names, design.x_names)
-        start = fit_start(Problem(design, knowledge), self.state["point"][0])
-        return self._solved(design, self.options, knowledge, start)
+        assumptions = self.assumptions.for_columns(self.design.x_names, design.x_names)
+        start = fit_start(Problem(design, assumptions), self.state["point"][0])
+        return self._solved(design, self.options, assumptions, start)
 
     @cached_property
-    def knowledge(self) -> Knowledge:
-        return Knowledge(*(self.state[field.name] for field in fields(Knowledge)))
+    def assumptions(self) -> ErrorsAndRestrictions:
+        return ErrorsAndRestrictions(
+            *(self.state[field.name] for field in fields(ErrorsAndRestrictions))
+        )
 
     @cached_property
     def solution(self) -> Solution:
-        problem = Problem(self.design, self.knowledge)
+        problem = Problem(self.design, self.assumptions)
         return Solution(problem, problem.moments, self.state["point"])
 
     @cached_property
@@ -111,7 +125,7 @@ class MeasurementModel(Model):
 
     @property
     def description(self) -> str:
-        known = self.knowledge
+        known = self.assumptions
         model = "Linear mixed model" if self.design.terms else "Linear regression"
         estimator = exhibits.ESTIMATORS[len(known.targets) > 0, known.k > 0].lower()
         return (
@@ -125,10 +139,10 @@ class MeasurementModel(Model):
     @cached_property
     def estimates(self) -> Estimates:
         found, design = self.solution, self.design
-        ranks = found.problem.cone.ranks(found.points, found.problem.roots)[0]
-        singular = bool((ranks < found.problem.cone.sizes).any())
+        ranks = found.problem.components.ranks(found.points, found.problem.roots)[0]
+        singular = bool((ranks < found.problem.components.sizes).any())
         errors = np.full(found.theta.shape[1], np.nan)
-        if not (singular or self.knowledge.errors.any()):  # with error, the paper gives none
+        if not (singular or self.assumptions.errors.any()):  # with error, the paper gives none
             with suppress(np.linalg.LinAlgError), np.errstate(invalid="ignore"):
                 errors = np.sqrt(np.diag(np.linalg.inv(theta_information(found))))
         boundary = singular_warning(design, ranks).partition(" Actual")[0]
@@ -161,7 +175,7 @@ class MeasurementModel(Model):
         return (unstable,) if share > _UNSTABLE else ()
 
     def _notes(self) -> tuple[str, ...]:
-        known, names = self.knowledge, self.design.x_names
+        known, names = self.assumptions, self.design.x_names
         stated = [f"{n} {v:.4g}" for n, v in zip(names, np.diag(known.errors), strict=True) if v]
         condition = exhibits.condition_number(self.solution, self._true_x)
         notes = {
@@ -177,7 +191,7 @@ class MeasurementModel(Model):
         """Ẑ, of Algorithm 3.2."""
         found, root = self.solution, self.solution.problem.root
         share = self._updates.v * root / (found.variance[0] + found.noise[0] * root**2)
-        return self.design.x + np.outer(share, found.beta[0] @ self.knowledge.errors)
+        return self.design.x + np.outer(share, found.beta[0] @ self.assumptions.errors)
 
     def fitted(self) -> Fitted:
         y, rows = self.design.y, self._updates.residuals
@@ -203,10 +217,8 @@ class MeasurementModel(Model):
         )
         return ("leverage_fixed", "cook_beta", *others)
 
-    def deletion(
-        self, units: Units, depth: Depth = Depth.EXACT, progress: Progress = silent
-    ) -> Deletion:
-        return delete(self, self._updates, units, depth, progress)
+    def routes(self, units: Units, depth: Depth) -> MeasurementRoutes:
+        return MeasurementRoutes(self, self._updates, units, depth)
 
     def cutoffs(self, units: Units) -> dict[str, tuple[float, str]]:
         freedom = self.design.n - 1
@@ -223,7 +235,7 @@ class MeasurementModel(Model):
         return GaussianModel.fit(self.design, ModelOptions()).simulator()
 
     def simulate(self, rng: np.random.Generator) -> Self:
-        design, known, found = self.design, self.knowledge, self.solution
+        design, known, found = self.design, self.assumptions, self.solution
         beta, sd = found.beta[0], np.sqrt(found.variance[0])
 
         def normal(covariance: Floats, count: int) -> Floats:
@@ -234,7 +246,7 @@ class MeasurementModel(Model):
 
         problem, effects = found.problem, np.zeros(found.effects.size)
         for places, block in zip(
-            problem.places, problem.cone.matrices(found.points[0]), strict=True
+            problem.places, problem.components.matrices(found.points[0]), strict=True
         ):
             effects[places] = normal(block, len(places))
         noise = sd * (problem.effect_matrix @ effects + rng.normal(size=design.n)) / problem.root
@@ -245,18 +257,20 @@ class MeasurementModel(Model):
 
     def variant(self, restricted: bool, k: float) -> Self:
         """The same data under another of the four estimators."""
-        knowledge = (self.knowledge if restricted else self.knowledge.unrestricted()).with_ridge(k)
-        return self._solved(self.design, self.options, knowledge, self.state["point"])
+        assumptions = (
+            self.assumptions if restricted else self.assumptions.unrestricted()
+        ).with_ridge(k)
+        return self._solved(self.design, self.options, assumptions, self.state["point"])
 
     def exhibits(self) -> tuple[Exhibit, ...]:
         try:
             unbiased = self.variant(True, 0.0)
         except ModelError:
             return ()
-        k = self.knowledge.k or unbiased.automatic_ridge
+        k = self.assumptions.k or unbiased.automatic_ridge
         fits = {}
         for (restricted, ridge), name in exhibits.ESTIMATORS.items():
-            if len(self.knowledge.targets) or not restricted:
+            if len(self.assumptions.targets) or not restricted:
                 with suppress(ModelError):
                     fits[name] = self.variant(restricted, k * ridge).estimates
         marks = {"automatic": unbiased.automatic_ridge}
@@ -277,5 +291,5 @@ def _error_share(found: Solution) -> tuple[float, str]:
     except np.linalg.LinAlgError:  # only restrictions determine some coefficient
         shares = np.zeros(1)
     inflation = np.diag(problem.transform @ np.linalg.pinv(observed) @ problem.transform.T)
-    worst = np.argmax(inflation * np.diag(problem.knowledge.errors))
+    worst = np.argmax(inflation * np.diag(problem.assumptions.errors))
     return float(shares[-1]), problem.design.x_names[worst]

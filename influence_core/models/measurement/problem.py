@@ -16,8 +16,8 @@ from influence_core.arrays import Floats, Ints
 from influence_core.design.basis import effect_map, mapped, orthonormal_basis
 from influence_core.design.design import Design
 from influence_core.errors import ModelError
-from influence_core.models.effects.cone import Cone
-from influence_core.models.measurement.inputs import Knowledge
+from influence_core.models.measurement.inputs import ErrorsAndRestrictions
+from influence_core.numerics.covariance import CovarianceParameters
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,14 @@ class Moments:
 class Problem:
     """X is orthonormalised and y centred on a first guess, so β = `to_beta` @ (coordinates, 1)."""
 
-    def __init__(self, design: Design, knowledge: Knowledge) -> None:
-        self.design, self.knowledge, self.p = design, knowledge, design.x.shape[1]
+    def __init__(self, design: Design, assumptions: ErrorsAndRestrictions) -> None:
+        self.design, self.assumptions, self.p = design, assumptions, design.x.shape[1]
         self.root = np.sqrt(design.weights)
         x, y = design.x * self.root[:, None], (design.y - design.offset) * self.root
         basis = orthonormal_basis(design.x, design.weights)
         if not basis.kept.all():  # after a deletion, restrictions may still determine β
-            basis = orthonormal_basis(np.vstack([x, knowledge.rows()[:, :-1]]))
-        if not basis.kept.all() or design.n + len(knowledge.targets) <= self.p:
+            basis = orthonormal_basis(np.vstack([x, assumptions.rows()[:, :-1]]))
+        if not basis.kept.all() or design.n + len(assumptions.targets) <= self.p:
             raise ModelError(f"{design.n} rows are too few for {self.p} coefficients.")
         columns = basis.columns[: design.n]
         guess = columns.T @ y
@@ -60,11 +60,11 @@ class Problem:
         self.to_beta = np.column_stack([basis.transform, basis.transform @ guess])
         # Residuals are D (−δ, 1), so a quadratic form in β must be written in that vector too.
         signed = self.to_beta * np.append(-np.ones(self.p), 1)
-        self.errors = signed.T @ knowledge.errors @ signed
+        self.errors = signed.T @ assumptions.errors @ signed
         self.penalty, self.restricted = (
-            _gram(knowledge.rows(ridge=ridge), signed) for ridge in (True, False)
+            _gram(assumptions.rows(ridge=ridge), signed) for ridge in (True, False)
         )
-        self.cone = Cone([len(term.names) for term in design.terms])
+        self.components = CovarianceParameters([len(term.names) for term in design.terms])
         self.z_maps = [effect_map(term.z, design.weights) for term in design.terms]
         self._lay_out()
 
@@ -97,8 +97,8 @@ class Problem:
         self.row_slots = slots[effects]
         self.places = [blocks[span] * self.size + slots[span] for span in spans]  # (groups, k) each
         # Which parameter each entry of Σ is; R stands for a structural zero.
-        self.pattern = np.full((self.blocks, self.size, self.size), self.cone.dimension)
-        numbered = self.cone.matrices(np.arange(self.cone.dimension))
+        self.pattern = np.full((self.blocks, self.size, self.size), self.components.dimension)
+        numbered = self.components.matrices(np.arange(self.components.dimension))
         for span, numbers in zip(spans, numbered, strict=True):
             self.pattern[
                 blocks[span][:, :1, None], slots[span][..., None], slots[span][:, None]
@@ -107,11 +107,11 @@ class Problem:
     @cached_property
     def directions(self) -> Floats:
         """(R, G, s, s) ∂Σ/∂φ."""
-        return np.equal.outer(np.arange(self.cone.dimension), self.pattern) * 1.0
+        return np.equal.outer(np.arange(self.components.dimension), self.pattern) * 1.0
 
     @cached_property
     def roots(self) -> list[Floats]:
-        """A typical group's information, as `Cone` takes it."""
+        """A typical group's information, as `CovarianceParameters` takes it."""
         return [np.eye(p.shape[1]) * np.sqrt(self.design.n / len(p)) for p in self.places]
 
     @cached_property

@@ -40,5 +40,5 @@ def _uncorrected(design: Design) -> GaussianModel | None:
 
 
 def _ratios(problem: Problem, theta: Floats) -> Floats:
-    back = np.linalg.inv(problem.cone.congruence(problem.z_maps))
+    back = np.linalg.inv(problem.components.congruence(problem.z_maps))
     return theta[:, :-1] / theta[:, -1:] @ back.T

@@ -7,9 +7,9 @@ import pytest
 import influence_core as ic
 import influence_ui
 from benchmarks.verdict import INTERCEPTS, MODELS, SLOPES, named, simulate
+from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
 from influence_core.diagnostics.review import review
-from influence_core.models.results import Depth
 from influence_ui.cli import main
 from tests.catalogue import ROOT, packaged
 

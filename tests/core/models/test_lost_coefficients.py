@@ -10,9 +10,9 @@ from numpy.testing import assert_array_equal
 from scipy.linalg import null_space
 
 import influence_core as ic
+from influence_core.deletion import statuses
+from influence_core.deletion.statuses import Concern
 from influence_core.design import units_for
-from influence_core.models import statuses
-from influence_core.models.statuses import Concern
 from influence_ui.cli.output import print_csv, print_json
 from influence_ui.conclusions.words import one_unit_summary
 from tests.dense import brute_force

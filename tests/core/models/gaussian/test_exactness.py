@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import influence_core as ic
+from influence_core.deletion.statuses import OFF_BOUNDARY, ON_BOUNDARY
 from influence_core.design import units_for
 from influence_core.models.gaussian import deletion, interpolated
-from influence_core.models.statuses import OFF_BOUNDARY, ON_BOUNDARY
 from tests.catalogue import packaged
 from tests.dense import Dense, brute_force
 from tests.simulated import multilevel

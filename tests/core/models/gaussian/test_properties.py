@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import influence_core as ic
+from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
-from influence_core.models.results import Depth
 from tests.dense import Dense
 from tests.simulated import multilevel
 

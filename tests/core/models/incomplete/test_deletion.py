@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from influence_core.deletion.outcome import Depth
+from influence_core.deletion.statuses import OK
 from influence_core.design import units_for
 from influence_core.models.incomplete import iterated
-from influence_core.models.results import OK, Depth
 from tests.catalogue import packaged
 from tests.core.models.incomplete import textbook
 from tests.core.models.incomplete.textbook import CREATININE, FORMULA, fit, simulated

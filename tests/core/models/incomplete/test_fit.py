@@ -6,9 +6,9 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from influence_core.errors import InfluenceError, ModelError
-from influence_core.models.families import design_for
 from influence_core.models.incomplete import IncompleteModel, advice, em
 from influence_core.models.options import ModelOptions
+from influence_core.models.selection import design_for
 from tests.catalogue import packaged
 from tests.core.models.incomplete import textbook
 from tests.core.models.incomplete.textbook import CREATININE, FORMULA, fit, simulated

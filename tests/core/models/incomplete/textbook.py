@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from influence_core.models.families import design_for, family_for
 from influence_core.models.options import ModelOptions
+from influence_core.models.selection import design_for, family_for
 
 CREATININE = "log(clearance) ~ log(weight) + log(serum_creatinine) + log(140 - age)"
 FORMULA = "y ~ g + x1 + x2 + x3"

@@ -1,0 +1,1 @@
+"""One driver for deletion in every model, with its measures and statuses."""

@@ -1,1 +1,0 @@
-"""Linear algebra of H = I + Z D Z' for any nested or crossed random effects, without forming H."""

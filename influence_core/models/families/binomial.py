@@ -1,0 +1,95 @@
+"""Successes out of a known number of trials."""
+
+import numpy as np
+from scipy.special import expit, gammaln, log_ndtr, logit, ndtr, ndtri, xlogy
+
+from influence_core.arrays import Floats, Mask
+from influence_core.models.families.family import LARGEST_EXPONENT, RAREST, Distribution, Family
+
+_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+
+
+class Binomial(Family):
+    def kurtosis(self, eta: Floats) -> Floats:
+        variance = self.mean(eta) * self.mean(-eta)
+        return (1 - 6 * variance) / np.maximum(self.trials * variance, RAREST)
+
+    @property
+    def free_variance(self) -> Mask:
+        return self.trials > 1
+
+    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+        return rng.binomial(self.trials.astype(np.int64), self.mean(eta)).astype(float)
+
+    @property
+    def _share(self) -> Floats:
+        return (self.y + 0.5) / (self.trials + 1)
+
+    @property
+    def constants(self) -> Floats:
+        return gammaln(self.trials + 1) - gammaln(self.y + 1) - gammaln(self.trials - self.y + 1)
+
+    @property
+    def saturated(self) -> Floats:
+        failures = self.trials - self.y
+        return xlogy(self.y, self.y / self.trials) + xlogy(failures, failures / self.trials)
+
+    @property
+    def extremes(self) -> Floats:
+        return 1.0 * (self.y == self.trials) - (self.y == 0)
+
+
+class Logit(Binomial):
+    def values(self, eta: Floats) -> tuple[Floats, Floats]:
+        y, trials = self._like(eta)
+        odds = np.exp(np.minimum(eta, LARGEST_EXPONENT))
+        total = odds + 1
+        softplus = np.maximum(np.log(total), eta)
+        return y * eta - trials * softplus, y - trials * odds / total
+
+    def curvatures(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        tail = np.exp(-np.abs(eta))
+        variance = self._like(eta)[1] * tail / (1 + tail) ** 2
+        return variance, variance, variance * np.copysign((1 - tail) / (1 + tail), -eta)
+
+    def mean(self, eta: Floats) -> Floats:
+        return expit(eta)
+
+    @property
+    def start(self) -> Floats:
+        return logit(self._share)
+
+
+class Probit(Binomial):
+    def values(self, eta: Floats) -> tuple[Floats, Floats]:
+        y, trials = self._like(eta)
+        (log_up, up), (log_down, down) = _tail(eta), _tail(-eta)
+        return y * log_up + (trials - y) * log_down, y * up - (trials - y) * down
+
+    def curvatures(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        y, trials = self._like(eta)
+        up, down = _tail(eta)[1], _tail(-eta)[1]
+        observed = y * up * (up + eta) + (trials - y) * down * (down - eta)
+        expected = trials * up * down
+        return observed, expected, expected * (down - up - 2 * eta)
+
+    def mean(self, eta: Floats) -> Floats:
+        return ndtr(eta)
+
+    @property
+    def start(self) -> Floats:
+        return ndtri(self._share)
+
+
+def _tail(eta: Floats) -> tuple[Floats, Floats]:
+    """log Φ(η) and φ(η) / Φ(η)."""
+    log_share = log_ndtr(eta)
+    return log_share, np.exp(-(eta**2) / 2 - _LOG_ROOT_TWO_PI - log_share)
+
+
+DISTRIBUTION = Distribution(
+    "Binomial",
+    "For a yes-or-no outcome, or successes out of trials.",
+    {"logit": Logit, "probit": Probit},
+    has_trials=True,
+)

@@ -1,0 +1,70 @@
+"""Enter a Gaussian model's profiles among the deletion results. β is a move from the full fit."""
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints
+from influence_core.deletion.outcome import Depth
+from influence_core.deletion.results import MIXED_MEASURES, DeletionResults, FullFit
+from influence_core.design.units import Units
+from influence_core.models.gaussian.expansion import Updates
+from influence_core.models.gaussian.likelihood import Profile
+from influence_core.models.gaussian.optimum import Optimum
+from influence_core.numerics.batched import quadratic
+
+
+class GaussianResults(DeletionResults):
+    def __init__(self, optimum: Optimum, units: Units, depth: Depth, rivals: Floats) -> None:
+        problem, self.optimum = optimum.problem, optimum
+        self.rivals = rivals  # (peaks, R) the full likelihood's other local maxima
+        self.freedom = (problem.freedom - units.sizes).astype(float)
+        self.residual_df = (problem.design.n - problem.p - units.sizes).astype(float)
+        self.single = bool(np.all(units.sizes == 1))
+        self.rows = units.last_rows
+        transform = problem.basis.transform
+        precision = optimum.profile.information[0] / optimum.variance
+        count = problem.components.dimension + 1
+        full = FullFit(transform @ problem.origin, transform, precision, count, optimum.ranks)
+        by_row = {"residual_deletion": Depth.EXACT} if self.single else {}
+        super().__init__(full, units, depth, MIXED_MEASURES | by_row)
+
+    def quick(self, which: Ints, beta: Floats, rss: Floats, inverse: Floats) -> None:
+        """With φ held fixed and σ² estimated again."""
+        variance = rss / self.freedom[which]
+        phi = np.broadcast_to(self.optimum.phi, (len(which), len(self.optimum.phi)))
+        self.record_distance(which, "type1", beta)
+        covariance = inverse * variance[:, None, None]
+        self.record_estimates(which, beta, covariance, self.optimum.theta(phi, variance))
+
+    def approximate(self, which: Ints, updates: Updates) -> None:
+        optimum, theta = self.optimum, None
+        self.record_distance(which, "type2", updates.beta2)
+        self.record(
+            which,
+            cook_theta_type1=optimum.theta_distance(updates.theta1),
+            cook_theta_type2=optimum.theta_distance(updates.theta2),
+        )
+        if self.depth is Depth.APPROXIMATE:
+            ratio = 1 + updates.theta2[:, :1]
+            phi = optimum.phi + updates.theta2[:, 1:] @ optimum.coordinates.axes.T / ratio
+            theta = optimum.theta(phi, optimum.variance * ratio[:, 0])
+        self.record_estimates(which, updates.beta2, None, theta)
+
+    def exact(self, which: Ints, phi: Floats, without: Profile, full: Profile) -> None:
+        """The profiles without each unit, and of the full data, both at the unit's own φ."""
+        optimum, variance = self.optimum, without.rss / self.freedom[which]
+        squares = full.rss
+        if not optimum.problem.reml:
+            squares = squares + quadratic(full.information, without.beta - full.beta)
+        best = optimum.profile.logdet[0] + optimum.problem.freedom
+        self.record_exact(
+            which,
+            without.beta,
+            without.inverse * variance[:, None, None],
+            optimum.theta(phi, variance),
+            theta_distance=optimum.theta_distance(optimum.theta_move(phi, variance)),
+            deviance_rise=optimum.deviance(full.logdet, squares, variance) - best,
+            precision=without.information / variance[:, None, None],
+        )
+
+    def residuals(self, which: Ints, residual: Floats, rss: Floats) -> None:
+        self.record(which, residual_deletion=residual / np.sqrt(rss / self.freedom[which]))

@@ -1,0 +1,183 @@
+"""The routes to a Gaussian model's estimates without each unit. docs/numerics.md has the equations.
+
+Interpolation serves many units at once, in time linear in the rows. A unit that fails its error
+check is refitted from cross-products, and one that changes the model gets a full refit.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints, Mask
+from influence_core.deletion.driver import NO_UNITS, Route, Routes, in_batches
+from influence_core.deletion.outcome import Deletion, Depth
+from influence_core.design.units import Units
+from influence_core.models.gaussian import cross_product_refit, interpolated, multistart
+from influence_core.models.gaussian.compression import Compressed
+from influence_core.models.gaussian.downdate import Downdate, RowDowndate, SetDowndate
+from influence_core.models.gaussian.full_refit import full_refit
+from influence_core.models.gaussian.likelihood import batch_size
+from influence_core.models.gaussian.optimum import Optimum
+from influence_core.models.gaussian.results import GaussianResults
+from influence_core.models.gaussian.rows import SUMMED
+from influence_core.numerics.batched import dot, inverse_and_logdet
+from influence_core.numerics.interpolation import interpolation_nodes, point_count
+from influence_core.progress import Progress
+
+_FRAGILE = 1e5  # a unit that holds all but this part of a sum leaves too few digits of it
+_DEGREES = (4, 6, 8, 10)
+_MOST_NODES = 4000
+_INSTANT = 15_000  # microseconds, below which a finer nodes is simply taken
+
+
+class GaussianRoutes(Routes):
+    """Costs are rough microseconds. They decide speed alone: every route gives the same numbers."""
+
+    results: GaussianResults
+
+    def __init__(
+        self, optimum: Optimum, rivals: Floats, rows: dict[str, Floats], units: Units, depth: Depth
+    ) -> None:
+        """`rows` holds the measures of single rows at the full fit."""
+        self.results = results = GaussianResults(optimum, units, depth, rivals)
+        self.problem, self._rows = optimum.problem, rows
+        self._further: dict[int, Floats] = {}  # by unit, starts that may lead to another peak
+        width = self.problem.p + 1
+        self._pass_cost = self.problem.structure.cost(width)
+        self._refit_cost = (5 * self.problem.components.dimension + 9) * (self._pass_cost + 4)
+        self._compressed = None if results.single else Compressed(self.problem, results.units)
+        self._unit_costs = np.full(len(results.units), 0.05 + 0.015 * width)
+        if self._compressed is not None:
+            heights = self._compressed.heights.astype(float)
+            span = width + sum(level.size for level in self.problem.structure.levels)
+            flops = heights * (3 * heights**2 + 2 * span**2) + 3 * width**3
+            self._unit_costs = 1.5 + 0.03 * (heights + width) ** 2 + flops / 30_000
+
+    def one_pass(self, progress: Progress) -> Mask:
+        return self._quick(progress) | self._changes_model()
+
+    def accelerators(self) -> Iterable[Route]:
+        return self._interpolate, self._from_cross_products
+
+    def _from_cross_products(self, pending: Ints) -> Iterator[Ints]:
+        for batch in self._batches(pending, 4):
+            yield batch[cross_product_refit.refit(self.results, batch, self._further)]
+
+    def full_refit(self, unit: int) -> None:
+        full_refit(self.results, unit)
+
+    def needs_refits(self) -> bool:
+        """The update formulas too need new coordinates for a unit that changes the model."""
+        return True
+
+    def outcome(self) -> Deletion:
+        results, problem, units = self.results, self.problem, self.results.units
+        measures = {key: units.total(self._rows[key]) for key in SUMMED}
+        if results.single:
+            measures = {key: values[results.rows] for key, values in self._rows.items()}
+        if results.depth is Depth.EXACT:
+            moved = dot(problem.columns[:, :-1], results.moves[units.codes])
+            errors = (problem.columns[:, -1] - moved) / np.sqrt(problem.design.weights)
+            measures["press"] = units.total(errors**2)
+            if results.single:
+                measures["residual_press"] = errors[results.rows]
+        results.theta[:, results.optimum.undetermined] = np.nan
+        found = results.outcome(measures)
+        if problem.design.terms:
+            return found
+        df = np.where(results.residual_df > 0, results.residual_df, np.nan)
+        return replace(found, residual_df=df, error_scale=np.sqrt(results.freedom / df))
+
+    def _further_starts(self, pending: Ints) -> dict[int, Floats]:
+        if self.results.depth is not Depth.EXACT:
+            return {}
+        # Units too large to downdate are cheaper to probe on their own cross-products.
+        shared = self._unit_costs[pending] < self._pass_cost + 4
+        return multistart.further_starts(
+            self.results, pending[shared], pending[~shared], self._downdate
+        )
+
+    def _batches(self, which: Ints, copies: int) -> Iterator[Ints]:
+        return in_batches(which, min(batch_size(self.problem) // copies, 500))
+
+    def _downdate(self, points: Floats) -> Downdate:
+        if self._compressed is None:
+            return RowDowndate(self.problem, points, self.results.rows)
+        return SetDowndate(self.problem, points, self._compressed)
+
+    def _quick(self, progress: Progress) -> Mask:
+        """Record type I for β, and find the units that leave too little behind."""
+        results, optimum = self.results, self.results.optimum
+        fragile = np.zeros(len(results.units), dtype=bool)
+
+        def enter(which: Ints, beta: Floats, rss: Floats, inverse: Floats) -> None:
+            growth = np.abs(np.einsum("uij,ij->u", inverse, optimum.profile.information[0]))
+            firm = (growth < _FRAGILE) & (rss * _FRAGILE > optimum.profile.rss[0])
+            fragile[which] = ~firm
+            results.quick(which[firm], beta[firm], rss[firm], inverse[firm])
+
+        shared = self._unit_costs < self._pass_cost + 4
+        if shared.any():
+            for which, removed in self._downdate(optimum.phi[None]).chunks(np.flatnonzero(shared)):
+                inverse, _ = inverse_and_logdet(removed.information(np.ones((len(which), 1))))
+                enter(which, removed.beta[0], removed.rss[0], inverse)
+        for which in self._batches(np.flatnonzero(~shared), 1):
+            cross = cross_product_refit.cross_without(results, which)
+            profile = cross_product_refit.profile_at(results, cross, optimum.phi[None])
+            enter(which, profile.beta, profile.rss, profile.inverse)
+            progress(which[-1] / len(fragile), "Taking one step without each unit")
+        return fragile
+
+    def _changes_model(self) -> Mask:
+        """Units that leave one group or no freedom, or that dwarf the other rows' responses."""
+        units, problem = self.results.units, self.problem
+        found = (problem.design.n - units.sizes <= problem.p) | units.leave_one_group(
+            problem.design
+        )
+        total = problem.cross.total[0, -1, -1]
+        if total > 1e4 * self.results.optimum.profile.rss[0]:
+            found |= units.total(problem.columns[:, -1] ** 2) > 0.4 * total
+        return found
+
+    def _interpolate(self, pending: Ints) -> Iterator[Ints]:
+        """Try ever higher degrees while they beat refitting."""
+        self._further = self._further_starts(pending)
+        # A polynomial around φ̂ knows nothing of other peaks. In order, rows are quicker to reach.
+        pending = np.sort(pending[~np.isin(pending, list(self._further))])
+        yield NO_UNITS
+        results, size = self.results, len(self.results.optimum.coordinates.inverse)
+        if not self.problem.components.dimension:
+            downdate = self._downdate(results.optimum.phi[None])
+            for which, removed in downdate.chunks(pending):
+                interpolated.without_variances(results, downdate, which, removed)
+                yield which
+            return
+        if not size:
+            return
+        plans = [plan for degree in _DEGREES if (plan := self._plan(degree, size, pending))]
+        instant = [degree for degree, _, cost in plans if cost < _INSTANT]
+        for degree in _DEGREES[_DEGREES.index(max(instant, default=_DEGREES[0])) :]:
+            plan = self._plan(degree, size, pending)
+            sampled = plan and interpolated.sample(
+                results, interpolation_nodes(size, degree), self._downdate
+            )
+            if plan is None or sampled is None:
+                break
+            region, downdate = sampled
+            accepted = []
+            for which, removed in downdate.chunks(plan[1]):
+                good = interpolated.interpolate(results, region, downdate, which, removed)
+                accepted.append(which[good])
+                yield which[good]
+            pending = np.setdiff1d(pending, np.concatenate(accepted), assume_unique=True)
+
+    def _plan(self, degree: int, size: int, pending: Ints) -> tuple[int, Ints, float] | None:
+        """The units worth interpolating at this degree and the cost, unless refits are cheaper."""
+        points = point_count(size, degree)
+        costs = points * self._unit_costs[pending] + points**2 / 5_000 + 10
+        worthwhile = costs < self._refit_cost / 2
+        cost = 3_000 + points * self._pass_cost + points**3 / 3_000 + costs[worthwhile].sum()
+        if points > _MOST_NODES or cost > 0.6 * worthwhile.sum() * self._refit_cost:
+            return None
+        return degree, pending[worthwhile], cost

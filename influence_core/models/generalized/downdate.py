@@ -1,0 +1,146 @@
+"""The likelihood without each of B units, each at its own parameters, with its gradient.
+
+Parameters are moves (B, s) from the fit along `Optimum.axes`, so they are in standard errors.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from influence_core.arrays import Floats, Ints
+from influence_core.design.design import Grouping, RandomTerm
+from influence_core.design.units import Units
+from influence_core.models.generalized.optimum import Optimum
+from influence_core.models.generalized.problem import kernel_for
+from influence_core.models.likelihood.batched_laplace import LaplaceSearch
+from influence_core.models.likelihood.integral import Kernel
+from influence_core.models.likelihood.laplace import Layout
+from influence_core.numerics.batched import apply, dot
+from influence_core.numerics.bfgs import Objectives
+
+_STACKED_ROWS = 8000
+_FINE = 2e-11  # for the modes, where gradients are to be differenced
+
+
+def batch_size(optimum: Optimum) -> int:
+    return optimum.problem.batched.batch_size if _is_laplace(optimum) else 1
+
+
+def _is_laplace(optimum: Optimum) -> bool:
+    return optimum.solution.points == 1 and bool(optimum.problem.design.terms)
+
+
+def without(optimum: Optimum, units: Units, which: Ints, tolerance: float = _FINE) -> Objectives:
+    """From all the remaining rows. `tolerance` is that of the effects' modes."""
+    weights = optimum.problem.design.weights[:, None] * (units.codes[:, None] != which)
+    if _is_laplace(optimum):
+        return _searching(optimum, weights, tolerance)
+    marginals = [replace(optimum.marginal(), weights=own.copy()) for own in weights.T]
+
+    def one_by_one(moves: Floats) -> tuple[Floats, Floats]:
+        points = optimum.parameters + moves @ optimum.axes.T
+        found = [marginal(point) for marginal, point in zip(marginals, points, strict=True)]
+        return np.array([v for v, _ in found]), np.array([g for _, g in found]) @ optimum.axes
+
+    return one_by_one
+
+
+def laplace(optimum: Optimum, count: int) -> Objectives:
+    """Laplace's approximation for all the rows, at `count` points."""
+    return _searching(optimum, np.repeat(optimum.problem.design.weights[:, None], count, 1), _FINE)
+
+
+def _searching(optimum: Optimum, weights: Floats, tolerance: float) -> Objectives:
+    scores = optimum.problem.design.weights * optimum.mode.score
+    search = LaplaceSearch(optimum.problem.batched, weights, scores, tolerance)
+
+    def along_axes(moves: Floats) -> tuple[Floats, Floats]:
+        values, gradients = search(optimum.parameters + moves @ optimum.axes.T)
+        return values, gradients @ optimum.axes
+
+    return along_axes
+
+
+class Clusters:
+    """In a nested model the outermost groups are independent, so a unit changes only its own."""
+
+    def __init__(self, optimum: Optimum, units: Units, codes: Ints) -> None:
+        self.optimum, self.units = optimum, units
+        n, inside = len(codes), units.codes >= 0
+        self._rows = csr_array((np.ones(n), (codes, np.arange(n))))
+        pairs = (units.codes[inside], codes[inside])
+        self._touched = csr_array((np.ones(inside.sum()), pairs), (len(units), codes.max() + 1))
+        # (U,) rows in the copies of a unit's clusters, with it and without it.
+        self.sizes = 2 * (self._touched.sign() @ np.bincount(codes)) - units.sizes
+
+    @classmethod
+    def of(cls, optimum: Optimum, units: Units) -> "Clusters | None":
+        """None if some factors are crossed."""
+        design = optimum.problem.design
+        chain = sorted(design.groupings.values(), key=lambda grouping: -len(grouping.labels))
+        if any(inner.parents(outer) is None for inner, outer in itertools.pairwise(chain)):
+            return None
+        return cls(optimum, units, chain[-1].codes if chain else np.arange(design.n))
+
+    def batches(self, which: Ints) -> Iterator[Ints]:
+        numbers = np.cumsum(self.sizes[which] + len(self.optimum.parameters)) // _STACKED_ROWS
+        return filter(len, np.split(which, np.flatnonzero(np.diff(numbers)) + 1))
+
+    def lost(self, which: Ints) -> Objectives:
+        """How leaving out each unit changes the likelihood, give or take a constant."""
+        reached = (self._touched[which] @ self._rows).tocoo()
+        owners, rows = reached.row.astype(np.intp), reached.col
+        rest = self.units.codes[rows] != which[owners]
+        copies = np.append(2 * owners, 2 * owners[rest] + 1)
+        return _Stack(self.optimum, np.append(rows, rows[rest]), copies, len(which))
+
+
+class _Stack:
+    """Copies of rows as one model. Copy 2b has the clusters of unit b; 2b + 1 lacks the unit."""
+
+    def __init__(self, optimum: Optimum, rows: Ints, copies: Ints, count: int) -> None:
+        self.optimum, self.rows, self.copies = optimum, rows, copies
+        problem = optimum.problem
+        self.x, self.z = problem.predictor.x[rows], problem.predictor.z[rows]
+        self.family, self.weights = problem.family.take(rows), problem.design.weights[rows]
+        entries = (2.0 * (copies % 2) - 1, (copies // 2, np.arange(len(rows))))
+        self.signs = csr_array(entries, (count, len(rows)))
+        self._last: tuple[Floats, Floats, Floats] | None = None
+
+    def _copied(self, term: RandomTerm) -> RandomTerm:
+        grouping = term.grouping
+        keys = self.copies * len(grouping.labels) + grouping.codes[self.rows]
+        used, codes = np.unique(keys, return_inverse=True)
+        return replace(term, grouping=Grouping(grouping.name, codes, ("",) * len(used)))
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        optimum, whole = self.optimum, self.optimum.problem.layout
+        layout = Layout([self._copied(term) for term in whole.terms], len(self.rows))
+        start = np.empty(layout.size)
+        start[layout.places] = optimum.effects[whole.places[self.rows]]
+        return kernel_for(layout, optimum.solution.points, start)
+
+    def __call__(self, moves: Floats) -> tuple[Floats, Floats]:
+        optimum, owners = self.optimum, self.copies // 2
+        coordinates, changes = optimum.problem.coordinates, moves @ optimum.axes.T
+        eta = optimum.eta[self.rows] + dot(self.x, changes[owners, : coordinates.p])
+        factors = coordinates.factor(optimum.parameters + changes)
+        roots = coordinates.roots(optimum.parameters + changes)[owners]
+        loadings = apply(factors[owners].mT, self.z)
+        with np.errstate(all="ignore"):
+            found = self.kernel.integrate(self.family.at((roots**2).T), eta, loadings, self.weights)
+            down, across = coordinates.free
+            parts = [self.x * found.eta[:, None], self.z[:, down] * found.loadings[:, across]]
+            parts.append(2 * roots * found.own)
+        gradients = np.hstack([self.signs @ part for part in parts]) @ optimum.axes
+        # The kernel gives one value for all copies, so each unit's is the gradient's integral.
+        values = np.zeros(len(moves))
+        if self._last is not None:
+            values = self._last[1] + dot(moves - self._last[0], gradients + self._last[2]) / 2
+        self._last = moves, np.nan_to_num(values), np.nan_to_num(gradients)
+        return values, gradients

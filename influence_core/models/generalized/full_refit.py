@@ -1,0 +1,68 @@
+"""Deletion of one unit by a new fit, which says what becomes inestimable or infinite."""
+
+from dataclasses import replace
+from typing import Protocol, cast
+
+import numpy as np
+
+from influence_core.arrays import Mask
+from influence_core.deletion import statuses
+from influence_core.models.generalized.optimum import Optimum
+from influence_core.models.generalized.problem import Problem
+from influence_core.models.generalized.results import GeneralizedResults
+from influence_core.models.generalized.separation import limits, separated_rows
+from influence_core.models.model import Model
+from influence_core.models.refits import Refit, record_refit, refit_without
+
+
+class _Fitted(Protocol):
+    optimum: Optimum
+
+
+def full_refit(model: Model, results: GeneralizedResults, unit: int) -> None:
+    rows, full = results.units.codes == unit, results.optimum
+    refit = refit_without(model, rows)
+    if refit.model is None and _separates(model, results, unit, rows):
+        return
+    if refit.solution is None or np.isnan(refit.beta).any():
+        _record_partly(results, unit, refit)
+        return
+    found, p = cast(_Fitted, refit.model).optimum, full.problem.p
+    parameters = full.problem.translate(found.problem, found.parameters)
+    there = full.problem.from_design @ found.problem.coordinates.x_map
+    covariance = there @ found.covariance[:p, :p] @ there.T
+    drop = full.value - full.marginal()(parameters)[0]
+    results.exact(np.array([unit]), parameters[None], covariance[None], np.array([drop]))
+
+
+def _record_partly(results: GeneralizedResults, unit: int, refit: Refit) -> None:
+    """A fit that failed, or that lacks some of the coefficients."""
+    record_refit(results, unit, refit)
+    if refit.solution is not None:
+        found = cast(_Fitted, refit.model).optimum
+        parameters = results.problem.translate(found.problem, found.parameters)
+        results.variances_alone(np.array([unit]), parameters[None])
+
+
+def _separates(model: Model, results: GeneralizedResults, unit: int, rows: Mask) -> bool:
+    """Record the limit of the estimates, if the remaining rows are separated."""
+    if (~rows).sum() <= results.problem.p:
+        return False
+    rest = Problem.of(model.design.take(~rows), results.problem.family.take(~rows))
+    separated = separated_rows(rest)
+    if not separated.any():
+        return False
+    # As some coefficients run off, the others tend to their fit without the separated rows.
+    left_out = rows.copy()
+    left_out[~rows] = separated
+    if not left_out.all() and (limit := refit_without(model, left_out)).solution is not None:
+        _record_partly(results, unit, replace(limit, statuses=()))
+    ends, names = limits(rest, separated), np.array(model.design.x_names, dtype=object)
+    running, lost = ends != 0, ~rest.basis.estimable
+    results.beta[unit, running], results.errors[unit, running] = ends[running], np.nan
+    results.record(np.array([unit]), cook_beta_actual=np.inf)
+    infinite = running & ~lost if (running & ~lost).any() else lost
+    results.note([unit], statuses.separation(names[infinite]))
+    if lost.any():
+        results.note([unit], statuses.coefficients_lost(names[lost]))
+    return True

@@ -1,0 +1,144 @@
+"""Look for a higher peak where a few groups leave the variances vague, or groups disagree."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints, Mask
+from influence_core.deletion.driver import in_batches
+from influence_core.design.units import Units
+from influence_core.models.generalized.downdate import batch_size
+from influence_core.models.generalized.fitting import Solution, cold_start, maximise, settled
+from influence_core.models.generalized.inference import HUGE_SPREAD
+from influence_core.models.generalized.optimum import Optimum
+from influence_core.models.generalized.probes import Scan, rises_without
+from influence_core.models.generalized.problem import Problem
+from influence_core.models.likelihood.batched_laplace import LaplaceSearch
+from influence_core.models.variances import CLOSE_PEAK, CONTENDER, SHALLOW
+from influence_core.numerics.bfgs import Maximum, bfgs, bfgs_together
+from influence_core.progress import Progress
+
+FEW_GROUPS = 15
+_MOST_ROWS = 2000
+_VAGUE = 0.35  # standard error of an effect's standard deviation, on the link scale
+_SPREADS = np.geomspace(0.3, 4, 8)
+_ROUGH, _STEPS, _LONGEST = 1e-3, 80, 5.0
+_MOST_REFITTED_ROWS = 4_000_000  # over all the full refits that look for another peak
+_SAME = 1e-4  # in the log-likelihood
+_FROM_PROBES = 2
+_SHOULDER = 0.75  # of the expected rise: any unit might make such a probe shallow
+_WITHIN_REACH = 20.0  # of deviance
+_FAR = 0.4  # standard errors of the variances; a unit that moves them so far is always probed
+
+
+def may_have_rivals(problem: Problem, found: Solution) -> bool:
+    """Peaks differ in the direction along which some correlated effects vary."""
+    design = problem.design
+    if design.n > _MOST_ROWS or not _searchable(problem, found):
+        return False
+    few = any(len(t.names) > 1 and len(t.grouping.labels) <= FEW_GROUPS for t in design.terms)
+    return few and bool(np.linalg.norm(found.axes[problem.p :], 2) > _VAGUE)
+
+
+def _searchable(problem: Problem, found: Solution) -> bool:
+    """Close to separation a fit has its own warning, and climbs take very long."""
+    spreads = [np.trace(block) for block in problem.blocks(found.parameters)]
+    return bool(spreads and found.converged and max(spreads) <= HUGE_SPREAD**2)
+
+
+class PeakWatch:
+    """The quick routes follow the full fit's peak; only a full refit looks for others."""
+
+    def __init__(self, optimum: Optimum, units: Units) -> None:
+        problem, solution = optimum.problem, optimum.solution
+        self._optimum, self._units = optimum, units
+        few = len(units) <= FEW_GROUPS and may_have_rivals(problem, solution)
+        self._all = few or solution.lead < CLOSE_PEAK
+        self._refits_left = _MOST_REFITTED_ROWS // problem.design.n
+        probes = Scan(optimum).probes if not self._all and _searchable(problem, solution) else []
+        self._near = [probe for probe in probes if probe.rise < _WITHIN_REACH]
+
+    def check(self, which: Ints, moves: Floats, progress: Progress) -> tuple[Mask, Mask]:
+        """Who needs a full refit, and who would but for its cost.
+
+        `moves` holds the length of each unit's step in the variances.
+        """
+        doubtful = np.full(len(which), self._all)
+        shoulders = [p for p in self._near if p.share < _SHOULDER and p.rise < CONTENDER]
+        for probes, among in ((self._near, moves > _FAR), (shoulders, moves <= _FAR)):
+            bounds = np.minimum([SHALLOW * probe.expected for probe in probes], CONTENDER)
+            for places in in_batches(
+                np.flatnonzero(among & bool(probes)), batch_size(self._optimum)
+            ):
+                progress(0, "Looking for other peaks of the likelihood")
+                rises = rises_without(self._optimum, self._units, which[places], probes)
+                doubtful[places] = ~(rises >= bounds).all(axis=1)
+        refit = doubtful & (np.cumsum(doubtful) <= self._refits_left)
+        self._refits_left -= int(refit.sum())
+        return refit, doubtful & ~refit
+
+
+def highest_peak(problem: Problem, found: Solution, *, choose_points: bool = False) -> Solution:
+    """`found`, or a higher peak. Its `lead` is its height above the next."""
+    if not _searchable(problem, found):
+        return found
+    maxima = _other_maxima(problem, found)
+    if not maxima:
+        return found
+    others = [maximise(problem, start) for start in maxima]
+    peaks = _by_height(problem, [found, *others])
+    highest, *lower = sorted(peaks, reverse=True)
+    best, lead = peaks[highest], highest - max(lower, default=-np.inf)
+    if choose_points and best is not found:
+        best = settled(problem, best)
+    return replace(best, lead=lead)
+
+
+def _other_maxima(problem: Problem, found: Solution) -> list[Solution]:
+    """Rough climbs from shallow probes and, with few groups, from scattered starts."""
+    probes = sorted(Scan(Optimum(problem, found)).probes, key=lambda probe: probe.share)
+    shallow = [probe for probe in probes if probe.share < SHALLOW]
+    # The lowest share is often next to the fit, so the furthest probe is tried as well.
+    shallow[1:] = sorted(shallow[1:], key=lambda probe: -probe.expected)
+    starts = [probe.parameters for probe in shallow[:_FROM_PROBES]]
+    scattered = may_have_rivals(problem, found)
+    if not starts and not scattered:
+        return []
+    cold, p = cold_start(problem), problem.p
+    covariance = cold.axes @ cold.axes.T
+    if scattered:
+        rng, count = np.random.default_rng(0), len(cold.parameters) - p
+        starts += [np.append(cold.parameters[:p], s * rng.normal(size=count)) for s in _SPREADS]
+    starts.insert(0, found.parameters)
+    # Laplace's approximation is quick enough for many starts, but can lack a slight peak.
+    if scattered or found.points == 1:
+        weights = np.repeat(problem.design.weights[:, None], len(starts), axis=1)
+        search = LaplaceSearch(problem.batched, weights, None, 1e-5)
+        guesses = np.tile(covariance, (len(starts), 1, 1))
+        with np.errstate(all="ignore"):
+            ends = bfgs_together(search, np.array(starts), guesses, _ROUGH, _STEPS, _LONGEST)
+        own, *maxima = map(Maximum, ends.points, ends.values, ends.converged)
+    else:
+        marginal = problem.marginal(found.points)
+        own, *maxima = (bfgs(marginal, start, covariance, _ROUGH, _STEPS) for start in starts)
+    heights, others = [own.value], []
+    for maximum in maxima:
+        promising = maximum.converged or maximum.value > own.value
+        if promising and all(abs(maximum.value - other) > _ROUGH for other in heights):
+            heights.append(maximum.value)
+            others.append(replace(cold, parameters=maximum.point, points=found.points))
+    return others
+
+
+def _by_height(problem: Problem, peaks: list[Solution]) -> dict[float, Solution]:
+    """The first to reach each height."""
+    heights: dict[float, Solution] = {}
+    for peak in peaks:
+        height = _height(problem, peak) if peak.converged else np.nan
+        if np.isfinite(height) and all(abs(height - other) > _SAME for other in heights):
+            heights[height] = peak
+    return heights
+
+
+def _height(problem: Problem, peak: Solution) -> float:
+    return float(problem.marginal(peak.points)(peak.parameters)[0])

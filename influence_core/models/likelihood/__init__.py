@@ -1,0 +1,1 @@
+"""The likelihood as an integral over the random effects, and its derivatives."""

@@ -1,0 +1,1 @@
+"""Perturbation schemes, and the surfaces whose curvature is local influence."""

@@ -1,1 +1,0 @@
-"""Perturbation schemes of mixed models, shared by the Gaussian and generalized families."""

@@ -1,0 +1,1 @@
+"""Linear algebra, optimisers and interpolation: arrays in, frozen results out."""
