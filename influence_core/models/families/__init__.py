@@ -10,6 +10,7 @@ from influence_core.models.families.family import Distribution, Family
 NAMES = (
     "binomial",
     "poisson",
+    "negative_binomial",
 )
 
 
