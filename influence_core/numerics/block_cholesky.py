@@ -61,6 +61,33 @@ class BlockCholesky:
             effects[depth] = product(self.steps[depth].covariance, rest[depth])
         return flattened(rest, len(right)), flattened(effects, len(right))
 
+    def effect_products(self) -> tuple[Floats, Floats]:
+        """Z′H⁻¹Z, dense (B, q, q), and Z′H⁻¹W (B, q, c), by Woodbury's identity at each level."""
+        levels, starts = self.structure.levels, self.structure.starts
+        (count, c), q = self.total.shape[:2], int(starts[-1])
+        result = np.zeros((count, q, q + c))
+        for depth, (level, step) in enumerate(zip(levels, self.steps, strict=True)):
+            start, stop = starts[depth : depth + 2]
+            own, groups = result[:, start:stop], np.arange(level.count)
+            shape = (count, level.count, level.size, -1)
+            diagonal = product(step.damping, step.own)
+            nodes = zip(starts[depth:], levels[depth:], (groups, *level.parents), strict=False)
+            strip, rows = np.concatenate([diagonal, step.damped], axis=-1), own.reshape(shape)
+            for first, outer, parents in nodes:
+                block = rows[..., first : first + outer.count * outer.size]
+                block = block.reshape(*shape[:3], outer.count, outer.size)
+                block[:, groups, :, parents] = strip[..., : outer.size].swapaxes(0, 1)
+                strip = strip[..., outer.size :]
+            rows[..., q:] = strip
+            if start:
+                earlier = result[:, :start, start:stop].mT.reshape(shape)
+                pulled = product(step.covariance, earlier).reshape(count, -1, start).mT
+                own[..., :start] = product(step.damping, earlier).reshape(count, -1, start)
+                result[:, :start, :start] -= pulled @ own[..., :start]
+                result[:, :start, stop:] -= pulled @ own[..., stop:]
+                result[:, :start, start:stop] = own[..., :start].mT
+        return np.ascontiguousarray(result[..., :q]), result[..., q:].copy()
+
 
 def flattened(by_level: Sequence[Floats], count: int) -> Floats:
     """(B, …) from arrays that are (B, G, k, ·) by level."""

@@ -15,7 +15,7 @@ from influence_core.numerics.batched import apply, dot, quadratic
 from influence_core.numerics.covariance import CovarianceParameters
 
 # Steps are measured in standard errors.
-_CONVERGED = 1e-7
+CONVERGED = 1e-7
 _GOOD_ENOUGH = 1e-5  # where rounding noise stops further progress
 _BELOW_NOISE = 1e-3  # the deviance cannot judge a step this small
 _STALE = 0.03  # after a longer step, second derivatives are taken afresh
@@ -61,6 +61,7 @@ class Minima:
     values: Floats  # (B,)
     converged: Mask  # (B,)
     sharpness: Floats  # (B,) least curvature along the boundary's face, against the expected
+    roots: list[Floats]  # by term (B, k, k), for the ranks of the points
 
 
 def minimise(
@@ -68,16 +69,25 @@ def minimise(
     components: CovarianceParameters,
     start: Floats,
     iterations: int = _ITERATIONS,
+    curvature: Floats | None = None,
+    tolerance: float = CONVERGED,
 ) -> Minima:
-    """`start` is (B, R) and positive semidefinite."""
+    """`start` is (B, R) and positive semidefinite.
+
+    `curvature` is (2, B, R, R): observed and expected second derivatives near the start, or NaN.
+    They serve until a step is long or progress slows. `tolerance` is in standard errors.
+    """
     points, count = start.copy(), len(start)
     slope = deviances.slope(points, np.arange(count))
     if not components.dimension:
-        return Minima(points, slope.value, np.isfinite(slope.value), np.ones(count))
+        return Minima(points, slope.value, np.isfinite(slope.value), np.ones(count), slope.roots)
     observed, expected = np.zeros((2, count, components.dimension, components.dimension))
     sizes, stale = np.full(count, np.inf), np.ones(count, dtype=bool)
     sharpness, live = np.zeros(count), np.flatnonzero(np.isfinite(slope.value))
-    boost = np.ones(count)
+    boost, converged = np.ones(count), np.zeros(count, dtype=bool)
+    if curvature is not None:
+        observed, expected = curvature.copy()
+        stale = ~np.isfinite(curvature).all(axis=(0, 2, 3))
     for iteration in range(iterations):
         if len(renew := live[stale[live]]):
             observed[renew], expected[renew] = deviances.curvature(
@@ -91,8 +101,11 @@ def minimise(
             components, points[live], here, observed[live], expected[live], late
         )
         stalled = size > 0.3 * sizes[live]
+        # What a step leaves is about its length times the rate at which the steps shrink.
+        left = size * np.clip(10 * size / sizes[live], 0.1, 1) if iteration else size
         stale[live], sizes[live] = (size > _STALE) | stalled, size
-        done = (size < _CONVERGED) | (stalled & (size < _GOOD_ENOUGH) & late)
+        done = (left < tolerance) | (stalled & (size < _GOOD_ENOUGH) & late)
+        converged[live] = done | (size < _GOOD_ENOUGH)
         if done.any():
             last = live[done]
             points[last] = components.project(points[last] + step[done], here.take(done).roots)
@@ -102,7 +115,7 @@ def minimise(
         # A step that gains all that the gradient promised was too short.
         boost[live] = np.where(late & (gains > 0.8) & (size > _STALE), 2 * boost[live], 1)
         live = live[~np.isnan(gains)]
-    return Minima(points, slope.value, sizes < _GOOD_ENOUGH, sharpness)
+    return Minima(points, slope.value, converged, sharpness, slope.roots)
 
 
 def _step(

@@ -45,7 +45,9 @@ class Cross:
         """Some of the data sets; a single one stands for all."""
         if len(self.total) == 1:
             return self
-        return Cross(tuple(strip[chosen] for strip in self.strips), self.total[chosen])
+        consecutive = len(chosen) and (np.diff(chosen) == 1).all()  # these need no copy
+        at = slice(chosen[0], chosen[-1] + 1) if consecutive else chosen
+        return Cross(tuple(strip[at] for strip in self.strips), self.total[at])
 
 
 class RandomEffectsTerms:
@@ -189,6 +191,11 @@ class RandomEffectsTerms:
         parts = np.split(values, self.starts[1:-1], axis=1)
         pairs = zip(self.levels, parts, strict=False)
         return [part.reshape(len(values), level.count, level.size, 1) for level, part in pairs]
+
+    def positions(self, t: int) -> Ints:
+        """(groups, k): where term t's effects stand among all q, in the order of `matrix`."""
+        depth, nodes, places = self.homes[t]
+        return self.starts[depth] + nodes[:, None] * self.levels[depth].size + places
 
     def term_vectors(self, by_level: Sequence[Floats], t: int) -> Floats:
         """Term t's (B, groups, k, c) part of arrays that are (B, G, k, c) by level."""

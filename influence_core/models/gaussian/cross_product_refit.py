@@ -6,15 +6,24 @@ from influence_core.arrays import Floats, Ints, Mask
 from influence_core.deletion.outcome import Depth
 from influence_core.models.gaussian.compression import blocks_of, row_values
 from influence_core.models.gaussian.downdate import row_residuals
-from influence_core.models.gaussian.expansion import Updates, expand, updates
+from influence_core.models.gaussian.expansion import (
+    Expansion,
+    Updates,
+    expand,
+    expand_analytically,
+    updates,
+)
 from influence_core.models.gaussian.fitting import cold_starts, has_few_groups, highest_maxima
-from influence_core.models.gaussian.likelihood import Likelihoods, Profile, roots_of
+from influence_core.models.gaussian.likelihood import Likelihoods, Profile
 from influence_core.models.gaussian.results import GaussianResults
+from influence_core.models.gaussian.row_traces import RowTraces
+from influence_core.models.gaussian.traces import traces_pay
 from influence_core.numerics.batched import dot
 from influence_core.numerics.block_cholesky import factorise
 from influence_core.numerics.random_effects import Cross
 
 WEAK = 1e-5  # share of the information about θ below which too few digits are left
+_NEAR = 0.3  # standard errors
 
 
 def cross_without(results: GaussianResults, which: Ints) -> Cross:
@@ -29,24 +38,37 @@ def profile_at(results: GaussianResults, cross: Cross, phi: Floats) -> Profile:
     return Profile.of(factorisation.total, factorisation.logdet, problem.reml)
 
 
-def approximate(results: GaussianResults, likelihoods: Likelihoods) -> tuple[Updates, Mask]:
+def expansion_of(results: GaussianResults, likelihoods: Likelihoods) -> Expansion:
+    """Around the full fit, by whichever way is cheaper."""
+    optimum = results.optimum
+    if traces_pay(optimum.problem):
+        return expand_analytically(likelihoods, optimum.phi, optimum.coordinates.axes)
+    return expand(likelihoods, optimum.phi, optimum.coordinates.axes, optimum.step)[0]
+
+
+def approximate(results: GaussianResults, expansion: Expansion) -> tuple[Updates, Mask]:
     """The update formulas, and which data sets leave enough information for them."""
     optimum, coordinates = results.optimum, results.optimum.coordinates
-    expansion, _ = expand(likelihoods, optimum.phi, coordinates.axes, optimum.step)
     firm = (np.linalg.eigvalsh(np.nan_to_num(expansion.information)) > WEAK).all(axis=1)
     return updates(
         expansion, coordinates.tangent, optimum.variance, optimum.problem.reml
     ), np.asarray(firm)
 
 
-def refit(results: GaussianResults, which: Ints, further: dict[int, Floats]) -> Mask:
+def refit(
+    results: GaussianResults, which: Ints, further: dict[int, Floats], rows: RowTraces | None
+) -> Mask:
     """Record the units that this can be trusted for, and say which those are.
 
     `further` holds, by unit, starts from which another peak may be reached.
     """
     optimum, problem = results.optimum, results.optimum.problem
     cross, freedom = cross_without(results, which), results.freedom[which]
-    found, good = approximate(results, Likelihoods(problem, cross, freedom))
+    if rows is None:
+        expansion = expansion_of(results, Likelihoods(problem, cross, freedom))
+    else:
+        expansion = rows.expansion(results.rows[which])
+    found, good = approximate(results, expansion)
     results.approximate(which[good], Updates(*(part[good] for part in vars(found).values())))
     if results.depth is not Depth.EXACT or not good.any():
         return good
@@ -58,19 +80,21 @@ def refit(results: GaussianResults, which: Ints, further: dict[int, Floats]) -> 
     # After a long move, or with few groups, the highest peak may be another one.
     wary = far | has_few_groups(problem) | (len(results.rivals) > 0)
     others = np.vstack([results.rivals, cold_starts(problem)])
-    phi = start.copy()
+    # Second derivatives at φ̂ serve a short move, unless they leave out flat directions.
+    inverse = optimum.coordinates.inverse
+    curvature = inverse.T @ expansion.curvatures @ inverse
+    curvature[:, ~(dot(x, x) < _NEAR**2) | (len(inverse) < len(optimum.phi))] = np.nan
+    at, none = np.flatnonzero(good), others[:0]
+    starts = [
+        np.vstack([start[j], others if wary[j] else none, further.get(int(which[j]), none)])
+        for j in at
+    ]
+    minima = highest_maxima(problem, cross.take(at), freedom[at], starts, curvature[:, at])
+    good[at] = minima.converged
     if len(at := np.flatnonzero(good)):
-        none = others[:0]
-        starts = [
-            np.vstack([start[j], others if wary[j] else none, further.get(int(which[j]), none)])
-            for j in at
-        ]
-        minima = highest_maxima(problem, cross.take(at), freedom[at], starts)
-        phi[at], good[at] = minima.points, minima.converged
-    if len(at := np.flatnonzero(good)):
-        kept = Likelihoods(problem, cross.take(at), freedom[at]).at(phi[at], np.arange(len(at)))
-        record(results, which[at], phi[at], kept.profile)
-        results.record_ranks(which[at], problem.components.ranks(phi[at], roots_of(kept.typical)))
+        phi, roots = minima.points[minima.converged], [r[minima.converged] for r in minima.roots]
+        record(results, which[at], phi, profile_at(results, cross.take(at), phi))
+        results.record_ranks(which[at], problem.components.ranks(phi, roots))
     return good
 
 

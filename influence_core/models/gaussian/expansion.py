@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.models.gaussian.likelihood import Gradients, Likelihoods
+from influence_core.models.gaussian.likelihood import Gradients, Likelihoods, curvatures
+from influence_core.models.gaussian.traces import Traces
 from influence_core.numerics.batched import apply, dot, quadratic, symmetric
 
 
@@ -44,6 +45,12 @@ class Expansion:
         """(U, S, S) expected information about x, with σ² profiled out."""
         outer = self.logdet1[:, :, None] * self.logdet1[:, None, :]
         return (-self.logdet2 - outer / self.freedom[:, None, None]) / 2
+
+    @property
+    def curvatures(self) -> Floats:
+        """(2, U, S, S) the deviance's observed and expected second derivatives."""
+        parts = self.logdet1, self.logdet2, self.rss, self.rss1, self.rss2
+        return np.stack(curvatures(self.freedom, *parts))
 
     def squares(self, variance: float) -> Floats:
         """(U, 1 + S, 1 + S) m′A_j Q A_k m."""
@@ -113,6 +120,32 @@ def expand(
         slope(beta).mT,
     )
     return expansion, found
+
+
+def expand_analytically(likelihoods: Likelihoods, phi: Floats, axes: Floats) -> Expansion:
+    """The same expansion as `expand` gives, from `Traces`."""
+    count, parts, rows = len(likelihoods.freedom), [], []
+    held = np.zeros(likelihoods.problem.p) if likelihoods.held is None else likelihoods.held
+    for profile, part in likelihoods.traces(np.tile(phi, (count, 1)), np.arange(count)):
+        parts.append(part)
+        rows.append({
+            "logdet1": part.logdet1 @ axes,
+            "logdet2": axes.T @ part.logdet2 @ axes,
+            "rss": profile.rss,
+            "rss1": part.rss1 @ axes,
+            "rss2": axes.T @ part.rss2 @ axes,
+            "held": profile.rss + quadratic(profile.information, profile.beta - held),
+            "held1": part.held1(held) @ axes,
+            "beta": profile.beta,
+            "beta1": part.beta1 @ axes,
+        })  # fmt: skip
+
+    def logdet3(directions: Floats) -> Floats:
+        pieces = np.split(directions @ axes.T, np.cumsum([len(part.rss1) for part in parts])[:-1])
+        return axes.T @ np.concatenate(list(map(Traces.logdet3, parts, pieces))) @ axes
+
+    joined = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+    return Expansion(likelihoods.freedom, logdet3=logdet3, **joined)
 
 
 @dataclass(frozen=True)

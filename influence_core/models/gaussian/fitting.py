@@ -7,7 +7,7 @@ from influence_core.models.gaussian.likelihood import Likelihoods
 from influence_core.models.gaussian.probes import Probes
 from influence_core.models.gaussian.problem import Problem
 from influence_core.models.variances import SHALLOW
-from influence_core.numerics.newton import Minima, minimise
+from influence_core.numerics.newton import CONVERGED, Minima, minimise
 from influence_core.numerics.random_effects import Cross
 
 _RATIOS = (0.3, 0.0, 30.0)  # starting variances, relative to the residual variance
@@ -16,6 +16,8 @@ _FEW_GROUPS = 30
 _BLUNT = 0.25  # observed against expected curvature
 _SCATTERED = 12
 _FROM_PROBES = 8
+_COSTLY = 500  # microseconds a gradient, from which refits stop at _REFIT_TOLERANCE
+_REFIT_TOLERANCE = 2e-5  # standard errors; the promise is 1e-4
 
 
 def has_few_groups(problem: Problem) -> bool:
@@ -66,13 +68,24 @@ def _scattered_starts(problem: Problem) -> Floats:
     return problem.components.vector([factor @ factor.mT for factor in factors])
 
 
-def highest_maxima(problem: Problem, cross: Cross, freedom: Floats, starts: list[Floats]) -> Minima:
-    """The best minimum for each of U data sets, each from its own (starts, R)."""
+def highest_maxima(
+    problem: Problem, cross: Cross, freedom: Floats, starts: list[Floats], curvature: Floats
+) -> Minima:
+    """The best minimum for each of U data sets, each from its own (starts, R).
+
+    `curvature` is (2, U, R, R), as `minimise` takes it, for each data set's first start.
+    """
     which = np.repeat(np.arange(len(starts)), [len(own) for own in starts])
     likelihoods = Likelihoods(problem, cross.take(which), freedom[which])
-    found = minimise(likelihoods, problem.components, np.vstack(starts))
+    firsts = np.searchsorted(which, np.arange(len(starts)))
+    known = np.full((2, len(which), *curvature.shape[2:]), np.nan)
+    known[:, firsts] = curvature
+    tolerance = _REFIT_TOLERANCE if problem.structure.cost(problem.p + 1) > _COSTLY else CONVERGED
+    found = minimise(
+        likelihoods, problem.components, np.vstack(starts), curvature=known, tolerance=tolerance
+    )
     order = np.lexsort((_merit(found), which))
-    return _take(found, order[np.searchsorted(which, np.arange(len(starts)))])
+    return _take(found, order[firsts])
 
 
 def _merit(found: Minima) -> Floats:
@@ -81,6 +94,6 @@ def _merit(found: Minima) -> Floats:
 
 
 def _take(found: Minima, chosen: np.ndarray) -> Minima:
-    return Minima(
-        found.points[chosen], found.values[chosen], found.converged[chosen], found.sharpness[chosen]
-    )
+    parts = found.points, found.values, found.converged, found.sharpness
+    points, values, converged, sharpness = (part[chosen] for part in parts)
+    return Minima(points, values, converged, sharpness, [root[chosen] for root in found.roots])

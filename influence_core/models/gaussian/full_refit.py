@@ -12,7 +12,7 @@ from influence_core.arrays import Floats, Ints
 from influence_core.deletion import statuses
 from influence_core.deletion.outcome import Depth
 from influence_core.design.design import Design
-from influence_core.models.gaussian.cross_product_refit import approximate, record
+from influence_core.models.gaussian.cross_product_refit import approximate, expansion_of, record
 from influence_core.models.gaussian.fitting import cold_starts, local_maxima
 from influence_core.models.gaussian.likelihood import Likelihoods, Profile
 from influence_core.models.gaussian.optimum import Optimum
@@ -64,7 +64,8 @@ def _approximate(results: GaussianResults, which: Ints, problem: Problem, explai
     if results.depth is Depth.QUICK:
         return
     held = problem.basis.inverse @ full.basis.transform @ full.origin - problem.origin
-    found, firm = approximate(results, Likelihoods(problem, problem.cross, rough.freedom, held))
+    likelihoods = Likelihoods(problem, problem.cross, rough.freedom, held)
+    found, firm = approximate(results, expansion_of(results, likelihoods))
     if firm[0]:
         results.approximate(which, replace(found, beta2=_move(full, problem, found.beta2)))
     elif not explained:

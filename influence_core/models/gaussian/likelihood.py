@@ -3,16 +3,19 @@
 deviance(φ) = ℓ(φ) + ν log ρ(φ),   ℓ = log|H| (+ log|X′H⁻¹X| under REML),   ρ = min_β RSS
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.models.gaussian.problem import Problem
+from influence_core.models.gaussian.traces import Traces, traces_pay
 from influence_core.numerics.batched import (
     apply,
     dot,
     inverse_and_logdet,
+    outer,
     summed_product,
     symmetric,
 )
@@ -21,6 +24,7 @@ from influence_core.numerics.newton import Slope
 from influence_core.numerics.random_effects import Cross
 
 BATCH_CELLS = 1_500_000  # numbers in the largest array of one batch
+CACHE_CELLS = 150_000  # the same, where staying in the processor's cache matters more
 _STEP = 1e-6  # of forward differences, as a share of the distance to the nearest singularity
 
 
@@ -102,8 +106,8 @@ def roots_of(typical: list[Floats]) -> list[Floats]:
     return roots
 
 
-def batch_size(problem: Problem) -> int:
-    return max(1, BATCH_CELLS // problem.structure.cells(problem.p + 1))
+def batch_size(problem: Problem, cells: int = BATCH_CELLS) -> int:
+    return max(1, cells // problem.structure.cells(problem.p + 1))
 
 
 class Likelihoods:
@@ -119,7 +123,8 @@ class Likelihoods:
 
     def at(self, points: Floats, which: Ints) -> Gradients:
         """Gradients at any number of points, in batches of bounded memory."""
-        size = batch_size(self.problem) if self.problem.components.dimension else len(which)
+        varied = self.problem.components.dimension
+        size = batch_size(self.problem, CACHE_CELLS) if varied else len(which)
         parts = []
         for start in range(0, len(which), size):
             chosen = slice(start, start + size)
@@ -137,7 +142,27 @@ class Likelihoods:
         return Slope(value, gradient, roots_of(found.typical), found.logdet / freedom[:, None])
 
     def curvature(self, points: Floats, which: Ints, slope: Slope) -> tuple[Floats, Floats]:
-        """By forward differences of the exact gradient, along axes that suit each point."""
+        if traces_pay(self.problem):
+            parts = [(part.logdet2, part.rss2) for _, part in self.traces(points, which)]
+            logdet2, rss2 = map(np.concatenate, zip(*parts, strict=True))
+        else:
+            logdet2, rss2 = self._differences(points, which, slope)
+        logdet1, rss1 = self._last[which, 0], self._last[which, 1]
+        return curvatures(self.freedom[which], logdet1, logdet2, self._rss[which], rss1, rss2)
+
+    def traces(self, points: Floats, which: Ints) -> Iterator[tuple[Profile, Traces]]:
+        """Analytic derivatives, a few points at a time."""
+        problem = self.problem
+        size = max(1, CACHE_CELLS // int(problem.structure.starts[-1]) ** 2)
+        for start in range(0, len(which), size):
+            chosen = slice(start, start + size)
+            blocks = problem.components.matrices(points[chosen])
+            factorisation = factorise(problem.structure, self.cross.take(which[chosen]), blocks)
+            profile = Profile.of(factorisation.total, factorisation.logdet, problem.reml)
+            yield profile, Traces(problem, factorisation, profile.beta, profile.inverse)
+
+    def _differences(self, points: Floats, which: Ints, slope: Slope) -> tuple[Floats, Floats]:
+        """ℓ″ and ρ″ by forward differences of the gradient, along axes that suit each point."""
         count, size = points.shape
         axes = self.problem.components.congruence([np.linalg.inv(root).mT for root in slope.roots])
         axes *= (_STEP / self._reach[which])[:, None, None]
@@ -147,13 +172,19 @@ class Likelihoods:
             symmetric(np.linalg.solve(axes.mT, there.reshape(count, size, size) - here[:, None]))
             for there, here in ((moved.logdet, logdet), (moved.rss, rss))
         )
-        freedom, total = self.freedom[which, None, None], self._rss[which, None, None]
-        observed = second_logdet + freedom * (second_rss - _outer(rss) / total) / total
-        return observed, -second_logdet - _outer(logdet) / freedom
+        return second_logdet, second_rss
 
 
-def _outer(vector: Floats) -> Floats:
-    return vector[:, :, None] * vector[:, None, :]
+def curvatures(
+    freedom: Floats, logdet1: Floats, logdet2: Floats, rss: Floats, rss1: Floats, rss2: Floats
+) -> tuple[Floats, Floats]:
+    """The deviance's observed and expected second derivatives, (B, R, R) each.
+
+    They are ℓ″ + ν (ρ″/ρ − ρ′ρ′ᵀ/ρ²) and −ℓ″ − ℓ′ℓ′ᵀ/ν.
+    """
+    freedom, rss = freedom[:, None, None], rss[:, None, None]
+    observed = logdet2 + freedom * (rss2 - outer(rss1, rss1) / rss) / rss
+    return observed, -logdet2 - outer(logdet1, logdet1) / freedom
 
 
 def _joined(parts: list[Gradients]) -> Gradients:

@@ -20,7 +20,9 @@ from influence_core.models.gaussian.full_refit import full_refit
 from influence_core.models.gaussian.likelihood import batch_size
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.gaussian.results import GaussianResults
+from influence_core.models.gaussian.row_traces import RowTraces
 from influence_core.models.gaussian.rows import SUMMED
+from influence_core.models.gaussian.traces import traces_pay
 from influence_core.numerics.batched import dot, inverse_and_logdet
 from influence_core.numerics.interpolation import interpolation_nodes, point_count
 from influence_core.progress import Progress
@@ -28,7 +30,7 @@ from influence_core.progress import Progress
 _FRAGILE = 1e5  # a unit that holds all but this part of a sum leaves too few digits of it
 _DEGREES = (4, 6, 8, 10)
 _MOST_NODES = 4000
-_INSTANT = 15_000  # microseconds, below which a finer nodes is simply taken
+_INSTANT = 15_000  # microseconds, below which a higher degree is simply taken
 
 
 class GaussianRoutes(Routes):
@@ -61,8 +63,11 @@ class GaussianRoutes(Routes):
         return self._interpolate, self._from_cross_products
 
     def _from_cross_products(self, pending: Ints) -> Iterator[Ints]:
+        results = self.results
+        by_row = results.single and len(pending) > len(results.optimum.phi)
+        rows = RowTraces(results.optimum) if by_row and traces_pay(self.problem) else None
         for batch in self._batches(pending, 4):
-            yield batch[cross_product_refit.refit(self.results, batch, self._further)]
+            yield batch[cross_product_refit.refit(results, batch, self._further, rows)]
 
     def full_refit(self, unit: int) -> None:
         full_refit(self.results, unit)

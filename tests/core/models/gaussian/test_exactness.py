@@ -1,13 +1,17 @@
 """Actual estimates lie within 1e-4 standard errors of an independent refit, in awkward cases."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import influence_core as ic
 from influence_core.deletion.statuses import OFF_BOUNDARY, ON_BOUNDARY
 from influence_core.design import units_for
-from influence_core.models.gaussian import deletion, interpolated
+from influence_core.models.gaussian import cross_product_refit, fitting, interpolated, routes
+from influence_core.models.gaussian.expansion import expand, expand_analytically
+from influence_core.models.gaussian.likelihood import Likelihoods
+from influence_core.models.gaussian.row_traces import RowTraces
 from tests.catalogue import packaged
 from tests.dense import Dense, brute_force
 from tests.simulated import multilevel
@@ -101,12 +105,47 @@ def test_interpolation_agrees_with_refits_for_every_unit(formula, data, level, m
     monkeypatch.setattr(interpolated, "interpolate", counting)
     fast = ic.fit(formula, data, method="reml").deletion(level)
     assert sum(accepted) > 0.8 * len(fast)
-    monkeypatch.setattr(deletion, "_LARGEST_STENCIL", 0)
+    monkeypatch.setattr(routes, "_MOST_NODES", 0)
     slow = ic.fit(formula, data, method="reml").deletion(level)
     assert_allclose(fast.filter(like="cook") ** 0.5, slow.filter(like="cook") ** 0.5, atol=3e-5)
     others = fast.select_dtypes(float).filter(regex="^(?!relative_change)").columns
     assert_allclose(fast[others], slow[others], rtol=PROMISE, atol=3e-5)
     assert list(fast.status) == list(slow.status)
+
+
+def maximal_crossed():
+    rng = np.random.default_rng(3)
+    s, i = np.indices((10, 8)).reshape(2, -1)
+    a, b = rng.normal(size=(2, len(s)))
+    z = np.column_stack([np.ones(len(s)), a, b])
+    effects = rng.normal(size=(10, 3))[s] + rng.normal(size=(8, 3))[i] * [1, 0.7, 0]
+    y = (z * effects).sum(axis=1) + 0.7 * rng.normal(size=len(s))
+    return pd.DataFrame({"y": y, "a": a, "b": b, "s": s, "i": i, "top": s // 2})
+
+
+@pytest.mark.parametrize(("level", "method"), [("row", "reml"), ("s", "ml")])
+def test_a_maximal_crossed_model_at_the_tolerance_of_large_ones(level, method, monkeypatch):
+    monkeypatch.setattr(fitting, "_COSTLY", 0)
+    monkeypatch.setattr(cross_product_refit, "has_few_groups", lambda _: False)
+    fit = ic.fit("y ~ a + b + (a + b | s) + (a + b | i)", maximal_crossed(), method=method)
+    assert_exact(fit, level, [0, fit.deletion(level).cook_theta_actual.idxmax()])
+
+
+@pytest.mark.parametrize("method", ["ml", "reml"])
+@pytest.mark.parametrize("terms", ["(a + b | s) + (a | i)", "(a || s) + (a | top) + (b || i)"])
+def test_analytic_derivatives_agree_with_differences(terms, method):
+    optimum = ic.fit(f"y ~ a + b + {terms}", maximal_crossed(), method=method).model.optimum
+    problem, axes, rows = optimum.problem, optimum.coordinates.axes, np.arange(3)
+    codes = np.append(rows, np.full(problem.design.n - 3, -1))
+    cross = problem.cross - problem.structure.cross_by(problem.columns, codes, 3)
+    likelihoods = Likelihoods(problem, cross, np.full(3, problem.freedom - 1.0))
+    expected, _ = expand(likelihoods, optimum.phi, axes, optimum.step)
+    directions = np.random.default_rng(0).normal(size=(3, axes.shape[1]))
+    analytic = expand_analytically(likelihoods, optimum.phi, axes)
+    for found in (analytic, RowTraces(optimum).expansion(rows)):
+        assert_allclose(found.logdet3(directions), expected.logdet3(directions), atol=1e-4)
+        for name in vars(found).keys() - {"logdet3"}:
+            assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-6, err_msg=name)
 
 
 def test_an_outlier_under_four_terms_reaches_the_highest_peak():

@@ -9,9 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import influence_core as ic
-from tests.catalogue import BILIRUBIN, JSP, SHARED, packaged, shared
+from tests.catalogue import BILIRUBIN, JSP, packaged, shared, shared_cases
 
 STORED = json.loads(Path(__file__).with_name("lme4_values.json").read_text())
+SHARED_CASES = [case for case in shared_cases("reference/lme4.json") if "family" not in case]
 LOGLIK, ROOT_OF_DISTANCE, PLAIN = 1e-4, 2e-4, 1e-5
 
 
@@ -42,17 +43,11 @@ def test_fit_and_deletions_match_stored_lme4_values(case):
     assert_allclose((beta - np.array(case["deleted"])) / errors, 0, atol=1e-5)
 
 
-def shared_cases():
-    path = SHARED / "reference/lme4.json"
-    cases = json.loads(path.read_text()) if path.exists() else [{"name": "absent"}]
-    return [case for case in cases if "family" not in case]
-
-
 @pytest.mark.filterwarnings("ignore::influence_core.DataWarning")
-@pytest.mark.parametrize("case", shared_cases(), ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", SHARED_CASES, ids=lambda case: case["name"])
 def test_shared_lme4_cases(case):
-    shared("reference/lme4.json")
-    fit = ic.fit(case["formula"], ic.read_table(shared(case["file"])), method=case["method"])
+    data = ic.read_table(shared(case["file"]))
+    fit = ic.fit(case["formula"], data, method=case["method"])
     assert (fit.n, fit.singular) == (case["n"], case["singular"])
     assert fit.loglik == pytest.approx(case["loglik"], abs=LOGLIK)
     assert_allclose(fit.theta, list(case["theta"].values()), rtol=1e-3, atol=1e-9)
