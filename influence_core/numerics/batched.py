@@ -1,4 +1,11 @@
-"""Operations on stacks of small matrices, with short cuts for the sizes that LAPACK is slow at."""
+"""Operations on stacks of small matrices, with short cuts for the sizes that LAPACK is slow at.
+
+BLAS and LAPACK spend about 100 ns on each matrix, however small. For many small matrices it is ten
+times quicker to store each entry's values side by side and to work on whole entries. Results may
+therefore have any memory layout, so never write through a reshaped one.
+"""
+
+from math import prod
 
 import numpy as np
 from scipy.linalg import lapack
@@ -6,12 +13,29 @@ from scipy.linalg import lapack
 from influence_core.arrays import Floats
 
 _LARGE = 32  # rows, from which a loop over the matrices costs nothing
+_MANY = 200  # matrices, from which working entry by entry pays
+_SMALL_PRODUCT, _SMALL_INVERSE = 100, 8  # up to this many multiplications, and rows
+
+
+def _is_long(*stacks: Floats) -> bool:
+    return any(a.ndim > 2 and a.shape[-3] >= 16 and prod(a.shape[:-2]) >= _MANY for a in stacks)
+
+
+def _by_entry(a: Floats) -> Floats:
+    """The same array, stored so that the stack's axes vary fastest."""
+    if a.ndim == 2 or a.strides[-3] <= a.itemsize or a.shape[-3] == 1:
+        return a
+    stack = range(a.ndim - 2)
+    stored = np.ascontiguousarray(a.transpose(-2, -1, *stack))
+    return stored.transpose(*(axis + 2 for axis in stack), 0, 1)
 
 
 def product(a: Floats, b: Floats) -> Floats:
     """a @ b."""
     if a.shape[-1] == 1:
         return a * b
+    if a.shape[-2] * prod(b.shape[-2:]) <= _SMALL_PRODUCT and _is_long(a, b):
+        return np.einsum("...ij,...jk->...ik", _by_entry(a), _by_entry(b))
     if b.ndim == 4 and b.shape[1] == 1 and a.shape[1] > 1 and len(a) == len(b):
         # One matrix serves a whole axis, so a single large product replaces many small ones.
         flat = a.reshape(len(a), -1, a.shape[-1]) @ b[:, 0]
@@ -21,6 +45,8 @@ def product(a: Floats, b: Floats) -> Floats:
 
 def summed_product(a: Floats, b: Floats) -> Floats:
     """Σ_g a_g′ b_g for a (B, G, k, i) and b (B, G, k, j), giving (B, i, j)."""
+    if a.shape[1] >= _MANY and a.strides[1] == b.strides[1] == a.itemsize:
+        return (a.transpose(0, 2, 3, 1) @ b.swapaxes(1, 2)).sum(axis=1)
     rows = a.shape[1] * a.shape[2]
     return a.reshape(len(a), rows, a.shape[3]).mT @ b.reshape(len(b), rows, b.shape[3])
 
@@ -29,6 +55,7 @@ def inverse_and_logdet(a: Floats) -> tuple[Floats, Floats]:
     """Both are NaN where the determinant is not positive, so one bad matrix spoils no other."""
     k = a.shape[-1]
     if k in (1, 2):
+        a = _by_entry(a) if _is_long(a) else a
         det = a[..., 0, 0] if k == 1 else a[..., 0, 0] * a[..., 1, 1] - a[..., 0, 1] * a[..., 1, 0]
         det = np.where(det > 0, det, np.nan)
         adjugate = np.ones(1) if k == 1 else a[..., ::-1, ::-1].mT * [[1, -1], [-1, 1]]
@@ -43,6 +70,31 @@ def inverse_and_logdet(a: Floats) -> tuple[Floats, Floats]:
     inverse = np.linalg.inv(np.where(bad[..., None, None], np.eye(k), a))
     inverse[bad] = np.nan
     return inverse, np.where(bad, np.nan, logdet)
+
+
+def symmetric_inverse(a: Floats) -> tuple[Floats, Floats]:
+    """`inverse_and_logdet` for symmetric matrices, of which most are positive definite.
+
+    Those need no pivoting, so Gauss–Jordan elimination can run on all of them at once.
+    """
+    k = a.shape[-1]
+    if not (2 < k <= _SMALL_INVERSE and a.size >= _MANY * k * k):
+        return inverse_and_logdet(a)
+    work, logdet = np.moveaxis(a, (-2, -1), (0, 1)).copy(), np.zeros(a.shape[:-2])
+    with np.errstate(all="ignore"):
+        for j in range(k):
+            pivot = work[j, j].copy()
+            logdet += np.log(pivot)
+            work[j, j] = 1
+            work[j] /= pivot
+            for i in (*range(j), *range(j + 1, k)):
+                factor = work[i, j].copy()
+                work[i, j] = 0
+                work[i] -= factor * work[j]
+    inverse = np.moveaxis(work, (0, 1), (-2, -1))
+    if (others := ~np.isfinite(logdet)).any():
+        inverse[others], logdet[others] = inverse_and_logdet(a[others])
+    return inverse, logdet
 
 
 def _inverse_by_lu(a: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
-from influence_core.numerics.batched import apply, symmetric
+from influence_core.numerics.batched import apply, product, symmetric
 
 # An eigenvalue, measured against a group's own sampling variance, below which it is zero.
 ZERO = 1e-10
@@ -65,7 +65,8 @@ class CovarianceParameters:
         return result
 
     def _whitened(self, vector: Floats, roots: Sequence[Floats]) -> list[Floats]:
-        return [root.mT @ d @ root for d, root in zip(self.matrices(vector), roots, strict=True)]
+        pairs = zip(self.matrices(vector), roots, strict=True)
+        return [product(product(root.mT, d), root) for d, root in pairs]
 
     def ranks(self, vector: Floats, roots: Sequence[Floats]) -> Ints:
         """(B, terms); −1 for a matrix that is not positive semidefinite."""

@@ -1,4 +1,4 @@
-"""Polynomial interpolation in the unit region, with spare points at which to check it."""
+"""Polynomial interpolation in the unit ball, with spare points at which to check it."""
 
 from functools import cache, cached_property
 from itertools import combinations_with_replacement
@@ -44,7 +44,10 @@ class InterpolationNodes:
         checks = np.vstack([checks, -checks]) * rng.uniform(0.6, 0.98, (2 * len(checks), 1))
         self.points = np.vstack([nodes, checks])
         self._inverse = np.linalg.inv(self.monomials(nodes).T)
-        self._at_checks = self.weights(checks)
+        # A constant must cancel to the last digit, since values are far larger than their changes.
+        self._inverse[0] = np.eye(self.size)[0]
+        self._inverse[1:, 0] = -self._inverse[1:, 1:].sum(axis=1)
+        self._errors = np.hstack([self.weights(checks), -np.eye(len(checks))])
 
     def monomials(self, x: Floats, degree: int | None = None) -> Floats:
         """(monomials, U) at (U, S) points, up to a degree."""
@@ -56,7 +59,9 @@ class InterpolationNodes:
 
     def weights(self, x: Floats) -> Floats:
         """(U, N): a function at x is these times its values at the interpolation points."""
-        return self.monomials(x).T @ self._inverse
+        weights = self._inverse.T @ self.monomials(x)
+        weights[0] = 1 - weights[1:].sum(axis=0)
+        return weights.T
 
     def coefficients(self, values: Floats) -> Floats:
         """(N, U) from (points, U), without the constant."""
@@ -64,21 +69,20 @@ class InterpolationNodes:
 
     def misfit(self, values: Floats) -> Floats:
         """The largest error of each function at the check points."""
-        changes = values[: len(self.points)] - values[0]
-        predicted = np.tensordot(self._at_checks, changes[: self.size], 1)
-        return np.abs(predicted - changes[self.size :]).max(axis=0)
+        return np.abs(_combined(self._errors, values)).max(axis=0)
 
     def at_centre(self, values: Floats, order: int) -> Floats:
         """Derivatives of this order at the centre, on new last axes of length S."""
         places, factors = self._derivatives[order - 1]
         weights = self._inverse[places[..., 0]] * factors[..., :1]
-        return np.tensordot(values[: self.size] - values[0], weights, (0, -1))
+        found = np.moveaxis(_combined(weights.reshape(-1, self.size), values), 0, -1)
+        return found.reshape(*values.shape[1:], *weights.shape[:-1])
 
     def derivatives(self, coefficients: Floats, x: Floats, order: int) -> Floats:
         """Gradients (U, S) or Hessians (U, S, S) of U polynomials, each at its own x."""
         places, factors = self._derivatives[order - 1]
         monomials = self.monomials(x, self.degree - order)
-        result = np.empty((len(x), *places.shape[:-1]))
+        result = np.moveaxis(np.empty((*places.shape[:-1], len(x))), -1, 0)
         for axes in combinations_with_replacement(range(self.dimension), order):
             value = factors[axes] @ (coefficients[places[axes]] * monomials)
             result[:, *axes] = result[:, *axes[::-1]] = value  # type: ignore[index]
@@ -102,6 +106,14 @@ class InterpolationNodes:
 @cache
 def interpolation_nodes(dimension: int, degree: int) -> InterpolationNodes:
     return InterpolationNodes(dimension, degree)
+
+
+def _combined(weights: Floats, values: Floats) -> Floats:
+    """(m, U) or (m, U, p) sums over the first points of `values`, under (m, points) weights."""
+    values = values[: weights.shape[1]]
+    if values.ndim == 3 and values.strides[1] < values.strides[2]:
+        return (weights @ values.transpose(2, 0, 1)).transpose(1, 2, 0)
+    return np.tensordot(weights, values, 1)
 
 
 def _on_sphere(rng: np.random.Generator, count: int, dimension: int) -> Floats:

@@ -4,8 +4,8 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.deletion.outcome import Depth
-from influence_core.models.gaussian.compression import blocks_of, row_values
-from influence_core.models.gaussian.downdate import row_residuals
+from influence_core.models.gaussian.compression import Blocks, blocks_of, row_values
+from influence_core.models.gaussian.downdate import row_residuals, with_rows
 from influence_core.models.gaussian.expansion import (
     Expansion,
     Updates,
@@ -93,9 +93,22 @@ def refit(
     good[at] = minima.converged
     if len(at := np.flatnonzero(good)):
         phi, roots = minima.points[minima.converged], [r[minima.converged] for r in minima.roots]
-        record(results, which[at], phi, profile_at(results, cross.take(at), phi))
+        _record_refits(results, which[at], phi, cross.take(at))
         results.record_ranks(which[at], problem.components.ranks(phi, roots))
     return good
+
+
+def _record_refits(results: GaussianResults, which: Ints, phi: Floats, cross: Cross) -> None:
+    """Single rows are put back by a rank-one update, which saves factorising the full data."""
+    problem = results.optimum.problem
+    factorisation = factorise(problem.structure, cross, problem.components.matrices(phi))
+    without = Profile.of(factorisation.total, factorisation.logdet, problem.reml)
+    if not results.single:
+        record(results, which, phi, without)
+        return
+    full, residuals = with_rows(factorisation, without, _row_blocks(results, which), problem.reml)
+    results.exact(which, phi, without, full)
+    results.residuals(which, residuals, without.rss)
 
 
 def record(results: GaussianResults, which: Ints, phi: Floats, without: Profile) -> None:
@@ -105,6 +118,10 @@ def record(results: GaussianResults, which: Ints, phi: Floats, without: Profile)
     full = Profile.of(factorisation.total, factorisation.logdet, problem.reml)
     results.exact(which, phi, without, full)
     if results.single:
-        rows = results.rows[which, None, None]
-        blocks = blocks_of(problem, rows, row_values(problem, rows), problem.columns[rows])
-        results.residuals(which, row_residuals(factorisation, full, blocks), without.rss)
+        residuals = row_residuals(factorisation, full, _row_blocks(results, which))
+        results.residuals(which, residuals, without.rss)
+
+
+def _row_blocks(results: GaussianResults, which: Ints) -> Blocks:
+    problem, rows = results.optimum.problem, results.rows[which, None, None]
+    return blocks_of(problem, rows, row_values(problem, rows), problem.columns[rows])

@@ -5,17 +5,20 @@ With K = (H⁻¹)_aa and U = (H⁻¹W)_a for the rows a of a unit, leaving it ou
     log|H_[a]| = log|H| + log|K|,    T_[a] = T − U′K⁻¹U,    where T = W′H⁻¹W.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
+from influence_core.deletion.driver import in_batches
 from influence_core.models.gaussian.compression import Blocks, Compressed
 from influence_core.models.gaussian.likelihood import BATCH_CELLS, Profile, batch_size
 from influence_core.models.gaussian.problem import Problem
-from influence_core.numerics.batched import dot, inverse_and_logdet, product
+from influence_core.numerics.batched import apply, dot, outer, product, symmetric_inverse
 from influence_core.numerics.block_cholesky import BlockCholesky, SelectedInverse, factorise
+from influence_core.numerics.parallel import in_order
 
 _CHUNK_CELLS = 400_000  # small enough to stay in the processor's cache
 
@@ -32,7 +35,7 @@ class Downdated:
     information: Callable[[Floats], Floats]  # X′H⁻¹X, combined over B by (U, B) weights
 
 
-class Downdate:
+class Downdate(ABC):
     """The full data at B points; subclasses keep what their kind of unit needs."""
 
     def __init__(self, problem: Problem, points: Floats) -> None:
@@ -48,12 +51,18 @@ class Downdate:
         self.total, self.logdet = np.concatenate(totals), np.concatenate(logdets)
         self.profile = Profile.of(self.total, self.logdet, problem.reml)
 
-    def _keep(self, factorisation: BlockCholesky) -> list[Floats]:
-        return []
+    @abstractmethod
+    def _keep(self, factorisation: BlockCholesky) -> list[Floats]: ...
 
     def chunks(self, which: Ints) -> Iterator[tuple[Ints, Downdated]]:
         """The units at these positions, a few at a time and in any order."""
-        raise NotImplementedError
+        return in_order(self.without, self.batches(which))
+
+    @abstractmethod
+    def batches(self, which: Ints) -> Iterator[Ints]: ...
+
+    @abstractmethod
+    def without(self, chosen: Ints) -> Downdated: ...
 
 
 class RowDowndate(Downdate):
@@ -75,14 +84,12 @@ class RowDowndate(Downdate):
         entries = posterior.entries
         return [posterior.means, entries if self._needed is None else entries[:, self._needed]]
 
-    def chunks(self, which: Ints) -> Iterator[tuple[Ints, Downdated]]:
+    def batches(self, which: Ints) -> Iterator[Ints]:
         width = self.problem.p + 1
-        size = max(1, _CHUNK_CELLS // (width * max(len(self.total), width)))
-        for start in range(0, len(which), size):
-            chosen = which[start : start + size]
-            yield chosen, self._removed(self._rows[chosen])
+        return in_batches(which, _CHUNK_CELLS // (width * max(len(self.total), width)))
 
-    def _removed(self, rows: Ints) -> Downdated:
+    def without(self, chosen: Ints) -> Downdated:
+        rows = self._rows[chosen]
         profile, (q, c, count) = self.profile, self._means.shape
         fitted = (self._z[rows] @ self._means.reshape(q, c * count)).reshape(len(rows), c, count)
         u = np.subtract(self.problem.columns[rows].T, fitted.T, order="C")  # (B, c, U)
@@ -94,8 +101,9 @@ class RowDowndate(Downdate):
         residual = r / np.sqrt(q_ii)
 
         def information(weights: Floats) -> Floats:
-            own = np.einsum("ub,bpu->up", weights / np.sqrt(k).T, x)
-            return np.tensordot(weights, profile.information, 1) - own[:, :, None] * own[:, None]
+            own = np.einsum("bu,bpu->pu", weights.T / np.sqrt(k), x)
+            shared = np.tensordot(profile.information, weights.T, (0, 0))
+            return (shared - own[:, None] * own).transpose(2, 0, 1)
 
         return Downdated(
             logdet=profile.logdet[:, None] + np.log(q_ii if self.problem.reml else k),
@@ -117,7 +125,7 @@ class SetDowndate(Downdate):
     def _keep(self, factorisation: BlockCholesky) -> list[Floats]:
         return level_operators(factorisation)
 
-    def chunks(self, which: Ints) -> Iterator[tuple[Ints, Downdated]]:
+    def batches(self, which: Ints) -> Iterator[Ints]:
         width = sum(level.size for level in self.problem.structure.levels) + self.problem.p + 1
         heights = self._compressed.heights
         which = which[np.argsort(-heights[which], kind="stable")]
@@ -127,10 +135,10 @@ class SetDowndate(Downdate):
             cells = len(self.total) * (tallest + self.problem.p + 1) * (tallest + width)
             chosen = which[start : start + max(1, BATCH_CELLS // cells)]
             chosen = chosen[heights[chosen] >= 0.7 * tallest - 4]  # limits the padding
-            yield chosen, self._removed(chosen)
+            yield chosen
             start += len(chosen)
 
-    def _removed(self, chosen: Ints) -> Downdated:
+    def without(self, chosen: Ints) -> Downdated:
         blocks = self._compressed.blocks(chosen)
         # Far-flung units at many points would not fit in memory at once.
         cells = blocks.values.size + blocks.values.shape[2] ** 2 * len(chosen)
@@ -138,8 +146,8 @@ class SetDowndate(Downdate):
         shares, logdets = [], []
         for start in range(0, len(self.total), size):
             k, u = own_blocks([kept[start : start + size] for kept in self._kept], blocks)
-            inverse, logdet = inverse_and_logdet(k)
-            shares.append(u.mT @ product(inverse, u))
+            inverse, logdet = symmetric_inverse(k)
+            shares.append(product(u.mT, product(inverse, u)))
             logdets.append(logdet)
         total = self.total[:, None] - np.concatenate(shares) - self._compressed.remainders[chosen]
         logdet = self.logdet[:, None] + np.concatenate(logdets)
@@ -186,5 +194,21 @@ def row_residuals(factorisation: BlockCholesky, profile: Profile, blocks: Blocks
     """(B,) r / √Q in units of σ, for B rows, each at its own point."""
     k, u = own_blocks(level_operators(factorisation), blocks)
     x, y = u[:, 0, 0, :-1], u[:, 0, 0, -1]
-    q = k[:, 0, 0, 0] - np.einsum("bi,bij,bj->b", x, profile.inverse, x)
+    q = k[:, 0, 0, 0] - dot(apply(profile.inverse, x), x)
     return (y - dot(x, profile.beta)) / np.sqrt(q)
+
+
+def with_rows(
+    factorisation: BlockCholesky, profile: Profile, blocks: Blocks, reml: bool
+) -> tuple[Profile, Floats]:
+    """The full data's profile and `row_residuals`, from B data sets that each lack that row.
+
+    With the row's prediction errors u for W, and their variance s = 1 + z′Σz given β, putting it
+    back adds log s to log|H| and u u′ / s to T.
+    """
+    k, errors = own_blocks(level_operators(factorisation), blocks)
+    s, u = 2 - k[:, 0, 0, 0], errors[:, 0, 0]
+    total = factorisation.total + outer(u, u) / s[:, None, None]
+    x, y = u[:, :-1], u[:, -1]
+    residual = (y - dot(x, profile.beta)) / np.sqrt(s + dot(apply(profile.inverse, x), x))
+    return Profile.of(total, factorisation.logdet + np.log(s), reml), residual

@@ -16,7 +16,14 @@ import numpy as np
 from influence_core.arrays import Floats
 from influence_core.models.gaussian.likelihood import Gradients, Likelihoods, curvatures
 from influence_core.models.gaussian.traces import Traces
-from influence_core.numerics.batched import apply, dot, quadratic, symmetric
+from influence_core.numerics.batched import (
+    apply,
+    dot,
+    product,
+    quadratic,
+    symmetric,
+    symmetric_inverse,
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,7 @@ class Expansion:
 
 def bordered(corner: Floats, edge: Floats, block: Floats) -> Floats:
     count, size = edge.shape
-    result = np.empty((count, size + 1, size + 1))
+    result = np.empty((size + 1, size + 1, count)).transpose(2, 0, 1)  # see numerics/batched.py
     result[:, 0, 0], result[:, 1:, 1:] = corner, block
     result[:, 0, 1:] = result[:, 1:, 0] = edge
     return result
@@ -156,17 +163,18 @@ class Tangent:
     bend: Floats  # (F, F) what the boundary's curvature adds to the deviance's
 
     def restrict(self, matrix: Floats) -> Floats:
-        return self.basis.T @ matrix @ self.basis + self.bend
+        return product(product(self.basis.T, matrix), self.basis) + self.bend
 
     def solve(self, matrix: Floats, vectors: Floats) -> Floats:
         """(U, 1 + S, 1 + S) and (U, 1 + S, k); NaN where the system is singular."""
-        restricted = self.restrict(matrix)
+        restricted, right = self.restrict(matrix), product(self.basis.T, vectors)
+        result = product(symmetric_inverse(restricted)[0], right)
+        # That leaves NaN for a negative determinant too, although such a system has a solution.
+        rest = np.flatnonzero(np.isnan(result[:, 0, 0]))
         with np.errstate(invalid="ignore"):
-            bad = ~np.isfinite(np.linalg.slogdet(restricted)[1])
-        restricted[bad] = np.eye(len(self.bend))
-        result = self.basis @ np.linalg.solve(restricted, self.basis.T @ vectors)
-        result[bad] = np.nan
-        return result
+            rest = rest[np.isfinite(np.linalg.slogdet(restricted[rest])[1])]
+        result[rest] = np.linalg.solve(restricted[rest], right[rest])
+        return product(self.basis, result)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from influence_core.models.gaussian.expansion import Expansion, Updates, updates
 from influence_core.models.gaussian.likelihood import Profile
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.models.gaussian.results import GaussianResults
-from influence_core.numerics.batched import apply, dot, inverse_and_logdet
+from influence_core.numerics.batched import apply, dot, symmetric_inverse
 from influence_core.numerics.interpolation import InterpolationNodes
 from influence_core.numerics.newton import Slope, minimise
 
@@ -30,7 +30,7 @@ _RIVAL_MARGIN = 4.0  # of deviance: a second peak this close may overtake the fi
 
 @dataclass(frozen=True)
 class TrustRegion:
-    """A nodes scaled to `radius` standard errors around φ̂."""
+    """The interpolation nodes, scaled to `radius` standard errors around φ̂."""
 
     optimum: Optimum
     nodes: InterpolationNodes
@@ -55,10 +55,14 @@ class TrustRegion:
 
 
 def likely_radius(optimum: Optimum, degree: int) -> float:
-    """A group's part of the deviance is a power series in its strain, which bounds the error."""
-    strains = optimum.strains
-    radius = (30 * _AIM / np.sum(strains ** (degree + 1))) ** (1 / degree)
-    return float(min(radius, 0.6 / strains.max(), _WIDEST))
+    """A first guess, in standard errors, at the radius within which the error is small enough.
+
+    A group's part of the deviance is a power series in the relative change of its covariance
+    matrix, so the first term that the polynomial leaves out sets the error.
+    """
+    changes = optimum.relative_changes
+    radius = (30 * _AIM / np.sum(changes ** (degree + 1))) ** (1 / degree)
+    return float(min(radius, 0.6 / changes.max(), _WIDEST))
 
 
 def sample(
@@ -77,15 +81,40 @@ def sample(
     return None
 
 
+@dataclass(frozen=True)
+class Exact:
+    """Exact results for U units, each at its own φ."""
+
+    phi: Floats  # (U, R)
+    ranks: Ints  # (U, terms)
+    without: Profile
+    full: Profile
+    residual: Floats | None  # as in Downdated
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """The units of a batch that passed the error check."""
+
+    units: Ints
+    updates: Updates
+    exact: Exact | None
+
+    def record(self, results: GaussianResults) -> None:
+        results.approximate(self.units, self.updates)
+        if exact := self.exact:
+            results.exact(self.units, exact.phi, exact.without, exact.full)
+            results.record_ranks(self.units, exact.ranks)
+            if exact.residual is not None:
+                results.residuals(self.units, exact.residual, exact.without.rss)
+
+
 def interpolate(
-    results: GaussianResults,
-    region: TrustRegion,
-    downdate: Downdate,
-    which: Ints,
-    removed: Downdated,
-) -> Mask:
-    """Record the units that pass the error check, and say which did."""
+    results: GaussianResults, region: TrustRegion, downdate: Downdate, which: Ints
+) -> Accepted:
+    """This changes nothing, so that batches can run side by side."""
     optimum, nodes, freedom = results.optimum, region.nodes, results.freedom[which]
+    removed, exact = downdate.without(which), None
     deviance = removed.logdet + freedom * np.log(removed.rss / optimum.profile.rss[0])
     bound = region.shift_bound(deviance)
     scales = np.sqrt(np.diag(optimum.profile.inverse[0]) * optimum.variance)
@@ -99,34 +128,32 @@ def interpolate(
     lost = np.einsum("uii->u", np.eye(nodes.dimension) - expansion.information)
     good &= (bound < TOLERANCE) & (dot(x, x) < 1) & (lost < 0.7)
     if results.depth is Depth.EXACT and good.any():
-        coefficients = nodes.coefficients(deviance[:, good])
+        coefficients = nodes.coefficients(deviance.compress(good, axis=1))
         x[good], sharpness = _minima(region, coefficients, x[good])
         good[good] = (bound[good] < TOLERANCE * sharpness) & (dot(x[good], x[good]) < 1)
-    results.approximate(which[good], Updates(*(part[good] for part in vars(found).values())))
     if results.depth is Depth.EXACT and good.any():
-        weights = np.zeros((len(x), len(deviance)))
-        weights[good, : nodes.size] = nodes.weights(x[good])
+        weights = np.zeros(deviance.shape).T
+        weights[:, : nodes.size] = nodes.weights(np.where(good[:, None], x, 0))
         phi = optimum.problem.components.project(region.phi(x[good]), optimum.roots)
-        _record(results, downdate, which, removed, weights, phi, good)
-    return good
+        exact = _estimates(optimum, downdate, removed, weights, phi, good)
+    return Accepted(which[good], Updates(*(part[good] for part in vars(found).values())), exact)
 
 
-def without_variances(
-    results: GaussianResults, downdate: Downdate, which: Ints, removed: Downdated
-) -> None:
+def without_variances(results: GaussianResults, downdate: Downdate, which: Ints) -> Accepted:
     """Ordinary regression has no φ, so the one pass is already exact."""
     optimum, count = results.optimum, len(which)
+    removed, exact = downdate.without(which), None
     none, square = np.empty((count, 0)), np.empty((count, 0, 0))
     beta1 = np.empty((count, optimum.problem.p, 0))
     expansion = Expansion(
         results.freedom[which], none, square, lambda _: square, removed.rss[0], none, square,
         removed.held[0], none, removed.beta[0], beta1,
     )  # fmt: skip
-    tangent = optimum.coordinates.tangent
-    results.approximate(which, updates(expansion, tangent, optimum.variance, optimum.problem.reml))
+    found = updates(expansion, optimum.coordinates.tangent, optimum.variance, optimum.problem.reml)
     if results.depth is Depth.EXACT:
         everyone = np.ones(count, dtype=bool)
-        _record(results, downdate, which, removed, np.ones((count, 1)), none, everyone)
+        exact = _estimates(optimum, downdate, removed, np.ones((count, 1)), none, everyone)
+    return Accepted(which, found, exact)
 
 
 def _expansion(region: TrustRegion, removed: Downdated, freedom: Floats) -> Expansion:
@@ -151,11 +178,11 @@ def _expansion(region: TrustRegion, removed: Downdated, freedom: Floats) -> Expa
 def _minima(region: TrustRegion, coefficients: Floats, start: Floats) -> tuple[Floats, Floats]:
     """Each polynomial's minimum, and its sharpness, which is 0 where none was found."""
     nodes, optimum, components = region.nodes, region.optimum, region.optimum.problem.components
-    x, sharpness = start.copy(), np.zeros(len(start))
+    x, sharpness = start.copy(order="F"), np.zeros(len(start))
     if not optimum.singular:
         # Nearly always the minimum is interior, and one Hessian serves all steps.
         hessian = nodes.derivatives(coefficients, x, 2) / (2 * region.radius**2)
-        inverse, _ = inverse_and_logdet(hessian)
+        inverse, _ = symmetric_inverse(hessian)
         for _ in range(8):
             step = apply(inverse, nodes.derivatives(coefficients, x, 1)) / (2 * region.radius**2)
             x -= step
@@ -165,7 +192,11 @@ def _minima(region: TrustRegion, coefficients: Floats, start: Floats) -> tuple[F
         settled[settled] = (
             components.ranks(region.phi(x[settled]), optimum.roots) == components.sizes
         ).all(axis=1)
-        sharpness[settled] = np.linalg.eigvalsh(hessian[settled])[:, 0]
+        # Gershgorin's bound on the least eigenvalue is close when the unit changes little.
+        least = (2 * np.einsum("uii->ui", hessian) - np.abs(hessian).sum(axis=2)).min(axis=1)
+        loose = settled & ~(least > 0.9)
+        least[loose] = np.linalg.eigvalsh(hessian[loose])[:, 0]
+        sharpness[settled] = least[settled]
     if len(rest := np.flatnonzero(sharpness <= 0)):
         polynomials = _Polynomials(region, coefficients[:, rest])
         found = minimise(
@@ -206,31 +237,30 @@ class _Polynomials:
         return self.region.optimum.coordinates.inverse / self.region.radius
 
 
-def _record(
-    results: GaussianResults,
+def _estimates(
+    optimum: Optimum,
     downdate: Downdate,
-    which: Ints,
     removed: Downdated,
     weights: Floats,
     phi: Floats,
     good: Mask,
-) -> None:
-    """Enter the good units, at the φ that their (U, B) interpolation weights stand for."""
-    optimum = results.optimum
+) -> Exact:
+    """Of the good units, at the φ that their (U, B) interpolation weights stand for."""
+    kept = slice(None) if good.all() else good
 
     def own(values: Floats) -> Floats:
-        return (values[0] + np.einsum("ub,bu...->u...", weights, values - values[0]))[good]
+        return np.einsum("ub,bu...->u...", weights, values)[kept]
 
     def shared(values: Floats) -> Floats:
-        return values[0] + np.tensordot(weights[good], values - values[0], 1)
+        changes = np.tensordot(values - values[0], weights.T, (0, 0))
+        return (values[0] + np.moveaxis(changes, -1, 0))[kept]
 
-    information = removed.information(weights)[good]
-    inverse, _ = inverse_and_logdet(information)
-    without = Profile(
-        own(removed.logdet), own(removed.rss), own(removed.beta), information, inverse
+    information = removed.information(weights)[kept]
+    inverse, _ = symmetric_inverse(information)
+    return Exact(
+        phi,
+        optimum.problem.components.ranks(phi, optimum.roots),
+        Profile(own(removed.logdet), own(removed.rss), own(removed.beta), information, inverse),
+        Profile(*(shared(part) for part in vars(downdate.profile).values())),
+        None if removed.residual is None else own(removed.residual),
     )
-    full = Profile(*(shared(part) for part in vars(downdate.profile).values()))
-    results.exact(which[good], phi, without, full)
-    results.record_ranks(which[good], optimum.problem.components.ranks(phi, optimum.roots))
-    if removed.residual is not None:
-        results.residuals(which[good], own(removed.residual), without.rss)

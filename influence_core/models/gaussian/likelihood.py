@@ -14,10 +14,11 @@ from influence_core.models.gaussian.traces import Traces, traces_pay
 from influence_core.numerics.batched import (
     apply,
     dot,
-    inverse_and_logdet,
     outer,
+    product,
     summed_product,
     symmetric,
+    symmetric_inverse,
 )
 from influence_core.numerics.block_cholesky import SelectedInverse, factorise
 from influence_core.numerics.newton import Slope
@@ -40,7 +41,7 @@ class Profile:
 
     @classmethod
     def of(cls, total: Floats, logdet: Floats, reml: bool) -> "Profile":
-        inverse, fixed_logdet = inverse_and_logdet(total[..., :-1, :-1])
+        inverse, fixed_logdet = symmetric_inverse(total[..., :-1, :-1])
         beta = apply(inverse, total[..., :-1, -1])
         rss = total[..., -1, -1] - dot(beta, total[..., :-1, -1])
         rss = np.where(rss > 0, rss, np.nan)
@@ -79,7 +80,7 @@ def gradients(problem: Problem, cross: Cross, phi: Floats, held: Floats | None =
     for t in range(len(structure.terms)):
         scores = structure.term_vectors(posterior.scores, t)
         groups = scores.shape[1]
-        mixed = (scores.reshape(count, -1, problem.p + 1) @ mix).reshape(*scores.shape[:3], -1)
+        mixed = product(scores, mix[:, None])
         blocks = structure.term_blocks(posterior.information, t)
         information = symmetric(np.einsum("bgij->bij", blocks))
         traces = np.einsum("bgii->bg", blocks)

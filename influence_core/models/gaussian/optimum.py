@@ -63,24 +63,24 @@ class Optimum:
     def ranks(self) -> Ints:
         return self.problem.components.ranks(self.phi[None], self.roots)[0]
 
-    def _strains(self, axes: Floats) -> Floats:
+    def _relative_changes(self, axes: Floats) -> Floats:
         """For each group, a bound on the relative change in its covariance per unit step."""
-        strains = [np.zeros(1)]
+        squared = [np.zeros(1)]
         for blocks, d in zip(
             self._group_information, self.problem.components.matrices(axes.T), strict=True
         ):
             squares = np.einsum("sab,scd->abcd", d, d)
-            strains.append(np.einsum("gda,abcd,gbc->g", blocks, squares, blocks))
-        return np.sqrt(np.abs(np.concatenate(strains)))
+            squared.append(np.einsum("gda,abcd,gbc->g", blocks, squares, blocks))
+        return np.sqrt(np.abs(np.concatenate(squared)))
 
     @cached_property
-    def strains(self) -> Floats:
-        return self._strains(self.coordinates.axes)
+    def relative_changes(self) -> Floats:
+        return self._relative_changes(self.coordinates.axes)
 
     @property
     def step(self) -> float:
         """For central differences in x."""
-        return STEP / (self.strains.max() or 1)
+        return STEP / (self.relative_changes.max() or 1)
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -88,7 +88,7 @@ class Optimum:
         chart = components.congruence([np.linalg.inv(root[0]).T for root in self.roots])
         for term, span in zip(problem.design.terms, components.spans, strict=True):
             chart[:, span] /= np.sqrt(len(term.grouping.labels))
-        step = STEP / (self._strains(chart).max() or 1)
+        step = STEP / (self._relative_changes(chart).max() or 1)
         likelihoods = Likelihoods(problem, problem.cross, np.array([float(problem.freedom)]))
         expansion, found = expand(likelihoods, self.phi, chart, step)
         if not np.isfinite(expansion.information).all():

@@ -4,8 +4,9 @@ Interpolation serves many units at once, in time linear in the rows. A unit that
 check is refitted from cross-products, and one that changes the model gets a full refit.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,8 +24,9 @@ from influence_core.models.gaussian.results import GaussianResults
 from influence_core.models.gaussian.row_traces import RowTraces
 from influence_core.models.gaussian.rows import SUMMED
 from influence_core.models.gaussian.traces import traces_pay
-from influence_core.numerics.batched import dot, inverse_and_logdet
+from influence_core.numerics.batched import dot, symmetric_inverse
 from influence_core.numerics.interpolation import interpolation_nodes, point_count
+from influence_core.numerics.parallel import in_order
 from influence_core.progress import Progress
 
 _FRAGILE = 1e5  # a unit that holds all but this part of a sum leaves too few digits of it
@@ -125,7 +127,7 @@ class GaussianRoutes(Routes):
         shared = self._unit_costs < self._pass_cost + 4
         if shared.any():
             for which, removed in self._downdate(optimum.phi[None]).chunks(np.flatnonzero(shared)):
-                inverse, _ = inverse_and_logdet(removed.information(np.ones((len(which), 1))))
+                inverse, _ = symmetric_inverse(removed.information(np.ones((len(which), 1))))
                 enter(which, removed.beta[0], removed.rss[0], inverse)
         for which in self._batches(np.flatnonzero(~shared), 1):
             cross = cross_product_refit.cross_without(results, which)
@@ -154,9 +156,8 @@ class GaussianRoutes(Routes):
         results, size = self.results, len(self.results.optimum.coordinates.inverse)
         if not self.problem.components.dimension:
             downdate = self._downdate(results.optimum.phi[None])
-            for which, removed in downdate.chunks(pending):
-                interpolated.without_variances(results, downdate, which, removed)
-                yield which
+            work = partial(interpolated.without_variances, results, downdate)
+            yield from self._recorded(work, downdate.batches(pending))
             return
         if not size:
             return
@@ -170,12 +171,20 @@ class GaussianRoutes(Routes):
             if plan is None or sampled is None:
                 break
             region, downdate = sampled
-            accepted = []
-            for which, removed in downdate.chunks(plan[1]):
-                good = interpolated.interpolate(results, region, downdate, which, removed)
-                accepted.append(which[good])
-                yield which[good]
-            pending = np.setdiff1d(pending, np.concatenate(accepted), assume_unique=True)
+            work = partial(interpolated.interpolate, results, region, downdate)
+            settled = np.zeros(len(results.units), dtype=bool)
+            for units in self._recorded(work, downdate.batches(plan[1])):
+                settled[units] = True
+                yield units
+            pending = pending[~settled[pending]]
+            del sampled, downdate, work  # the next degree needs their memory
+
+    def _recorded(
+        self, work: Callable[[Ints], interpolated.Accepted], batches: Iterable[Ints]
+    ) -> Iterator[Ints]:
+        for _, accepted in in_order(work, batches):
+            accepted.record(self.results)
+            yield accepted.units
 
     def _plan(self, degree: int, size: int, pending: Ints) -> tuple[int, Ints, float] | None:
         """The units worth interpolating at this degree and the cost, unless refits are cheaper."""

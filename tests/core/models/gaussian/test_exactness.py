@@ -99,12 +99,13 @@ def test_interpolation_agrees_with_refits_for_every_unit(formula, data, level, m
     accepted, interpolate = [], interpolated.interpolate
 
     def counting(*arguments):
-        accepted.extend(good := interpolate(*arguments))
-        return good
+        found = interpolate(*arguments)
+        accepted.extend(found.units)
+        return found
 
     monkeypatch.setattr(interpolated, "interpolate", counting)
     fast = ic.fit(formula, data, method="reml").deletion(level)
-    assert sum(accepted) > 0.8 * len(fast)
+    assert len(accepted) > 0.8 * len(fast)
     monkeypatch.setattr(routes, "_MOST_NODES", 0)
     slow = ic.fit(formula, data, method="reml").deletion(level)
     assert_allclose(fast.filter(like="cook") ** 0.5, slow.filter(like="cook") ** 0.5, atol=3e-5)
