@@ -48,6 +48,10 @@ def finished_plots(page):
     expect(page.locator("#explore-jobs")).to_be_empty()
     expect(page.locator(INDEX)).not_to_contain_text("Computing")
     page.locator("#explore-table .ag-row").first.wait_for()
+    # The table and the plots are separate answers, and either may come first.
+    expect(page.locator(f"{INDEX}:is([data-dash-is-loading], .dash-graph--pending)")).to_have_count(
+        0
+    )
 
 
 def show_tab(page, name):

@@ -44,7 +44,7 @@ def test_from_an_example_through_a_what_if_to_the_report(page, browser, tmp_path
     report = save(page, "Report", tmp_path / "report.html")
     assert "What if" in openpyxl.load_workbook(save(page, "Tables", tmp_path / "t.xlsx")).sheetnames
     page.get_by_role("link", name="Explore what remains").click()
-    expect(page.locator("#explore-table-title")).to_contain_text("17 Subjects")
+    expect(page.locator("#explore-table-title")).to_contain_text("17 subjects")
 
     with watched_page(browser, report.as_uri()) as offline:
         offline.goto(report.as_uri())
@@ -100,8 +100,8 @@ def test_markup_in_names_stays_text(page, browser, tmp_path):
     fit(page, f"Reaction ~ Days + (Days | `{column}`)")
     finished_plots(page)
     page.locator("#explore-table").get_by_text(label, exact=True).click()
-    expect(page.locator("#explore-selected")).to_have_text(f"{column} {label}")
-    expect(page.locator(f"{INDEX} .xtitle")).to_have_text(column)
+    expect(page.locator("#explore-selected")).to_have_text(f"Group {label} in column {column}")
+    expect(page.locator(f"{INDEX} .xtitle").first).to_contain_text(column)
     assert "'=1+1" in list(measures(page).unit)
     go_to(page, "Conclusions")
     report = save(page, "Report", tmp_path / "report.html")

@@ -33,7 +33,7 @@ PICTURES = os.environ.get("WALK_PICTURES")  # a folder that gets a screenshot of
 WITH_WEBGL = EXAMPLES if os.environ.get("WALK_BOTH") else ["exam"]
 WALKS = [*((key, False) for key in EXAMPLES), *((key, True) for key in WITH_WEBGL)]
 DETAILS = {
-    "Approximations": "actual",
+    "Approximations": "On the diagonal",
     "Scatter plots": "Residual against|Random effects",
     "Local influence": "Eigenvalues|No local",
 }

@@ -1,5 +1,7 @@
 """Successes out of a known number of trials."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import expit, gammaln, log_ndtr, logit, ndtr, ndtri, xlogy
 
@@ -10,6 +12,10 @@ _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
 class Binomial(Family):
+    @cached_property
+    def is_binary(self) -> bool:
+        return bool((self.trials == 1).all())
+
     def kurtosis(self, eta: Floats) -> Floats:
         variance = self.mean(eta) * self.mean(-eta)
         return (1 - 6 * variance) / np.maximum(self.trials * variance, RAREST)
@@ -42,10 +48,15 @@ class Binomial(Family):
 class Logit(Binomial):
     def values(self, eta: Floats) -> tuple[Floats, Floats]:
         y, trials = self._like(eta)
-        odds = np.exp(np.minimum(eta, LARGEST_EXPONENT))
-        total = odds + 1
-        softplus = np.maximum(np.log(total), eta)
-        return y * eta - trials * softplus, y - trials * odds / total
+        # In place, since quadrature spends most of its time here.
+        odds = np.minimum(eta, LARGEST_EXPONENT)
+        total = np.exp(odds, out=odds) + 1
+        odds /= total
+        softplus = np.maximum(np.log(total, out=total), eta, out=total)
+        if not self.is_binary:
+            odds *= trials
+            softplus *= trials
+        return np.subtract(y * eta, softplus, out=softplus), np.subtract(y, odds, out=odds)
 
     def curvatures(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
         tail = np.exp(-np.abs(eta))

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -43,6 +44,10 @@ class Family(ABC):
     def information(self, eta: Floats) -> Floats:
         """The expectation of −ℓ″, which weights the rows of the working linear model."""
         return self.curvatures(eta)[1]
+
+    @cached_property
+    def is_binary(self) -> bool:
+        return False
 
     def notes(self) -> list[str]:
         """How to read its own parameters, once they are estimated."""

@@ -16,14 +16,13 @@ from influence_core.design.design import Grouping, RandomTerm
 from influence_core.design.units import Units
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.problem import kernel_for
-from influence_core.models.likelihood.batched_laplace import LaplaceSearch
+from influence_core.models.likelihood.batched_laplace import FINE, LaplaceSearch
 from influence_core.models.likelihood.integral import Kernel
 from influence_core.models.likelihood.laplace import Layout
 from influence_core.numerics.batched import apply, dot
 from influence_core.numerics.bfgs import Objectives
 
 _STACKED_ROWS = 8000
-_FINE = 2e-11  # for the modes, where gradients are to be differenced
 
 
 def batch_size(optimum: Optimum) -> int:
@@ -34,7 +33,7 @@ def _is_laplace(optimum: Optimum) -> bool:
     return optimum.solution.points == 1 and bool(optimum.problem.design.terms)
 
 
-def without(optimum: Optimum, units: Units, which: Ints, tolerance: float = _FINE) -> Objectives:
+def without(optimum: Optimum, units: Units, which: Ints, tolerance: float = FINE) -> Objectives:
     """From all the remaining rows. `tolerance` is that of the effects' modes."""
     weights = optimum.problem.design.weights[:, None] * (units.codes[:, None] != which)
     if _is_laplace(optimum):
@@ -49,9 +48,15 @@ def without(optimum: Optimum, units: Units, which: Ints, tolerance: float = _FIN
     return one_by_one
 
 
+def roughly_without(optimum: Optimum, units: Units, which: Ints) -> Objectives:
+    """The same by Laplace's approximation, with few digits, for searches from far away."""
+    weights = optimum.problem.design.weights[:, None] * (units.codes[:, None] != which)
+    return _searching(optimum, weights, 1e-4)
+
+
 def laplace(optimum: Optimum, count: int) -> Objectives:
     """Laplace's approximation for all the rows, at `count` points."""
-    return _searching(optimum, np.repeat(optimum.problem.design.weights[:, None], count, 1), _FINE)
+    return _searching(optimum, np.repeat(optimum.problem.design.weights[:, None], count, 1), FINE)
 
 
 def _searching(optimum: Optimum, weights: Floats, tolerance: float) -> Objectives:

@@ -15,8 +15,8 @@ from influence_core.models.generalized.separation import (
     separated_rows,
     separation_error,
 )
-from influence_core.models.likelihood.marginal import Marginal, joined, lower_factor
-from influence_core.numerics.bfgs import bfgs
+from influence_core.models.likelihood.marginal import joined, lower_factor
+from influence_core.numerics.bfgs import Objective, bfgs
 from influence_core.numerics.differences import forward_information
 from influence_core.progress import Progress, silent
 
@@ -64,7 +64,7 @@ def solve_near(problem: Problem, other: Problem, solution: Solution) -> Solution
     points = solution.points if problem.allows_quadrature else 1
     cold = replace(cold_start(problem), points=points)
     warm = problem.translate(other, solution.parameters)
-    marginal = problem.marginal(1)
+    marginal = problem.objective(1)
     if marginal(warm)[0] > marginal(cold.parameters)[0]:
         found = maximise(problem, replace(cold, parameters=warm))
         if found.converged:
@@ -105,7 +105,7 @@ def cold_start(problem: Problem) -> Solution:
 
 def maximise(problem: Problem, start: Solution) -> Solution:
     """BFGS from fresh second derivatives, until those confirm a maximum."""
-    marginal, point, axes = problem.marginal(start.points), start.parameters, start.axes
+    marginal, point, axes = problem.objective(start.points), start.parameters, start.axes
     arrived = not len(point)
     for _ in range(_ROUNDS * bool(len(point))):
         gradient = marginal(point)[1]
@@ -126,11 +126,11 @@ def maximise(problem: Problem, start: Solution) -> Solution:
     return Solution(point, axes, not len(point), start.points)
 
 
-def _along(marginal: Marginal, point: Floats, axes: Floats) -> Callable[[Floats], Floats]:
+def _along(marginal: Objective, point: Floats, axes: Floats) -> Callable[[Floats], Floats]:
     return lambda move: marginal(point + axes @ move)[1] @ axes
 
 
-def _snapped(problem: Problem, marginal: Marginal, point: Floats) -> Floats:
+def _snapped(problem: Problem, marginal: Objective, point: Floats) -> Floats:
     """Put on the boundary what the likelihood cannot tell from it, with a positive diagonal."""
     blocks, best = problem.blocks(point), marginal(point)[0]
     ranks, own = [len(block) for block in blocks], np.abs(problem.coordinates.roots(point))
@@ -160,7 +160,7 @@ def enough_points(problem: Problem, found: Solution) -> tuple[int, float]:
     choices = [points for points in ladder if points >= min(found.points, ladder[-2])]
 
     def measure(points: int) -> Floats:
-        value, gradient = problem.marginal(points)(found.parameters)
+        value, gradient = problem.objective(points)(found.parameters)
         return np.append(gradient @ found.axes, value)
 
     last = measure(choices[0])

@@ -47,7 +47,8 @@ class InterpolatedScore:
         moves *= (radius * np.sqrt(rng.uniform(size=count) / dot(moves, moves)))[:, None]
         parts: list[Floats] = []
         for _, found in in_order(measure, np.array_split(moves, -(-count // 8))):
-            progress(len(parts) * 8 / count, "Preparing to leave out each unit")
+            done = len(parts) * 8 / count
+            progress(done, f"Preparing to leave out each unit, {done:.0%}")
             parts.append(found)
         values, monomials = np.vstack(parts), self._monomials(moves)
         coefficients = lstsq(monomials, np.nan_to_num(values), lapack_driver="gelsy")[0]

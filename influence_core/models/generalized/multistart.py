@@ -1,13 +1,14 @@
 """Look for a higher peak where a few groups leave the variances vague, or groups disagree."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.deletion.driver import in_batches
 from influence_core.design.units import Units
-from influence_core.models.generalized.downdate import batch_size
+from influence_core.models.generalized.downdate import batch_size, roughly_without
 from influence_core.models.generalized.fitting import Solution, cold_start, maximise, settled
 from influence_core.models.generalized.inference import HUGE_SPREAD
 from influence_core.models.generalized.optimum import Optimum
@@ -23,7 +24,7 @@ _MOST_ROWS = 2000
 _VAGUE = 0.35  # standard error of an effect's standard deviation, on the link scale
 _SPREADS = np.geomspace(0.3, 4, 8)
 _ROUGH, _STEPS, _LONGEST = 1e-3, 80, 5.0
-_MOST_REFITTED_ROWS = 4_000_000  # over all the full refits that look for another peak
+_MOST_REFITTED_ROWS = 4_000_000  # over all the searches that look for another peak
 _SAME = 1e-4  # in the log-likelihood
 _FROM_PROBES = 2
 _SHOULDER = 0.75  # of the expected rise: any unit might make such a probe shallow
@@ -47,7 +48,7 @@ def _searchable(problem: Problem, found: Solution) -> bool:
 
 
 class PeakWatch:
-    """The quick routes follow the full fit's peak; only a full refit looks for others."""
+    """The quick routes follow the full fit's peak; this finds the units that may have another."""
 
     def __init__(self, optimum: Optimum, units: Units) -> None:
         problem, solution = optimum.problem, optimum.solution
@@ -59,7 +60,7 @@ class PeakWatch:
         self._near = [probe for probe in probes if probe.rise < _WITHIN_REACH]
 
     def check(self, which: Ints, moves: Floats, progress: Progress) -> tuple[Mask, Mask]:
-        """Who needs a full refit, and who would but for its cost.
+        """Who needs a search for it, and who would but for its cost.
 
         `moves` holds the length of each unit's step in the variances.
         """
@@ -76,6 +77,25 @@ class PeakWatch:
         refit = doubtful & (np.cumsum(doubtful) <= self._refits_left)
         self._refits_left -= int(refit.sum())
         return refit, doubtful & ~refit
+
+    @cached_property
+    def starts(self) -> Floats:
+        """(starts, s) moves to the fit itself, to the shallowest probes and to scattered points."""
+        optimum = self._optimum
+        probes = [probe.parameters for probe in sorted(self._near, key=lambda p: p.share)[:4]]
+        scattered = _scattered(cold_start(optimum.problem), optimum.problem.p)
+        points = np.vstack([optimum.parameters, *probes, scattered])
+        return np.linalg.solve(optimum.axes, (points - optimum.parameters).T).T
+
+    def highest(self, which: Ints) -> Floats:
+        """(B, s) moves to the highest peak without each unit, by rough climbs from all `starts`."""
+        optimum, (count, size) = self._optimum, self.starts.shape
+        objectives = roughly_without(optimum, self._units, np.repeat(which, count))
+        guesses = np.tile(np.eye(size), (count * len(which), 1, 1))
+        starts = np.tile(self.starts, (len(which), 1))
+        ends = bfgs_together(objectives, starts, guesses, 10 * _ROUGH, _STEPS, _LONGEST)
+        best = np.nan_to_num(ends.values, nan=-np.inf).reshape(-1, count).argmax(axis=1)
+        return ends.points.reshape(-1, count, size)[np.arange(len(which)), best]
 
 
 def highest_peak(problem: Problem, found: Solution, *, choose_points: bool = False) -> Solution:
@@ -107,8 +127,7 @@ def _other_maxima(problem: Problem, found: Solution) -> list[Solution]:
     cold, p = cold_start(problem), problem.p
     covariance = cold.axes @ cold.axes.T
     if scattered:
-        rng, count = np.random.default_rng(0), len(cold.parameters) - p
-        starts += [np.append(cold.parameters[:p], s * rng.normal(size=count)) for s in _SPREADS]
+        starts += list(_scattered(cold, p))
     starts.insert(0, found.parameters)
     # Laplace's approximation is quick enough for many starts, but can lack a slight peak.
     if scattered or found.points == 1:
@@ -119,7 +138,7 @@ def _other_maxima(problem: Problem, found: Solution) -> list[Solution]:
             ends = bfgs_together(search, np.array(starts), guesses, _ROUGH, _STEPS, _LONGEST)
         own, *maxima = map(Maximum, ends.points, ends.values, ends.converged)
     else:
-        marginal = problem.marginal(found.points)
+        marginal = problem.objective(found.points)
         own, *maxima = (bfgs(marginal, start, covariance, _ROUGH, _STEPS) for start in starts)
     heights, others = [own.value], []
     for maximum in maxima:
@@ -128,6 +147,12 @@ def _other_maxima(problem: Problem, found: Solution) -> list[Solution]:
             heights.append(maximum.value)
             others.append(replace(cold, parameters=maximum.point, points=found.points))
     return others
+
+
+def _scattered(cold: Solution, p: int) -> Floats:
+    """(starts, r) with variances of all sizes and orientations, the same on every call."""
+    draws = np.random.default_rng(0).normal(size=(len(_SPREADS), len(cold.parameters) - p))
+    return np.hstack([np.tile(cold.parameters[:p], (len(_SPREADS), 1)), _SPREADS[:, None] * draws])
 
 
 def _by_height(problem: Problem, peaks: list[Solution]) -> dict[float, Solution]:
@@ -141,4 +166,4 @@ def _by_height(problem: Problem, peaks: list[Solution]) -> dict[float, Solution]
 
 
 def _height(problem: Problem, peak: Solution) -> float:
-    return float(problem.marginal(peak.points)(peak.parameters)[0])
+    return float(problem.objective(peak.points)(peak.parameters)[0])

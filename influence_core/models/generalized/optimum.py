@@ -13,6 +13,7 @@ from influence_core.models.likelihood.integral import Mode
 from influence_core.models.likelihood.laplace import PenalizedLeastSquares
 from influence_core.models.likelihood.marginal import Marginal, joined
 from influence_core.numerics.batched import dot, symmetric
+from influence_core.numerics.bfgs import Objective
 from influence_core.numerics.block_cholesky import SelectedInverse, factorise
 from influence_core.numerics.differences import CENTRAL_STEP, central_differences
 
@@ -46,6 +47,9 @@ class Optimum:
             )
         self.effects = kernel.effects  # (q,) û
 
+    def objective(self) -> Objective:
+        return self.problem.objective(self.solution.points, self.effects)
+
     def marginal(self) -> Marginal:
         return self.problem.marginal(self.solution.points, self.effects)
 
@@ -67,7 +71,7 @@ class Optimum:
     @cached_property
     def _information(self) -> Floats:
         """(r, r) observed, in the parameters."""
-        marginal, axes, count = self.marginal(), self.solution.axes, len(self.parameters)
+        marginal, axes, count = self.objective(), self.solution.axes, len(self.parameters)
         # A vague direction of Λ lies in a curved valley, which a long step would leave.
         axes = axes * np.minimum(1, _LONGEST / np.linalg.norm(axes, axis=0))
         slopes = central_differences(

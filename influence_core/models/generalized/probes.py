@@ -12,8 +12,8 @@ from influence_core.arrays import Floats, Ints
 from influence_core.design.units import Units
 from influence_core.models.generalized.downdate import without
 from influence_core.models.generalized.optimum import Optimum
-from influence_core.models.likelihood.marginal import Marginal
 from influence_core.numerics.batched import quadratic
+from influence_core.numerics.bfgs import Objective
 from influence_core.numerics.block_cholesky import SelectedInverse, factorise
 
 _SPREADS = np.array([0.03, 0.12, 0.25, 0.45, 0.75, 1.2, 2.0, 3.2])  # on the link scale
@@ -32,7 +32,7 @@ class Probe:
     def share(self) -> float:
         return self.rise / self.expected
 
-    def profile(self, marginal: Marginal) -> tuple[float, Floats]:
+    def profile(self, marginal: Objective) -> tuple[float, Floats]:
         """The deviance and the parameters after one Newton step in β."""
         value, gradient = marginal(self.parameters)
         score = gradient[: len(self.covariance)]
@@ -70,7 +70,7 @@ class Scan:
         for effect, own in enumerate(np.linalg.norm(fitted, axis=1)):
             direction = fitted[effect] / own if own else np.eye(len(fitted))[effect]
             for spreads in (_SPREADS[own > _SPREADS][::-1], _SPREADS[own < _SPREADS]):
-                marginal, beta = optimum.marginal(), optimum.parameters[: coordinates.p]
+                marginal, beta = optimum.objective(), optimum.parameters[: coordinates.p]
                 for spread in spreads:
                     factor = fitted.copy()
                     factor[effect] = spread * direction

@@ -9,7 +9,7 @@ from influence_core.arrays import Floats
 from influence_core.design.basis import Basis, effect_map, mapped, orthonormal_basis
 from influence_core.design.design import Design
 from influence_core.models.families.family import Family
-from influence_core.models.likelihood.batched_laplace import BatchedLaplace
+from influence_core.models.likelihood.batched_laplace import BatchedLaplace, LaplaceSearch
 from influence_core.models.likelihood.laplace import Laplace, Layout
 from influence_core.models.likelihood.marginal import (
     Coordinates,
@@ -22,6 +22,7 @@ from influence_core.models.likelihood.marginal import (
 )
 from influence_core.models.likelihood.quadrature import Quadrature
 from influence_core.models.variances import theta_names
+from influence_core.numerics.bfgs import Objective
 from influence_core.numerics.covariance import CovarianceParameters
 
 QUADRATURE_EFFECTS = 3
@@ -107,6 +108,24 @@ class Problem:
     @cached_property
     def batched(self) -> BatchedLaplace:
         return BatchedLaplace(self.coordinates, self.predictor, self.family, self.layout)
+
+    def objective(self, points: int, effects: Floats | None = None) -> Objective:
+        """The same numbers as `marginal`. With several factors, by the quicker kernel if it can."""
+        general = self.marginal(points, effects)
+        if len(self.design.groupings) < 2:
+            return general
+        weights = self.design.weights[:, None]
+        searches = [LaplaceSearch(self.batched, weights, None)]
+
+        def value(parameters: Floats) -> tuple[float, Floats]:
+            with np.errstate(all="ignore"):
+                values, gradients = searches[0](parameters[None])
+            if np.isfinite(values[0]) and np.isfinite(gradients).all():
+                return float(values[0]), gradients[0]
+            searches[0] = LaplaceSearch(self.batched, weights, None)
+            return general(parameters)
+
+        return value
 
     def marginal(self, points: int, effects: Floats | None = None) -> Marginal:
         """`effects` is where the search for the mode starts."""

@@ -104,5 +104,7 @@ class GeneralizedResults(DeletionResults):
         for t, (block, span) in enumerate(zip(blocks, self.problem.components.spans, strict=True)):
             ranks[:, t] = (np.linalg.eigvalsh(block) > _ZERO).sum(axis=1)
             variances[ranks[:, t] == 0, span] = 0
+        own = variances[:, self.problem.components.dimension :]
+        own[own < _ZERO] = 0
         self.record_ranks(which, ranks)
         return variances

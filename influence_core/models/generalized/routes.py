@@ -4,6 +4,7 @@ interpolated: a polynomial for the full data's gradient, less the unit's exact s
     models, in which that share involves few rows.
 corrected: the same with the working model's share, and then one exact gradient to correct it.
     For the rows of crossed models.
+searched: climbs from many starts, for the units that may have another peak.
 direct: quasi-Newton steps on all the remaining rows.
 """
 
@@ -26,10 +27,10 @@ from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.results import GeneralizedResults
 from influence_core.models.generalized.steps import (
     Steps,
+    crossed_row_shares,
     crossed_steps,
     firm_inverse,
     one_steps,
-    row_shares,
     working_moves,
 )
 from influence_core.models.model import Model
@@ -69,6 +70,7 @@ class GeneralizedRoutes(Routes):
         self._may_climb = depth is Depth.EXACT and 0 < self._size == len(optimum.parameters)
         self._starts = np.zeros((len(units), self._size))
         self._guesses = np.zeros((len(units) * self._may_climb, self._size, self._size))
+        self._doubtful = np.zeros(len(units), dtype=bool)  # whose peak may be another one
         self._progress: Progress = silent
 
     def one_pass(self, progress: Progress) -> Mask:
@@ -92,11 +94,13 @@ class GeneralizedRoutes(Routes):
         self.results.steps(steps)
         usable = steps.weak == 0
         if self._may_climb:
-            self._starts[steps.which], self._guesses[steps.which] = steps.joint, steps.covariance
+            lengths = np.linalg.norm(steps.joint, axis=1, keepdims=True)
+            self._starts[steps.which] = steps.joint / np.maximum(lengths / _LONGEST_STEP, 1)
+            self._guesses[steps.which] = steps.covariance
             moves = np.linalg.norm(steps.joint[usable, self.optimum.problem.p :], axis=1)
             refit, doubtful = self._watch.check(steps.which[usable], moves, self._progress)
             self.results.note(steps.which[usable][doubtful], statuses.OTHER_PEAK)
-            usable[usable] = ~refit
+            self._doubtful[steps.which[usable]] = refit
         return usable
 
     @cached_property
@@ -105,10 +109,14 @@ class GeneralizedRoutes(Routes):
 
     def accelerators(self) -> Iterable[Route]:
         if self._late_steps:
-            return [self._stepped_and_direct]
+            return [self._stepped_and_direct, self._searched]
         if not self._may_climb:
             return []
-        return [self._interpolated if self._clusters else self._corrected, self._direct]
+        return [
+            self._searched,
+            self._interpolated if self._clusters else self._corrected,
+            self._direct,
+        ]
 
     def needs_refits(self) -> bool:
         return self.results.depth is Depth.EXACT and self.optimum.regular
@@ -130,7 +138,7 @@ class GeneralizedRoutes(Routes):
         optimum, clusters, size = self.optimum, self._clusters, self._size
         assert clusters is not None
         shares, lengths = clusters.sizes / optimum.problem.design.n, self._lengths
-        pending = pending[(shares[pending] < 0.8) & (lengths[pending] < 1.5)]
+        pending = pending[((shares < 0.8) & (lengths < 1.4) & ~self._doubtful)[pending]]
         # Long moves need a high degree. What quadrature adds to Laplace's gradient is small enough
         # for a low one.
         nodes = optimum.solution.points ** optimum.loadings.shape[1]
@@ -149,7 +157,7 @@ class GeneralizedRoutes(Routes):
             return found, whole(0 * found.moves)[0] - whole(found.moves)[0]
 
         for degree in (3, 5, 7):
-            affordable = (1 - shares[pending]).sum() * (size + 4) / 2
+            affordable = (1 - shares[pending]).sum() * (size + 4) * (1 + beyond) / 2
             if point_count(size, degree) > min(affordable, _MOST_POINTS):
                 return
             radius = max(float(np.median(lengths[pending])) * (1 + beyond / 2), 0.004 * degree**2)
@@ -163,14 +171,14 @@ class GeneralizedRoutes(Routes):
 
     def _corrected(self, pending: Ints) -> Iterator[Ints]:
         optimum, size, rows = self.optimum, self._size, self.units.last_rows
+        pending = pending[~self._doubtful[pending]]
         if point_count(size, 3) > min(len(pending) * size / 4, _MOST_POINTS):
             return
         radius = max(float(np.quantile(self._lengths[pending], 0.95)), 0.04)
 
         def measure(moves: Floats) -> Floats:
-            marginal = optimum.marginal()
-            parts = (row_shares(optimum, marginal, move) for move in moves)
-            return np.array([np.append(gradient, shares[rows]) for gradient, shares, _ in parts])
+            gradients, shares = crossed_row_shares(optimum, moves)
+            return np.hstack([gradients, shares[:, rows]])
 
         score = InterpolatedScore(measure, size, 3, radius, self._progress)
         yield NO_UNITS
@@ -202,8 +210,24 @@ class GeneralizedRoutes(Routes):
             whole = without(self.optimum, self.units, np.full(len(which), len(self.units)), 1e-7)
             return found, self.optimum.value - whole(np.nan_to_num(found.moves))[0]
 
-        for which, (found, drop) in in_order(solve, in_batches(pending, batch_size(self.optimum))):
+        batches = in_batches(pending[~self._doubtful[pending]], batch_size(self.optimum))
+        for which, (found, drop) in in_order(solve, batches):
             yield self._enter(which, found, drop)
+
+    def _searched(self, pending: Ints) -> Iterator[Ints]:
+        """For Laplace's approximation alone, since quadrature may have a peak that it lacks."""
+        doubtful = pending[self._doubtful[pending]]
+        if self.optimum.solution.points > 1 or not len(doubtful):
+            return
+        size = 2 * batch_size(self.optimum) // len(self._watch.starts)
+        for which, moves in in_order(self._watch.highest, in_batches(doubtful, size)):
+            objectives = without(self.optimum, self.units, which)
+            here = objectives(moves)[1]
+            bends = forward_information(lambda move: objectives(moves + move)[1], here)  # noqa: B023
+            self._guesses[which], weak = firm_inverse(np.nan_to_num(bends))
+            self._starts[which], self._doubtful[which] = moves, weak > 0
+            yield from self._direct(which)
+            self._doubtful[which] = True  # so that one which failed goes to a full refit
 
     def _stepped_and_direct(self, pending: Ints) -> Iterator[Ints]:
         step = partial(crossed_steps, self.optimum, self.units)
@@ -224,8 +248,7 @@ class GeneralizedRoutes(Routes):
 
     def _climb(self, objectives: Objectives, which: Ints) -> _Climbed:
         """BFGS from the type II estimate, then a Newton step that confirms a maximum."""
-        lengths = np.linalg.norm(self._starts[which], axis=1, keepdims=True)
-        starts = self._starts[which] * _LONGEST_STEP / np.maximum(lengths, _LONGEST_STEP)
+        starts = self._starts[which]
         found = bfgs_together(
             objectives, starts, self._guesses[which], _SETTLED, _ITERATIONS, _LONGEST_STEP
         )

@@ -6,6 +6,7 @@ Each response gets its own joint mode of β and the effects u, with their covari
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from influence_core.arrays import Floats
 from influence_core.models.generalized.optimum import Optimum
@@ -87,10 +88,12 @@ class GeneralizedSimulator:
         squares = 2 * weights * np.maximum(rows.saturated.reshape(y.shape) - values, 0)
         if not standardized:
             return Residuals(scores, squares, None)
-        # The likelihood residual: about the fall in deviance without the row.
         variances = self._variances(posterior, inverse)
         rest = 1 - curvature * variances
-        squared = squares + scores**2 * variances / np.where(rest > 1e-6, rest, np.nan)
+        pull = scores * variances / np.where(rest > 1e-6, rest, np.nan)  # of a row on its own η
+        squared = squares + scores * pull  # about the fall in deviance without the row
+        if rows.is_binary:
+            squared = _rarity(rows.mean((2 * y - 1) * (base + moved - pull)))
         return Residuals(scores, squares, np.copysign(np.sqrt(squared), scores))
 
     def _solve(self, weights: Floats, targets: Floats) -> tuple[SelectedInverse, Floats, Floats]:
@@ -116,3 +119,20 @@ class GeneralizedSimulator:
         explained = self._matrix @ posterior.means.transpose(1, 0, 2).reshape(q, count * width)
         left = self.x - explained.reshape(-1, count, width)[..., :-1].transpose(1, 0, 2)
         return self._pairs @ posterior.entries.T + np.einsum("bnp,bnp->nb", left @ inverse, left)
+
+
+def _rarity(chances: Floats) -> Floats:
+    """(n, B) squared normal scores for binary outcomes, from their chances without their own row.
+
+    How unlikely an outcome can be depends on the fit, and varies more than the outcomes do. So each
+    is judged by how many outcomes as unlikely its own data set should hold.
+    """
+    rare = np.sort(np.minimum(chances, 1 - chances), axis=0)
+    expected = np.nancumsum(rare, axis=0) - rare / 2
+    shares = np.empty(chances.shape)
+    for j, own in enumerate(chances.T):
+        known = np.isfinite(rare[:, j])
+        shares[:, j] = np.interp(
+            own, np.r_[0, rare[known, j], 1], np.r_[0, expected[known, j], len(own)]
+        )
+    return ndtri(np.clip(shares / len(chances), 1e-300, 1) / 2) ** 2

@@ -21,7 +21,7 @@ from influence_core.models.gaussian import GaussianModel
 from influence_core.models.gaussian.problem import Problem as LinearProblem
 from influence_core.models.generalized.downdate import Clusters, without
 from influence_core.models.generalized.optimum import Optimum
-from influence_core.models.likelihood.marginal import Marginal
+from influence_core.models.likelihood.batched_laplace import LaplaceSearch
 from influence_core.models.options import ModelOptions
 from influence_core.numerics.batched import apply, quadratic, symmetric
 from influence_core.numerics.bfgs import Objectives
@@ -115,19 +115,27 @@ def _falls(optimum: Optimum, objectives: Objectives, count: int) -> tuple[Floats
     return here, falls
 
 
-def row_shares(optimum: Optimum, marginal: Marginal, move: Floats) -> tuple[Floats, Floats, Floats]:
-    """After a move (s,): the gradient, each row's share of the likelihood, and its fitted η.
+def crossed_row_shares(optimum: Optimum, moves: Floats) -> tuple[Floats, Floats]:
+    """After (B, s) moves: the gradients, and (B, n) each row's share of the likelihood."""
+    weights, scores = optimum.problem.design.weights, optimum.mode.score
+    columns = np.repeat(weights[:, None], len(moves), axis=1)
+    search = LaplaceSearch(optimum.problem.batched, columns, weights * scores, 1e-9)
+    gradients = search(optimum.parameters + moves @ optimum.axes.T)[1] @ optimum.axes
+    return gradients, _share(columns, *search.by_row()).T
 
-    A row's share is w ∂L/∂w, plus what the linear model at the mode adds on the way from weight w
-    to 0. With h = W a′H⁻¹a, that is {h + log(1 − h) − (wℓ′)² a′H⁻¹a / (1 − h)} / 2.
+
+def _share(
+    weights: Floats, by_weight: Floats, score: Floats, curvature: Floats, spread: Floats
+) -> Floats:
+    """A row's share is w ∂L/∂w, plus what the linear model adds on the way from weight w to 0.
+
+    With v = a′H⁻¹a and h = −wℓ″v, that is {h + log(1 − h) − (wℓ′)² v / (1 − h)} / 2.
     """
-    parameters = optimum.parameters + optimum.axes @ move
-    found, (family, *_, weights) = marginal.integral(parameters), marginal.arguments(parameters)
-    score = weights * family.values(found.mode)[1]
-    hat = weights * family.curvatures(found.mode)[0] * found.spread
-    rest = hat + np.log1p(-hat) - score**2 * found.spread / (1 - hat)
-    gradient = marginal.gradient(parameters, found) @ optimum.axes
-    return gradient, weights * found.weights + rest / 2, found.mode
+    hat = weights * curvature * spread
+    return (
+        weights * by_weight
+        + (hat + np.log1p(-hat) - (weights * score) ** 2 * spread / (1 - hat)) / 2
+    )
 
 
 def _rows(optimum: Optimum, units: Units) -> Iterator[tuple[Ints, Floats, Floats]]:
@@ -139,7 +147,11 @@ def _rows(optimum: Optimum, units: Units) -> Iterator[tuple[Ints, Floats, Floats
     size, p = optimum.axes.shape[1], optimum.problem.p
 
     def shares(move: Floats) -> Floats:
-        return np.stack(row_shares(optimum, marginal, move)[1:])[:, rows]
+        parameters = optimum.parameters + optimum.axes @ move
+        found, (family, *_, weights) = marginal.integral(parameters), marginal.arguments(parameters)
+        score, curvature = family.values(found.mode)[1], family.curvatures(found.mode)[0]
+        share = _share(weights, found.weights, score, curvature, found.spread)
+        return np.stack([share, found.mode])[:, rows]
 
     scores, slopes = central_differences(shares, np.zeros(size), np.full(size, CENTRAL_STEP))
     sizes = quadratic(np.linalg.inv(optimum.information[:p, :p]), slopes[:, :p])

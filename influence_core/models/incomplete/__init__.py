@@ -1,6 +1,5 @@
 """Regression with missing predictors, by EM (Shih and Weisberg 1986)."""
 
-from influence_core.models.incomplete.advice import Advice, advice
 from influence_core.models.incomplete.model import IncompleteModel
 
-__all__ = ["Advice", "IncompleteModel", "advice"]
+__all__ = ["IncompleteModel"]

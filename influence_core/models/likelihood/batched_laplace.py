@@ -28,6 +28,7 @@ from influence_core.numerics.random_effects import Cross
 from influence_core.numerics.weighted import WeightedProducts
 
 _CELLS = 120_000  # of the largest array of a batch, which then stays in the processor's cache
+FINE = 2e-11  # for the modes, where gradients are to be differenced
 _ITERATIONS = 60
 _LONGEST, _SHORT = 1.5, 0.2  # steps of an effect, on the link scale
 
@@ -51,13 +52,14 @@ class LaplaceSearch:
     """One batch. Each search for the modes starts from the last, with its factorisation."""
 
     def __init__(
-        self, shared: BatchedLaplace, weights: Floats, start: Floats | None, tolerance: float
+        self, shared: BatchedLaplace, weights: Floats, start: Floats | None, tolerance: float = FINE
     ) -> None:
         """`weights` is (n, B) and `start` holds (n,) scores s. `tolerance` is for the mode."""
         self._shared, self._weights, self._tolerance = shared, weights, tolerance
         v = np.zeros(shared.z.shape[1]) if start is None else start @ shared.z
         self._v = np.tile(v, (weights.shape[1], 1))
         self._factorisation: BlockCholesky | None = None
+        self._rows: tuple[Floats, ...] = ()
 
     def __call__(self, parameters: Floats) -> tuple[Floats, Floats]:
         """(B,) log-likelihoods, less a constant, and (B, r) gradients, at (B, r) parameters."""
@@ -94,9 +96,15 @@ class LaplaceSearch:
             for value, score, curve in density.parameter_slopes(eta)
         ]
         by_root = 2 * roots * np.reshape(own, roots.T.shape).T
+        self._rows = values, scores, observed, expected, spread, shift
         value = np.einsum("nb,nb->b", weights, values)
         value -= (dot(self._v, effects) + factorisation.logdet) / 2
         return value, np.hstack([by_beta, by_factor[:, *coordinates.free], by_root])
+
+    def by_row(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """(n, B) each, at the last call: ∂L/∂w, ℓ′, −ℓ″ and h."""
+        values, scores, observed, expected, spread, shift = self._rows
+        return values - expected * spread / 2 + scores * shift, scores, observed, spread
 
     def _mode(self, density: Density, fixed: Floats, blocks: list[Floats]) -> tuple:
         """η, b and the density there, with `_factorisation` made at that very point.

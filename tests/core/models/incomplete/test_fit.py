@@ -6,7 +6,8 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from influence_core.errors import InfluenceError, ModelError
-from influence_core.models.incomplete import IncompleteModel, advice, em
+from influence_core.models.incomplete import IncompleteModel, em
+from influence_core.models.incomplete.advice import advice
 from influence_core.models.options import ModelOptions
 from influence_core.models.selection import design_for
 from tests.catalogue import packaged
