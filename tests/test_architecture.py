@@ -2,6 +2,9 @@ import ast
 import inspect
 import re
 
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
 import influence_core as ic
 import influence_ui
 from tests.catalogue import ROOT, packaged
@@ -40,6 +43,50 @@ def test_imports_run_one_way():
             own = path.parts[1].removesuffix(".py")
             assert STAGES.index(name.split(".")[1]) <= STAGES.index(own), (path, name)
     assert not [path for path, name in imports("influence_ui") if name.startswith("pages")]
+
+
+def cycles(root, *folders):
+    """The sets of modules that import one another, wherever in a file the import stands."""
+    files = {
+        ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): path
+        for folder in folders
+        for path in sorted((root / folder).rglob("*.py"))
+    }
+    modules = list(files)
+    edges = np.zeros((len(modules), len(modules)), dtype=bool)
+    for row, path in enumerate(files.values()):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                start = []
+                if isinstance(node, ast.ImportFrom):
+                    start = path.relative_to(root).parts[: -node.level]
+                    start = [*start, *filter(None, [node.module])]
+                for alias in node.names:
+                    # `from package import module` needs the module, not the package's own names.
+                    name = ".".join([*start, alias.name])
+                    name = name if name in files else ".".join(start)
+                    if name in files:
+                        edges[row, modules.index(name)] = True
+    labels = connected_components(edges, connection="strong")[1]
+    groups = (np.array(modules)[labels == label].tolist() for label in np.unique(labels))
+    return [group for group in groups if len(group) > 1]
+
+
+def test_there_is_no_import_cycle():
+    assert cycles(ROOT, "influence_core", "influence_ui") == []
+
+
+def test_hidden_cycles_are_seen_and_reexports_are_none(tmp_path):
+    files = {
+        "__init__": "from kit.a import f\nfrom kit.c import g",
+        "a": "def f():\n    from kit import b",
+        "b": "if TYPE_CHECKING:\n    from .a import f",
+        "c": "from kit import a",
+    }
+    (tmp_path / "kit").mkdir()
+    for name, text in files.items():
+        (tmp_path / f"kit/{name}.py").write_text(text)
+    assert cycles(tmp_path, "kit") == [["kit.a", "kit.b"]]
 
 
 def test_nothing_that_shows_results_knows_the_model_family():

@@ -6,9 +6,10 @@ Smooth ones also accept complex values, which is how covariate.py differentiates
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from influence_core import limits
 from influence_core.arrays import Floats
@@ -21,10 +22,8 @@ from influence_core.design.values import (
     level_numbers,
     suggestion,
 )
+from influence_core.errors import FormulaError
 from influence_core.formula.syntax import Call, Node
-
-if TYPE_CHECKING:
-    from influence_core.design.expressions import Evaluator
 
 Arguments: TypeAlias = dict[str, Node]
 
@@ -39,15 +38,30 @@ _EQUIVALENTS = {
 }
 
 
+class Evaluator(Protocol):
+    """What a function needs in order to evaluate its arguments. expressions.py supplies it."""
+
+    data: pd.DataFrame
+    learned: dict[Node, Any]
+
+    def error(self, reason: str, node: Node) -> FormulaError: ...
+    def value(self, node: Node) -> Value: ...
+    def factor(self, node: Node) -> Factor: ...
+    def numbers(self, node: Node) -> np.ndarray: ...
+    def scalar(self, node: Node) -> float: ...
+    def literals(self, node: Node) -> list[Node]: ...
+    def level(self, factor: Factor, node: Node) -> int: ...
+
+
 @dataclass(frozen=True)
 class Function:
-    apply: Callable[["Evaluator", Call, Arguments], Value]
+    apply: Callable[[Evaluator, Call, Arguments], Value]
     parameters: tuple[str, ...] = ("x",)
     required: int = 1
     smooth: bool = True  # it has a derivative
 
 
-def call(evaluator: "Evaluator", node: Call) -> Value:
+def call(evaluator: Evaluator, node: Call) -> Value:
     if node.function == "cbind":
         raise evaluator.error(
             "cbind(successes, failures) can only be the response of a binomial model. "
@@ -70,7 +84,7 @@ def _instead_of(name: str) -> str:
     return suggestion(name, FUNCTIONS, "functions")
 
 
-def _bind(evaluator: "Evaluator", node: Call, function: Function) -> Arguments:
+def _bind(evaluator: Evaluator, node: Call, function: Function) -> Arguments:
     usage = f"Write {node.function}({', '.join(function.parameters)})."
     bound: Arguments = {}
     pairs = sorted(zip(node.keywords, node.arguments, strict=True), key=lambda pair: not pair[0])
@@ -84,12 +98,12 @@ def _bind(evaluator: "Evaluator", node: Call, function: Function) -> Arguments:
     return bound
 
 
-def _identity(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _identity(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     return evaluator.value(arguments["x"])
 
 
 def _elementwise(
-    function: Callable[..., np.ndarray], evaluator: "Evaluator", node: Call, arguments: Arguments
+    function: Callable[..., np.ndarray], evaluator: Evaluator, node: Call, arguments: Arguments
 ) -> Value:
     parameters = FUNCTIONS[node.function].parameters
     given = (evaluator.numbers(arguments[name]) for name in parameters if name in arguments)
@@ -100,13 +114,13 @@ def _log(x: np.ndarray, base: np.ndarray | None = None) -> np.ndarray:
     return np.log(x) if base is None else np.log(x) / np.log(base)
 
 
-def _round(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _round(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     digits = evaluator.scalar(arguments["digits"]) if "digits" in arguments else 0
     x = evaluator.numbers(arguments["x"])
     return Numeric(np.asarray(np.round(x, int(np.clip(digits, -300, 300)))))
 
 
-def _observed(evaluator: "Evaluator", node: Node) -> Floats:
+def _observed(evaluator: Evaluator, node: Node) -> Floats:
     x = np.atleast_1d(evaluator.numbers(node))
     if not np.isfinite(x).any():
         raise evaluator.error(f"{node} has no values. Choose another column.", node)
@@ -114,7 +128,7 @@ def _observed(evaluator: "Evaluator", node: Node) -> Floats:
 
 
 def _summary(
-    function: Callable[[Floats], float], evaluator: "Evaluator", node: Call, arguments: Arguments
+    function: Callable[[Floats], float], evaluator: Evaluator, node: Call, arguments: Arguments
 ) -> Value:
     if "na.rm" in arguments:  # missing values are left out either way
         evaluator.scalar(arguments["na.rm"])
@@ -127,7 +141,7 @@ def _root_mean_square(x: Floats) -> float:
     return float(np.sqrt(x @ x / max(len(x) - 1, 1)))
 
 
-def _scale(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _scale(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     def setting(name: str, estimate: float, neutral: float) -> float:
         if name not in arguments:
             return estimate
@@ -147,9 +161,7 @@ def _scale(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
     return Numeric(np.asarray((evaluator.numbers(arguments["x"]) - centre) / spread))
 
 
-def _count(
-    evaluator: "Evaluator", arguments: Arguments, name: str, default: int, least: int
-) -> int:
+def _count(evaluator: Evaluator, arguments: Arguments, name: str, default: int, least: int) -> int:
     """An argument that sets how many columns a curve has."""
     if name not in arguments:
         return default
@@ -163,7 +175,7 @@ def _count(
     return int(count)
 
 
-def _column(evaluator: "Evaluator", node: Call, arguments: Arguments) -> np.ndarray:
+def _column(evaluator: Evaluator, node: Call, arguments: Arguments) -> np.ndarray:
     x = evaluator.numbers(arguments["x"])
     if x.ndim == 0:
         reason = f"{node.function} needs a column here, not a single number."
@@ -175,7 +187,7 @@ def _curve(columns: np.ndarray) -> Value:
     return Numeric(columns if columns.shape[1] > 1 else columns[:, 0])
 
 
-def _poly(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _poly(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     degree = _count(evaluator, arguments, "degree", 1, 1)
     x = _column(evaluator, node, arguments)
     if "raw" in arguments and evaluator.scalar(arguments["raw"]):
@@ -189,7 +201,7 @@ def _poly(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
     return _curve(evaluator.learned[node](x))
 
 
-def _spline(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _spline(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     x = _column(evaluator, node, arguments)
     if node not in evaluator.learned:
         natural, observed = node.function == "ns", _observed(evaluator, arguments["x"])
@@ -213,7 +225,7 @@ def _spline(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
     return _curve(evaluator.learned[node](x))
 
 
-def _group_means(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _group_means(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     """Like `mean`, over the observed values: one missing value does not lose its whole group."""
     x, factor = _column(evaluator, node, arguments), evaluator.factor(arguments["group"])
     if node not in evaluator.learned:
@@ -225,7 +237,7 @@ def _group_means(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Va
     return Numeric(np.array([*by_level, np.nan])[factor.codes])
 
 
-def _factor(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _factor(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     factor = evaluator.factor(arguments["x"])
     if "levels" not in arguments:
         return factor
@@ -233,7 +245,7 @@ def _factor(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
     return factor.reordered(dict.fromkeys(order))
 
 
-def _relevel(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _relevel(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     factor = evaluator.factor(arguments["x"])
     reference = arguments["ref"]
     if str(reference).isdecimal():  # in R, a number is a position
@@ -245,7 +257,7 @@ def _relevel(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
     return factor.reordered(dict.fromkeys([first, *range(len(factor.levels))]))
 
 
-def _as_numeric(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _as_numeric(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     value = evaluator.value(arguments["x"])
     if isinstance(value, Factor):
         numbers = np.append(level_numbers(value), np.nan)[value.codes]
@@ -254,7 +266,7 @@ def _as_numeric(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Val
     return Numeric(evaluator.numbers(arguments["x"]))
 
 
-def _is_na(evaluator: "Evaluator", node: Call, arguments: Arguments) -> Value:
+def _is_na(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     absent = is_absent(evaluator.value(arguments["x"]))
     return Numeric(np.asarray(absent, dtype=float), logical=True)
 
@@ -263,7 +275,7 @@ def _ifelse(test: np.ndarray, yes: np.ndarray, no: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no))
 
 
-def _each(function: Callable[..., np.ndarray]) -> Callable[["Evaluator", Call, Arguments], Value]:
+def _each(function: Callable[..., np.ndarray]) -> Callable[[Evaluator, Call, Arguments], Value]:
     return partial(_elementwise, function)
 
 
