@@ -1,5 +1,6 @@
 """Data that all tests share."""
 
+import json
 import os
 import subprocess
 import sys
@@ -22,14 +23,21 @@ def packaged(name):
 
 
 def shared(path):
-    """A file that may not be redistributed; the test is skipped where it is absent."""
+    """A file that may not be redistributed. Without it the test skips, or in CI fails."""
     if not (SHARED / path).exists():
-        pytest.skip(f"../shared/{path} is not redistributable and is absent here")
+        missing_tool(f"../shared/{path} is not redistributable and is absent here")
     return SHARED / path
 
 
+def shared_cases(path):
+    """To parametrise over. An absent file gives one case, whose `shared(case["file"])` says so."""
+    if not (SHARED / path).exists():
+        return [{"name": "absent", "file": path}]
+    return json.loads((SHARED / path).read_text("utf-8"))
+
+
 def missing_tool(reason):
-    """Skip on a developer's machine, but fail in CI, which installs every tool."""
+    """Skip on a developer's machine, but fail in CI, which has every tool and file."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
