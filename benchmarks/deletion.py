@@ -33,16 +33,15 @@ class Case:
     formula: str
     level: str
     sample: int  # units that the peers refit
-    target: str
 
 
 CASES = (
-    Case("Exam", _EXAM, "school", 65, "30 ×"),
-    Case("Exam", _EXAM, "row", 40, "300 ×"),
-    Case("Chem97", "score ~ gcsecnt + gender + (gcsecnt | school)", "row", 10, "3,000 ×"),
-    Case("Chem97", "score ~ gcsecnt + gender + (1 | lea/school)", "row", 10, "2,000 ×"),
-    Case("ScotsSec", "attain ~ verbal * sex + (1 | primary) + (1 | second)", "row", 40, "100 ×"),
-    Case("InstEval", "y ~ service + (1 | s) + (1 | d)", "row", 2, "30 lme4 fits"),
+    Case("Exam", _EXAM, "school", 65),
+    Case("Exam", _EXAM, "row", 40),
+    Case("Chem97", "score ~ gcsecnt + gender + (gcsecnt | school)", "row", 10),
+    Case("Chem97", "score ~ gcsecnt + gender + (1 | lea/school)", "row", 10),
+    Case("ScotsSec", "attain ~ verbal * sex + (1 | primary) + (1 | second)", "row", 40),
+    Case("InstEval", "y ~ service + (1 | s) + (1 | d)", "row", 2),
 )
 
 
@@ -96,9 +95,9 @@ def compare(case: Case, file: Path, peer_python: str) -> list[object]:
         f"{case.name}, `{case.formula[case.formula.index('(') :]}`",
         f"{count:,} {case.level}s",
         f"{seconds(run.seconds)}, {run.gigabytes:.1f} GB",
-        *(seconds(total) + mark, gain, case.target, f"{gap:.0e}"),
+        *(seconds(total) + mark, gain, f"{gap:.0e}"),
     ]
-    if case.name == "InstEval":  # its target is in lme4 fits
+    if case.name == "InstEval":
         return [*row, "not run", "", ""]
     request["timed"] = timed = timed[: max(2, case.sample // 5)]
     peer = run_peer([peer_python, str(PEERS / "interlace_deletion.py")], request)
@@ -123,7 +122,7 @@ def scaling() -> Iterator[list[object]]:
         yield [
             "rows" if level == "row" else "groups",
             *(seconds(small.seconds), seconds(large.seconds)),
-            *(times(large.seconds / small.seconds), "13 ×", f"{large.gigabytes:.1f} GB"),
+            *(times(large.seconds / small.seconds), f"{large.gigabytes:.1f} GB"),
         ]
 
 
@@ -140,7 +139,7 @@ def main() -> None:
     print(hardware(), end="\n\n")
     print_table(
         [
-            *("Data", "Units", "Ours", "lme4", "Gain", "Target", "Gap, SE"),
+            *("Data", "Units", "Ours", "lme4", "Gain", "Gap, SE"),
             *("interlace-lme (REML)", "Gain", "Gap, SE"),
         ],
         (
@@ -151,7 +150,7 @@ def main() -> None:
     )
     print("\\* Extrapolated from a sample of units.\n")
     if "simulated" in wanted:
-        header = ["Deleting", "100,000 rows", "1,000,000 rows", "Ratio", "Target", "Memory"]
+        header = ["Deleting", "100,000 rows", "1,000,000 rows", "Ratio", "Memory"]
         print_table(header, scaling())
 
 

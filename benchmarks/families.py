@@ -31,7 +31,7 @@ def generalized() -> Rows:
         peer = run_r(PEERS / "glmer_deletion.R", request)
         gap = np.abs(np.sqrt(peer["cook"]) - np.sqrt(table.cook_beta_actual)).max()
         gain = times(peer["seconds"] / took)
-        yield [points, seconds(took), seconds(peer["seconds"]), gain, "20 ×", f"{gap:.0e}"]
+        yield [points, seconds(took), seconds(peer["seconds"]), gain, f"{gap:.0e}"]
 
 
 def local() -> Rows:
@@ -44,7 +44,7 @@ def local() -> Rows:
             fresh = [fit() for _ in range(3)]  # so that nothing is reused
             work = partial(ic.Fit.local_influence, scheme=scheme, displacement=displacement)
             costs.append(best_time(lambda: work(fresh.pop()), 3)[0] / once)  # noqa: B023
-        yield [f"`{scheme}`", *(f"{cost:.2f} fits" for cost in costs), f"3 fits of {seconds(once)}"]
+        yield [f"`{scheme}`", *(f"{cost:.2f} fits" for cost in costs), seconds(once)]
 
 
 def incomplete() -> Rows:
@@ -58,7 +58,7 @@ def incomplete() -> Rows:
     once, fitted = best_time(fit)
     units, fresh = units_for(fitted.model.design), [fit().model for _ in range(6)]
     step = best_time(lambda: fresh.pop().deletion(units, Depth.QUICK), 3)[0]
-    yield ["One step", seconds(step), f"{step / once:.2f} fits of {seconds(once)}", "2 fits", ""]
+    yield ["One step", seconds(step), f"{step / once:.2f} fits of {seconds(once)}", ""]
     took, exact = best_time(lambda: fresh.pop().deletion(units), 3)
     model, sample = fitted.model, rng.choice(len(x), 40, replace=False)
     loop, refits = best_time(
@@ -69,7 +69,7 @@ def incomplete() -> Rows:
     ) / model.estimates.errors
     total = loop / len(sample) * len(x)
     against = f"{times(total / took)} a loop of {seconds(total)}*"
-    yield ["Fully iterated", seconds(took), against, "50 ×", f"{np.abs(gaps).max():.0e}"]
+    yield ["Fully iterated", seconds(took), against, f"{np.abs(gaps).max():.0e}"]
 
 
 def overturning() -> Rows:
@@ -87,18 +87,17 @@ def overturning() -> Rows:
                 sizes,
                 seconds(took),
                 f"{took / once:.0f} of {seconds(once)}",
-                "100",
             ]
 
 
 def main() -> None:
     print(hardware(), end="\n\n")
     with threadpool_limits(1):  # as the peers
-        print_table(["Points", "Ours", "glmer loop", "Gain", "Target", "Gap, SE"], generalized())
-        print_table(["Scheme", "Q-displacement", "Likelihood displacement", "Target"], local())
-        print_table(["Deletion", "Ours", "Against", "Target", "Gap, SE"], incomplete())
+        print_table(["Points", "Ours", "glmer loop", "Gain", "Gap, SE"], generalized())
+        print_table(["Scheme", "Q-displacement", "Likelihood displacement", "One fit"], local())
+        print_table(["Deletion", "Ours", "Against", "Gap, SE"], incomplete())
         sets = "Sets: significance, sign, both"
-        print_table(["Level", "Coefficient", sets, "Ours", "lme4 fits", "Target"], overturning())
+        print_table(["Level", "Coefficient", sets, "Ours", "lme4 fits"], overturning())
 
 
 if __name__ == "__main__":

@@ -137,9 +137,8 @@ def main() -> None:
         "Median",
         "95th percentile",
         "Ratio",
-        "Target",
     ]
-    print_table(header, [[args.users, len(waits), *figures, times(slow / idle), "5 ×"]])
+    print_table(header, [[args.users, len(waits), *figures, times(slow / idle)]])
 
 
 if __name__ == "__main__":
