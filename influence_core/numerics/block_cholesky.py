@@ -1,8 +1,10 @@
-"""Eliminate the random effects level by level, for B covariance matrices or data sets at once.
+"""Block factorisation of the random effects, for B covariance matrices or data sets at once.
 
-With H = I + Z D Z′ and any columns W, the way up gives log|H| and W′H⁻¹W. The way down gives the
-effects' conditional means and those of their covariances that a row can touch. D is never inverted
-or factorised, so it may be singular, or even slightly indefinite.
+With H = I + Z D Z′ and any columns W, `factorise` takes Schur complements level by level, as the
+sparse Cholesky factorisation of Bates et al. (2015) does, and gives log|H| and W′H⁻¹W.
+`SelectedInverse` runs back through the levels for the effects' conditional means and those of their
+covariances that a row can touch. The pivots are I + M D in place of I + Λ′MΛ, so D is never
+inverted or factorised, and it may be singular, or even slightly indefinite.
 """
 
 from collections.abc import Sequence

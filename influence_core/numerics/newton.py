@@ -87,7 +87,7 @@ def minimise(
     boost, converged = np.ones(count), np.zeros(count, dtype=bool)
     if curvature is not None:
         observed, expected = curvature.copy()
-        stale = ~np.isfinite(curvature).all(axis=(0, 2, 3))
+        stale[:] = ~np.isfinite(curvature).all(axis=(0, 2, 3))
     for iteration in range(iterations):
         if len(renew := live[stale[live]]):
             observed[renew], expected[renew] = deviances.curvature(

@@ -1,5 +1,7 @@
 """Deletion by true refits, a batch of units at a time, on cross-products less the unit's own."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
@@ -15,7 +17,7 @@ from influence_core.models.gaussian.expansion import (
 )
 from influence_core.models.gaussian.fitting import cold_starts, has_few_groups, highest_maxima
 from influence_core.models.gaussian.likelihood import Likelihoods, Profile
-from influence_core.models.gaussian.results import GaussianResults
+from influence_core.models.gaussian.results import Accepted, Exact, GaussianResults
 from influence_core.models.gaussian.row_traces import RowTraces
 from influence_core.models.gaussian.traces import traces_pay
 from influence_core.numerics.batched import dot
@@ -24,6 +26,7 @@ from influence_core.numerics.random_effects import Cross
 
 WEAK = 1e-5  # share of the information about θ below which too few digits are left
 _NEAR = 0.3  # standard errors
+_MANY_ROWS = 500
 
 
 def cross_without(results: GaussianResults, which: Ints) -> Cross:
@@ -56,9 +59,9 @@ def approximate(results: GaussianResults, expansion: Expansion) -> tuple[Updates
 
 
 def refit(
-    results: GaussianResults, which: Ints, further: dict[int, Floats], rows: RowTraces | None
-) -> Mask:
-    """Record the units that this can be trusted for, and say which those are.
+    results: GaussianResults, further: dict[int, Floats], rows: RowTraces | None, which: Ints
+) -> Accepted:
+    """This changes nothing, so that batches can run side by side.
 
     `further` holds, by unit, starts from which another peak may be reached.
     """
@@ -69,21 +72,23 @@ def refit(
     else:
         expansion = rows.expansion(results.rows[which])
     found, good = approximate(results, expansion)
-    results.approximate(which[good], Updates(*(part[good] for part in vars(found).values())))
     if results.depth is not Depth.EXACT or not good.any():
-        return good
+        return Accepted(which[good], found.take(good), None)
 
     x = found.theta2[:, 1:] / (1 + found.theta2[:, :1])
     far = ~(dot(x, x) < 1)
     start = optimum.phi + np.where(far[:, None], 0, x) @ optimum.coordinates.axes.T
     start = problem.components.project(start, optimum.roots)
     # After a long move, or with few groups, the highest peak may be another one.
-    wary = far | has_few_groups(problem) | (len(results.rivals) > 0)
+    # One row among many that hardly moves φ is left to the probes, as in interpolation.
+    near = dot(x, x) < _NEAR**2
+    slight = near & (results.single and problem.design.n >= _MANY_ROWS)
+    wary = far | (has_few_groups(problem) & ~slight) | (len(results.rivals) > 0)
     others = np.vstack([results.rivals, cold_starts(problem)])
     # Second derivatives at φ̂ serve a short move, unless they leave out flat directions.
     inverse = optimum.coordinates.inverse
     curvature = inverse.T @ expansion.curvatures @ inverse
-    curvature[:, ~(dot(x, x) < _NEAR**2) | (len(inverse) < len(optimum.phi))] = np.nan
+    curvature[:, ~near | (len(inverse) < len(optimum.phi))] = np.nan
     at, none = np.flatnonzero(good), others[:0]
     starts = [
         np.vstack([start[j], others if wary[j] else none, further.get(int(which[j]), none)])
@@ -91,35 +96,33 @@ def refit(
     ]
     minima = highest_maxima(problem, cross.take(at), freedom[at], starts, curvature[:, at])
     good[at] = minima.converged
+    exact = None
     if len(at := np.flatnonzero(good)):
         phi, roots = minima.points[minima.converged], [r[minima.converged] for r in minima.roots]
-        _record_refits(results, which[at], phi, cross.take(at))
-        results.record_ranks(which[at], problem.components.ranks(phi, roots))
-    return good
+        exact = _exact(results, which[at], phi, cross.take(at))
+        exact = replace(exact, ranks=problem.components.ranks(phi, roots))
+    return Accepted(which[good], found.take(good), exact)
 
 
-def _record_refits(results: GaussianResults, which: Ints, phi: Floats, cross: Cross) -> None:
+def _exact(results: GaussianResults, which: Ints, phi: Floats, cross: Cross) -> Exact:
     """Single rows are put back by a rank-one update, which saves factorising the full data."""
     problem = results.optimum.problem
     factorisation = factorise(problem.structure, cross, problem.components.matrices(phi))
     without = Profile.of(factorisation.total, factorisation.logdet, problem.reml)
     if not results.single:
-        record(results, which, phi, without)
-        return
-    full, residuals = with_rows(factorisation, without, _row_blocks(results, which), problem.reml)
-    results.exact(which, phi, without, full)
-    results.residuals(which, residuals, without.rss)
+        return with_full_data(results, which, phi, without)
+    full, residual = with_rows(factorisation, without, _row_blocks(results, which), problem.reml)
+    return Exact(phi, without, full, residual)
 
 
-def record(results: GaussianResults, which: Ints, phi: Floats, without: Profile) -> None:
-    """Enter exact estimates, with what needs the full data at each unit's φ."""
-    problem = results.optimum.problem
+def with_full_data(results: GaussianResults, which: Ints, phi: Floats, without: Profile) -> Exact:
+    """Add what needs the full data at each unit's φ."""
+    problem, residual = results.optimum.problem, None
     factorisation = factorise(problem.structure, problem.cross, problem.components.matrices(phi))
     full = Profile.of(factorisation.total, factorisation.logdet, problem.reml)
-    results.exact(which, phi, without, full)
     if results.single:
-        residuals = row_residuals(factorisation, full, _row_blocks(results, which))
-        results.residuals(which, residuals, without.rss)
+        residual = row_residuals(factorisation, full, _row_blocks(results, which))
+    return Exact(phi, without, full, residual)
 
 
 def _row_blocks(results: GaussianResults, which: Ints) -> Blocks:

@@ -69,10 +69,10 @@ class RowDowndate(Downdate):
     """Units of one row: K is a number, and every update is of rank one."""
 
     def __init__(self, problem: Problem, points: Floats, rows: Ints) -> None:
-        self._rows, self._z = rows, problem.structure.matrix()
-        self._pairs, self._needed = problem.structure.pairs(), None
+        self._rows, self._z = rows, problem.z
+        self._pairs, self._needed = problem.pairs, None
         if any(level.crossed for level in problem.structure.levels):
-            self._needed = np.unique(self._pairs.indices)
+            self._needed = np.flatnonzero(np.bincount(self._pairs.indices))
             self._pairs = self._pairs[:, self._needed]
         super().__init__(problem, points)
         means, entries = self._kept

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from influence_core.arrays import Floats
+from influence_core.arrays import Floats, Mask
 from influence_core.models.gaussian.likelihood import Gradients, Likelihoods, curvatures
 from influence_core.models.gaussian.traces import Traces
 from influence_core.numerics.batched import (
@@ -184,6 +184,9 @@ class Updates:
     theta1: Floats  # (U, 1 + S)
     theta2: Floats  # (U, 1 + S)
     beta2: Floats  # (U, p)
+
+    def take(self, chosen: Mask) -> "Updates":
+        return Updates(self.theta1[chosen], self.theta2[chosen], self.beta2[chosen])
 
 
 def updates(expansion: Expansion, tangent: Tangent, variance: float, reml: bool) -> Updates:

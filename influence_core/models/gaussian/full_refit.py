@@ -12,7 +12,11 @@ from influence_core.arrays import Floats, Ints
 from influence_core.deletion import statuses
 from influence_core.deletion.outcome import Depth
 from influence_core.design.design import Design
-from influence_core.models.gaussian.cross_product_refit import approximate, expansion_of, record
+from influence_core.models.gaussian.cross_product_refit import (
+    approximate,
+    expansion_of,
+    with_full_data,
+)
 from influence_core.models.gaussian.fitting import cold_starts, local_maxima
 from influence_core.models.gaussian.likelihood import Likelihoods, Profile
 from influence_core.models.gaussian.optimum import Optimum
@@ -88,7 +92,8 @@ def _exact(results: GaussianResults, which: Ints, design: Design, lonely: list[s
         return
     found, phi = Optimum(problem, minima.points[0]), np.zeros(len(optimum.phi))
     phi[places] = problem.into_maps(maps) @ found.phi
-    record(results, which, phi[None], _in_full_coordinates(full, found.problem, found.profile))
+    without = _in_full_coordinates(full, found.problem, found.profile)
+    results.exact(which, with_full_data(results, which, phi[None], without))
     _enter_coefficients(results, which, found.problem, found.profile)
     theta = np.full(len(phi) + 1, np.nan)
     kept = np.append(places, True)

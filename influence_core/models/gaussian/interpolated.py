@@ -14,10 +14,10 @@ import numpy as np
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.deletion.outcome import Depth
 from influence_core.models.gaussian.downdate import Downdate, Downdated
-from influence_core.models.gaussian.expansion import Expansion, Updates, updates
+from influence_core.models.gaussian.expansion import Expansion, updates
 from influence_core.models.gaussian.likelihood import Profile
 from influence_core.models.gaussian.optimum import Optimum
-from influence_core.models.gaussian.results import GaussianResults
+from influence_core.models.gaussian.results import Accepted, Exact, GaussianResults
 from influence_core.numerics.batched import apply, dot, symmetric_inverse
 from influence_core.numerics.interpolation import InterpolationNodes
 from influence_core.numerics.newton import Slope, minimise
@@ -81,34 +81,6 @@ def sample(
     return None
 
 
-@dataclass(frozen=True)
-class Exact:
-    """Exact results for U units, each at its own φ."""
-
-    phi: Floats  # (U, R)
-    ranks: Ints  # (U, terms)
-    without: Profile
-    full: Profile
-    residual: Floats | None  # as in Downdated
-
-
-@dataclass(frozen=True)
-class Accepted:
-    """The units of a batch that passed the error check."""
-
-    units: Ints
-    updates: Updates
-    exact: Exact | None
-
-    def record(self, results: GaussianResults) -> None:
-        results.approximate(self.units, self.updates)
-        if exact := self.exact:
-            results.exact(self.units, exact.phi, exact.without, exact.full)
-            results.record_ranks(self.units, exact.ranks)
-            if exact.residual is not None:
-                results.residuals(self.units, exact.residual, exact.without.rss)
-
-
 def interpolate(
     results: GaussianResults, region: TrustRegion, downdate: Downdate, which: Ints
 ) -> Accepted:
@@ -136,7 +108,7 @@ def interpolate(
         weights[:, : nodes.size] = nodes.weights(np.where(good[:, None], x, 0))
         phi = optimum.problem.components.project(region.phi(x[good]), optimum.roots)
         exact = _estimates(optimum, downdate, removed, weights, phi, good)
-    return Accepted(which[good], Updates(*(part[good] for part in vars(found).values())), exact)
+    return Accepted(which[good], found.take(good), exact)
 
 
 def without_variances(results: GaussianResults, downdate: Downdate, which: Ints) -> Accepted:
@@ -192,9 +164,9 @@ def _minima(region: TrustRegion, coefficients: Floats, start: Floats) -> tuple[F
         settled[settled] = (
             components.ranks(region.phi(x[settled]), optimum.roots) == components.sizes
         ).all(axis=1)
-        # Gershgorin's bound on the least eigenvalue is close when the unit changes little.
+        # Gershgorin's bound on the least eigenvalue is cheaper, and mostly close enough.
         least = (2 * np.einsum("uii->ui", hessian) - np.abs(hessian).sum(axis=2)).min(axis=1)
-        loose = settled & ~(least > 0.9)
+        loose = settled & ~(least > 0.5)
         least[loose] = np.linalg.eigvalsh(hessian[loose])[:, 0]
         sharpness[settled] = least[settled]
     if len(rest := np.flatnonzero(sharpness <= 0)):
@@ -259,8 +231,8 @@ def _estimates(
     inverse, _ = symmetric_inverse(information)
     return Exact(
         phi,
-        optimum.problem.components.ranks(phi, optimum.roots),
         Profile(own(removed.logdet), own(removed.rss), own(removed.beta), information, inverse),
         Profile(*(shared(part) for part in vars(downdate.profile).values())),
         None if removed.residual is None else own(removed.residual),
+        optimum.problem.components.ranks(phi, optimum.roots),
     )

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from influence_core.arrays import Floats
 from influence_core.design.basis import Basis, effect_map, mapped, orthonormal_basis
@@ -66,6 +67,14 @@ class Problem:
     @cached_property
     def cross(self) -> Cross:
         return self.structure.cross(self.columns)
+
+    @cached_property
+    def z(self) -> csr_array:
+        return self.structure.matrix()
+
+    @cached_property
+    def pairs(self) -> csr_array:
+        return self.structure.pairs()
 
     @cached_property
     def to_design(self) -> Floats:

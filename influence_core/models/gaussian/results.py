@@ -1,5 +1,7 @@
 """Enter a Gaussian model's profiles among the deletion results. β is a move from the full fit."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
@@ -10,6 +12,26 @@ from influence_core.models.gaussian.expansion import Updates
 from influence_core.models.gaussian.likelihood import Profile
 from influence_core.models.gaussian.optimum import Optimum
 from influence_core.numerics.batched import quadratic
+
+
+@dataclass(frozen=True)
+class Exact:
+    """The profiles without each of U units, and of the full data, both at the unit's own φ."""
+
+    phi: Floats  # (U, R)
+    without: Profile
+    full: Profile
+    residual: Floats | None  # of single rows: r / √Q, still in units of σ
+    ranks: Ints | None = None  # (U, terms)
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """The units of a batch that a route vouches for, with what it found for them."""
+
+    units: Ints
+    updates: Updates
+    exact: Exact | None
 
 
 class GaussianResults(DeletionResults):
@@ -49,8 +71,13 @@ class GaussianResults(DeletionResults):
             theta = optimum.theta(phi, optimum.variance * ratio[:, 0])
         self.record_estimates(which, updates.beta2, None, theta)
 
-    def exact(self, which: Ints, phi: Floats, without: Profile, full: Profile) -> None:
-        """The profiles without each unit, and of the full data, both at the unit's own φ."""
+    def accept(self, found: Accepted) -> None:
+        self.approximate(found.units, found.updates)
+        if found.exact is not None:
+            self.exact(found.units, found.exact)
+
+    def exact(self, which: Ints, found: Exact) -> None:
+        phi, without, full = found.phi, found.without, found.full
         optimum, variance = self.optimum, without.rss / self.freedom[which]
         squares = full.rss
         if not optimum.problem.reml:
@@ -65,6 +92,7 @@ class GaussianResults(DeletionResults):
             deviance_rise=optimum.deviance(full.logdet, squares, variance) - best,
             precision=without.information / variance[:, None, None],
         )
-
-    def residuals(self, which: Ints, residual: Floats, rss: Floats) -> None:
-        self.record(which, residual_deletion=residual / np.sqrt(rss / self.freedom[which]))
+        if found.residual is not None:
+            self.record(which, residual_deletion=found.residual / np.sqrt(variance))
+        if found.ranks is not None:
+            self.record_ranks(which, found.ranks)

@@ -20,7 +20,7 @@ from influence_core.models.gaussian.downdate import Downdate, RowDowndate, SetDo
 from influence_core.models.gaussian.full_refit import full_refit
 from influence_core.models.gaussian.likelihood import batch_size
 from influence_core.models.gaussian.optimum import Optimum
-from influence_core.models.gaussian.results import GaussianResults
+from influence_core.models.gaussian.results import Accepted, GaussianResults
 from influence_core.models.gaussian.row_traces import RowTraces
 from influence_core.models.gaussian.rows import SUMMED
 from influence_core.models.gaussian.traces import traces_pay
@@ -31,6 +31,7 @@ from influence_core.progress import Progress
 
 _FRAGILE = 1e5  # a unit that holds all but this part of a sum leaves too few digits of it
 _DEGREES = (4, 6, 8, 10)
+_CUBIC_ROOM = 40  # typical moves that must fit in the trust region
 _MOST_NODES = 4000
 _INSTANT = 15_000  # microseconds, below which a higher degree is simply taken
 
@@ -68,8 +69,8 @@ class GaussianRoutes(Routes):
         results = self.results
         by_row = results.single and len(pending) > len(results.optimum.phi)
         rows = RowTraces(results.optimum) if by_row and traces_pay(self.problem) else None
-        for batch in self._batches(pending, 4):
-            yield batch[cross_product_refit.refit(results, batch, self._further, rows)]
+        work = partial(cross_product_refit.refit, results, self._further, rows)
+        return self._recorded(work, self._batches(pending, 4))
 
     def full_refit(self, unit: int) -> None:
         full_refit(self.results, unit)
@@ -163,7 +164,12 @@ class GaussianRoutes(Routes):
             return
         plans = [plan for degree in _DEGREES if (plan := self._plan(degree, size, pending))]
         instant = [degree for degree, _, cost in plans if cost < _INSTANT]
-        for degree in _DEGREES[_DEGREES.index(max(instant, default=_DEGREES[0])) :]:
+        degrees = [degree for degree in _DEGREES if degree >= max(instant, default=0)]
+        # The squared moves sum to about `size`, so among very many units a cubic serves nearly all.
+        typical = np.sqrt(size / len(results.units))
+        if not instant and interpolated.likely_radius(results.optimum, 3) > _CUBIC_ROOM * typical:
+            degrees.insert(0, 3)
+        for degree in degrees:
             plan = self._plan(degree, size, pending)
             sampled = plan and interpolated.sample(
                 results, interpolation_nodes(size, degree), self._downdate
@@ -180,10 +186,10 @@ class GaussianRoutes(Routes):
             del sampled, downdate, work  # the next degree needs their memory
 
     def _recorded(
-        self, work: Callable[[Ints], interpolated.Accepted], batches: Iterable[Ints]
+        self, work: Callable[[Ints], Accepted], batches: Iterable[Ints]
     ) -> Iterator[Ints]:
         for _, accepted in in_order(work, batches):
-            accepted.record(self.results)
+            self.results.accept(accepted)
             yield accepted.units
 
     def _plan(self, degree: int, size: int, pending: Ints) -> tuple[int, Ints, float] | None:

@@ -21,7 +21,7 @@ from influence_core.numerics.batched import apply, dot, outer, symmetric
 class RowTraces:
     def __init__(self, optimum: Optimum) -> None:
         profile, size = optimum.profile, len(optimum.phi)
-        self._optimum, self._z = optimum, optimum.problem.structure.matrix()
+        self._optimum, self._z = optimum, optimum.problem.z
         self._full = Traces(optimum.problem, optimum.factorisation, profile.beta, profile.inverse)
         self._logdet3 = np.concatenate([self._full.logdet3(axis[None]) for axis in np.eye(size)])
         self._solved = optimum.problem.columns - self._z @ optimum.posterior.means[0]  # H⁻¹W

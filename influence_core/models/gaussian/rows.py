@@ -12,8 +12,8 @@ SUMMED = ("leverage", "leverage_fixed", "leverage_random", "leverage_total")
 def row_measures(optimum: Optimum) -> dict[str, Floats]:
     """(n,) each, by measure. Leverage is Shi and Chen's (4.4); t is in their (4.3)."""
     problem, posterior = optimum.problem, optimum.posterior
-    solved = problem.columns - problem.structure.matrix() @ posterior.means[0]  # H⁻¹W
-    diagonal = 1 - problem.structure.pairs() @ posterior.entries[0]
+    solved = problem.columns - problem.z @ posterior.means[0]  # H⁻¹W
+    diagonal = 1 - problem.pairs @ posterior.entries[0]
     pull = solved[:, :-1] @ optimum.profile.inverse[0]
     p_ii = dot(pull, solved[:, :-1])
     q_ii, fixed = diagonal - p_ii, dot(pull, problem.columns[:, :-1])
