@@ -15,6 +15,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.deletion.results import DeletionResults
+from influence_core.numerics.parallel import serial_blas
 from influence_core.progress import Progress, TimeLeft, silent
 
 # Given units, the most influential first, it yields those that it has recorded, a batch at a time.
@@ -56,6 +57,7 @@ class Routes(ABC):
         return self.results.measures["cook_beta_type1"]
 
 
+@serial_blas
 def delete(routes: Routes, progress: Progress = silent, partial: Partial | None = None) -> Deletion:
     """During long work, `partial` gets the results so far, whose `settled` says which are final."""
     results, clock = routes.results, TimeLeft(progress)

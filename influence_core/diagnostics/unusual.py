@@ -11,9 +11,11 @@ from influence_core.design.units import Units
 from influence_core.diagnostics.screening import Suspect, screen
 from influence_core.models.model import Model
 from influence_core.models.refits import refit_without
+from influence_core.numerics.parallel import serial_blas
 from influence_core.progress import Progress, part, silent
 
 
+@serial_blas
 def unusual_units(model: Model, units: Units, progress: Progress = silent) -> dict[int, str] | None:
     """By position, the clearest first: the aspect that is unusual. None if none can be judged."""
     rounds = 5 if model.design.n <= 5000 else 3 if model.design.n <= 200_000 else 2

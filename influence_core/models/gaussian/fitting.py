@@ -8,6 +8,7 @@ from influence_core.models.gaussian.probes import Probes
 from influence_core.models.gaussian.problem import Problem
 from influence_core.models.variances import SHALLOW
 from influence_core.numerics.newton import CONVERGED, Minima, minimise
+from influence_core.numerics.parallel import serial_blas
 from influence_core.numerics.random_effects import Cross
 
 _RATIOS = (0.3, 0.0, 30.0)  # starting variances, relative to the residual variance
@@ -34,6 +35,7 @@ def cold_starts(problem: Problem) -> Floats:
     return np.outer(ratios, problem.components.diagonal)
 
 
+@serial_blas
 def local_maxima(problem: Problem, starts: Floats) -> Minima:
     """Where the (starts, R) lead on the problem's own data, and any further peaks; best first."""
     found = _climb(problem, starts)
@@ -68,6 +70,7 @@ def _scattered_starts(problem: Problem) -> Floats:
     return problem.components.vector([factor @ factor.mT for factor in factors])
 
 
+@serial_blas
 def highest_maxima(
     problem: Problem, cross: Cross, freedom: Floats, starts: list[Floats], curvature: Floats
 ) -> Minima:

@@ -18,6 +18,7 @@ from influence_core.models.generalized.separation import (
 from influence_core.models.likelihood.marginal import joined, lower_factor
 from influence_core.numerics.bfgs import Objective, bfgs
 from influence_core.numerics.differences import forward_information
+from influence_core.numerics.parallel import serial_blas
 from influence_core.progress import Progress, silent
 
 _ROUNDS = 8
@@ -39,6 +40,7 @@ class Solution:
     lead: float = np.inf  # in log-likelihood, over the next peak that is known
 
 
+@serial_blas
 def solve(problem: Problem, points: int | None, progress: Progress) -> Solution:
     """None chooses the points."""
     points = usable_points(problem, points)
@@ -103,6 +105,7 @@ def cold_start(problem: Problem) -> Solution:
     return Solution(np.append(beta, spreads), axes, False)
 
 
+@serial_blas
 def maximise(problem: Problem, start: Solution) -> Solution:
     """BFGS from fresh second derivatives, until those confirm a maximum."""
     marginal, point, axes = problem.objective(start.points), start.parameters, start.axes

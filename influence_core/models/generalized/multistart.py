@@ -17,6 +17,7 @@ from influence_core.models.generalized.problem import Problem
 from influence_core.models.likelihood.batched_laplace import LaplaceSearch
 from influence_core.models.variances import CLOSE_PEAK, CONTENDER, SHALLOW
 from influence_core.numerics.bfgs import Maximum, bfgs, bfgs_together
+from influence_core.numerics.parallel import serial_blas
 from influence_core.progress import Progress
 
 FEW_GROUPS = 15
@@ -98,6 +99,7 @@ class PeakWatch:
         return ends.points.reshape(-1, count, size)[np.arange(len(which)), best]
 
 
+@serial_blas
 def highest_peak(problem: Problem, found: Solution, *, choose_points: bool = False) -> Solution:
     """`found`, or a higher peak. Its `lead` is its height above the next."""
     if not _searchable(problem, found):
