@@ -1,6 +1,6 @@
 """The Python API: `fit`, and the `Fit` that it returns."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,64 +20,23 @@ from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.units_table import estimates_table, units_table, variance_table
 from influence_core.diagnostics.verdict import Verdict
 from influence_core.errors import DataError, InfluenceError, Remedy
+from influence_core.models.arguments import options_from, takes_options
 from influence_core.models.model import Model
-from influence_core.models.options import ModelOptions
 from influence_core.models.selection import design_for, family_for
 from influence_core.tables.description import KEY
 
 
-def fit(
-    formula: str,
-    data: pd.DataFrame,
-    *,
-    method: str = "ml",
-    family: str = "gaussian",
-    link: str | None = None,
-    points: int | None = None,
-    weights: str | None = None,
-    missing: str = "drop",
-    error_variance: Mapping[str, float] | None = None,
-    reliability: Mapping[str, float] | None = None,
-    error_covariance: pd.DataFrame | Mapping[str, Mapping[str, float]] | None = None,
-    restrictions: str | Sequence[str] | Mapping[str, Any] | None = None,
-    ridge: float | str | None = None,
-) -> "Fit":
-    """Fit an lme4-style formula, such as "score ~ ses + (ses | school)", to a data frame.
-
-    method: "ml" or "reml".
-    family: "gaussian", "binomial" (link "logit" or "probit") or "poisson"; the last two take
-        the number of quadrature `points`, where 1 is Laplace.
-    weights: prior weights, as a column or an expression such as "1/variance".
-    missing: "drop" incomplete rows, or "em" to keep those that lack only predictors.
-    error_variance, reliability, error_covariance: measurement error, by predictor.
-    restrictions: prior information about the coefficients, such as ["x1 + x2 = 1"].
-    ridge: the ridge constant k, or "auto".
-    """
+@takes_options
+def fit(formula: str, data: pd.DataFrame, **options: Any) -> "Fit":
+    """Fit an lme4-style formula, such as "score ~ ses + (ses | school)", to a data frame."""
+    chosen = options_from("fit", options)
     if not isinstance(data, pd.DataFrame):
         raise DataError(
             f"The data must be a pandas DataFrame, not {type(data).__name__}. "
             "Read a file with read_table, and give the formula first."
         )
-    if isinstance(error_covariance, pd.DataFrame):
-        error_covariance = {
-            str(name): {str(other): value for other, value in column.items()}
-            for name, column in error_covariance.items()
-        }
-    options = ModelOptions(
-        method=str(method).lower(),
-        family=str(family).lower(),
-        link=link,
-        points=points,
-        weights=weights,
-        missing=missing,
-        error_variance=None if error_variance is None else dict(error_variance),
-        reliability=None if reliability is None else dict(reliability),
-        error_covariance=error_covariance,
-        restrictions=[restrictions] if isinstance(restrictions, str) else restrictions,
-        ridge=ridge,
-    )
     try:
-        model = family_for(options).fit(design_for(formula, data, options), options)
+        model = family_for(chosen).fit(design_for(formula, data, chosen), chosen)
     except InfluenceError as error:
         if error.remedy:
             error.extend(_in_python(error.remedy, data))

@@ -10,12 +10,14 @@ from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, NotFound
 from influence_core.errors import DataError, InfluenceError, Remedy
+from influence_core.models.options import OPTIONS, Kind
 from influence_ui.address import Address
 from influence_ui.components import empty_state, link_button, notice, page_frame
 from influence_ui.formatting import count
 from influence_ui.model import choices, picks, remedies, results
-from influence_ui.model.fields import CORRECTIONS, FIELDS, SHOWN, agrees
-from influence_ui.model.form import CHOICES, PICKERS, field_id, form
+from influence_ui.model.fields import agrees, is_shown, offered
+from influence_ui.model.form import PICKERS, form, has_corrections
+from influence_ui.model.inputs import field_id, listed
 from influence_ui.model.messages import PLACES, show_error, unavailable
 from influence_ui.model.submit import submit
 from influence_ui.model.summary import fit_summary
@@ -28,7 +30,7 @@ ANALYSIS, REQUEST, POLL, RESULTS, FITTED, STALE = map(
 )
 FORMULA, SCHEME, FIT, EXPLORE = map(field_id, ("formula", "scheme", "fit", "explore"))
 _ANALYSIS = State(ANALYSIS, "data")
-_BOXED = [name for name in FIELDS if name not in CORRECTIONS]
+_LISTS = [name for name, option in OPTIONS.items() if option.kind is Kind.CHOICE]
 
 
 def layout(address: Address) -> Component:
@@ -70,7 +72,7 @@ def layout(address: Address) -> Component:
 
 
 def register(app: Dash) -> None:
-    values = {name: Input(field_id(name), "value") for name in FIELDS}
+    values = {name: Input(field_id(name), "value") for name in OPTIONS}
     app.callback(
         Output(FORMULA, "value"),
         *(Output(field_id(name), prop) for prop in ("value", "data") for name in PICKERS),
@@ -80,10 +82,10 @@ def register(app: Dash) -> None:
         prevent_initial_call=True,
     )(keep_in_step)
     app.callback(
-        *(Output(field_id(f"{name}-box"), "hidden") for name in _BOXED),
+        *(Output(field_id(f"{name}-box"), "hidden") for name in OPTIONS),
         Output(field_id("corrections"), "hidden"),
-        *(Output(field_id(name), "description") for name in CHOICES),
-        *(values[name] for name in CHOICES),
+        *(Output(field_id(name), "description") for name in _LISTS),
+        *(values[name] for name in _LISTS),
         prevent_initial_call=True,
     )(show_fields)
     # The fields are inputs, not states, so that a click waits for a formula still on its way.
@@ -170,9 +172,17 @@ def keep_in_step(formula: str | None, *arguments: Any) -> tuple[Any, ...]:
 
 
 def show_fields(*values: str) -> tuple[Any, ...]:
-    chosen = dict(zip(CHOICES, values, strict=True))
-    hidden = [name not in SHOWN[chosen["family"]] for name in (*_BOXED, CORRECTIONS[0])]
-    return (*hidden, *(CHOICES[name][value].help for name, value in chosen.items()))
+    chosen = dict(zip(_LISTS, values, strict=True))
+    family, helps = chosen["family"], []
+    for name, value in chosen.items():
+        option = OPTIONS[name]
+        kept = offered(option, family, value)
+        props = listed(option, family, kept)
+        helps.append(props["description"])
+        if option.by_family and is_shown(option, family):
+            set_props(field_id(name), props | ({} if kept == value else {"value": kept}))
+    hidden = [not is_shown(option, family) for option in OPTIONS.values()]
+    return (*hidden, not has_corrections(family), *helps)
 
 
 def note_change(

@@ -12,20 +12,19 @@ from influence_core.analyses import quotas
 from influence_core.analyses.records import FORMAT, Analysis, choices_from
 from influence_core.analyses.workspace import Workspace
 from influence_core.errors import DataError
+from influence_core.models.options import OPTIONS, Kind
 from influence_core.models.selection import family_for
 
 SUFFIX = ".influence"
 _RECORD = "analysis.json"
 _RECORD_BYTES = 50_000_000
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError)
-_NUMBER = int | float
-_OPTION_TYPES: dict[str, Any] = {
-    "points": int,
-    "error_variance": Mapping,
-    "reliability": Mapping,
-    "error_covariance": Mapping,
-    "restrictions": tuple | Mapping | str,
-    "ridge": _NUMBER | str,
+_TYPES: dict[Kind, Any] = {
+    Kind.WHOLE: int,
+    Kind.BY_NAME: Mapping,
+    Kind.BY_PAIR: Mapping,
+    Kind.EQUATIONS: tuple | Mapping | str,
+    Kind.NUMBER_OR_AUTO: int | float | str,
 }
 
 
@@ -72,7 +71,7 @@ def _checked(record: dict[str, Any]) -> dict[str, Any]:
     if not all(isinstance(text, str) for text in texts):
         raise _damaged()
     for name, value in asdict(choices["options"]).items():
-        if value is not None and not isinstance(value, _OPTION_TYPES.get(name, str)):
+        if value is not None and not isinstance(value, _TYPES.get(OPTIONS[name].kind, str)):
             raise _damaged()
     family_for(choices["options"])
     return choices

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from influence_core.conclusions.what_if import Step
-from influence_core.models.options import ModelOptions
+from influence_core.models.options import OPTIONS, ModelOptions
 from influence_core.tables import ReadOptions
 
 FORMAT = 1
+# The first release wrote its options, which are declared first, even at their defaults. Any later
+# one is written only when it is set, so that the ids of stored analyses never change.
+_ALWAYS_WRITTEN = 11
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,17 @@ class Analysis:
         return {
             "reading": asdict(self.reading),
             "formula": self.formula,
-            "options": asdict(self.options),
+            "options": _written(self.options),
             "steps": [asdict(step) for step in self.steps],
         }
+
+
+def _written(options: ModelOptions) -> dict[str, Any]:
+    return {
+        name: value
+        for place, (name, value) in enumerate(asdict(options).items())
+        if place < _ALWAYS_WRITTEN or value != OPTIONS[name].default
+    }
 
 
 def choices_from(record: Mapping[str, Any]) -> dict[str, Any]:

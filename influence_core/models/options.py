@@ -1,24 +1,195 @@
-"""Everything about a model except its formula and data."""
+"""Everything about a model except its formula and data.
+
+Each option is declared here and nowhere else. The arguments of `fit`, the flags, the Model page's
+fields, the stored record and the report's script all follow from `OPTIONS`.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum
 from typing import Any
+
+from influence_core.measures.local import Choice
+from influence_core.models.families import NAMES, distribution
+
+GAUSSIAN = "gaussian"
+FAMILIES = {
+    GAUSSIAN: Choice("Gaussian", "For a measurement or a score."),
+    **{name: Choice(distribution(name).label, distribution(name).help) for name in NAMES},
+}
+_LINK_HELP = {
+    "logit": "Coefficients are log odds ratios.",
+    "probit": "Coefficients move a normal score.",
+    "log": "Coefficients are logs of ratios of means.",
+}
+# By family, with its default first.
+_LINKS = {
+    name: {
+        link: Choice(link.title(), _LINK_HELP.get(link, "")) for link in distribution(name).links
+    }
+    for name in NAMES
+}
+
+
+class Kind(Enum):
+    """What sort of value an option takes, which decides how it is typed and checked."""
+
+    CHOICE = "one of a few words"
+    WHOLE = "a whole number"
+    EXPRESSION = "a column, or an expression of columns"
+    BY_NAME = "a number for each of some predictors"
+    BY_PAIR = "a number for each of some pairs of predictors"
+    EQUATIONS = "equations, or their matrices"
+    NUMBER_OR_AUTO = "a number, or auto"
+
+
+class Section(Enum):
+    """Where an option stands in the form, and among the flags."""
+
+    MAIN = "The model"
+    ADVANCED = "Advanced choices"
+    CORRECTIONS = "Measurement error, restrictions and ridge"
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: Kind
+    label: str
+    help: str
+    section: Section = Section.ADVANCED
+    families: tuple[str, ...] = tuple(FAMILIES)  # those that it applies to
+    choices: Mapping[str, Choice] = field(default_factory=dict)
+    # In place of `choices`, if they depend on the family. Its first is then the default.
+    by_family: Mapping[str, Mapping[str, Choice]] = field(default_factory=dict)
+    neutral: object = None  # accepted with the other families too, since it changes nothing there
+    example: str = ""  # as it is typed
+    unset: str = "None"  # what an empty field stands for
+    flag: str = ""  # if it differs from the name
+    # `OPTIONS` takes these from the field of `ModelOptions`.
+    name: str = ""
+    default: Any = None
+
+    def choices_for(self, family: str) -> Mapping[str, Choice]:
+        """With a family that it does not apply to, every choice."""
+        every = {key: c for choices in self.by_family.values() for key, c in choices.items()}
+        return self.choices or self.by_family.get(family, every)
+
+    def is_set(self, value: object) -> bool:
+        empty = isinstance(value, Mapping | list | tuple) and not value
+        return not empty and value not in (self.default, self.neutral, None)
+
+    @property
+    def description(self) -> str:
+        """Its help with the choices or an example, for where no list shows them."""
+        choices = [f"{key} (the default)" if key == self.default else key for key in self.choices]
+        several = {name: keys for name, keys in self.by_family.items() if len(keys) > 1}
+        varying = "; ".join(f"for {name}, {' or '.join(keys)}" for name, keys in several.items())
+        parts = [
+            self.help if self.label.lower() == self.name else f"{self.label}. {self.help}",
+            choices and f"One of: {', '.join(choices)}.",
+            varying and f"Choices, with the default first: {varying}.",
+            self.example and f"For example: {self.example}",
+        ]
+        return " ".join(part for part in parts if part)
+
+
+def _option(default: Any, kind: Kind, label: str, help: str, **more: Any) -> Any:
+    return field(default=default, metadata={"option": Option(kind, label, help, **more)})
+
+
+def _correction(kind: Kind, label: str, help: str, **more: Any) -> Any:
+    return _option(
+        None, kind, label, help, section=Section.CORRECTIONS, families=(GAUSSIAN,), **more
+    )
 
 
 @dataclass(frozen=True)
 class ModelOptions:
     """Plain values only, so that an analysis can store them as JSON."""
 
-    method: str = "ml"  # or "reml"
-    family: str = "gaussian"  # or "binomial", "poisson"
-    link: str | None = None  # binomial: "logit" or "probit"
-    points: int | None = None  # quadrature points; 1 is Laplace, None chooses
-    weights: str | None = None  # prior weights: a column, or an expression of columns
-    missing: str = "drop"  # or "em"
-    error_variance: Mapping[str, float] | None = None  # predictor -> variance of its error
-    reliability: Mapping[str, float] | None = (
-        None  # predictor -> share of its variance that is true
+    method: str = _option(
+        "ml",
+        Kind.CHOICE,
+        "Method",
+        "How the variances are estimated.",
+        section=Section.MAIN,
+        families=(GAUSSIAN,),
+        choices={
+            "ml": Choice("Maximum likelihood", "The usual choice for influence."),
+            "reml": Choice("REML", "Less biased variances with few groups."),
+        },
     )
-    error_covariance: Mapping[str, Mapping[str, float]] | None = None  # a full Λ, by name
-    restrictions: Sequence[str] | Mapping[str, Any] | None = None  # equations, or R, r and W
-    ridge: float | str | None = None  # k, or "auto"
+    family: str = _option(
+        GAUSSIAN,
+        Kind.CHOICE,
+        "Family",
+        "The distribution of the response.",
+        section=Section.MAIN,
+        choices=FAMILIES,
+    )
+    link: str | None = _option(
+        None,
+        Kind.CHOICE,
+        "Link",
+        "The scale on which the predictors act.",
+        families=NAMES,
+        by_family=_LINKS,
+        neutral="identity",
+    )
+    points: int | None = _option(
+        None,
+        Kind.WHOLE,
+        "Quadrature points",
+        "More are more exact; 1 is Laplace.",
+        families=NAMES,
+        neutral=1,
+        unset="Automatic",
+    )
+    weights: str | None = _option(
+        None, Kind.EXPRESSION, "Weights", "A column, or an expression: 1/variance."
+    )
+    missing: str = _option(
+        "drop",
+        Kind.CHOICE,
+        "A missing predictor",
+        "Whether its row is left out, or kept by EM.",
+        families=(GAUSSIAN,),
+        choices={
+            "drop": Choice("Leave the row out", "Only complete rows are used."),
+            "em": Choice("Keep the row, by EM", "For a model without groups."),
+        },
+    )
+    error_variance: Mapping[str, float] | None = _correction(
+        Kind.BY_NAME, "Error variance", "Of a predictor's measurement error.", example="x = 0.25"
+    )
+    reliability: Mapping[str, float] | None = _correction(
+        Kind.BY_NAME, "Reliability", "The share of variance that is not error.", example="x = 0.8"
+    )
+    error_covariance: Mapping[str, Mapping[str, float]] | None = _correction(
+        Kind.BY_PAIR,
+        "Error covariances (Λ)",
+        "For predictors whose errors are correlated.",
+        example="x1, x2 = 0.05",
+    )
+    restrictions: Sequence[str] | Mapping[str, Any] | None = _correction(
+        Kind.EQUATIONS,
+        "Restrictions",
+        "What is known of the coefficients, as equations with their variance or sd.",
+        example="x1 + x2 = 1, variance 0.04",
+        flag="restrict",
+    )
+    ridge: float | str | None = _correction(
+        Kind.NUMBER_OR_AUTO,
+        "Ridge parameter (k)",
+        "Steadies the coefficients of collinear predictors. A number, or auto.",
+    )
+
+
+OPTIONS: dict[str, Option] = {
+    f.name: replace(f.metadata["option"], name=f.name, default=f.default)
+    for f in fields(ModelOptions)
+}
+
+
+def in_section(section: Section) -> list[Option]:
+    return [option for option in OPTIONS.values() if option.section is section]

@@ -4,16 +4,11 @@ import pandas as pd
 
 from influence_core.design import build_design
 from influence_core.design.design import Design
+from influence_core.design.values import listing
 from influence_core.errors import ModelError
 from influence_core.models import families
 from influence_core.models.model import Model
-from influence_core.models.options import ModelOptions
-
-CHOICES = {
-    "method": ("ml", "reml"),
-    "family": ("gaussian", *families.NAMES),
-    "missing": ("drop", "em"),
-}
+from influence_core.models.options import FAMILIES, OPTIONS, ModelOptions, Section, in_section
 
 
 def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Design:
@@ -50,22 +45,18 @@ def family_for(options: ModelOptions) -> type[Model]:
 
 
 def _corrected(options: ModelOptions) -> bool:
-    given = (
-        options.error_variance,
-        options.reliability,
-        options.error_covariance,
-        options.restrictions,
-    )
-    return any(given) or options.ridge is not None
+    corrections = in_section(Section.CORRECTIONS)
+    return any(option.is_set(getattr(options, option.name)) for option in corrections)
 
 
 def _check(options: ModelOptions) -> None:
-    for name, choices in CHOICES.items():
-        value = getattr(options, name)
-        if value not in choices:
-            raise ModelError(f"'{value}' is not a choice for {name}. Use {' or '.join(choices)}.")
+    for name, option in OPTIONS.items():
+        value, choices = getattr(options, name), list(option.choices)
+        if choices and value not in (*choices, option.default):
+            known = listing(choices, len(choices), "or")
+            raise ModelError(f"'{value}' is not a choice for {name}. Use {known}.")
     special = {
-        f"the {options.family} family": options.family != "gaussian",
+        f"the {options.family.replace('_', ' ')} family": options.family != "gaussian",
         "EM for missing predictors": options.missing == "em",
         "measurement error, restrictions or ridge": _corrected(options),
         "REML": options.method == "reml",
@@ -73,10 +64,10 @@ def _check(options: ModelOptions) -> None:
     asked = [name for name, chosen in special.items() if chosen]
     if len(asked) > 1:
         raise ModelError(f"A model cannot combine {asked[0]} with {asked[1]}. Choose one of them.")
-    if options.family == "gaussian" and options.link not in (None, "identity"):
-        raise ModelError(f"The {options.link} link needs another family. Choose the family too.")
-    if options.family == "gaussian" and options.points not in (None, 1):
-        raise ModelError(
-            "Quadrature points apply to binomial and Poisson models only. "
-            "Choose one of those families, or leave the points out."
-        )
+    for name, option in OPTIONS.items():
+        if options.family not in option.families and option.is_set(getattr(options, name)):
+            others = [FAMILIES[family].label for family in option.families]
+            raise ModelError(
+                f"The option '{name}' does not apply to the {FAMILIES[options.family].label} "
+                f"family. Leave it out, or choose the family {listing(others, len(others), 'or')}."
+            )

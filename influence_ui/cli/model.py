@@ -9,11 +9,11 @@ from pathlib import Path
 from influence_core.api import Fit
 from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE
-from influence_core.errors import DataError, ModelError, Remedy
+from influence_core.errors import ModelError, Remedy
 from influence_core.models.incomplete.advice import advice
-from influence_core.models.options import ModelOptions
-from influence_core.models.selection import CHOICES, design_for, family_for
+from influence_core.models.selection import design_for, family_for
 from influence_core.tables import describe
+from influence_ui.cli.options import add_option_arguments, model_options
 from influence_ui.cli.output import note, progress
 from influence_ui.cli.reading import add_reading_arguments, read_data
 from influence_ui.model import entries
@@ -29,30 +29,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="the units: row, a grouping factor, any column, or a:b "
         "(default: the first grouping factor, else row)",
     )
-    add = parser.add_argument_group("the model").add_argument
-    add("--method", type=str.lower, choices=CHOICES["method"], default="ml", help="default: ml")
-    add(
-        "--family",
-        type=str.lower,
-        choices=CHOICES["family"],
-        default="gaussian",
-        help="default: gaussian",
-    )
-    add("--link", type=str.lower, help="binomial: logit (the default) or probit")
-    add("--points", type=int, metavar="N", help="quadrature points; 1 is Laplace")
-    add(
-        "--weights",
-        metavar="EXPRESSION",
-        help='prior weights: a column, or an expression such as "1/variance"',
-    )
-    add(
-        "--missing",
-        type=str.lower,
-        choices=CHOICES["missing"],
-        default="drop",
-        help="drop incomplete rows (the default), or keep those that lack a predictor by EM",
-    )
-    _add_corrections(parser)
+    add_option_arguments(parser)
     _add_what_ifs(parser)
     add_reading_arguments(parser)
 
@@ -74,41 +51,6 @@ def _add_what_ifs(parser: argparse.ArgumentParser) -> None:
             metavar="[LEVEL=]A,B,...",
             help=text,
         )
-
-
-def _add_corrections(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("measurement error, restrictions and ridge")
-    for flag, metavar, text in (
-        ("--error-variance", "COLUMN=VALUE", "the variance of a predictor's measurement error"),
-        ("--reliability", "COLUMN=VALUE", "the share of a predictor's variance that is not error"),
-        ("--error-covariance", "A,B=VALUE", "entries of Λ; or all of it as JSON or a .json file"),
-    ):
-        group.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=text)
-    group.add_argument(
-        "--restrict",
-        action="append",
-        default=[],
-        metavar="EQUATION",
-        help='such as "x1 + x2 = 1, variance 0.04", repeated for each restriction; '
-        "or R, r and W as JSON or a .json file",
-    )
-    group.add_argument("--ridge", metavar="K|auto", help="the ridge parameter")
-
-
-def model_options(args: argparse.Namespace) -> ModelOptions:
-    return ModelOptions(
-        method=args.method,
-        family=args.family,
-        link=args.link,
-        points=args.points,
-        weights=args.weights,
-        missing=args.missing,
-        error_variance=entries.by_name(args.error_variance),
-        reliability=entries.by_name(args.reliability),
-        error_covariance=entries.covariance(_lines(args.error_covariance)),
-        restrictions=entries.restrictions(_lines(args.restrict)),
-        ridge=entries.ridge(args.ridge),
-    )
 
 
 def fit_model(args: argparse.Namespace) -> Fit:
@@ -151,12 +93,3 @@ def print_warnings(fit: Fit) -> None:
     for text in named_warnings(fit.model, fit.steps):
         if text not in printed:
             note(f"Warning: {text}")
-
-
-def _lines(values: list[str]) -> str:
-    if len(values) != 1 or not values[0].lower().endswith(".json"):
-        return "\n".join(values)
-    try:
-        return Path(values[0]).read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError):
-        raise DataError(f"{values[0]} cannot be read as text. Check the path.") from None

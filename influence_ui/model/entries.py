@@ -3,11 +3,45 @@
 import csv
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import accumulate
 from typing import Any
 
 from influence_core.errors import ModelError
+from influence_core.models.options import Kind, Option
+
+
+def read(option: Option, typed: Any) -> Any:
+    """The value that a text stands for. An empty text stands for the default."""
+    text = "" if typed is None else str(typed)
+    if not text.strip():
+        return option.default
+    match option.kind:
+        case Kind.WHOLE:
+            return _whole(text.strip())
+        case Kind.BY_NAME:
+            return by_name(lines(text))
+        case Kind.BY_PAIR:
+            return covariance(text)
+        case Kind.EQUATIONS:
+            return _json(text) or lines(text)
+        case Kind.NUMBER_OR_AUTO:
+            return _number_or_auto(text, option.label)
+    return text
+
+
+def write(option: Option, value: Any) -> str:
+    """The inverse of `read`."""
+    if value is None:
+        return ""
+    match option.kind:
+        case Kind.BY_NAME:
+            return "\n".join(f"{name} = {x}" for name, x in value.items())
+        case Kind.BY_PAIR:
+            return "\n".join(f"{a}, {b} = {x}" for a, row in value.items() for b, x in row.items())
+        case Kind.EQUATIONS:
+            return json.dumps(dict(value)) if isinstance(value, Mapping) else "\n".join(value)
+    return str(value)
 
 
 def number(text: object, what: str) -> float:
@@ -50,28 +84,19 @@ def covariance(text: str | None) -> dict[str, dict[str, float]] | None:
     return matrix or None
 
 
-def covariance_text(matrix: Mapping[str, Mapping[str, float]] | None) -> str:
-    rows = (matrix or {}).items()
-    return "\n".join(f"{a}, {b} = {value}" for a, row in rows for b, value in row.items())
+def _whole(text: str) -> int:
+    if not (text.isascii() and text.isdecimal() and len(text) < 6):
+        raise ModelError(f"'{text}' cannot be used here. Give a small whole number, such as 15.")
+    return int(text)
 
 
-def restrictions(text: str | None) -> list[str] | dict[str, Any] | None:
-    """From one equation a line, or JSON with R, r and W."""
-    return _json(text) or lines(text) or None
-
-
-def restrictions_text(given: Sequence[str] | Mapping[str, Any] | None) -> str:
-    return json.dumps(dict(given)) if isinstance(given, Mapping) else "\n".join(given or ())
-
-
-def ridge(text: object) -> float | str | None:
-    word = "" if text is None else str(text).strip().lower()
-    if word in ("", "auto"):
-        return word or None
+def _number_or_auto(text: str, label: str) -> float | str:
+    if text.strip().lower() == "auto":
+        return "auto"
     try:
-        return number(word, "k")
+        return number(text, label)
     except ModelError:
-        raise ModelError(f"The ridge parameter is '{text}'. Give a number, or auto.") from None
+        raise ModelError(f"{label} is '{text}'. Give a number, or auto.") from None
 
 
 def lines(text: str | None) -> list[str]:

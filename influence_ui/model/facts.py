@@ -7,6 +7,7 @@ from influence_core.design.design import Design
 from influence_core.design.values import listing
 from influence_core.design.wording import counted
 from influence_core.diagnostics.units_table import variance_table
+from influence_core.models import families
 from influence_core.models.model import Model
 from influence_core.models.results import Estimates
 from influence_ui.formatting import count
@@ -38,7 +39,12 @@ def fit_size(model: Model) -> str:
 
 def spread_table(model: Model) -> pd.DataFrame:
     """The table of variances, with each also as a standard deviation or a correlation."""
-    return variance_table(model.estimates).assign(**_spreads(model.design, model.estimates))
+    table = variance_table(model.estimates).assign(**_spreads(model.design, model.estimates))
+    if (family := model.options.family) in families.NAMES:  # its own parameters are no variances
+        kinds = families.distribution(family).links.values()
+        own = [name for kind in kinds for name in kind.own_parameters]
+        table.loc[table["parameter"].isin(own), "sd"] = np.nan
+    return table
 
 
 def _spreads(design: Design, estimates: Estimates) -> dict[str, list[float]]:

@@ -1,10 +1,10 @@
 """The Model page's fields, and the options that their values stand for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from influence_core.errors import InfluenceError, ModelError
-from influence_core.models.options import ModelOptions
+from influence_core.models.options import OPTIONS, ModelOptions, Option
 from influence_ui.model import entries
 
 
@@ -16,71 +16,35 @@ class FieldError(InfluenceError):
         self.field = field
 
 
-def _by_name(text: str | None) -> dict[str, float] | None:
-    return entries.by_name(entries.lines(text))
-
-
-def _points(value: object) -> int | None:
-    text = "" if value is None else str(value).strip()
-    if text and not (text.isascii() and text.isdecimal() and len(text) < 6):
-        raise ModelError(f"'{text}' is not a number of points. Give a whole number, such as 15.")
-    return int(text) if text else None
-
-
-def _chosen(value: str | None) -> str | None:
-    return value if value and value.strip() else None
-
-
-_READERS: dict[str, Callable[[Any], Any]] = {
-    "family": str,
-    "method": str,
-    "link": lambda link: None if link == "logit" else link,
-    "points": _points,
-    "weights": _chosen,
-    "missing": str,
-    "error_variance": _by_name,
-    "reliability": _by_name,
-    "error_covariance": entries.covariance,
-    "restrictions": entries.restrictions,
-    "ridge": entries.ridge,
-}
-FIELDS = tuple(_READERS)
-CORRECTIONS = FIELDS[-5:]
-# The fields that each choice of outcome shows. Hidden ones keep their text and have no effect.
-SHOWN = {
-    "gaussian": ("family", "method", "weights", "missing", *CORRECTIONS),
-    "binomial": ("family", "link", "points", "weights"),
-    "poisson": ("family", "points", "weights"),
-}
+def is_shown(option: Option, family: str) -> bool:
+    """A hidden field keeps its text and has no effect."""
+    return family in option.families and len(option.choices_for(family)) != 1
 
 
 def options_of(values: Mapping[str, Any]) -> ModelOptions:
-    chosen = {}
-    for field in SHOWN[values["family"]]:
+    chosen, family = {}, values["family"]
+    for name, option in OPTIONS.items():
+        if not is_shown(option, family):
+            continue
         try:
-            chosen[field] = _READERS[field](values[field])
+            chosen[name] = entries.read(option, values[name])
         except ModelError as error:
-            raise FieldError(str(error), field) from None
+            raise FieldError(str(error), name) from None
+        # The family's own default is stored as none, however it was reached.
+        if option.by_family and chosen[name] == next(iter(option.choices_for(family))):
+            chosen[name] = option.default
     return ModelOptions(**chosen)
 
 
 def values_of(options: ModelOptions) -> dict[str, Any]:
-    def listed(values: Mapping[str, float] | None) -> str:
-        return "\n".join(f"{name} = {value}" for name, value in (values or {}).items())
+    texts = {name: entries.write(o, getattr(options, name)) for name, o in OPTIONS.items()}
+    return {name: offered(OPTIONS[name], options.family, text) for name, text in texts.items()}
 
-    return {
-        "family": options.family,
-        "method": options.method,
-        "link": options.link if options.link == "probit" else "logit",
-        "points": "" if options.points is None else str(options.points),
-        "weights": options.weights or "",
-        "missing": options.missing,
-        "error_variance": listed(options.error_variance),
-        "reliability": listed(options.reliability),
-        "error_covariance": entries.covariance_text(options.error_covariance),
-        "restrictions": entries.restrictions_text(options.restrictions),
-        "ridge": "" if options.ridge is None else str(options.ridge),
-    }
+
+def offered(option: Option, family: str, value: str) -> str:
+    """The value, or the first choice if the field's list lacks it."""
+    choices = option.choices_for(family)
+    return next(iter(choices)) if choices and value not in choices else value
 
 
 def agrees(values: Mapping[str, Any], options: ModelOptions) -> bool:

@@ -9,35 +9,17 @@ from dash import html
 from dash.development.base_component import Component
 
 from influence_core.measures.local import Choice
-from influence_core.models.options import ModelOptions
+from influence_core.models.options import OPTIONS, ModelOptions, Section, in_section
 from influence_ui.components import card, folded, table
 from influence_ui.model import choices, picks
-from influence_ui.model.fields import CORRECTIONS, SHOWN, values_of
+from influence_ui.model.fields import is_shown, values_of
+from influence_ui.model.inputs import CODE, FIELD, field_id, inputs, side_by_side
 
 PICKERS = {
     "response": Choice("Response", "What the model explains."),
     "predictors": Choice("Predictors", "Two picks offer their interaction too."),
     "groups": Choice("Groups", "What rows share: a school, a patient."),
     "slopes": Choice("Random slopes", "Effects that differ between groups."),
-}
-CHOICES = {
-    "family": {
-        "gaussian": Choice("Gaussian", "For a measurement or a score."),
-        "binomial": Choice("Binomial", "For yes or no, or successes out of trials."),
-        "poisson": Choice("Poisson", "For counts of events."),
-    },
-    "method": {
-        "ml": Choice("Maximum likelihood", "The usual choice for influence."),
-        "reml": Choice("REML", "Less biased variances with few groups."),
-    },
-    "link": {
-        "logit": Choice("Logit", "Coefficients are log odds ratios."),
-        "probit": Choice("Probit", "Coefficients move a normal score."),
-    },
-    "missing": {
-        "drop": Choice("Leave the row out", "Only complete rows are used."),
-        "em": Choice("Keep the row, by EM", "For a model without groups."),
-    },
 }
 _PATTERNS = (
     ("(1 | school)", "An intercept for each school"),
@@ -51,22 +33,10 @@ _PATTERNS = (
     ("cbind(yes, no) ~", "Successes and failures"),
     ("`test score`", "A name with spaces or signs"),
 )
-# Help stands under its input, so that inputs side by side stay level.
-_FIELD: dict[str, Any] = {"inputWrapperOrder": ["label", "input", "description", "error"]}
-_CODE: dict[str, Any] = {
-    **_FIELD,
-    "className": "model-code",
-    "spellCheck": False,
-    "autoComplete": "off",
-}
-
-
-def field_id(name: str) -> str:
-    return f"model-{name}"
 
 
 def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | None) -> Component:
-    values = values_of(options)
+    values, columns = values_of(options), list(map(str, data.columns))
     schemes = choices.general_schemes(scheme)
     scheme_picker = dmc.Select(
         id=field_id("scheme"),
@@ -75,7 +45,7 @@ def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | 
         data=choices.scheme_items(schemes),
         value=scheme or choices.AUTOMATIC,
         allowDeselect=False,
-        **_FIELD,
+        **FIELD,
     )
     buttons = [
         dmc.Button("Fit and show plots", id=field_id("explore")),
@@ -92,14 +62,14 @@ def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | 
             value=formula,
             autosize=True,
             maxRows=8,
-            **_CODE,
+            **CODE,
         ),
         html.Div(id=field_id("formula-error"), className="stack"),
         _guide(),
-        _pair(_select("family", "Family", values), _select("method", "Method", values)),
+        *inputs(Section.MAIN, values, columns),
         scheme_picker,
         html.Div(id=field_id("reasons"), className="stack"),
-        _advanced(data, values),
+        _advanced(values, columns),
         html.Div(id=field_id("error"), className="stack"),
         html.Div(buttons, className="row model-buttons"),
         className="model-form",
@@ -125,12 +95,12 @@ def _pickers(data: pd.DataFrame, formula: str) -> list[Component]:
                 else "No such column"
             ),
             **({"allowDeselect": False} if name == "response" else {"hidePickedOptions": True}),
-            **_FIELD,
+            **FIELD,
         )
         for name, items, value in zip(PICKERS, offered, choices.picker_values(picked), strict=True)
     )
     # In this order, no open list covers the picker that comes next.
-    return [_pair(response, groups), _pair(predictors, slopes)]
+    return [side_by_side(response, groups), side_by_side(predictors, slopes)]
 
 
 def _guide() -> Component:
@@ -138,110 +108,25 @@ def _guide() -> Component:
     return folded("How to write a formula", html.Div(shown, className="model-guide"))
 
 
-def _advanced(data: pd.DataFrame, values: Mapping[str, Any]) -> Component:
-    defaults = values_of(ModelOptions())
-    changed = {name for name, value in values.items() if value != defaults[name]}
-    weights = dmc.Autocomplete(
-        id=field_id("weights"),
-        label="Weights",
-        description="A column, or an expression: 1/variance.",
-        placeholder="None",
-        data=list(map(str, data.columns)),
-        value=values["weights"],
-        clearable=True,
-        clearButtonProps={"aria-label": "Use no weights"},
-        limit=200,
-        **_FIELD,
-    )
-    points = dmc.TextInput(
-        id=field_id("points"),
-        label="Quadrature points",
-        description="More are more exact; 1 is Laplace.",
-        placeholder="Automatic",
-        value=values["points"],
-        **_FIELD,
-    )
+def _advanced(values: Mapping[str, Any], columns: list[str]) -> Component:
+    family = values["family"]
+    defaults = values_of(ModelOptions(family=family))
+    changed = {OPTIONS[name].section for name, value in values.items() if value != defaults[name]}
     corrections = folded(
-        "Measurement error, restrictions and ridge",
-        *_corrections(values),
+        Section.CORRECTIONS.value,
+        *inputs(Section.CORRECTIONS, values, columns),
         id=field_id("corrections"),
-        open=bool(changed & set(CORRECTIONS)),
-        hidden="ridge" not in SHOWN[values["family"]],
+        open=Section.CORRECTIONS in changed,
+        hidden=not has_corrections(family),
     )
     return folded(
-        "Advanced choices",
-        _pair(
-            _select("link", "Link", values),
-            _shown("points", points, values),
-            _shown("weights", weights, values),
-            _select("missing", "A missing predictor", values),
-        ),
+        Section.ADVANCED.value,
+        *inputs(Section.ADVANCED, values, columns),
         corrections,
         id=field_id("advanced"),
-        open=bool(changed - {"family", "method"}),
+        open=bool(changed - {Section.MAIN}),
     )
 
 
-def _corrections(values: Mapping[str, Any]) -> list[Component]:
-    def box(name: str, label: str, description: str, example: str) -> Component:
-        return dmc.Textarea(
-            id=field_id(name),
-            label=label,
-            description=description,
-            placeholder=f"e.g. {example}",
-            value=values[name],
-            autosize=True,
-            maxRows=8,
-            **_CODE,
-        )
-
-    return [
-        _pair(
-            box(
-                "reliability", "Reliability", "The share that is not error, a line each.", "x = 0.8"
-            ),
-            box("error_variance", "Error variance", "Or the error's own variance.", "x = 0.25"),
-        ),
-        box(
-            "error_covariance",
-            "Error covariances (Λ)",
-            "For predictors whose errors are correlated: a pair a line.",
-            "x1, x2 = 0.05",
-        ),
-        box(
-            "restrictions",
-            "Restrictions",
-            "What is known of the coefficients, an equation a line, with its variance or sd. "
-            'Or matrices, as {"R": …, "r": …, "W": …}.',
-            "x1 + x2 = 1, variance 0.04",
-        ),
-        dmc.TextInput(
-            id=field_id("ridge"),
-            label="Ridge parameter (k)",
-            description="Steadies the coefficients of collinear predictors. A number, or auto.",
-            placeholder="None",
-            value=values["ridge"],
-            **_FIELD,
-        ),
-    ]
-
-
-def _select(name: str, label: str, values: Mapping[str, Any]) -> Component:
-    select = dmc.Select(
-        id=field_id(name),
-        label=label,
-        description=CHOICES[name][values[name]].help,
-        data=[{"value": key, "label": choice.label} for key, choice in CHOICES[name].items()],
-        value=values[name],
-        allowDeselect=False,
-        **_FIELD,
-    )
-    return _shown(name, select, values)
-
-
-def _shown(name: str, field: Component, values: Mapping[str, Any]) -> Component:
-    return html.Div(field, id=field_id(f"{name}-box"), hidden=name not in SHOWN[values["family"]])
-
-
-def _pair(*fields: Component) -> Component:
-    return html.Div(list(fields), className="model-pair")
+def has_corrections(family: str) -> bool:
+    return any(is_shown(option, family) for option in in_section(Section.CORRECTIONS))

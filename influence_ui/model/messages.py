@@ -7,16 +7,16 @@ from dash.development.base_component import Component
 
 from influence_core.diagnostics.local import Scheme
 from influence_core.errors import FormulaError, InfluenceError
+from influence_core.models.options import OPTIONS, Section
 from influence_ui.components import notice
 from influence_ui.model import remedies
-from influence_ui.model.fields import CORRECTIONS, FieldError
-from influence_ui.model.form import field_id
+from influence_ui.model.fields import FieldError
+from influence_ui.model.inputs import field_id
 
-_ADVANCED = ("points", "weights", "missing", *CORRECTIONS)
 # The component and property of every place where a message can stand.
 PLACES = (
     *((field_id(name), "children") for name in ("formula-error", "error")),
-    *((field_id(name), "error") for name in ("formula", "response", *_ADVANCED)),
+    *((field_id(name), "error") for name in ("formula", "response", *OPTIONS)),
 )
 
 
@@ -31,9 +31,11 @@ def show_error(error: InfluenceError) -> None:
         set_props(field_id("error"), {"children": error_notice(error)})
     else:
         set_props(field_id(field), {"error": str(error)})
-    for fold, inside in (("advanced", _ADVANCED), ("corrections", CORRECTIONS)):
-        if field in inside:
-            set_props(field_id(fold), {"open": True})
+    section = OPTIONS[field].section if field in OPTIONS else Section.MAIN
+    if section is not Section.MAIN:
+        set_props(field_id("advanced"), {"open": True})
+    if section is Section.CORRECTIONS:
+        set_props(field_id("corrections"), {"open": True})
 
 
 def error_notice(error: InfluenceError, button_id: str = remedies.FOR_FORM) -> Component:

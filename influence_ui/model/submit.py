@@ -9,7 +9,7 @@ import pandas as pd
 from influence_core.analyses import Analysis, Workspace
 from influence_core.errors import DataError, FormulaError, InfluenceError, LimitError, ModelError
 from influence_core.formula import parse_formula
-from influence_core.models.options import ModelOptions
+from influence_core.models.options import OPTIONS, ModelOptions, Section
 from influence_core.models.selection import design_for, family_for
 from influence_ui.model.fields import FieldError, options_of
 from influence_ui.model.remedies import filtered
@@ -56,8 +56,10 @@ def _check(formula: str, data: pd.DataFrame, options: ModelOptions) -> None:
     except FormulaError:
         raise
     except InfluenceError as error:
-        for field in ("weights", "missing"):
-            plain = replace(options, **{field: getattr(ModelOptions, field)})
+        for field, option in OPTIONS.items():
+            if option.section is not Section.ADVANCED:
+                continue
+            plain = replace(options, **{field: option.default})
             if plain != options and _builds(formula, data, plain):
                 raise FieldError(str(error), field) from None
         raise FieldError(str(error), "formula") from None

@@ -10,7 +10,7 @@ from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, NotFound
 from influence_core.errors import InfluenceError
-from influence_core.models.options import ModelOptions
+from influence_core.models.options import OPTIONS, ModelOptions, Section
 from influence_ui.address import HOME, Address
 from influence_ui.components import card, folded, notice
 from influence_ui.formatting import count
@@ -23,13 +23,6 @@ _LIST, _DIALOG, _QUESTION, _CHOSEN, _CONFIRM, _KEEP = (
 )
 _DELETE = "recent-delete"
 _SHOWN, _VERSIONS = 5, 30
-_OPTION_NAMES = {
-    "reml": "REML",
-    "binomial": "binomial",
-    "poisson": "Poisson",
-    "probit": "probit",
-    "em": "EM for missing values",
-}
 
 
 def recent_analyses() -> Component:
@@ -172,16 +165,17 @@ def _summary(analysis: Analysis) -> list[Component]:
 
 def _options(options: ModelOptions) -> list[str]:
     """Enough to tell versions apart."""
-    chosen = (options.family, options.link, options.method, options.missing)
-    errors = options.error_variance or options.reliability or options.error_covariance
-    extras = {
-        f"weighted by {options.weights}": options.weights,
-        "measurement error": errors,
-        "restrictions": options.restrictions,
-        "ridge": options.ridge is not None,
-    }
-    names = [_OPTION_NAMES[value] for value in chosen if value in _OPTION_NAMES]
-    return names + [name for name, given in extras.items() if given]
+    facts = []
+    for name, option in OPTIONS.items():
+        value, label = getattr(options, name), option.label[0].lower() + option.label[1:]
+        if value == option.default:
+            continue
+        if choice := option.choices_for(options.family).get(str(value)):
+            main = option.section is Section.MAIN
+            facts.append(choice.label if main else f"{label}: {value}")
+        else:
+            facts.append(f"{label}: {value}" if isinstance(value, str | int | float) else label)
+    return facts
 
 
 def _day(analysis: Analysis) -> str:

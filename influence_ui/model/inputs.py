@@ -1,0 +1,77 @@
+"""The input that each of the model's options gets on the Model page."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import html
+from dash.development.base_component import Component
+
+from influence_core.models.options import Kind, Option, Section, in_section
+from influence_ui.model.fields import is_shown
+
+# Help stands under its input, so that inputs side by side stay level.
+FIELD: dict[str, Any] = {"inputWrapperOrder": ["label", "input", "description", "error"]}
+CODE: dict[str, Any] = {
+    **FIELD,
+    "className": "model-code",
+    "spellCheck": False,
+    "autoComplete": "off",
+}
+_WIDE = (Kind.BY_PAIR, Kind.EQUATIONS, Kind.NUMBER_OR_AUTO)
+# The kinds that take several lines, and how to fill them.
+_LINES = {
+    Kind.BY_NAME: " One predictor a line.",
+    Kind.BY_PAIR: " One pair a line.",
+    Kind.EQUATIONS: ' One a line, or matrices as {"R": …, "r": …, "W": …}.',
+}
+
+
+def field_id(name: str) -> str:
+    return f"model-{name}"
+
+
+def side_by_side(*fields: Component) -> Component:
+    return html.Div(list(fields), className="model-pair")
+
+
+def inputs(section: Section, values: Mapping[str, Any], columns: Sequence[str]) -> list[Component]:
+    # The family comes first, since it decides which of the others show.
+    options = sorted(in_section(section), key=lambda option: option.name != "family")
+    laid_out: list[Component] = []
+    for wide, run in groupby(options, lambda option: option.kind in _WIDE):
+        boxes = [
+            html.Div(
+                _input(option, values, columns),
+                id=field_id(f"{option.name}-box"),
+                hidden=not is_shown(option, values["family"]),
+            )
+            for option in run
+        ]
+        laid_out += boxes if wide else [side_by_side(*boxes)]
+    return laid_out
+
+
+def listed(option: Option, family: str, value: str) -> dict[str, Any]:
+    """The properties of a list of choices that follow the family and the value."""
+    choices = option.choices_for(family)
+    items = [{"value": key, "label": choice.label} for key, choice in choices.items()]
+    return {"data": items, "description": choices[value].help or option.help}
+
+
+def _input(option: Option, values: Mapping[str, Any], columns: Sequence[str]) -> Component:
+    value = values[option.name]
+    common = {"id": field_id(option.name), "label": option.label, "value": value, **FIELD}
+    if option.kind is Kind.CHOICE:
+        return dmc.Select(allowDeselect=False, **listed(option, values["family"], value), **common)
+    common["description"] = option.help + _LINES.get(option.kind, "")
+    common["placeholder"] = f"e.g. {option.example}" if option.example else option.unset
+    if option.kind is Kind.EXPRESSION:
+        clear = {"aria-label": f"Use no {option.label.lower()}"}
+        return dmc.Autocomplete(
+            data=list(columns), clearable=True, clearButtonProps=clear, limit=200, **common
+        )
+    if option.kind in _LINES:
+        return dmc.Textarea(autosize=True, maxRows=8, **(common | CODE))
+    return dmc.TextInput(**common)
