@@ -152,7 +152,7 @@
           const selected = Boolean(lines[node.sourceRowIndex]);
           if (node.data.selected !== selected) node.updateData({ ...node.data, selected });
         });
-        if (top < api.getDisplayedRowCount()) api.ensureIndexVisible(top);
+        if (top !== null && top < api.getDisplayedRowCount()) api.ensureIndexVisible(top);
       });
     },
 

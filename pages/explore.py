@@ -25,12 +25,12 @@ from influence_core.analyses import NotFound
 from influence_core.errors import InfluenceError
 from influence_ui import polling
 from influence_ui.address import Address
-from influence_ui.explore import actions, controls, inspector, overview, work
+from influence_ui.explore import actions, controls, overview, work
+from influence_ui.explore.callbacks import inspecting, listing
+from influence_ui.explore.callbacks.state import SELECTION, SHOWN, STATE, Json, open_scene
 from influence_ui.explore.details import details
 from influence_ui.explore.layout import skeleton
-from influence_ui.explore.scene import Scene, advance, recall, stage
-from influence_ui.explore.selection import Picked
-from influence_ui.explore.table import PAGE_SIZE, column_definitions, listing
+from influence_ui.explore.scene import advance, stage
 from influence_ui.explore.view import read_view
 from influence_ui.figures.interaction import interactive, zoom_of
 from influence_ui.navigation import ADDRESS_INPUT, navigate
@@ -38,10 +38,6 @@ from influence_ui.polling import attend, one_more
 from influence_ui.server import workspace
 from influence_ui.sharing import missing_page
 
-Json = dict[str, Any]
-
-STATE, SELECTION = Input("explore-state", "data"), Input("explore-selection", "data")
-SHOWN = (State("explore-state", "data"), State("explore-selection", "data"))
 VIEWPORT = (Input("explore-zoom", "data"), Input("explore-width", "data"))
 CHOICES = {"explore-choice": ALL, "listed": ALL}
 
@@ -63,7 +59,15 @@ def _start_jobs(address: Address) -> None:
 
 
 def register(app: Dash) -> None:
-    for add in (_browser, _jobs, _overview, _plots, _inspector, _table, _actions):
+    for add in (
+        _browser,
+        _jobs,
+        _overview,
+        _plots,
+        inspecting.register,
+        listing.register,
+        _actions,
+    ):
         add(app)
 
 
@@ -143,7 +147,7 @@ def _overview(app: Dash) -> None:
     def show_overview(state: Json | None) -> tuple[Any, ...]:
         if state is None:
             set_props("explore", {"className": "explore waiting"})
-        scene, _ = _open(state)
+        scene, _ = open_scene(state)
         lists = [output["id"]["explore-choice"] for output in ctx.outputs_list[-2]]
         offered = controls.choices(scene)
         return (
@@ -170,7 +174,7 @@ def _plots(app: Dash) -> None:
         *VIEWPORT,
     )
     def draw_index(state: Json, zooms: Json | None, width: int | None) -> tuple[Any, ...]:
-        scene, _ = _open(state)
+        scene, _ = open_scene(state)
         if scene.view.tab not in ("index", "local"):
             raise PreventUpdate
         plot = scene.index_plot(width)
@@ -180,7 +184,7 @@ def _plots(app: Dash) -> None:
 
     @app.callback(Output("explore-rings", "data"), STATE, SELECTION, *VIEWPORT)
     def find_rings(state: Json, selection: str, zooms: Json | None, width: int | None) -> Any:
-        scene, picked = _open(state, selection)
+        scene, picked = open_scene(state, selection)
         if picked is None:
             return []
         return (
@@ -210,7 +214,7 @@ def _plots(app: Dash) -> None:
         width: int | None,
     ) -> tuple[Any, int]:
         pressed = polling.pressed("explore-detail-job")
-        found = details(workspace(), *_open(state, selection), pressed, zooms, width)
+        found = details(workspace(), *open_scene(state, selection), pressed, zooms, width)
         return found.children, one_more(ticks, found.running)
 
     app.clientside_callback(
@@ -223,108 +227,10 @@ def _plots(app: Dash) -> None:
     )
 
 
-def _inspector(app: Dash) -> None:
-    @app.callback(
-        Output("explore-inspector", "className"),
-        Output("explore-heading", "children"),
-        Output("explore-findings", "children"),
-        Output("explore-measures", "children"),
-        Output("explore-inspector-poll", "max_intervals"),
-        STATE,
-        SELECTION,
-        Input("explore-inspector-poll", "n_intervals"),
-        Input({"explore-inspector-job": ALL}, "n_clicks"),
-    )
-    def inspect(state: Json, selection: str, ticks: int, _: Any) -> tuple[Any, ...]:
-        pressed = polling.pressed("explore-inspector-job")
-        scene, picked = _open(state, selection)
-        if picked is None:
-            return "explore-inspector idle", inspector.suggestions(scene), None, None, 0
-        request = inspector.request_for(scene, picked)
-        refit = attend(workspace(), scene.analysis, request, pressed, 0.15) if request else None
-        return (
-            "explore-inspector",
-            inspector.heading(scene, picked),
-            inspector.findings(scene, picked, refit),
-            inspector.measures(scene, picked, refit),
-            one_more(ticks, bool(refit and refit.state == "running")),
-        )
-
-    @app.callback(
-        Output("explore-profile", "figure"),
-        Output("explore-axis", "data"),
-        Output("explore-axis", "value"),
-        Output("explore-rows-title", "children"),
-        Output("explore-rows", "columnDefs"),
-        Output("explore-rows", "rowData"),
-        STATE,
-        SELECTION,
-        Input("explore-axis", "value"),
-    )
-    def show_rows(state: Json, selection: str, chosen: str | None) -> tuple[Any, ...]:
-        scene, picked = _open(state, selection)
-        if picked is None:
-            raise PreventUpdate
-        axes = inspector.axis_choices(scene)
-        axis = next((axis for axis in axes if axis["value"] == chosen), axes[0])
-        figure = inspector.profile(scene, picked.units.level, axis).figure(picked.rows)
-        control = (no_update, no_update) if axis["value"] == chosen else (axes, axis["value"])
-        return figure, *control, *inspector.row_grid(scene, picked)
-
-
-def _table(app: Dash) -> None:
-    @app.callback(
-        Output("explore-table", "rowData"),
-        Output("explore-page", "value"),
-        Output("explore-table-level", "value"),
-        Output("explore-listed", "data"),
-        Output("explore-lit", "data"),
-        STATE,
-        SELECTION,
-        Input("explore-sort", "data"),
-        Input("explore-page", "value"),
-        Input("explore-table-level", "value"),
-        State("explore-listed", "data"),
-    )
-    def fill_table(
-        state: Json, selection: str, sort: Json | None, page: int, level: str | None, listed: Any
-    ) -> tuple[Any, ...]:
-        scene, picked = _open(state, selection)
-        rankings, triggers = scene.review.rankings, set(ctx.triggered_prop_ids.values())
-        if not rankings:
-            return [], 1, no_update, None, no_update
-        before = listed["key"] if listed else None
-        kept = before is not None and before[0] == scene.view.level
-        ranking = (scene.review.at(level or "") if kept else None) or rankings[0]
-        found = listing(scene, ranking, *((sort["column"], sort["descending"]) if sort else ()))
-        key = [scene.view.level, ranking.units.level, state["query"], stage(scene.jobs)]
-        if key != before:
-            set_props("explore-table", {"columnDefs": column_definitions(ranking)})
-            set_props("explore-table-title", {"children": found.title})
-            set_props("explore-table-level", found.switch(rankings))
-            set_props("explore-page", {"total": found.pages})
-        page = 1 if key != before or "explore-sort" in triggers else min(page or 1, found.pages)
-        rows, top = picked.rows if picked else None, 0
-        if rows is not None and not triggers & {"explore-sort", "explore-page"}:
-            place = found.place(rows, page)
-            page, top = (page, 0) if place is None else (place // PAGE_SIZE + 1, place % PAGE_SIZE)
-        now, lit = {"key": key, "sort": sort, "page": page}, found.lit(page, rows)
-        marks = {"top": top, "lines": lit}
-        if now == listed:
-            return no_update, no_update, no_update, no_update, marks
-        return found.records(page, rows), page, ranking.units.level, now, marks
-
-    app.clientside_callback(
-        ClientsideFunction("explore", "lightTable"),
-        Input("explore-lit", "data"),
-        prevent_initial_call=True,
-    )
-
-
 def _actions(app: Dash) -> None:
     @app.callback(Input("explore-gesture", "data"), *SHOWN, prevent_initial_call=True)
     def answer_gesture(gesture: Json, state: Json, selection: str) -> None:
-        scene, picked = _open(state, selection)
+        scene, picked = open_scene(state, selection)
         current = Address.parse(selection).selection
         if changes := actions.answer(workspace(), scene, picked, current, gesture):
             navigate(**changes)
@@ -338,7 +244,7 @@ def _actions(app: Dash) -> None:
     )
     def find(_: int, text: str | None, state: Json) -> str | None:
         try:
-            navigate(**actions.find(_open(state)[0], text or ""))
+            navigate(**actions.find(open_scene(state)[0], text or ""))
         except InfluenceError as error:
             return str(error)
         return None
@@ -353,16 +259,4 @@ def _actions(app: Dash) -> None:
     )
     def download(_: int, __: int, level: str | None, state: Json) -> Any:
         estimates = ctx.triggered_id == "explore-download-estimates"
-        return actions.download(_open(state)[0], level, estimates) or no_update
-
-
-def _open(state: Json | None, selection: str | None = None) -> tuple[Scene, Picked | None]:
-    if state is None:
-        raise PreventUpdate
-    try:
-        scene = recall(workspace(), state)
-    except InfluenceError:
-        # One more round of the jobs puts the reason on the page.
-        set_props("explore-poll", {"max_intervals": -1})
-        raise PreventUpdate from None
-    return scene, scene.find(Address.parse(selection).selection)
+        return actions.download(open_scene(state)[0], level, estimates) or no_update

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import secrets
 import shutil
 import threading
 import time
@@ -93,20 +94,24 @@ class Results:
     def get(self, key: str) -> Any:
         """The result, or MISSING. A damaged entry is dropped and counts as missing."""
         value = self.memory.get(key)
-        if value is not MISSING:
-            return value
+        if value is MISSING:
+            value, size = self._read(key)
+            if value is not MISSING:
+                self.memory.put(key, value, size)
+        return value
+
+    def _read(self, key: str) -> tuple[Any, int]:
+        """From the shared cache, with its size in bytes."""
         with _outages():
             entry = self._backend.get(key)
             if entry is None:
-                return MISSING
+                return MISSING, 0
             body = memoryview(entry)[4:]
             if entry[:4] != _checksum(key, body):
                 log.warning("A damaged cache entry was dropped")
                 self._backend.delete(key)
-                return MISSING
-        value = codec.decode(body)
-        self.memory.put(key, value, len(body))
-        return value
+                return MISSING, 0
+        return codec.decode(body), len(body)
 
     def put(self, key: str, value: Any) -> Any:
         """Returns the value as any other process will read it."""
@@ -126,6 +131,31 @@ class Results:
             )
         self.memory.put(key, value, len(body))
         return value
+
+    def put_partial(self, key: str, value: Any) -> None:
+        """What a job has so far. It has keys of its own, so `get` never takes it for the result."""
+        for name, item in zip(_partial_keys(key), (value, secrets.token_hex(8)), strict=True):
+            self.put(name, item)
+            self.memory.drop(name)
+
+    def partial(self, key: str) -> Any:
+        """The latest, or None. Unlike a result it changes, so a small stamp is read each time."""
+        value_key, stamp_key = _partial_keys(key)
+        stamp = self._read(stamp_key)[0]
+        if stamp is MISSING:
+            return None
+        known = self.memory.get(value_key)
+        if known is MISSING or known[0] != stamp:
+            value, size = self._read(value_key)
+            if value is MISSING:
+                return None
+            self.memory.put(value_key, known := (stamp, value), size)
+        return known[1]
+
+    def drop_partial(self, key: str) -> None:
+        with _outages():
+            for name in _partial_keys(key):
+                self._backend.delete(name)
 
     def sources(self) -> list[str]:
         return names_in(self._index)
@@ -156,6 +186,10 @@ class Results:
             abandoned = name.startswith("tmp") and age > 600
             if abandoned or age > _LIFETIME or (room < 0 and age > 60):
                 (self._folder / name).unlink(missing_ok=True)
+
+
+def _partial_keys(key: str) -> tuple[str, str]:
+    return f"{key}-partial", f"{key}-stamp"
 
 
 def _checksum(key: str, body: bytes | memoryview) -> bytes:

@@ -5,7 +5,8 @@ import hashlib
 import importlib
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import pandas as pd
 
 from influence_core import limits
 from influence_core.analyses.cache import MISSING, Results
+from influence_core.analyses.errors import ServiceError
 from influence_core.analyses.records import Analysis, Upload, fingerprint, plain
 from influence_core.analyses.store import Store
 from influence_core.conclusions.what_if import apply_steps
@@ -83,6 +85,7 @@ class Job:
     results: Results
     version: str
     progress: Progress = silent
+    computing: str = ""  # the key of the result that a task was given this job for
 
     def key(self, task: Task, arguments: Mapping[str, Any]) -> str:
         upload, choices = self.analysis.upload, self.analysis.choices
@@ -95,8 +98,16 @@ class Job:
         key = self.key(task, arguments)
         value = self.results.get(key)
         if value is MISSING:
-            value = self.results.put(key, task.function(self, **task.arguments(arguments)))
+            job = replace(self, computing=key)
+            value = self.results.put(key, task.function(job, **task.arguments(arguments)))
+            with suppress(ServiceError):
+                self.results.drop_partial(key)
         return value
+
+    def publish(self, value: Any) -> None:
+        """From a task: let pages see what it has so far. If that fails, the work goes on."""
+        with suppress(ServiceError):
+            self.results.put_partial(self.computing, value)
 
     @property
     def table(self) -> pd.DataFrame:

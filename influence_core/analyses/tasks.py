@@ -27,7 +27,7 @@ __all__ = [
 @task
 def deletion(job: Job, *, level: str | None, depth: int = Depth.EXACT) -> Deletion:
     model = job.model
-    return model.deletion(units_for(model.design, level), Depth(depth), job.progress)
+    return model.deletion(units_for(model.design, level), Depth(depth), job.progress, job.publish)
 
 
 @task

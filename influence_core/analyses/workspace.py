@@ -32,6 +32,7 @@ class Status:
     share: float = 0.0
     message: str = ""
     error: InfluenceError | None = None
+    partial: Any = None  # from `Workspace.partial`, for whoever shows unfinished work
 
     @property
     def done(self) -> bool:
@@ -145,6 +146,13 @@ class Workspace:
         if ticket is None or self.visitor not in (*ticket.waiting, *ticket.cancelled):
             return None
         return self._ask(analysis, task, arguments)
+
+    def partial(self, analysis: Analysis, task: Task, **arguments: Any) -> Any:
+        """What an unfinished task last published, or None."""
+        try:
+            return self.service.results.partial(self._job(analysis).key(task, arguments))
+        except InfluenceError:  # `ask` reports an outage
+            return None
 
     def cancel(self, analysis: Analysis, task: Task, **arguments: Any) -> Status:
         """Stop waiting. The job goes on only if another visitor waits for it too."""

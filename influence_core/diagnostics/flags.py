@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtri, ndtri
 
 from influence_core.arrays import Floats, Mask
+from influence_core.diagnostics.verdict import pending_in, with_approximations
 from influence_core.measures import Panel, Rule, panels_in
 
 # A rule of thumb is passed, on average, by this many of a clean data set's units.
@@ -43,6 +44,7 @@ class PanelFlags:
     flagged: Mask  # (U,)
     main: bool  # shown by default, and counted in the table and the summary
     envelope: Envelope | None = None
+    filling: bool = False  # some units still lack their exact value
 
     @property
     def sizes(self) -> Floats:
@@ -61,19 +63,27 @@ def judge(
 
     An envelope takes precedence over a given cutoff, and that over the panel's rule of thumb.
     """
-    verdicts = {}
+    verdicts, pending = {}, pending_in(table)
     for key, panel in panels_in(list(table.columns)).items():
-        values = _best_version(table, panel)
+        values, filling = _best_version(table, panel), False
+        if pending is not None:
+            filling = bool(np.isnan(values[pending]).any())
+            values = with_approximations(table, key, values, pending)
         sizes = values if panel.centre is None else np.abs(values - panel.centre)
         envelope = (envelopes or {}).get(key)
         cutoff: float | None
         if envelope is not None:
             cutoff, label, flagged = None, f"calibrated, α = {envelope.alpha:g}", envelope.flagged
         else:
-            cutoff, label = (cutoffs or {}).get(key) or _rule_of_thumb(panel.rule, sizes)
+            # The most influential units come first, so their mean is no guide to the others'.
+            skewed = pending is not None and np.isnan(values[pending]).mean() > 0.1
+            rule = Rule.NONE if skewed else panel.rule
+            cutoff, label = (cutoffs or {}).get(key) or _rule_of_thumb(rule, sizes)
             # The margin keeps rounding from flagging one of several equal values.
             flagged = sizes > (np.inf if cutoff is None else cutoff * (1 + 1e-9) + 1e-14)
-        verdicts[key] = PanelFlags(panel, values, cutoff, label, flagged, key in main, envelope)
+        verdicts[key] = PanelFlags(
+            panel, values, cutoff, label, flagged, key in main, envelope, filling
+        )
     return verdicts
 
 

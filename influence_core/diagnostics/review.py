@@ -45,6 +45,11 @@ class Ranking:
     summary: Summary | None = None  # None at a level that has only local influence
     thorough: tuple[Sentence, ...] = ()  # what a calibration adds to the summary
 
+    @property
+    def settled(self) -> Mask | None:
+        """(U,) while the exact deletion is partial, the units whose values are final."""
+        return self.summary.deletion.settled if self.summary else None
+
     @cached_property
     def matters(self) -> Mask:
         return self._mask(self.summary.matters if self.summary else [])
@@ -183,7 +188,8 @@ def review(
     """Judge whichever results are given.
 
     `exact` says that `deletion` went to Depth.EXACT, and `chosen` names coefficients for a Cook's
-    distance of their own. `calibration` and `verdict` must be for the same units.
+    distance of their own. `calibration` and `verdict` must be for the same units. A partial
+    deletion is judged by its exact values where it has them, and elsewhere by approximations.
     """
     main = (*(model.main_panels() if units is not None else ()), *MAIN_PANELS)
     envelopes = calibration.envelopes if calibration else {}
@@ -193,9 +199,12 @@ def review(
         table = units_table(model, units, deletion, exact=exact)
         if chosen and exact:
             distance = chosen_distance(model.estimates, deletion.beta, chosen)
+            if deletion.settled is not None:
+                distance[~deletion.settled] = np.nan
             table.insert(table.shape[1] - 1, "cook_chosen", distance)
         flags = judge(table, main, model.cutoffs(units), envelopes)
-        summary = Summary(model.estimates, units, deletion, table, exact, verdict)
+        finished = exact and deletion.settled is None
+        summary = Summary(model.estimates, units, deletion, table, finished, verdict)
         deleted = Ranking(units, table, flags, summary)
     if local is not None:
         verdicts = judge(local.table, main, local.cutoffs(benchmark), envelopes)

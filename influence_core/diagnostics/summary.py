@@ -12,7 +12,7 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.deletion.statuses import Concern
 from influence_core.design.matrix import INTERCEPT
 from influence_core.design.units import Units
-from influence_core.design.wording import noun, plural, singular
+from influence_core.design.wording import counted, noun, plural, singular
 from influence_core.diagnostics.screening import ALPHA, PULL, SPREAD
 from influence_core.diagnostics.sentences import Part, Sentence, joined, mention, naming, sentence
 from influence_core.diagnostics.verdict import (
@@ -44,7 +44,7 @@ class Summary:
     units: Units
     deletion: Deletion
     measures: pd.DataFrame
-    exact: bool
+    exact: bool  # for every unit
     verdict: Verdict | None  # None until it is known
 
     @cached_property
@@ -73,8 +73,9 @@ class Summary:
             quiet = self.exact and not tests and int(self.deletion.concerns.max()) <= Concern.ROUGH
             lead = "Nothing needs attention: " * quiet + self._caveat
             answer = sentence(f"{lead}no {singular(level)} matters, and none is unusual.")
-            return [answer, *self._at_most(), *tests]
-        return [*self._matter(), *tests, *(self._unusual(verdict) if verdict else [])]
+            return [answer, *self._at_most(), *tests, *self._so_far()]
+        unusual = self._unusual(verdict) if verdict else []
+        return [*self._matter(), *tests, *unusual, *self._so_far()]
 
     @property
     def remarks(self) -> list[Sentence]:
@@ -95,7 +96,24 @@ class Summary:
 
     @property
     def _caveat(self) -> str:
-        return "" if self.exact else "by the approximations, "
+        """For a claim about the units that matter, or that none does."""
+        settled = self._settled[self.matters] if len(self.matters) else self._settled
+        if settled.all():
+            return ""
+        return (
+            "with some values still approximate, " if settled.any() else "by the approximations, "
+        )
+
+    @cached_property
+    def _settled(self) -> Mask:
+        settled = self.deletion.settled
+        return np.full(len(self.units), self.exact) if settled is None else settled
+
+    def _so_far(self) -> list[Sentence]:
+        if self.deletion.settled is None:
+            return []
+        done, every = int(self._settled.sum()), counted(len(self.units), self.units.level)
+        return [sentence(f"The values are exact for {done:,} of the {every}.")]
 
     def _naming(self, positions: Ints | list[int]) -> list[Part]:
         return naming(self.units.level, self.units.labels[positions].tolist())
@@ -135,10 +153,14 @@ class Summary:
             ]
         if len(unknown):
             verb = "matters" if len(unknown) == 1 else "matter"
-            found.append(sentence("Whether ", self._naming(unknown), f" {verb} is not known."))
+            yet = "" if self._settled[unknown].all() else " yet"
+            found.append(sentence("Whether ", self._naming(unknown), f" {verb} is not known{yet}."))
         if not len(matters):
             other = "other " * bool(len(unknown))
-            found.append(sentence(f"{self._caveat}no {other}{singular(level)} matters."))
+            none = f"no {other}{singular(level)}"
+            partial = self.deletion.settled is not None
+            claim = f"{none} appears to matter." if partial else f"{self._caveat}{none} matters."
+            found.append(sentence(claim))
             found += self._at_most(other)
         return found
 
@@ -147,6 +169,11 @@ class Summary:
             return []
         top = int(np.argmax(np.where(self._unknown, -np.inf, np.abs(self.distances))))
         move = math.sqrt(abs(self.distances[top]))
+        if not self.exact:  # an approximation is no bound
+            size = f"{move:.2f}" if move >= 0.01 else "less than 0.01"
+            about = "about " * bool(move >= 0.01 and not self._settled[top])
+            lead = f"The largest move found in the fixed effects is {about}{size} standard errors ("
+            return [sentence(lead, self._mention(top), ").")]
         # Rounded up, so that it is a bound.
         digits = 2 if move >= 0.01 or not move else min(1 - math.floor(math.log10(move)), 6)
         bound = f"{math.ceil(move * 10**digits - 1e-9) / 10**digits:.{digits}f}"
@@ -171,7 +198,8 @@ class Summary:
             return f"{name} goes from {before} to {'minus ' * bool(without[j] < 0)}infinity"
         if not np.isfinite(self.distances[unit]):
             return "an estimate is infinite"
-        whole = f"move by {math.sqrt(self.distances[unit]):.2f} standard errors"
+        about = "" if self._settled[unit] else "about "
+        whole = f"move by {about}{math.sqrt(self.distances[unit]):.2f} standard errors"
         if moves[j] < 0:
             return f"the fixed effects that can still be estimated {whole}"
         return f"{name} goes from {before} to {number(without[j])}, and the fixed effects {whole}"

@@ -1,6 +1,7 @@
 """Turn a deletion into the tables that users see."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,16 @@ _FIRST = ("leverage", "residual")
 def units_table(
     model: Model, units: Units, deletion: Deletion, *, exact: bool, chosen: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """One row a unit: its label and size, the main measures, the others, then the status."""
+    """One row a unit: its label and size, the main measures, the others, then the status.
+
+    For a partial deletion, the column `exact` says which units have their exact values yet.
+    """
     estimates = model.estimates
     measures = dict(deletion.measures)
     if exact:
+        if deletion.settled is not None:  # the others' estimates are still approximations
+            known = np.where(deletion.settled, 1, np.nan)[:, None]
+            deletion = replace(deletion, beta=deletion.beta * known, theta=deletion.theta * known)
         if chosen:
             measures["cook_chosen"] = chosen_distance(estimates, deletion.beta, chosen)
         if "cook_beta_actual" in measures and len(estimates.beta):
@@ -38,8 +45,9 @@ def units_table(
     keys = dict.fromkeys((*_FIRST, *model.main_panels(), *PANELS))
     ordered = [column for key in keys for column in PANELS[key].columns if column in measures]
     columns = {column: measures[column] for column in dict.fromkeys((*ordered, *measures))}
+    so_far = {} if deletion.settled is None else {"exact": deletion.settled}
     return pd.DataFrame(
-        {"unit": units.labels, "n": units.sizes, **columns, "status": deletion.status}
+        {"unit": units.labels, "n": units.sizes, **so_far, **columns, "status": deletion.status}
     )
 
 

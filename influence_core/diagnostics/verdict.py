@@ -10,6 +10,7 @@ from influence_core.arrays import Floats, Ints, Mask
 
 MATTERS_FROM = 1.0  # Cook's distance for β: a move of one standard error
 SIGNIFICANCE = 0.05
+_APPROXIMATIONS = ("type2", "type1", "onestep")  # the closest first
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,26 @@ class Verdict:
 
 def beta_distances(measures: pd.DataFrame) -> Floats:
     """(U,) Cook's distance for β in its most exact version; NaN if the family has none yet."""
-    for version in ("actual", "type2", "type1", "onestep"):
+    for version in ("actual", *_APPROXIMATIONS):
         if f"cook_beta_{version}" in measures:
-            return measures[f"cook_beta_{version}"].to_numpy(dtype=float)
+            best, pending = measures[f"cook_beta_{version}"].to_numpy(float), pending_in(measures)
+            if pending is None:
+                return best
+            return with_approximations(measures, "cook_beta", best, pending)
     return np.full(len(measures), np.nan)
+
+
+def pending_in(measures: pd.DataFrame) -> Mask | None:
+    """(U,) in the table of a partial deletion, the units that await their exact values."""
+    return ~measures["exact"].to_numpy(dtype=bool) if "exact" in measures else None
+
+
+def with_approximations(measures: pd.DataFrame, key: str, values: Floats, pending: Mask) -> Floats:
+    """Where a pending unit lacks a value of this measure, its closest approximation stands in."""
+    for column in (f"{key}_{version}" for version in _APPROXIMATIONS):
+        if column in measures:
+            values = np.where(pending & np.isnan(values), measures[column].to_numpy(float), values)
+    return values
 
 
 def largest_first(distances: Floats, among: Mask) -> Ints:

@@ -80,14 +80,14 @@ def heading(scene: Scene, picked: Picked) -> list[Component | None]:
 
 def request_for(scene: Scene, picked: Picked) -> Request | None:
     """The refit that the selection needs, unless the exact deletion of its level has it."""
-    if scene.exact and picked.single is not None and picked.units.level == scene.view.level:
+    if scene.exact_for(picked):
         return None
     return Request(work.deleted_together, {"level": picked.units.level, "labels": picked.labels})
 
 
 def findings(scene: Scene, picked: Picked, refit: Status | None) -> list[Component | None]:
     """Estimates with and without the selection."""
-    deletion, unit = (refit.value, 0) if refit else (scene.exact, picked.single)
+    deletion, unit = (refit.value, 0) if refit else (scene.exact_for(picked), picked.single)
     together = "" if picked.single is not None else ", left out together"
     parts: list[Component | None] = [html.H3(f"Estimates with and without{together}")]
     if refit and refit.state == "running":
@@ -169,7 +169,7 @@ def _why(scene: Scene, picked: Picked) -> Component | None:
         return None
     units, ranking = picked.units, scene.review.at(picked.units.level)
     explainer = scene.keep(("explainer", units.level), lambda: Explainer(scene.model, units))
-    matters = bool(ranking and scene.exact and ranking.matters[unit])
+    matters = bool(ranking and _is_exact(scene, ranking, unit) and ranking.matters[unit])
     reason = ranking.unusual_in.get(unit) if ranking else None
     words = explainer.sentence(unit, matters=matters, unusual=in_what(reason) if reason else "")
     return html.P(words, id="explore-why")
@@ -195,9 +195,17 @@ def _standing(scene: Scene, picked: Picked) -> str:
     return tally(ranking, picked.positions)
 
 
+def _is_exact(scene: Scene, ranking: Ranking, unit: int) -> bool:
+    return scene.exact is not None if ranking.settled is None else bool(ranking.settled[unit])
+
+
 def _verdict(scene: Scene, ranking: Ranking, unit: int) -> str:
     """Why a unit is suggested."""
-    found = ["Matters" if scene.exact else "May matter"] if ranking.matters[unit] else []
+    found = (
+        ["Matters" if _is_exact(scene, ranking, unit) else "May matter"]
+        if ranking.matters[unit]
+        else []
+    )
     if unit in ranking.unusual_in:
         found.append(f"Unusual in {in_what(ranking.unusual_in[unit])}")
     found = found or ["Named in the summary" if unit in ranking.named else "Not marked"]
@@ -205,7 +213,7 @@ def _verdict(scene: Scene, ranking: Ranking, unit: int) -> str:
 
 
 def _move(scene: Scene, ranking: Ranking, unit: int) -> str:
-    if scene.exact is None or "cook_beta" not in ranking.verdicts:
+    if not _is_exact(scene, ranking, unit) or "cook_beta" not in ranking.verdicts:
         return ""
     distance = ranking.verdicts["cook_beta"].values[unit]
     if np.isposinf(distance):
@@ -263,7 +271,7 @@ def _measures(scene: Scene, picked: Picked, refit: Deletion | None) -> list[Comp
 
 def _measure_line(verdict: PanelFlags, unit: int) -> tuple[str, float, str]:
     sizes = verdict.sizes
-    known = not np.isnan(sizes[unit])
+    known = not (np.isnan(sizes[unit]) or verdict.filling)
     above = (sizes > sizes[unit]) & ~np.isclose(sizes, sizes[unit], rtol=1e-9, atol=0)
     rank = f"{int(above.sum()) + 1:,} of {len(sizes):,}" if known else MISSING
     return verdict.panel.label, verdict.values[unit], rank

@@ -80,7 +80,18 @@ def summary(scene: Scene) -> list[Component | None]:
 
 
 def _linked(sentence: Sequence[str | Mention]) -> list[Any]:
-    return [part if isinstance(part, str) else _mention(part) for part in sentence]
+    """A line can break on either side of a button, so its punctuation is tied to it."""
+    parts: list[Any] = [""]
+    for part in sentence:
+        parts += [part, ""] if isinstance(part, Mention) else [parts.pop() + part]
+    for place, part in enumerate(parts):
+        if isinstance(part, Mention):
+            before, after = parts[place - 1], parts[place + 1]
+            parts[place - 1], parts[place + 1] = before.rstrip("("), after.lstrip(").,;:")
+            opening = before.removeprefix(parts[place - 1])
+            closing = after.removesuffix(parts[place + 1])
+            parts[place] = html.Span([opening, _mention(part), closing], className="tied")
+    return parts
 
 
 def _mention(unit: Mention) -> Component:
@@ -118,7 +129,7 @@ def enlargers(scene: Scene, plot: Plot) -> list[Component]:
 
 
 def job_states(jobs: Mapping[str, Status]) -> list[Component]:
-    """Progress of the first job that runs, and each distinct reason why one stopped."""
+    """Progress of one job that runs, and each distinct reason why one stopped."""
     running = [(name, job) for name, job in jobs.items() if job.state == "running"]
     faults = {job.message: name for name, job in jobs.items() if job.state == "failed"}
     shown = [notice(text, "error", title=f"{_WORK[name]}:") for text, name in faults.items()][:-1]
@@ -130,8 +141,11 @@ def job_states(jobs: Mapping[str, Status]) -> list[Component]:
     if [name for name, _ in running] == ["verdict"]:
         shown.append(html.P("Checking for unusual units…", className="help", role="status"))
     elif running:
-        name, job = next(item for item in running if item[0] != "verdict")
-        words = f"{_WORK[name]}: {job.message}" if job.message else _WORK[name]
+        # The exact deletion is the one that can tell the time left.
+        order = ("quick", "exact", "local", "calibration", "verdict")
+        name, job = min(running, key=lambda item: order.index(item[0]))
+        step = job.message[:1].lower() + job.message[1:]
+        words = f"{_WORK[name]}: {step}" if step else _WORK[name]
         shown.append(progress(job.share, words, CANCEL))
     return shown
 

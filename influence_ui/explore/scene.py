@@ -56,6 +56,18 @@ class Scene:
         return _value(self.jobs, "exact")
 
     @property
+    def settled(self) -> Mask | None:
+        """While exact values fill in: the units of the level on view that have them."""
+        return self.review.deletion.settled if self.review.deletion else None
+
+    def exact_for(self, picked: Picked) -> Deletion | None:
+        """The deletion of the level on view, if it has the final values of this selection."""
+        if picked.single is None or picked.units.level != self.view.level:
+            return None
+        settled = self.settled is not None and self.settled[picked.single]
+        return self.jobs["exact"].partial if settled else self.exact
+
+    @property
     def local(self) -> LocalInfluence | None:
         return _value(self.jobs, "local")
 
@@ -139,6 +151,11 @@ class Scene:
     def _captions(self) -> dict[str, str]:
         view = self.view
         captions = {"cook_chosen": ", ".join(view.chosen)}
+        if self.settled is not None:
+            so_far = f"exact for {self.settled.sum():,} of {len(self.settled):,} so far"
+            verdicts = self.review.rankings[0].verdicts
+            for key in (key for key, verdict in verdicts.items() if verdict.filling):
+                captions[key] = " · ".join(filter(None, [captions.get(key), so_far]))
         if view.scheme is None:
             return captions
         parts = [view.scheme.label]
@@ -177,7 +194,10 @@ def recall(space: Workspace, state: Mapping[str, Any]) -> Scene:
 
 
 def stage(jobs: Mapping[str, Status]) -> str:
-    return " ".join(f"{name}:{status.state}" for name, status in jobs.items())
+    """Changes whenever there is more to draw."""
+    states = [f"{name}:{status.state}" for name, status in jobs.items()]
+    partial = jobs["exact"].partial
+    return " ".join([*states, f"settled:{partial.settled.sum()}"] if partial else states)
 
 
 def _scene(analysis: Analysis, model: Model, view: View, jobs: Mapping[str, Status]) -> Scene:
@@ -191,7 +211,7 @@ def _scene(analysis: Analysis, model: Model, view: View, jobs: Mapping[str, Stat
 def _review(
     model: Model, view: View, jobs: Mapping[str, Status], chosen: tuple[str, ...]
 ) -> Review:
-    exact, local = _value(jobs, "exact"), _value(jobs, "local")
+    exact, local = jobs["exact"].value or jobs["exact"].partial, _value(jobs, "local")
     try:
         return review(
             model,

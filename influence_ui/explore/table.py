@@ -42,7 +42,10 @@ class Listing:
     @property
     def title(self) -> str:
         size = counted(len(self.order), self.ranking.units.level)
-        return ": ".join(filter(None, [size, tally(self.ranking, self.order)]))
+        settled = self.ranking.settled
+        so_far = "" if settled is None else f"{settled[self.order].sum():,} exact so far"
+        facts = ", ".join(filter(None, [so_far, tally(self.ranking, self.order)]))
+        return ": ".join(filter(None, [size, facts]))
 
     def switch(self, rankings: Sequence[Ranking]) -> dict[str, Any]:
         """Properties of the control that chooses among the levels, hidden if there is only one."""
@@ -131,13 +134,14 @@ def column_definitions(ranking: Ranking) -> list[dict[str, Any]]:
             },
         },
         "n": {"width": 66, "type": "rightAligned"},
+        "exact": {"headerName": "Exact so far", "width": 76},
         "matters": {"width": 84},
         "unusual": {"width": 170},
         "flagged": {"width": 320, "tooltipField": _field(table, "flagged")},
     }
     if "status" in table:
         special["status"] = {"width": 320, "tooltipField": _field(table, "status")}
-    names = dict.fromkeys(["unit", *judged, "n", "matters", "unusual", *table.columns])
+    names = dict.fromkeys(["unit", "exact", *judged, "n", "matters", "unusual", *table.columns])
     return [
         {"colId": name, "field": _field(table, name), "headerName": column_label(name)}
         | (special.get(name) or _measure(name, name in judged))

@@ -1,6 +1,7 @@
 """The jobs that a view needs. The cheapest is asked for first, so that plots appear early."""
 
 import time
+from dataclasses import replace
 
 from influence_core.analyses import Analysis, Job, Status, Workspace, task, tasks
 from influence_core.deletion.outcome import Deletion, Depth
@@ -41,13 +42,28 @@ def statuses(
     space: Workspace, analysis: Analysis, view: View, pressed: str | None, wait: float
 ) -> dict[str, Status]:
     wanted, deadline = requests(view), time.monotonic() + wait
-    exact = space.peek(analysis, wanted["exact"].task, **wanted["exact"].arguments)
-    if exact is not None and exact.done:
-        del wanted["quick"]
-    found = {name: attend(space, analysis, request, pressed) for name, request in wanted.items()}
+
+    def known(request: Request) -> Status | None:
+        return space.peek(analysis, request.task, **request.arguments)
+
+    first, exact = wanted.pop("quick"), known(wanted["exact"])
+    found: dict[str, Status] = {}
+    if exact is None or not exact.done:
+        found["quick"] = attend(space, analysis, first, pressed, wait)
+    # The others would take its worker or its core, so they start only once it has ended.
+    held = found["quick"].state if found else "done"
     for name, request in wanted.items():
-        if found[name].state == "running" and name != "calibration":
+        waits = held in ("running", "cancelled") and known(request) is None
+        found[name] = Status(held) if waits else attend(space, analysis, request, pressed)
+    for name, request in wanted.items():
+        if found[name].state == "running" and name != "calibration" and held in ("done", "failed"):
             found[name] = attend(space, analysis, request, None, deadline - time.monotonic())
+    if not found["exact"].done:
+        request = wanted["exact"]
+        so_far = space.partial(analysis, request.task, **request.arguments)
+        # A job that has just ended has withdrawn it, and the plots must not lose their values.
+        latest = known(request) if so_far is None else None
+        found["exact"] = latest or replace(found["exact"], partial=so_far)
     if found["exact"].done:
         found.pop("quick", None)
         # Asked for last and never waited for, so that it delays no plot.

@@ -25,6 +25,17 @@ def counted(job, *, log, deaths=0):
 
 
 @task(needs_fit=False)
+def stepwise(job, *, folder):
+    """Publishes each word in turn, and goes on once a file of that name exists."""
+    for word in ("first", "second"):
+        job.publish(word)
+        while not (Path(folder) / word).exists():
+            job.progress(0.5, "Working")
+            time.sleep(0.02)
+    return "result"
+
+
+@task(needs_fit=False)
 def greedy(job):
     held = b"x" * 600_000_000
     time.sleep(30)

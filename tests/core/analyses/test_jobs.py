@@ -57,6 +57,29 @@ def test_huge_jobs_do_not_starve_a_small_one_and_can_be_cancelled(space):
     assert space.retry(analysis, chores.endless, name="a").state == "running"
 
 
+def test_a_partial_result_is_never_the_result_and_goes_with_the_data(space, tmp_path):
+    analysis = space.create(space.add_upload(b"y\n1\n2\n", "d.csv"))
+    asked = {"folder": str(tmp_path)}
+
+    def await_partial(word):
+        for _ in range(10 * WAIT):
+            status = space.ask(analysis, chores.stepwise, wait=0.1, **asked)
+            assert (status.state, status.value) == ("running", None)
+            if space.partial(analysis, chores.stepwise, **asked) == word:
+                return
+        raise AssertionError(f"'{word}' was never published")
+
+    for word in ("first", "second"):
+        await_partial(word)
+        (tmp_path / word).touch()
+    assert space.ask(analysis, chores.stepwise, wait=WAIT, **asked).value == "result"
+
+    asked = {"folder": str(tmp_path / "never")}
+    await_partial("first")
+    space.delete(analysis)
+    assert space.partial(analysis, chores.stepwise, **asked) is None
+
+
 def test_limits_on_time_and_memory(open_service):
     space = Workspace(open_service(job_memory_mb=500), "owner")
     analysis = space.create(space.add_upload(b"y\n1\n2\n", "d.csv"))

@@ -1,0 +1,1 @@
+"""The callbacks of those parts of Explore that stand on their own."""
