@@ -56,7 +56,7 @@ def packaged() -> Rows:
 
 def papers(folder: Path) -> Rows:
     def fitted(name: str, formula: str, **options: dict[str, float]) -> ic.Fit:
-        return ic.fit(formula, ic.read_table(folder / f"{name}.csv"), **options)  # type: ignore[arg-type]
+        return ic.fit(formula, ic.read_table(folder / f"{name}.csv"), **options)
 
     def leader(table: pd.DataFrame, column: str, count: int = 1) -> str:
         return ", ".join(map(str, table.nlargest(count, column).unit))

@@ -22,7 +22,7 @@ from influence_core.numerics.differences import central_differences
 _UNAVAILABLE = (
     PerturbationScheme(
         "error_variance",
-        reason="A count or binary response has no error variance of its own: its mean fixes its "
+        reason="A count or binary response has no error variance of its own: its mean governs its "
         "variance. To find outlying rows, perturb the case weights by row.",
     ),
     PerturbationScheme(

@@ -232,13 +232,17 @@ class GeneralizedRoutes(Routes):
     def _stepped_and_direct(self, pending: Ints) -> Iterator[Ints]:
         step = partial(crossed_steps, self.optimum, self.units)
         size = batch_size(self.optimum)
-        for chunk in in_batches(pending, max(8 * size, len(pending) // 8)):
+        # The first chunk is small, so that the most influential units and the pace are soon known.
+        for chunk in (
+            pending[:size],
+            *in_batches(pending[size:], max(5 * size, len(pending) // 8)),
+        ):
             usable = [
                 which[self._stepped(found)]
                 for which, found in in_order(step, in_batches(chunk, size))
             ]
             if self._may_climb:
-                yield from self._direct(np.concatenate(usable))
+                yield np.concatenate([NO_UNITS, *self._direct(np.concatenate(usable))])
             else:
                 yield NO_UNITS if self.results.depth is Depth.EXACT else chunk
 
