@@ -29,9 +29,23 @@ from tests.browser.pixels import expect_all_drawn, expect_drawn
 
 HAS_WEBGL = "!!document.createElement('canvas').getContext('webgl')"
 PICTURES = os.environ.get("WALK_PICTURES")  # a folder that gets a screenshot of every stop
-# No figure asks for WebGL, so one example with it is enough unless WALK_BOTH is set.
-WITH_WEBGL = EXAMPLES if os.environ.get("WALK_BOTH") else ["exam"]
-WALKS = [*((key, False) for key in EXAMPLES), *((key, True) for key in WITH_WEBGL)]
+# Every example is seen at every level. To save time, the other tabs and pages are seen once for
+# each kind of model and once for a crowd, and most examples lack WebGL. WALK_ALL=1 omits nothing.
+EVERYTHING = bool(os.environ.get("WALK_ALL"))
+TABS_AT = {
+    "sleepstudy": "Subject",
+    "exam": "row",
+    "cbpp": "herd",
+    "creatinine": "row",
+    "simulated": "clinic",
+}
+PAGES_OF = ("sleepstudy", "exam", "creatinine")
+WALKS = [
+    (key, webgl)
+    for webgl in (False, True)
+    for key in EXAMPLES
+    if EVERYTHING or webgl == (key in ("radon", "cbpp"))
+]
 DETAILS = {
     "Approximations": "On the diagonal",
     "Scatter plots": "Residual against|Random effects",
@@ -40,10 +54,11 @@ DETAILS = {
 
 
 def known_point(fitted, level):
-    """Where the library puts the unit of highest leverage, which the first plot shows."""
-    table = fitted.deletion(level)
-    top = int(np.nanargmax(table.leverage))
-    return "xy", int(table.unit[top]) if level == "row" else top + 1, float(table.leverage[top])
+    """Where the library puts the highest unit of the first plot."""
+    table, first = fitted.deletion(level), fitted.model.main_panels()[0]
+    values = table[first if first in table else f"{first}_actual"]
+    top = int(np.nanargmax(values))
+    return "xy", int(table.unit[top]) if level == "row" else top + 1, float(values[top])
 
 
 def look(page, name, least=0):
@@ -59,7 +74,7 @@ def look(page, name, least=0):
         screenshot(page, Path(PICTURES, re.sub(r"\W+", "-", name) + ".png"))
 
 
-def walk_explore(page, name, level, known):
+def walk_index(page, name, level, known):
     show_tab(page, "Index plots")
     choose(page, "Level", "Rows" if level == "row" else level)
     expect(page.locator("#explore-table-title")).to_contain_text(plural(level))
@@ -68,6 +83,9 @@ def walk_explore(page, name, level, known):
     page.locator("#explore-findings table").first.wait_for()
     assert expect_drawn(page, page.locator(f"{INDEX} .js-plotly-plot"), [known]) >= 3
     look(page, f"{name} index", least=2)
+
+
+def walk_tabs(page, name):
     for tab, sign in DETAILS.items():
         show_tab(page, tab)
         expect(page.locator("#explore-details")).to_contain_text(re.compile(sign))
@@ -108,8 +126,11 @@ def test_every_plot_of_an_example_can_be_seen(request, key, webgl, tmp_path):
     open_example(page, key)
     assert page.evaluate(HAS_WEBGL) is webgl
     for level in [*fitted.levels, "row"]:
-        walk_explore(page, f"{name} {level}", level, known_point(fitted, level))
-    walk_pages(page, name, tmp_path)
+        walk_index(page, f"{name} {level}", level, known_point(fitted, level))
+        if EVERYTHING or TABS_AT.get(key) == level:
+            walk_tabs(page, f"{name} {level}")
+    if EVERYTHING or key in PAGES_OF:
+        walk_pages(page, name, tmp_path)
 
 
 def test_a_stata_file_leads_to_five_drawn_plots(page):

@@ -59,12 +59,12 @@ def test_a_killed_worker_and_a_redis_outage_still_give_the_right_result(browser,
         page = stack.enter_context(watched_page(browser, first, also=[second]))
         open_example(page, "sleepstudy")
         page.goto(f"{page.url}&view=calibration&calibrate=1&replicates=99")
-        expect(page.locator("#explore-jobs")).to_contain_text("Simulating data set")
+        expect(page.locator("#explore-jobs")).to_contain_text("simulating data set")
         victim = busy_worker(workers)
         for process in (*victim.children(recursive=True), victim):
             process.kill()
         page.goto(page.url.replace(first, second))
-        expect(page.locator("#explore-jobs")).to_contain_text("Calibration")
+        expect(page.locator("#explore-jobs")).to_contain_text("The thorough check")
         expect(page.locator("#explore-details")).to_contain_text("calibrated at", timeout=120_000)
 
         service = Service(

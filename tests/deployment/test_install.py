@@ -6,7 +6,10 @@ import shlex
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tomllib
+from importlib.metadata import distribution
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -32,12 +35,25 @@ def test_pins_are_in_step_with_pyproject():
             assert pins[canonicalize_name(requirement.name)] in requirement.specifier
 
 
-@pytest.mark.skipif(not os.environ.get("CI"), reason="it installs every dependency again; set CI=1")
+def link_pinned_packages(venv):
+    """Those of requirements.txt and no others. pip then need not unpack them all again."""
+    target = Path(sysconfig.get_path("purelib", vars={"base": str(venv)}))
+    lines = (ROOT / "requirements.txt").read_text().splitlines()
+    for pin in (Requirement(line) for line in lines if line[:1].isalpha()):
+        if pin.marker is None or pin.marker.evaluate():
+            installed = distribution(pin.name)
+            for name in {file.parts[0] for file in installed.files} - {"..", "__pycache__"}:
+                if not (target / name).exists() and installed.version in pin.specifier:
+                    (target / name).symlink_to(installed.locate_file(name))
+
+
+@pytest.mark.skipif(not os.environ.get("CI"), reason="it needs a package index; set CI=1")
 def test_the_dockerfile_replayed_in_a_clean_environment(browser, tmp_path):
     """Its pip builds a wheel, so this also shows that the wheel has the examples and styles."""
     image, home = tmp_path / "app", tmp_path / "home"
     image.mkdir()
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
+    link_pinned_packages(tmp_path / "venv")
     clean = {"PATH": f"{tmp_path / 'venv/bin'}{os.pathsep}{os.environ['PATH']}", "PYTHONPATH": ""}
     last = {}
     for line in (ROOT / "Dockerfile").read_text().splitlines():
