@@ -18,7 +18,7 @@ from benchmarks.timing import hardware, print_table
 from influence_core.examples import DATA, EXAMPLES
 from tests.browser import harness, journeys, pixels
 
-VISITS = 5
+VISITS = 3
 # Timed inside the page, from the click until the plots and the inspector show its outcome.
 _TIMER = """([target, outcome, label]) => new Promise((resolve) => {
     const plot = () => document.querySelector("#explore-index .js-plotly-plot");

@@ -18,7 +18,9 @@ _SPOTS = """(plot, known) => {
         const pale = trace.name === "others" || (trace.hoverinfo === "skip" && !trace.marker);
         if (pale || trace.visible !== true || trace.name === "labels") continue;
         const tall = (y) => trace.type === "bar" ? y / 2 : y;
-        const all = Array.from(trace.x, (x, i) => [x, tall(trace.y[i])]);
+        // A large open marker has ink only at its edge.
+        const edge = trace.marker?.size > 12 ? trace.marker.size / 2 : 0;
+        const all = Array.from(trace.x, (x, i) => [x, tall(trace.y[i]), edge]);
         const drawn = all.filter(([x, y], i) => x != null && trace.y[i] != null);
         const axes = trace.xaxis + trace.yaxis;
         const visible = trace.type === "bar" ? drawn.slice(0, 1) : drawn;
@@ -29,9 +31,9 @@ _SPOTS = """(plot, known) => {
         return all.length ? [0, all.length >> 1, all.length - 1].map((i) => [axes, ...all[i]]) : [];
     });
     if (known.some(([axes]) => !layout._plots[axes])) return null;
-    return [...spots, ...known].map(([axes, x, y]) => {
+    return [...spots, ...known].map(([axes, x, y, edge = 0]) => {
         const {xaxis, yaxis} = layout._plots[axes];
-        return [axes, xaxis._offset + xaxis.d2p(x), yaxis._offset + yaxis.d2p(y)];
+        return [axes, xaxis._offset + xaxis.d2p(x) + edge, yaxis._offset + yaxis.d2p(y)];
     });
 }"""
 _REACH = 5  # pixels; an open circle has no ink at its centre
