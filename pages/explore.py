@@ -4,7 +4,6 @@ The address splits into a query and a selection. A query starts jobs, and `explo
 as they finish. A selection starts none of them and redraws only what shows it.
 """
 
-from contextlib import suppress
 from typing import Any
 
 from dash import (
@@ -31,7 +30,6 @@ from influence_ui.explore.callbacks.state import SELECTION, SHOWN, STATE, Json, 
 from influence_ui.explore.details import details
 from influence_ui.explore.layout import skeleton
 from influence_ui.explore.scene import advance, stage
-from influence_ui.explore.view import read_view
 from influence_ui.figures.interaction import interactive, zoom_of
 from influence_ui.navigation import ADDRESS_INPUT, navigate
 from influence_ui.polling import attend, one_more
@@ -45,17 +43,8 @@ CHOICES = {"explore-choice": ALL, "listed": ALL}
 def layout(address: Address) -> Component:
     if not address.analysis or not workspace().analysis(address.analysis).formula.strip():
         return overview.nothing_yet(address)
-    _start_jobs(address)
+    work.run_ahead(workspace(), address)
     return skeleton()
-
-
-def _start_jobs(address: Address) -> None:
-    """They can then run while the browser builds the page. Any fault shows when it asks."""
-    space = workspace()
-    with suppress(InfluenceError):
-        analysis = space.analysis(address.analysis or "")
-        if attend(space, analysis, work.FIT, None, 0.15).done:
-            work.statuses(space, analysis, read_view(address, space.model(analysis)), None, 0)
 
 
 def register(app: Dash) -> None:
@@ -116,6 +105,12 @@ def _jobs(app: Dash) -> None:
                     None,
                     one_more(ticks, fit.state == "running"),
                 )
+            if shown and shown["query"] != query:
+                work.run_ahead(space, address)
+            elif shown and not pressed and "verdict:running" in shown["stage"]:
+                # The plots are drawn, so the answer can wait, and leave the moment it is known.
+                last = work.verdict(shown["values"]["level"])
+                attend(space, analysis, last, None, work.PATIENCE)
             scene, jobs = advance(space, query, work.PATIENCE, pressed)
         except NotFound:
             return None, missing_page(), None, 0

@@ -4,12 +4,14 @@ import functools
 import hashlib
 import importlib
 import inspect
+import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import pandas as pd
 
@@ -25,6 +27,9 @@ from influence_core.models.model import Model
 from influence_core.models.selection import design_for, family_for
 from influence_core.progress import Progress, silent
 from influence_core.tables import load_table
+
+_building: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
+_building_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -137,10 +142,13 @@ class Job:
 
     def _remembered(self, name: str, build: Callable[[], Any], size: Callable[[Any], int]) -> Any:
         key = f"{self.key(fit, {})}-{name}"
-        value = self.results.memory.get(key)
-        if value is MISSING:
-            value = build()
-            self.results.memory.put(key, value, size(value))
+        with _building_lock:
+            lock = _building.setdefault(key, threading.Lock())
+        with lock:  # threads that ask at the same time must not each build a large design
+            value = self.results.memory.get(key)
+            if value is MISSING:
+                value = build()
+                self.results.memory.put(key, value, size(value))
         return value
 
 

@@ -1,17 +1,22 @@
 """The jobs that a view needs. The cheapest is asked for first, so that plots appear early."""
 
+import threading
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 from influence_core.analyses import Analysis, Job, Status, Workspace, task, tasks
 from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design import units_for
+from influence_core.errors import InfluenceError
+from influence_ui.address import Address
 from influence_ui.explore.selection import locate
-from influence_ui.explore.view import View
+from influence_ui.explore.view import View, read_view
 from influence_ui.polling import Request, attend
 
 PATIENCE = 0.7  # seconds to wait for all of them, which spares small data a second drawing
-
+_AHEAD = 10.0  # seconds; beside a longer job, the wait for the next poll is not felt
+_runners = threading.BoundedSemaphore(4)
 
 FIT = Request(tasks.fit, {})
 
@@ -26,6 +31,10 @@ def deleted_together(job: Job, *, level: str, labels: list[str]) -> Deletion:
 
 def quick(level: str) -> Request:
     return Request(tasks.deletion, {"level": level, "depth": Depth.QUICK})
+
+
+def verdict(level: str) -> Request:
+    return Request(tasks.verdict, {"level": level})
 
 
 def requests(view: View) -> dict[str, Request]:
@@ -67,6 +76,35 @@ def statuses(
     if found["exact"].done:
         found.pop("quick", None)
         # Asked for last and never waited for, so that it delays no plot.
-        verdict = Request(tasks.verdict, {"level": view.level})
-        found["verdict"] = attend(space, analysis, verdict, pressed)
+        found["verdict"] = attend(space, analysis, verdict(view.level), pressed)
     return found
+
+
+def run_ahead(space: Workspace, address: Address) -> None:
+    """In the background, start each job as soon as the one before it ends.
+
+    Polls do that too, but a browser sends none while it builds the page or draws a plot.
+    """
+
+    def run() -> None:
+        try:
+            with suppress(InfluenceError):  # the next poll meets it too, and shows it
+                start_in_turn(space, address, _AHEAD)
+        finally:
+            _runners.release()
+
+    if _runners.acquire(blocking=False):
+        threading.Thread(target=run, daemon=True).start()
+
+
+def start_in_turn(space: Workspace, address: Address, wait: float) -> None:
+    """Returns once the verdict is asked for, a job before it has stopped, or `wait` s are over."""
+    deadline = time.monotonic() + wait
+    analysis = space.analysis(address.analysis or "")
+    if not attend(space, analysis, FIT, None, wait).done:
+        return
+    view = read_view(address, space.model(analysis))
+    while statuses(space, analysis, view, None, 0)["exact"].state == "running":
+        if time.monotonic() >= deadline:
+            return
+        time.sleep(0.04)

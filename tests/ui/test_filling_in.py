@@ -2,7 +2,9 @@
 
 import base64
 import io
+import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,8 @@ from influence_core.deletion import driver
 from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
 from influence_core.diagnostics.review import review
-from influence_ui.explore import actions, inspector
+from influence_ui.address import Address
+from influence_ui.explore import actions, inspector, work
 from influence_ui.explore.scene import advance, stage
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.table import listing
@@ -56,6 +59,25 @@ def test_nothing_competes_with_the_first_plots(opened):
     assert "leverage" in scene.review.panels
     assert "at most" not in " ".join(scene.review.summary)
     assert space.peek(job.analysis, tasks.deletion, **LEVEL).state == "running"
+
+
+@pytest.mark.parametrize("cancel", [False, True])
+def test_jobs_follow_one_another_without_a_poll(opened, monkeypatch, cancel):
+    space, job, query = opened
+    depths = [Depth.QUICK, Depth.EXACT]
+
+    def finish_a_job(_):
+        assert space.peek(job.analysis, tasks.verdict, **LEVEL) is None
+        assert space.peek(job.analysis, tasks.deletion, depth=depths[0], **LEVEL).state == "running"
+        if cancel:
+            space.cancel(job.analysis, tasks.deletion, depth=depths.pop(0), **LEVEL)
+        else:
+            job.result(tasks.deletion, depth=depths.pop(0), **LEVEL)
+
+    monkeypatch.setattr(work, "time", SimpleNamespace(monotonic=time.monotonic, sleep=finish_a_job))
+    work.start_in_turn(space, Address.parse(query), 60)
+    for task in (tasks.deletion, tasks.verdict):
+        assert (space.peek(job.analysis, task, **LEVEL) is None) == cancel
 
 
 def test_exact_values_fill_in(opened):
