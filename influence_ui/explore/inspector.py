@@ -218,8 +218,10 @@ def _move(scene: Scene, ranking: Ranking, unit: int) -> str:
     distance = ranking.verdicts["cook_beta"].values[unit]
     if np.isposinf(distance):
         return "without it, an estimate is infinite"
-    moved = f"without it, the fixed effects move {np.sqrt(abs(distance)):.2f} SE"
-    return moved if distance >= 0 else ""
+    move = np.sqrt(abs(distance))
+    # A digit more than the summary's bound, which is rounded up and would seem to disagree.
+    size = f"{move:.{2 if move >= 1 else 3}f}" if move >= 0.001 else "less than 0.001"
+    return f"without it, the fixed effects move {size} SE" if distance >= 0 else ""
 
 
 def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:

@@ -1,10 +1,10 @@
 """Index plots: one panel a measure, stacked on an axis of units that each level shares."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from influence_core.arrays import Mask
+from influence_core.arrays import Ints, Mask
 from influence_core.design.units import ROW
 from influence_core.diagnostics.review import Ranking, Review
 from influence_core.measures import Panel
@@ -77,7 +77,7 @@ def index_plot(
                 caption = (captions or {}).get(item, "")
                 lines = sheet.draw_heading(panel, y_axis, inner, caption, shown.lines)
                 frame = Frame(along.span, shown.span, inner, height, x_axis, y_axis)
-                shown.draw(sheet, frame, colouring, kinds, _insists(shown, items))
+                shown.draw(sheet, frame, colouring, kinds, _required(shown, items))
                 ticks, signed = 4 if height == _DATA else 9, panel.centre is not None
                 y_layout = axis(range=frame.y_range, nticks=ticks, zeroline=signed)
                 repeats += [frame] * (position < len(items))
@@ -114,11 +114,15 @@ def _name(stem: str, position: int) -> str:
     return stem + (str(position + 1) if position else "")
 
 
-def _insists(shown: Measure, items: Sequence[str | Gap]) -> bool:
-    first = leading(shown.ranking)
-    if len(shown.ranking.named) <= _EVERYWHERE or first is None or first.panel.key not in items:
-        return True
-    return shown.verdict is first
+def _required(shown: Measure, items: Sequence[str | Gap]) -> Ints:
+    """The named units that a panel must label, so that each has a label in some panel."""
+    ranking, first = shown.ranking, leading(shown.ranking)
+    named = ranking.named
+    few = len(named) <= _EVERYWHERE
+    if few or first is None or first is shown.verdict or first.panel.key not in items:
+        return named
+    columns = list(replace(shown, verdict=first).columns)
+    return named[ranking.measures[columns].iloc[named].isna().all(axis=1).to_numpy()]
 
 
 def _blocks(

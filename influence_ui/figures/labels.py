@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
-from influence_ui.figures.points import Cloud, Frame
+from influence_ui.figures.points import RING, Cloud, Frame
 from influence_ui.figures.style import Trace, plain, text_width
 from influence_ui.theme import INK, MUTED
 
 _MOST, _LENGTH = 20, 16
 _CELL, _LINE = 2, 14  # pixels: of the grid of places, and of a line of text
-_CLEAR, _BESIDE, _REACH = 9, 13, 30  # pixels from a point: the least, without a line, the most
+# Pixels from a point: the least, which clears a selection's ring; without a line; and the most.
+_CLEAR, _BESIDE, _REACH = RING / 2 + 3, 16, 32
 _COVERING = 90  # pixels further that a label would rather go than cover a point
 
 
@@ -34,6 +35,7 @@ def id_labels(labelled: Labelled, others: Sequence[Cloud] = ()) -> list[Trace]:
     frame = cloud.frame
     sheet = _Sheet(frame, [cloud, *others])
     across, up = frame.pixels(cloud.x[wanted], cloud.y[wanted])
+    sheet.reserve_rings(across, up)
     texts, sides, anchors, leaders = [], [], [], []
     for i, (x, y) in enumerate(zip(across, up, strict=True)):
         label = str(cloud.units.labels[wanted[i]])
@@ -106,6 +108,11 @@ class _Sheet:
         centre = np.array([self.x[column, 0], self.y[0, row]], dtype=float)
         self.boxes.append((centre[0], centre[1], half))
         return centre
+
+    def reserve_rings(self, across: Floats, up: Floats) -> None:
+        """Labelled units are the likeliest to be selected, so their rings count as points."""
+        for x, y in zip(across, up, strict=True):
+            self.ink |= np.hypot(self.x - x, self.y - y) <= RING / 2 - 2
 
     def stroke(self, start: Floats, end: Floats) -> None:
         self._mark(*np.linspace(start, end, 40).T)

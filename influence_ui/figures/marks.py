@@ -22,7 +22,7 @@ NOTHING = {"type": "scatter", "mode": "markers", "x": [None], "y": [None], "hove
 # Thin and open, so that each shows through the others where they agree.
 APPROXIMATIONS: dict[Mark, tuple[str, str]] = {
     "type1": ("cross-thin-open", TYPE_I),
-    "type2": ("x-thin-open", TYPE_II),
+    "type2": ("asterisk-open", TYPE_II),
     "onestep": ("cross-thin-open", TYPE_I),
 }
 _SHAPES = ("circle", "square", "triangle-up", "triangle-down", "star", "hourglass")

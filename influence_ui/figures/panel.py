@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from influence_core.arrays import Floats, Mask
+from influence_core.arrays import Floats, Ints, Mask
 from influence_core.diagnostics.flags import PanelFlags
 from influence_core.diagnostics.review import Ranking
 from influence_core.diagnostics.verdict import MATTERS_FROM
@@ -154,9 +154,9 @@ class Measure:
         frame: Frame,
         colouring: Colouring | None,
         kinds: np.ndarray | None,
-        insist: bool,
+        insist: Ints,
     ) -> None:
-        """`insist` on a label for each unit that the summary names."""
+        """`insist` on a label for these units, however far from its point it must go."""
         ranking, verdict, columns = self.ranking, self.verdict, self.columns
         values = {column: ranking.measures[column].to_numpy(dtype=float) for column in columns}
         bottom, top = frame.y_range
@@ -207,15 +207,13 @@ class Measure:
             }
             sheet.shapes += [across | style | {"y0": y, "y1": y} for y in line.at]
 
-    def _labelled(self, lead: Cloud, insist: bool) -> Labelled:
+    def _labelled(self, lead: Cloud, insist: Ints) -> Labelled:
         ranking, verdict = self.ranking, self.verdict
         beyond = verdict.envelope is not None or (
             verdict.panel.rule is Rule.BENCHMARK and verdict.flagged.sum() <= _FEW
         )
         own = np.flatnonzero(verdict.flagged) if beyond else np.empty(0, dtype=np.intp)
-        required = np.union1d(
-            ranking.named if insist else own[:0], own if len(own) <= _FEW else own[:0]
-        )
+        required = np.union1d(insist, own if len(own) <= _FEW else own[:0])
         others = np.setdiff1d(
             np.concatenate([ranking.named, own, np.flatnonzero(ranking.marked)]), required
         )

@@ -17,6 +17,7 @@ Span: TypeAlias = tuple[float, float]
 Zoom: TypeAlias = Mapping[str, Span]  # by the name of an axis, such as "x" or "y2"
 
 CROWD = 1000  # with more points than this in view, SVG marks are slow and hide one another
+RING = 18  # pixels across, of the ring around a selected unit
 _CELL = 5  # pixels; thinning keeps one point in each square this wide
 
 
@@ -109,7 +110,7 @@ class Cloud:
         """A ring around each unit that holds any of the selected rows."""
         lit = self.in_view & (False if rows is None else touched(self.units, rows))
         count = int(lit.sum())
-        size, width = (18, 1.8) if count <= 8 else (9, 1.2) if count <= 300 else (6, 1)
+        size, width = (RING, 1.8) if count <= 8 else (9, 1.2) if count <= 300 else (6, 1)
         ring = marker("circle-open", INK, size, width)
         return self.trace(self.thinned(np.flatnonzero(lit)), ring, name="selected")
 
