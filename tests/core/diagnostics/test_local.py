@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 import influence_core as ic
@@ -14,20 +13,18 @@ from tests.simulated import multilevel
 DATA = multilevel(1, groups=12, size=5)
 FORMULA = "y ~ x + I(x^2) + (x | g) + (1 | c)"
 G, C = np.eye(12)[DATA.g], np.eye(7)[DATA.c]
+# As arrays, since the optimiser asks for them many thousands of times.
+COLUMNS = DATA[["y", "x", "w"]].to_numpy().T
+SD_Y, SD_X = DATA.y.std(), DATA.x.std()
 
 
 def matrices(scheme, omega):
     """y, X, Z, the rows' weights, and each group's scaling of its two effects."""
-    y, x, weights, scales = (
-        DATA.y.to_numpy(),
-        DATA.x.to_numpy(),
-        DATA.w.to_numpy(),
-        np.ones((12, 2)),
-    )
+    (y, x, weights), scales = COLUMNS, np.ones((12, 2))
     if scheme == "response":
-        y = y + omega * DATA.y.std()
+        y = y + omega * SD_Y
     elif scheme == "covariate:x":
-        x = x + omega * DATA.x.std()
+        x = x + omega * SD_X
     elif scheme == "error_variance":
         weights = weights * (1 + omega)
     elif scheme == "random_variance":
@@ -39,8 +36,11 @@ def matrices(scheme, omega):
 
 
 def covariance(theta, scales):
-    block = np.array([theta[:2], theta[1:3]])
-    return block_diag(*(block * np.outer(s, s) for s in scales), theta[3] * np.eye(7))
+    """A 2 × 2 block for each level of g, then one variance for each level of c."""
+    D, first = theta[3] * np.eye(31), np.arange(0, 24, 2)
+    for i, j in np.ndindex(2, 2):
+        D[first + i, first + j] = theta[i + j] * scales[:, i] * scales[:, j]
+    return D
 
 
 def objective(fit, scheme, displacement):
@@ -69,6 +69,7 @@ def objective(fit, scheme, displacement):
 
 
 def summit(function, start, scale):
+    """BFGS starts from unit curvature, so it is quickest if `scale` is near the standard errors."""
     found = minimize(lambda t: -function(start + scale * t), 0 * start, jac="3-point", tol=1e-7)
     return start + scale * found.x
 
@@ -104,7 +105,7 @@ def test_curvature_is_the_second_difference_of_the_displacement(fit, scheme, kin
     level = "g" if scheme.startswith("random") else "row"
     local = fit.local_influence(scheme, level, parameters=parameters, displacement=kind)
     value, estimate = objective(fit, scheme, kind), np.append(fit.beta, fit.theta)
-    scale = 0.02 * np.append(fit.coefficients().std_error, fit.variances().std_error)
+    scale = 0.5 * np.append(fit.coefficients().std_error, fit.variances().std_error)
     free = {"all": [], "theta": range(3), "beta": range(3, 8)}.get(
         str(parameters), [0, *range(2, 8)]
     )
