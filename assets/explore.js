@@ -124,6 +124,11 @@
       });
     },
 
+    // Until the server answers a new choice, the page shows the results of the last one.
+    markOutdated(query, state) {
+      document.querySelector(".explore-body")?.toggleAttribute("data-outdated", Boolean(state) && state.query !== query);
+    },
+
     // Only a value that differs from the server's own is a choice.
     choose(_, state) {
       const changes = {};

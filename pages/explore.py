@@ -4,6 +4,7 @@ The address splits into a query and a selection. A query starts jobs, and `explo
 as they finish. A selection starts none of them and redraws only what shows it.
 """
 
+import hashlib
 from typing import Any
 
 from dash import (
@@ -19,6 +20,7 @@ from dash import (
 )
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
+from plotly.io.json import to_json_plotly
 
 from influence_core.analyses import NotFound
 from influence_core.errors import InfluenceError
@@ -73,6 +75,7 @@ def _browser(app: Dash) -> None:
     )
     # Not on the state itself: a list must have its items before it gets one of them as its value.
     call("setControls", Output(CHOICES, "value"), Input("explore-overviewed", "data"))
+    call("markOutdated", Input("explore-query", "data"), Input("explore-overviewed", "data"))
     call("choose", Input(CHOICES, "value"), SHOWN[0], prevent_initial_call=True)
     pictures = (Input(f"explore-download-{kind}", "n_clicks") for kind in ("svg", "png"))
     call("savePlots", *pictures, prevent_initial_call=True)
@@ -165,17 +168,24 @@ def _plots(app: Dash) -> None:
         Output("explore-index", "figure"),
         Output("explore-keys", "style"),
         Output("explore-enlargers", "children"),
+        Output("explore-drawn", "data"),
         STATE,
         *VIEWPORT,
+        State("explore-drawn", "data"),
     )
-    def draw_index(state: Json, zooms: Json | None, width: int | None) -> tuple[Any, ...]:
+    def draw_index(
+        state: Json, zooms: Json | None, width: int | None, drawn: str | None
+    ) -> tuple[Any, ...]:
         scene, _ = open_scene(state)
         if scene.view.tab not in ("index", "local"):
             raise PreventUpdate
         plot = scene.index_plot(width)
         figure = interactive(plot, "index", scene.frame, zooms)
+        # Drawing is the browser's slowest step, and a new result often changes no point.
+        if (digest := hashlib.sha256(to_json_plotly(figure).encode()).hexdigest()) == drawn:
+            raise PreventUpdate
         height = {"--height": f"{figure['layout']['height']}px"}
-        return figure, height, overview.enlargers(scene, plot)
+        return figure, height, overview.enlargers(scene, plot), digest
 
     @app.callback(Output("explore-rings", "data"), STATE, SELECTION, *VIEWPORT)
     def find_rings(state: Json, selection: str, zooms: Json | None, width: int | None) -> Any:

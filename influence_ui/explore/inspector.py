@@ -234,6 +234,7 @@ def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
         return [f"{number(v, 4)} ({number(s)})" if np.isfinite(v) else MISSING for v, s in pairs]
 
     shifts = [f"{m:+z.2f} SE".replace("-", "−") if np.isfinite(m) else MISSING for m in moves]
+    shifts = [shift.replace("+0.00", "0.00") for shift in shifts]  # it may have been a fall
     frame = pd.DataFrame(
         {
             "Parameter": [*full.beta_names, *full.theta_names],

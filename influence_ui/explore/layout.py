@@ -27,6 +27,7 @@ def skeleton() -> Component:
         "selection",
         "state",
         "overviewed",
+        "drawn",
         "gesture",
         "zoom",
         "width",

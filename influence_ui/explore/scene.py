@@ -187,10 +187,15 @@ def advance(
 
 
 def recall(space: Workspace, state: Mapping[str, Any]) -> Scene:
-    """The scene that a browser shows. Another process, or a restart, builds it anew."""
+    """The scene that a browser shows. Another process, or a restart, builds it anew.
+
+    If a job has ended since the browser's last poll, the newer scene spares it a second drawing.
+    """
     space.analysis(Address.parse(state["query"]).analysis or "")  # it may have been deleted
     scene = _memory.get(repr((state["query"], state["stage"])))
-    return advance(space, state["query"])[0] if scene is MISSING else scene
+    if scene is MISSING or work.has_news(space, scene.analysis, scene.view, scene.jobs):
+        return advance(space, state["query"])[0]
+    return scene
 
 
 def stage(jobs: Mapping[str, Status]) -> str:

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -78,6 +79,17 @@ def statuses(
         # Asked for last and never waited for, so that it delays no plot.
         found["verdict"] = attend(space, analysis, verdict(view.level), pressed)
     return found
+
+
+def has_news(space: Workspace, analysis: Analysis, view: View, jobs: Mapping[str, Status]) -> bool:
+    """Whether the exact deletion or the verdict, which `jobs` has as running, is done by now."""
+    awaited = {"exact": requests(view)["exact"], "verdict": verdict(view.level)}
+    latest = (
+        space.peek(analysis, request.task, **request.arguments)
+        for name, request in awaited.items()
+        if name in jobs and jobs[name].state == "running"
+    )
+    return any(status and status.done for status in latest)
 
 
 def run_ahead(space: Workspace, address: Address) -> None:

@@ -36,6 +36,7 @@ def id_labels(labelled: Labelled, others: Sequence[Cloud] = ()) -> list[Trace]:
     sheet = _Sheet(frame, [cloud, *others])
     across, up = frame.pixels(cloud.x[wanted], cloud.y[wanted])
     sheet.reserve_rings(across, up)
+    every_x, every_y = frame.pixels(cloud.x[cloud.in_view], cloud.y[cloud.in_view])
     texts, sides, anchors, leaders = [], [], [], []
     for i, (x, y) in enumerate(zip(across, up, strict=True)):
         label = str(cloud.units.labels[wanted[i]])
@@ -49,7 +50,9 @@ def id_labels(labelled: Labelled, others: Sequence[Cloud] = ()) -> list[Trace]:
         anchors.append((centre[0] - side * half, centre[1]))
         corner = np.array([half, _LINE / 2 - 1])
         end = np.clip([x, y], centre - corner, centre + corner)
-        if (length := np.hypot(*(end - [x, y]))) > _BESIDE:
+        length = np.hypot(*(end - [x, y]))
+        rivals = np.count_nonzero(np.hypot(every_x - end[0], every_y - end[1]) < length + 3) > 1
+        if length > _BESIDE or rivals:
             start = end + ([x, y] - end) * (1 - 4 / length)
             leaders += [start, end, (np.nan, np.nan)]
             sheet.stroke(start, end)

@@ -37,8 +37,10 @@ class Key:
 
     entries: dict[str, tuple[int, dict[str, Any]]] = field(default_factory=dict)
 
-    def add(self, name: str, symbol: str, colour: str, place: int, size: float = 8) -> None:
-        self.entries.setdefault(name, (place, marker(symbol, colour, size, 1.4)))
+    def add(
+        self, name: str, symbol: str, colour: str, place: int, size: float = 8, stroke: float = 1.4
+    ) -> None:
+        self.entries.setdefault(name, (place, marker(symbol, colour, size, stroke)))
 
     def traces(self) -> list[Trace]:
         entries = sorted(self.entries.items(), key=lambda entry: entry[1][0])
@@ -119,10 +121,12 @@ def approximation_series(
     symbol, colour = APPROXIMATIONS[mark]
     if grey:
         colour = MUTED if mark == "type2" else MARK
-    key.add(MARK_LABELS[mark], symbol, colour, 0, 7)
+    # With eight arms, an asterisk must be larger and finer, or it looks like a filled mark.
+    larger, stroke = (2, 0.8) if mark == "type2" else (0, 1.4)
+    key.add(MARK_LABELS[mark], symbol, colour, 0, 7 + larger, stroke)
     everyone = np.ones(len(cloud.units), dtype=bool)
     depth = 0.0 if backdrop else 0.3
-    return Series(cloud, everyone, symbol, colour, backdrop=backdrop, depth=depth, stroke=1.4)
+    return Series(cloud, everyone, symbol, colour, larger, backdrop, depth, stroke)
 
 
 def _short(text: str, limit: int = 18) -> str:

@@ -103,6 +103,7 @@ def approximation_plot(
         approximation_series(cloud, mark, key)
         for cloud, mark in zip(clouds, marks.values(), strict=True)
     ]
+    series.sort(key=lambda one: -one.larger)  # an asterisk would cover a plus sign
     diagonal = {
         "type": "line",
         "line": {"color": MUTED, "width": 1},

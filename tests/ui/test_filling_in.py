@@ -17,7 +17,7 @@ from influence_core.design import units_for
 from influence_core.diagnostics.review import review
 from influence_ui.address import Address
 from influence_ui.explore import actions, inspector, work
-from influence_ui.explore.scene import advance, stage
+from influence_ui.explore.scene import advance, recall, stage
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.table import listing
 
@@ -78,6 +78,16 @@ def test_jobs_follow_one_another_without_a_poll(opened, monkeypatch, cancel):
     work.start_in_turn(space, Address.parse(query), 60)
     for task in (tasks.deletion, tasks.verdict):
         assert (space.peek(job.analysis, task, **LEVEL) is None) == cancel
+
+
+def test_a_drawing_takes_in_a_verdict_that_came_after_the_poll(opened):
+    space, job, query = opened
+    job.result(tasks.deletion, **LEVEL)
+    polled, jobs = advance(space, query)
+    state = {"query": query, "stage": stage(jobs)}
+    assert recall(space, state) is polled and not polled.review.unusual
+    job.result(tasks.verdict, **LEVEL)
+    assert "332" in map(str, recall(space, state).review.unusual)
 
 
 def test_exact_values_fill_in(opened):
