@@ -15,7 +15,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.deletion.results import DeletionResults
-from influence_core.numerics.parallel import serial_blas
+from influence_core.numerics.parallel import keep_freed_memory, serial_blas
 from influence_core.progress import Progress, TimeLeft, silent
 
 # Given units, the most influential first, it yields those that it has recorded, a batch at a time.
@@ -60,6 +60,7 @@ class Routes(ABC):
 @serial_blas
 def delete(routes: Routes, progress: Progress = silent, partial: Partial | None = None) -> Deletion:
     """During long work, `partial` gets the results so far, whose `settled` says which are final."""
+    keep_freed_memory()
     results, clock = routes.results, TimeLeft(progress)
     settled = np.zeros(len(results.units), dtype=bool)
     shown = time.monotonic() + _PARTIAL_SECONDS

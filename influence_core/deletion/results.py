@@ -9,7 +9,7 @@ from influence_core.arrays import Floats, Ints
 from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.deletion.statuses import OFF_BOUNDARY, ON_BOUNDARY, Status, Statuses
 from influence_core.design.units import Units
-from influence_core.numerics.batched import quadratic
+from influence_core.numerics.batched import dot, product, quadratic
 
 # The depth at which each measure of a mixed model is first known.
 MIXED_MEASURES = {
@@ -73,7 +73,7 @@ class DeletionResults:
         transform = self.full.transform
         self.moves[which], self.beta[which] = move, self.full.beta + move @ transform.T
         if covariance is not None:
-            self.errors[which] = np.sqrt(np.einsum("uij,ij->ui", transform @ covariance, transform))
+            self.errors[which] = np.sqrt(dot(product(transform, covariance), transform))
         if theta is not None:
             self.theta[which] = theta
 
@@ -94,7 +94,7 @@ class DeletionResults:
         rise = np.where((deviance_rise < 0) & (deviance_rise > -2e-6), 0, deviance_rise)
         self.record(which, cook_theta_actual=theta_distance, likelihood_distance=rise)
         if (p := move.shape[1]) and "mdffits" in self.measures:
-            relative = covariance @ self.full.precision
+            relative = product(covariance, self.full.precision)
             precision = np.linalg.inv(covariance) if precision is None else precision
             with np.errstate(invalid="ignore"):
                 self.record(

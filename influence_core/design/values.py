@@ -65,7 +65,7 @@ def find_column(data: pd.DataFrame, name: str) -> str | None:
     if not found:
         wanted = unicodedata.normalize("NFC", name)
         found = [c for c in data.columns if unicodedata.normalize("NFC", c) == wanted]
-    if found and (data.columns == found[0]).sum() > 1:
+    if found and not data.columns.is_unique and (data.columns == found[0]).sum() > 1:
         raise DataError(f"Several columns are called '{name}'. Give each its own name.")
     return found[0] if found else None
 

@@ -12,13 +12,18 @@ from scipy.linalg import lapack
 
 from influence_core.arrays import Floats
 
-_LARGE = 32  # rows, from which a loop over the matrices costs nothing
+_LARGE = 24  # rows, from which a loop over the matrices costs little
 _MANY = 200  # matrices, from which working entry by entry pays
 _SMALL_PRODUCT, _SMALL_INVERSE = 100, 8  # up to this many multiplications, and rows
 
 
-def _is_long(*stacks: Floats) -> bool:
-    return any(a.ndim > 2 and a.shape[-3] >= 16 and prod(a.shape[:-2]) >= _MANY for a in stacks)
+def _is_long(a: Floats) -> bool:
+    return a.ndim > 2 and a.shape[-3] >= 16 and prod(a.shape[:-2]) >= _MANY
+
+
+def _is_shared(a: Floats) -> bool:
+    """Whether one matrix serves the stack's whole last axis."""
+    return a.ndim == 2 or a.shape[-3] == 1
 
 
 def _by_entry(a: Floats) -> Floats:
@@ -34,9 +39,17 @@ def product(a: Floats, b: Floats) -> Floats:
     """a @ b."""
     if a.shape[-1] == 1:
         return a * b
-    if a.shape[-2] * prod(b.shape[-2:]) <= _SMALL_PRODUCT and _is_long(a, b):
+    small = a.shape[-2] * b.shape[-2] * b.shape[-1] <= _SMALL_PRODUCT
+    if small and a.shape[-1] <= _SMALL_INVERSE and (_is_long(a) or _is_long(b)):
+        # A shared matrix multiplies whole entries, so the stack can serve as columns for BLAS.
+        if _is_shared(a):
+            return (a @ _by_entry(b).swapaxes(-1, -3)).swapaxes(-1, -3)
+        if _is_shared(b):
+            return (b.mT @ _by_entry(a).mT.swapaxes(-1, -3)).swapaxes(-1, -3).mT
         return np.einsum("...ij,...jk->...ik", _by_entry(a), _by_entry(b))
-    if b.ndim == 4 and b.shape[1] == 1 and a.shape[1] > 1 and len(a) == len(b):
+    if a.shape[-2] == b.shape[-1] == 1 and _is_long(a):
+        return dot(a, b.mT)[..., None]
+    if a.ndim == b.ndim == 4 and b.shape[1] == 1 and a.shape[1] > 1 and len(a) == len(b):
         # One matrix serves a whole axis, so a single large product replaces many small ones.
         flat = a.reshape(len(a), -1, a.shape[-1]) @ b[:, 0]
         return flat.reshape(*a.shape[:-1], b.shape[-1])
@@ -58,8 +71,13 @@ def inverse_and_logdet(a: Floats) -> tuple[Floats, Floats]:
         a = _by_entry(a) if _is_long(a) else a
         det = a[..., 0, 0] if k == 1 else a[..., 0, 0] * a[..., 1, 1] - a[..., 0, 1] * a[..., 1, 0]
         det = np.where(det > 0, det, np.nan)
-        adjugate = np.ones(1) if k == 1 else a[..., ::-1, ::-1].mT * [[1, -1], [-1, 1]]
-        return adjugate / det[..., None, None], np.log(det)
+        inverse = 1 / det[..., None, None]
+        if k == 2:
+            scale, inverse = inverse[..., 0, 0], np.empty_like(a, dtype=float)
+            for i in (0, 1):
+                np.multiply(a[..., 1 - i, 1 - i], scale, out=inverse[..., i, i])
+                np.multiply(a[..., i, 1 - i], -scale, out=inverse[..., i, 1 - i])
+        return inverse, np.log(det)
     if k >= _LARGE:
         return _inverse_by_lu(a)
     with np.errstate(invalid="ignore"):
@@ -99,15 +117,19 @@ def symmetric_inverse(a: Floats) -> tuple[Floats, Floats]:
 
 def _inverse_by_lu(a: Floats) -> tuple[Floats, Floats]:
     """One LU factorisation of each matrix serves both results, where NumPy would make two."""
-    inverse, logdet = np.full(a.shape, np.nan), np.full(a.shape[:-2], np.nan)
-    for at in np.ndindex(logdet.shape):
-        lu, pivots, _ = lapack.dgetrf(a[at].T)
-        diagonal = lu.diagonal()
-        flips = np.count_nonzero(pivots != np.arange(len(lu))) + np.count_nonzero(diagonal < 0)
-        if flips % 2 == 0 and diagonal.all() and np.isfinite(diagonal).all():
-            logdet[at] = np.log(np.abs(diagonal)).sum()
-            inverse[at] = lapack.dgetri(lu, pivots, lwork=64 * len(lu), overwrite_lu=True)[0].T
-    return inverse, logdet
+    k = a.shape[-1]
+    stack = a.reshape(-1, k, k)
+    inverse, (diagonals, swaps) = np.empty(stack.shape), np.empty((2, len(stack), k))
+    for at, matrix in enumerate(stack):
+        lu, pivots, _ = lapack.dgetrf(matrix.T)
+        diagonals[at], swaps[at] = lu.diagonal(), pivots
+        inverse[at] = lapack.dgetri(lu, pivots, lwork=64 * k, overwrite_lu=True)[0].T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logdet = np.log(np.abs(diagonals)).sum(axis=1)
+    flips = (swaps != np.arange(k)).sum(axis=1) + (diagonals < 0).sum(axis=1)
+    bad = (flips % 2 == 1) | ~np.isfinite(logdet)
+    inverse[bad], logdet[bad] = np.nan, np.nan
+    return inverse.reshape(a.shape), logdet.reshape(a.shape[:-2])
 
 
 def apply(matrix: Floats, vector: Floats) -> Floats:

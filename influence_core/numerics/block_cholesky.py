@@ -10,7 +10,7 @@ inverted or factorised, and it may be singular, or even slightly indefinite.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -105,7 +105,9 @@ def factorise(
     covariances = structure.covariances(blocks)
     for depth, (level, covariance) in enumerate(zip(structure.levels, covariances, strict=True)):
         own, rest = strips[depth][..., : level.size], strips[depth][..., level.size :]
-        damping, logdets = inverse_and_logdet(np.eye(level.size) + product(own, covariance))
+        pivots = product(own, covariance)
+        np.einsum("...ii->...i", pivots)[...] += 1
+        damping, logdets = inverse_and_logdet(pivots)
         damped = product(damping, rest)
         slopes = product(covariance, damped)
         start = 0
@@ -153,7 +155,7 @@ class SelectedInverse:
         self, depth: int, step: Step, level: NestingLevel, later: Sequence[NestingLevel]
     ) -> None:
         """Add a level, given the later ones, which the lists hold so far."""
-        edges = np.cumsum([0] + [outer.size for outer in later])
+        edges = [0, *accumulate(outer.size for outer in later)]
         spans = [slice(a, b) for a, b in pairwise(edges)]
         coupling, scores = step.damped[..., : edges[-1]], step.damped[..., edges[-1] :]
         reach = np.zeros(coupling.shape)

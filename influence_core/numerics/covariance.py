@@ -43,6 +43,11 @@ class CovarianceParameters:
             places[i, j] = places[j, i] = np.arange(span.start, span.stop)
             self._places.append(places)
         self.diagonal = np.concatenate([np.empty(0, dtype=bool)] + [i == j for i, j in self._upper])
+        # For each parameter, the variances of the two effects that it joins.
+        variances = [
+            p.diagonal()[np.array(at)] for p, at in zip(self._places, self._upper, strict=True)
+        ]
+        self._ends = np.hstack([np.empty((2, 0), dtype=np.intp), *variances])
 
     def matrices(self, vector: Floats) -> list[Floats]:
         return [vector[..., places] for places in self._places]
@@ -59,6 +64,9 @@ class CovarianceParameters:
         """(…, R, R): the linear map of parameters that turns each D into map D map′."""
         result = np.zeros((*(maps[0].shape[:-2] if maps else ()), self.dimension, self.dimension))
         for a, (i, j), span in zip(maps, self._upper, self.spans, strict=True):
+            if len(i) == 1:
+                result[..., span, span] = a**2
+                continue
             rows, columns = a[..., i, :], a[..., j, :]
             both = rows[..., i] * columns[..., j] + rows[..., j] * columns[..., i]
             result[..., span, span] = both * np.where(i == j, 0.5, 1.0)
@@ -114,6 +122,10 @@ class CovarianceParameters:
         slopes = self.matrices(gradient * np.where(self.diagonal, 1.0, 0.5))
         maps, values = [], []
         for matrix, slope, root in zip(self._whitened(vector, roots), slopes, roots, strict=True):
+            if matrix.shape[-1] == 1:  # a single variance has no axes to choose
+                maps.append(1 / root)
+                values.append(matrix)
+                continue
             back = np.linalg.inv(root).mT
             pull = symmetric(back.mT @ slope @ back)
             size = np.abs(pull).max(axis=(1, 2), keepdims=True) + 1e-300
@@ -129,12 +141,9 @@ class CovarianceParameters:
             spring = np.einsum("bij,bij->bj", axes, stiffness @ axes)
             pressed = self.diagonal & (pressure > 0) & (value * spring <= pressure)
 
-        first = np.concatenate(
-            [p[i, i] for p, (i, _) in zip(self._places, self._upper, strict=True)]
-        )
-        last = np.concatenate(
-            [p[j, j] for p, (_, j) in zip(self._places, self._upper, strict=True)]
-        )
+        if not pressed.any():
+            return Face(axes, pressed, np.zeros(value.shape), np.zeros(value.shape))
+        first, last = self._ends
         held = pressed[:, first] & pressed[:, last]
         bend = np.zeros(value.shape)
         for zero, other in ((first, last), (last, first)):

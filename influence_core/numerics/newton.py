@@ -20,6 +20,8 @@ _GOOD_ENOUGH = 1e-5  # where rounding noise stops further progress
 _BELOW_NOISE = 1e-3  # the deviance cannot judge a step this small
 _STALE = 0.03  # after a longer step, second derivatives are taken afresh
 _NEWTON = 1.5
+_CLOSE, _SAME = 0.3, 0.03  # a step this short, which ends this near a known minimum, leads to it
+_SHARP = 0.5  # of the expected curvature; blunter minima may have close neighbours
 _ITERATIONS = 200
 _PATIENCE = 12  # iterations, which ordinary fits do not reach
 _HALVINGS = 30
@@ -71,11 +73,14 @@ def minimise(
     iterations: int = _ITERATIONS,
     curvature: Floats | None = None,
     tolerance: float = CONVERGED,
+    sets: Ints | None = None,
 ) -> Minima:
     """`start` is (B, R) and positive semidefinite.
 
     `curvature` is (2, B, R, R): observed and expected second derivatives near the start, or NaN.
     They serve until a step is long or progress slows. `tolerance` is in standard errors.
+    `sets` numbers the searches' deviances from 0. A search that is about to arrive where another on
+    the same deviance has just converged ends at once, with that one's result.
     """
     points, count = start.copy(), len(start)
     slope = deviances.slope(points, np.arange(count))
@@ -85,6 +90,7 @@ def minimise(
     sizes, stale = np.full(count, np.inf), np.ones(count, dtype=bool)
     sharpness, live = np.zeros(count), np.flatnonzero(np.isfinite(slope.value))
     boost, converged = np.ones(count), np.zeros(count, dtype=bool)
+    leaders = np.full(count, -1)  # by set, the search that converged last
     if curvature is not None:
         observed, expected = curvature.copy()
         stale[:] = ~np.isfinite(curvature).all(axis=(0, 2, 3))
@@ -109,6 +115,16 @@ def minimise(
         if done.any():
             last = live[done]
             points[last] = components.project(points[last] + step[done], here.take(done).roots)
+        if sets is not None and (done.any() or (leaders >= 0).any()):
+            leaders[sets[live[done]]] = live[done]
+            lead = leaders[sets[live]]
+            gap = quadratic(expected[lead], points[live] + step - points[lead]) / 2
+            joins = ~done & (lead >= 0) & (size < _CLOSE) & (gap < _SAME**2)
+            joins &= np.minimum(sharpness[live], sharpness[lead]) > _SHARP
+            for values in (points, sharpness, converged):
+                values[live[joins]] = values[lead[joins]]
+            slope.put(live[joins], slope.take(lead[joins]))
+            done |= joins
         live, step, size = live[~done], step[~done], size[~done]
         step *= boost[live, None]
         gains = _search(deviances, components, points, slope, live, step, size < _BELOW_NOISE, late)

@@ -11,6 +11,7 @@ from functools import cache
 from importlib import import_module
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
@@ -24,6 +25,16 @@ _MOST_THREADS = 8
 def _blas() -> ThreadpoolController:
     import_module("scipy.linalg")  # SciPy brings a BLAS of its own, which must be loaded by now
     return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Spare each batch the page faults of memory that the last one handed back to the system.
+
+    glibc keeps up to twice the largest block yet freed, for blocks up to 32 MB: see
+    M_MMAP_THRESHOLD in mallopt(3). This block is never touched, so elsewhere it does nothing.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 class _SerialBlas(ContextDecorator):

@@ -124,11 +124,11 @@ class RandomEffectsTerms:
 
     def cells(self, width: int) -> int:
         """How many numbers one data set's cross-products hold, with `width` columns in W."""
-        later = np.cumsum([level.size for level in self.levels][::-1])[::-1]
-        return width**2 + sum(
-            level.count * level.size * int(span + width)
-            for level, span in zip(self.levels, later, strict=True)
-        )
+        total, span = width**2, width
+        for level in reversed(self.levels):
+            span += level.size
+            total += level.count * level.size * span
+        return total
 
     def cost(self, width: int) -> float:
         """Roughly the microseconds of one factorisation and inverse, for choosing a route."""

@@ -20,7 +20,8 @@ from influence_core.numerics.batched import apply, dot, outer, product, symmetri
 from influence_core.numerics.block_cholesky import BlockCholesky, SelectedInverse, factorise
 from influence_core.numerics.parallel import in_order
 
-_CHUNK_CELLS = 400_000  # small enough to stay in the processor's cache
+_CHUNK_CELLS = 800_000  # small enough to stay in the processor's cache
+_STRIP = 256  # rows
 
 
 @dataclass(frozen=True)
@@ -91,14 +92,17 @@ class RowDowndate(Downdate):
     def without(self, chosen: Ints) -> Downdated:
         rows = self._rows[chosen]
         profile, (q, c, count) = self.profile, self._means.shape
-        fitted = (self._z[rows] @ self._means.reshape(q, c * count)).reshape(len(rows), c, count)
-        u = np.subtract(self.problem.columns[rows].T, fitted.T, order="C")  # (B, c, U)
-        k = np.subtract(1, (self._pairs[rows] @ self._entries).T, order="C")
+        fitted = self._z[rows] @ self._means.reshape(q, c * count)
+        u = _transposed(fitted).reshape(c, count, len(rows)).swapaxes(0, 1)  # (B, c, U)
+        np.subtract(np.ascontiguousarray(self.problem.columns[rows].T), u, out=u)
+        k = 1 - _transposed(self._pairs[rows] @ self._entries)
         x, y = u[:, :-1], u[:, -1]
         pull = profile.inverse @ x
         q_ii = k - np.einsum("bpu,bpu->bu", pull, x)
         r = y - (profile.beta[:, None] @ x)[:, 0]
         residual = r / np.sqrt(q_ii)
+        pull *= (r / q_ii)[:, None]  # in place, since these are the largest arrays
+        beta = np.subtract(profile.beta[:, :, None], pull, out=pull)
 
         def information(weights: Floats) -> Floats:
             own = np.einsum("bu,bpu->pu", weights.T / np.sqrt(k), x)
@@ -109,10 +113,18 @@ class RowDowndate(Downdate):
             logdet=profile.logdet[:, None] + np.log(q_ii if self.problem.reml else k),
             rss=profile.rss[:, None] - residual**2,
             held=self.total[:, -1:, -1] - y**2 / k,
-            beta=(profile.beta[:, :, None] - pull * (r / q_ii)[:, None]).mT,
+            beta=beta.mT,
             residual=residual,
             information=information,
         )
+
+
+def _transposed(a: Floats) -> Floats:
+    """A contiguous a.T, copied in strips that stay in the processor's cache."""
+    result = np.empty(a.shape[::-1])
+    for start in range(0, len(a), _STRIP):
+        result[:, start : start + _STRIP] = a[start : start + _STRIP].T
+    return result
 
 
 class SetDowndate(Downdate):

@@ -167,14 +167,16 @@ class Tangent:
 
     def solve(self, matrix: Floats, vectors: Floats) -> Floats:
         """(U, 1 + S, 1 + S) and (U, 1 + S, k); NaN where the system is singular."""
-        restricted, right = self.restrict(matrix), product(self.basis.T, vectors)
+        whole = np.array_equal(self.basis, np.eye(len(self.basis))) and not self.bend.any()
+        restricted = matrix if whole else self.restrict(matrix)
+        right = vectors if whole else product(self.basis.T, vectors)
         result = product(symmetric_inverse(restricted)[0], right)
         # That leaves NaN for a negative determinant too, although such a system has a solution.
         rest = np.flatnonzero(np.isnan(result[:, 0, 0]))
         with np.errstate(invalid="ignore"):
             rest = rest[np.isfinite(np.linalg.slogdet(restricted[rest])[1])]
         result[rest] = np.linalg.solve(restricted[rest], right[rest])
-        return product(self.basis, result)
+        return result if whole else product(self.basis, result)
 
 
 @dataclass(frozen=True)

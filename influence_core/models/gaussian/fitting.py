@@ -7,7 +7,7 @@ from influence_core.models.gaussian.likelihood import Likelihoods
 from influence_core.models.gaussian.probes import Probes
 from influence_core.models.gaussian.problem import Problem
 from influence_core.models.variances import SHALLOW
-from influence_core.numerics.newton import CONVERGED, Minima, minimise
+from influence_core.numerics.newton import Minima, minimise
 from influence_core.numerics.parallel import serial_blas
 from influence_core.numerics.random_effects import Cross
 
@@ -17,8 +17,8 @@ _FEW_GROUPS = 30
 _BLUNT = 0.25  # observed against expected curvature
 _SCATTERED = 12
 _FROM_PROBES = 8
-_COSTLY = 500  # microseconds a gradient, from which refits stop at _REFIT_TOLERANCE
-_REFIT_TOLERANCE = 2e-5  # standard errors; the promise is 1e-4
+_COSTLY = 500  # microseconds a gradient, from which refits stop at _LOOSE
+_TIGHT, _LOOSE = 1e-6, 2e-5  # standard errors; the promise is 1e-4
 
 
 def has_few_groups(problem: Problem) -> bool:
@@ -36,11 +36,14 @@ def cold_starts(problem: Problem) -> Floats:
 
 
 @serial_blas
-def local_maxima(problem: Problem, starts: Floats) -> Minima:
-    """Where the (starts, R) lead on the problem's own data, and any further peaks; best first."""
-    found = _climb(problem, starts)
+def local_maxima(problem: Problem, starts: Floats) -> tuple[Minima, Probes | None]:
+    """Where the (starts, R) lead on the problem's own data, and any further peaks; best first.
+
+    Also returns the probes around the best, if they were made, which deletions need again.
+    """
+    found, probes = _climb(problem, starts), None
     if not problem.components.dimension:
-        return found
+        return found, None
     small, further = problem.structure.cost(problem.p + 1) < 5_000, starts[:0]
     if np.isfinite(found.values[0]):
         probes = Probes.around(problem, found.points[0])
@@ -51,14 +54,15 @@ def local_maxima(problem: Problem, starts: Floats) -> Minima:
     if small and (found.sharpness[0] < _BLUNT or not found.converged[0]):
         further = np.vstack([further, _scattered_starts(problem)])
     if not len(further):
-        return found
-    return _climb(problem, np.vstack([found.points[np.isfinite(found.values)], further]))
+        return found, probes
+    return _climb(problem, np.vstack([found.points[np.isfinite(found.values)], further])), None
 
 
 def _climb(problem: Problem, starts: Floats) -> Minima:
     """Where each of the (starts, R) leads, best first."""
     freedom = np.full(len(starts), float(problem.freedom))
-    found = minimise(Likelihoods(problem, problem.cross, freedom), problem.components, starts)
+    likelihoods, sets = Likelihoods(problem, problem.cross, freedom), np.zeros(len(starts), int)
+    found = minimise(likelihoods, problem.components, starts, sets=sets)
     return _take(found, np.argsort(_merit(found), kind="stable"))
 
 
@@ -83,9 +87,14 @@ def highest_maxima(
     firsts = np.searchsorted(which, np.arange(len(starts)))
     known = np.full((2, len(which), *curvature.shape[2:]), np.nan)
     known[:, firsts] = curvature
-    tolerance = _REFIT_TOLERANCE if problem.structure.cost(problem.p + 1) > _COSTLY else CONVERGED
+    tolerance = _LOOSE if problem.structure.cost(problem.p + 1) > _COSTLY else _TIGHT
     found = minimise(
-        likelihoods, problem.components, np.vstack(starts), curvature=known, tolerance=tolerance
+        likelihoods,
+        problem.components,
+        np.vstack(starts),
+        curvature=known,
+        tolerance=tolerance,
+        sets=which,
     )
     order = np.lexsort((_merit(found), which))
     return _take(found, order[firsts])

@@ -86,7 +86,7 @@ def _exact(results: GaussianResults, which: Ints, design: Design, lonely: list[s
     places = np.repeat(staying, [span.stop - span.start for span in full.components.spans])
     maps = [z_map for z_map, stays in zip(full.z_maps, staying, strict=True) if stays]
     start = problem.from_maps(maps) @ optimum.phi[places]
-    minima = local_maxima(problem, np.vstack([start, cold_starts(problem)]))
+    minima, _ = local_maxima(problem, np.vstack([start, cold_starts(problem)]))
     if not minima.converged[0]:
         results.withhold(which, statuses.NOT_CONVERGED)
         return

@@ -58,10 +58,12 @@ def likely_radius(optimum: Optimum, degree: int) -> float:
     """A first guess, in standard errors, at the radius within which the error is small enough.
 
     A group's part of the deviance is a power series in the relative change of its covariance
-    matrix, so the first term that the polynomial leaves out sets the error.
+    matrix, so the first term that the polynomial leaves out sets the error. The factors are
+    fitted to the errors on the example data, because a guess that is too wide wastes a pass.
     """
     changes = optimum.relative_changes
-    radius = (30 * _AIM / np.sum(changes ** (degree + 1))) ** (1 / degree)
+    excess = max(1, 13 / (degree * max(optimum.problem.components.sizes))) ** 3
+    radius = (30 * _AIM / excess / np.sum(changes ** (degree + 1))) ** (1 / degree)
     return float(min(radius, 0.6 / changes.max(), _WIDEST))
 
 

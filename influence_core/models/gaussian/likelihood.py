@@ -99,6 +99,9 @@ def roots_of(typical: list[Floats]) -> list[Floats]:
     """Roots for `CovarianceParameters`, safe against a term that the data say nothing about."""
     roots = []
     for matrix in typical:
+        if matrix.shape[-1] == 1:
+            roots.append(np.sqrt(np.where(np.isfinite(matrix) & (matrix > 1e-14), matrix, 1)))
+            continue
         values, vectors = np.linalg.eigh(np.where(np.isfinite(matrix), matrix, 1))
         largest = np.where(values[:, -1:] > 1e-14, values[:, -1:], 1)
         roots.append(

@@ -16,6 +16,7 @@ from influence_core.models.gaussian import inference
 from influence_core.models.gaussian.fitting import cold_starts, local_maxima
 from influence_core.models.gaussian.local import gaussian_perturbations
 from influence_core.models.gaussian.optimum import Optimum
+from influence_core.models.gaussian.probes import Probes
 from influence_core.models.gaussian.problem import Problem
 from influence_core.models.gaussian.routes import GaussianRoutes
 from influence_core.models.gaussian.rows import row_measures
@@ -34,6 +35,8 @@ _NO_MAXIMUM = (
 
 class GaussianModel(Model):
     """The state holds `peaks`, the φ of each local maximum with the best first, and `converged`."""
+
+    _probes: Probes | None = None  # kept from the fit; a stored model makes them again
 
     @classmethod
     def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
@@ -56,12 +59,12 @@ class GaussianModel(Model):
                 f"{design.n} rows are too few for {problem.p} coefficients. Use fewer predictors."
             )
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            found = local_maxima(problem, starts)
+            found, probes = local_maxima(problem, starts)
             values = found.values
             distinct = np.append(True, (np.diff(values) > 1e-5) & found.converged[1:])
             state = {"peaks": found.points[distinct], "converged": found.converged[:1] * 1.0}
             model = cls(design, options, state)
-            model.problem = problem
+            model.problem, model._probes = problem, probes
             total = problem.cross.total[0, -1, -1]
             if problem.fits_exactly or not model.optimum.profile.rss[0] > 1e-14 * total:
                 raise ModelError(
@@ -102,6 +105,8 @@ class GaussianModel(Model):
     def degrees_of_freedom(self) -> Floats:
         if not self.design.terms:
             return np.full(len(self.design.x_names), float(self.design.n - self.problem.p))
+        if not self.state["converged"][0]:  # the curvature away from a maximum gives no test
+            return np.full(len(self.design.x_names), np.nan)
         return inference.satterthwaite(self.optimum)
 
     def fitted(self) -> Fitted:
@@ -125,7 +130,8 @@ class GaussianModel(Model):
         return ("leverage", "cook_beta", "cook_theta")
 
     def routes(self, units: Units, depth: Depth) -> GaussianRoutes:
-        return GaussianRoutes(self.optimum, self.state["peaks"][1:], self._rows, units, depth)
+        rivals = self.state["peaks"][1:]
+        return GaussianRoutes(self.optimum, rivals, self._probes, self._rows, units, depth)
 
     def perturbations(self) -> Perturbations:
         return self._perturbations

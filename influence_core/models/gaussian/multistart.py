@@ -17,12 +17,16 @@ _STARTS = 3
 
 
 def further_starts(
-    results: GaussianResults, small: Ints, large: Ints, downdate_at: Callable[[Floats], Downdate]
+    results: GaussianResults,
+    known: Probes | None,
+    small: Ints,
+    large: Ints,
+    downdate_at: Callable[[Floats], Downdate],
 ) -> dict[int, Floats]:
     """By unit, the (starts, R) probes at which its own deviance rises much less than expected."""
     optimum = results.optimum
     reach = _ROW_REACH if results.single else _SET_REACH
-    probes = Probes.around(optimum.problem, optimum.phi, reach)
+    probes = known.within(reach) if known else Probes.around(optimum.problem, optimum.phi, reach)
     starts: dict[int, Floats] = {}
     if not len(probes.points):
         return starts

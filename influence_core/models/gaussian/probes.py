@@ -50,6 +50,10 @@ class Probes:
         kept = np.isfinite(rise) & (expected > _NEAR)
         return cls(points[kept], rise[kept], expected[kept])
 
+    def within(self, rise: float) -> "Probes":
+        kept = self.rise < rise
+        return Probes(self.points[kept], self.rise[kept], self.expected[kept])
+
 
 def _scattered(components: CovarianceParameters, phi: Floats, count: int) -> Floats:
     """Covariance matrices of all sizes, ranks and orientations, with the same draws on every call.

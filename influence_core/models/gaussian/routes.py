@@ -20,6 +20,7 @@ from influence_core.models.gaussian.downdate import Downdate, RowDowndate, SetDo
 from influence_core.models.gaussian.full_refit import full_refit
 from influence_core.models.gaussian.likelihood import batch_size
 from influence_core.models.gaussian.optimum import Optimum
+from influence_core.models.gaussian.probes import Probes
 from influence_core.models.gaussian.results import Accepted, GaussianResults
 from influence_core.models.gaussian.row_traces import RowTraces
 from influence_core.models.gaussian.rows import SUMMED
@@ -31,7 +32,7 @@ from influence_core.progress import Progress
 
 _FRAGILE = 1e5  # a unit that holds all but this part of a sum leaves too few digits of it
 _DEGREES = (4, 6, 8, 10)
-_CUBIC_ROOM = 40  # typical moves that must fit in the trust region
+_CUBIC_ROOM = 12  # typical moves that must fit in the trust region
 _MOST_NODES = 4000
 _INSTANT = 15_000  # microseconds, below which a higher degree is simply taken
 
@@ -42,11 +43,17 @@ class GaussianRoutes(Routes):
     results: GaussianResults
 
     def __init__(
-        self, optimum: Optimum, rivals: Floats, rows: dict[str, Floats], units: Units, depth: Depth
+        self,
+        optimum: Optimum,
+        rivals: Floats,
+        probes: Probes | None,
+        rows: dict[str, Floats],
+        units: Units,
+        depth: Depth,
     ) -> None:
-        """`rows` holds the measures of single rows at the full fit."""
+        """`rows` holds the measures of single rows at the full fit, and `probes` any it made."""
         self.results = results = GaussianResults(optimum, units, depth, rivals)
-        self.problem, self._rows = optimum.problem, rows
+        self.problem, self._rows, self._probes = optimum.problem, rows, probes
         self._further: dict[int, Floats] = {}  # by unit, starts that may lead to another peak
         width = self.problem.p + 1
         self._pass_cost = self.problem.structure.cost(width)
@@ -103,7 +110,7 @@ class GaussianRoutes(Routes):
         # Units too large to downdate are cheaper to probe on their own cross-products.
         shared = self._unit_costs[pending] < self._pass_cost + 4
         return multistart.further_starts(
-            self.results, pending[shared], pending[~shared], self._downdate
+            self.results, self._probes, pending[shared], pending[~shared], self._downdate
         )
 
     def _batches(self, which: Ints, copies: int) -> Iterator[Ints]:
