@@ -1,10 +1,14 @@
 """A fit with every exact deletion, in fits of lme4 on the same model. Each side has one thread.
 
+The last column is the wait for the first results of a deletion, which are leverage and the one-step
+distances, in fits of our own.
+
 python -m benchmarks.speed DATA [NAME ...]    # DATA holds packaged/VerbAgg.csv and simulated/
 """
 
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +20,8 @@ from threadpoolctl import threadpool_limits
 
 import influence_core as ic
 from benchmarks.timing import best_time, hardware, print_table, run_r, seconds
+from influence_core.deletion.outcome import Depth
+from influence_core.design.levels import units_for
 from influence_core.examples import DATA
 
 PEER = Path(__file__).parent / "peers/lme4_fit.R"
@@ -62,15 +68,39 @@ def experiment() -> pd.DataFrame:
     return pd.DataFrame({"correct": rng.binomial(1, expit(eta)), "a": a, "b": b, **factors})
 
 
+def first_results(case: Case, data: pd.DataFrame) -> float:
+    """The time from a finished fit to its leverage and one-step distances, over that of the fit."""
+
+    def both() -> None:
+        start = time.process_time()
+        model = ic.fit(case.formula, data, family=case.family).model
+        fitted = time.process_time()
+        model.deletion(units_for(model.design, case.level), Depth.QUICK)
+        timings.append((fitted - start, time.process_time() - fitted))
+
+    timings: list[tuple[float, float]] = []
+    best_time(both, budget=5.0)  # each time on a new fit, which has nothing cached
+    fit, first = np.min(timings, axis=0)
+    return float(first / fit)
+
+
 def compare(case: Case, file: Path) -> list[str]:
     data = pd.read_csv(file)
     with threadpool_limits(1):
         ours, _ = best_time(
             lambda: ic.fit(case.formula, data, family=case.family).deletion(case.level)
         )
+        first = first_results(case, data)
     theirs = run_r(PEER, {"file": str(file), "formula": case.formula, "family": case.family})
     model = f"{case.name}, {case.family.replace('gau', 'Gau')}, `{case.formula}`"
-    return [model, case.level, seconds(ours), seconds(theirs), f"{ours / theirs:.2g}"]
+    return [
+        model,
+        case.level,
+        seconds(ours),
+        seconds(theirs),
+        f"{ours / theirs:.2g}",
+        f"{first:.2g}",
+    ]
 
 
 def rows(folder: Path, names: Sequence[str]) -> Iterator[list[str]]:
@@ -87,7 +117,14 @@ def main() -> None:
     if len(sys.argv) < 2:
         raise SystemExit(__doc__)
     print(hardware(), end="\n\n")
-    header = ["Data and model", "By", "Ours", "One lme4 fit", "In lme4 fits"]
+    header = [
+        "Data and model",
+        "By",
+        "Ours",
+        "One lme4 fit",
+        "In lme4 fits",
+        "First results, in our fits",
+    ]
     print_table(header, rows(Path(sys.argv[1]), sys.argv[2:]))
 
 
