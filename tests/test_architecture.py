@@ -1,6 +1,7 @@
 import ast
 import inspect
 import re
+from functools import cache
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -28,12 +29,17 @@ STAGES = [
 FAMILIES = r"models\.(gaussian|generalized|measurement|incomplete(?!\.advice))"
 
 
+@cache
+def import_statements(path):
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imports(folder):
     for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((path.relative_to(ROOT), start + alias.name) for alias in node.names)
+        for node in import_statements(path):
+            start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from ((path.relative_to(ROOT), start + alias.name) for alias in node.names)
 
 
 def test_imports_run_one_way():
@@ -55,18 +61,17 @@ def cycles(root, *folders):
     modules = list(files)
     edges = np.zeros((len(modules), len(modules)), dtype=bool)
     for row, path in enumerate(files.values()):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                start = []
-                if isinstance(node, ast.ImportFrom):
-                    start = path.relative_to(root).parts[: -node.level]
-                    start = [*start, *filter(None, [node.module])]
-                for alias in node.names:
-                    # `from package import module` needs the module, not the package's own names.
-                    name = ".".join([*start, alias.name])
-                    name = name if name in files else ".".join(start)
-                    if name in files:
-                        edges[row, modules.index(name)] = True
+        for node in import_statements(path):
+            start = []
+            if isinstance(node, ast.ImportFrom):
+                start = path.relative_to(root).parts[: -node.level]
+                start = [*start, *filter(None, [node.module])]
+            for alias in node.names:
+                # `from package import module` needs the module, not the package's own names.
+                name = ".".join([*start, alias.name])
+                name = name if name in files else ".".join(start)
+                if name in files:
+                    edges[row, modules.index(name)] = True
     labels = connected_components(edges, connection="strong")[1]
     groups = (np.array(modules)[labels == label].tolist() for label in np.unique(labels))
     return [group for group in groups if len(group) > 1]

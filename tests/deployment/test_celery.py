@@ -65,6 +65,9 @@ def test_a_killed_worker_and_a_redis_outage_still_give_the_right_result(browser,
             process.kill()
         page.goto(page.url.replace(first, second))
         expect(page.locator("#explore-jobs")).to_contain_text("The thorough check")
+        # Computed now, since the killed worker counts as dead only after a silence.
+        fit = ic.fit(EXAMPLES["sleepstudy"].formula, packaged("sleepstudy"))
+        bounds = fit.calibrate(replicates=99).envelopes["cook_beta"].bounds
         expect(page.locator("#explore-details")).to_contain_text("calibrated at", timeout=120_000)
 
         service = Service(
@@ -81,11 +84,7 @@ def test_a_killed_worker_and_a_redis_outage_still_give_the_right_result(browser,
         found = space.peek(
             analysis, tasks.calibration, level="Subject", local=local, replicates=99
         ).value
-        fit = ic.fit(EXAMPLES["sleepstudy"].formula, packaged("sleepstudy"))
-        assert_allclose(
-            found.envelopes["cook_beta"].bounds,
-            fit.calibrate(replicates=99).envelopes["cook_beta"].bounds,
-        )
+        assert_allclose(found.envelopes["cook_beta"].bounds, bounds)
         assert page.faults == []
 
         stop(redis)

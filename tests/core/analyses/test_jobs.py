@@ -1,25 +1,38 @@
 import shutil
+from contextlib import closing
 from pathlib import Path
 
+import pytest
 from numpy.testing import assert_allclose
 
 import influence_core as ic
-from influence_core.analyses import Workspace, tasks
+from influence_core.analyses import Service, Settings, Workspace, tasks
 from tests.catalogue import packaged
 from tests.core.analyses import chores
 
 WAIT = 60
 
 
-def test_results_are_by_content_and_survive_a_damaged_or_emptied_cache(space, open_service):
+@pytest.fixture(scope="module")
+def space(tmp_path_factory):
+    """One for the tests that need not close it, since its workers are slow to start."""
+    folder = tmp_path_factory.mktemp("jobs")
+    settings = Settings(str(folder / "data"), str(folder / "cache"), workers=2)
+    with closing(Service(settings)) as service:
+        yield Workspace(service, "owner")
+
+
+def test_results_are_by_content_and_survive_a_damaged_or_emptied_cache(open_service):
+    space = Workspace(open_service(), "owner")
     data, formula = packaged("Exam"), "normexam ~ standLRT + (1 | school)"
     changed = data.assign(normexam=data.normexam.where(data.index != 2000, 9))
     cache = Path(space.service.settings.cache_dir)
 
+    right = [ic.fit(formula, frame).deletion().cook_beta_actual for frame in (data, changed)]
+
     def check(space):
-        for frame, analysis in zip((data, changed), analyses, strict=True):
+        for expected, analysis in zip(right, analyses, strict=True):
             found = space.ask(analysis, tasks.deletion, level="school", wait=WAIT).value
-            expected = ic.fit(formula, frame).deletion().cook_beta_actual
             assert_allclose(found.measures["cook_beta_actual"], expected, rtol=1e-6)
 
     uploads = [
@@ -55,6 +68,8 @@ def test_huge_jobs_do_not_starve_a_small_one_and_can_be_cancelled(space):
     assert space.cancel(analysis, chores.endless, name="a").state == "cancelled"
     assert space.ask(analysis, chores.endless, name="a").state == "cancelled"
     assert space.retry(analysis, chores.endless, name="a").state == "running"
+    for name in "ab":
+        space.cancel(analysis, chores.endless, name=name)
 
 
 def test_a_partial_result_is_never_the_result_and_goes_with_the_data(space, tmp_path):

@@ -19,17 +19,24 @@ def data():
     return ic.read_table(EFFECTS)
 
 
-def test_inverse_variances_give_lme4s_fit_and_the_script_repeats_them(data, tmp_path):
+def test_inverse_variances_give_lme4s_fit(data):
     fit = ic.fit(FORMULA, data, weights="1/sampling_var")
     assert_allclose(
         fit.coefficients().loc[1, ["estimate", "std_error"]].tolist(), [0.2007, 0.027], atol=5e-5
     )
+
+
+def test_the_reports_script_repeats_the_weights(data, tmp_path):
+    data[data.study <= 5].to_csv(tmp_path / "effects.csv", index=False)
+    few = ic.read_table(tmp_path / "effects.csv")
+    fit = ic.fit(FORMULA, few, weights="1/sampling_var")
     influence_ui.write_report(fit, tmp_path / "report.html")
     script = script_of(tmp_path / "report.html")
     assert "weights='1/sampling_var'" in script
-    (tmp_path / "effects.csv").write_bytes(EFFECTS.read_bytes())
-    data.to_parquet(tmp_path / "data.parquet")
-    assert "0.2007" in run_script(script, tmp_path)
+    few.to_parquet(tmp_path / "data.parquet")
+    printed = run_script(script, tmp_path)
+    assert f"dose = {fit.beta.dose:.4g}," in printed
+    assert f"dose = {ic.fit(FORMULA, few).beta.dose:.4g}," not in printed
 
 
 def test_a_column_wins_over_the_expression_that_its_name_spells(data):
