@@ -27,7 +27,10 @@ _STEPS = 10  # so many outliers may hide one another, if they are at most a quar
 _CELLS = 1_000_000  # rows × responses at a time
 _SEED = 0
 # Shares of α, against 1 for each random effect. Pull overlaps with the effects.
-_SHARES = {SPREAD: 0.5, PULL: 0.2}
+_SHARES = {SPREAD: 0.25, PULL: 0.1}
+# Added to −log p at steps 1, 2, 3 and all later ones, which shares α among the steps. The later
+# ones are many, and would otherwise take most of it from the search for a single outlier.
+_BONUS = np.array([0.0, 0.0, 1.0, -0.7])
 _FAVOUR = 6.0  # for an aspect in which an unusual unit was found, since others are likely alike
 
 
@@ -81,7 +84,7 @@ def screen(
             ranked, evidence, bonus = _evidence(aspect, seen[name], len(aspect.units) // 4)
             excess = (evidence[:, 0] - centre[j]) * rate[j] - threshold
         # The bonus may reveal a set of outliers, but must not add a bystander to a clearer set.
-        significant = excess - bonus[:, 0] * rate[j] > 1e-9
+        significant = excess - np.maximum(bonus[:, 0], 0) * rate[j] > 1e-9
         best = int(excess[: _steps(aspect)].argmax())
         significant[best] = excess[best] > 1e-9
         named = _through_last_significant(significant)
@@ -105,11 +108,11 @@ def _steps(aspect: Aspect) -> int:
 def _evidence(aspect: Aspect, values: Floats, steps: int) -> tuple[Ints, Floats, Floats]:
     """(steps, B) each: units from the most extreme down, −log p plus a bonus, and that bonus.
 
-    Several extreme units are rarer than one, the more so on one side, so each may be less extreme.
+    Several extreme units on one side are rarer than one, so each may be less extreme.
     """
     found = aspect.tested(values[aspect.units], steps)
-    count = np.minimum(np.arange(1, steps + 1), 3)[:, None]
-    bonus = np.log(count) + found.one_sided * (count - 1) * np.log(2)
+    step = np.arange(steps)[:, None]
+    bonus = _BONUS[np.minimum(step, 3)] + found.one_sided * np.minimum(step, 2) * np.log(2)
     evidence = bonus - np.log(np.maximum(np.nan_to_num(found.p, nan=1), 1e-300))
     return aspect.units[found.places], evidence, bonus
 
