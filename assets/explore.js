@@ -104,12 +104,20 @@
       ),
   };
 
+  // Until the server answers a new choice, the page shows the results of the last one, dimmed.
+  const queries = {};
+  function noteQueries(latest) {
+    const { asked, answered } = Object.assign(queries, latest);
+    document.querySelector(".explore-body")?.toggleAttribute("data-outdated", Boolean(answered) && answered !== asked);
+  }
+
   const explore = {
     split(address, query, selection) {
       if (query == null) requestAnimationFrame(watchWidth);
       const url = new URL(address ?? "", location.origin);
       const part = (keys) =>
         "?" + new URLSearchParams(keys.flatMap((k) => url.searchParams.getAll(k).map((v) => [k, v])));
+      noteQueries({ asked: part(OWN_KEYS), ...(query == null && { answered: null }) });
       const keys = url.searchParams.has("of") ? SELECTION_KEYS : ["level", "select"];
       return [[part(OWN_KEYS), query], [part(keys) + url.hash, selection]].map(([now, before]) =>
         now === before ? dash_clientside.no_update : now,
@@ -118,15 +126,11 @@
 
     // The server's answer may be older than the user's last choice, which it must not undo.
     setControls(state) {
+      noteQueries({ answered: state?.query });
       return dash_clientside.callback_context.outputs_list.map(({ id }) => {
         const key = id["explore-choice"];
         return state && settled(key, state) ? state.values[key] : dash_clientside.no_update;
       });
-    },
-
-    // Until the server answers a new choice, the page shows the results of the last one.
-    markOutdated(query, state) {
-      document.querySelector(".explore-body")?.toggleAttribute("data-outdated", Boolean(state) && state.query !== query);
     },
 
     // Only a value that differs from the server's own is a choice.

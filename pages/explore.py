@@ -75,7 +75,6 @@ def _browser(app: Dash) -> None:
     )
     # Not on the state itself: a list must have its items before it gets one of them as its value.
     call("setControls", Output(CHOICES, "value"), Input("explore-overviewed", "data"))
-    call("markOutdated", Input("explore-query", "data"), Input("explore-overviewed", "data"))
     call("choose", Input(CHOICES, "value"), SHOWN[0], prevent_initial_call=True)
     pictures = (Input(f"explore-download-{kind}", "n_clicks") for kind in ("svg", "png"))
     call("savePlots", *pictures, prevent_initial_call=True)
@@ -182,7 +181,8 @@ def _plots(app: Dash) -> None:
         plot = scene.index_plot(width)
         figure = interactive(plot, "index", scene.frame, zooms)
         # Drawing is the browser's slowest step, and a new result often changes no point.
-        if (digest := hashlib.sha256(to_json_plotly(figure).encode()).hexdigest()) == drawn:
+        digest = hashlib.sha256(to_json_plotly([scene.analysis.id, figure]).encode()).hexdigest()
+        if digest == drawn:
             raise PreventUpdate
         height = {"--height": f"{figure['layout']['height']}px"}
         return figure, height, overview.enlargers(scene, plot), digest

@@ -125,7 +125,7 @@ class Summary:
         if not text.startswith(_WITHOUT_IT):
             return sentence(self._naming(positions), f": {text[0].lower()}{text[1:]}")
         rest = text.removeprefix(_WITHOUT_IT).lstrip(", ")
-        lead = "Without " if len(positions) == 1 else "Without any one of "
+        lead = {1: "Without ", 2: "Without either of "}.get(len(positions), "Without any one of ")
         return sentence(lead, self._naming(positions), f", {rest}")
 
     def _matter(self) -> list[Sentence]:

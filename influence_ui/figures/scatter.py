@@ -103,7 +103,9 @@ def approximation_plot(
         approximation_series(cloud, mark, key)
         for cloud, mark in zip(clouds, marks.values(), strict=True)
     ]
-    series.sort(key=lambda one: -one.larger)  # an asterisk would cover a plus sign
+    # Where the two agree, the asterisk lies under the plus sign and shows around it.
+    series = [replace(one, larger=2 * one.larger, stroke=max(one.stroke, 1.1)) for one in series]
+    series.sort(key=lambda one: -one.larger)
     diagonal = {
         "type": "line",
         "line": {"color": MUTED, "width": 1},
