@@ -15,6 +15,7 @@ Objective: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 Objectives: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
 _ROUNDING = 1e-4  # standard errors; values cannot judge a shorter step
+_STILL_GOING = 0.85  # the share of a batch below which making it smaller pays
 
 
 @dataclass(frozen=True)
@@ -82,11 +83,15 @@ def bfgs_together(
     tolerance: float,
     iterations: int,
     longest: float,
+    keep: Callable[[Mask], None] | None = None,
 ) -> Maxima:
     """B searches in step, so that one call serves them all. Lengths are in standard errors.
 
     A step that loses height is halved in the next round. The last call is at the points returned.
+    With `keep`, searches that have ended leave the batch instead: it is told which ones stay.
     """
+    ended: list[tuple[np.ndarray, ...]] = []
+    places = np.arange(len(starts))
     points, shares = starts, np.ones(len(starts))
     (values, gradients), current = objectives(points), True
     for _ in range(iterations):
@@ -95,6 +100,12 @@ def bfgs_together(
         going = (gains > tolerance**2) & (shares > 1e-4)
         if not going.any():
             break
+        if keep is not None and going.mean() < _STILL_GOING:
+            keep(going)
+            state = places, points, values, gradients, covariances
+            ended.append(tuple(part[~going] for part in state))
+            places, points, values, gradients, covariances = (part[going] for part in state)
+            steps, gains, shares, going = steps[going], gains[going], shares[going], going[going]
         steps *= (going * shares * longest / np.sqrt(np.maximum(gains, longest**2)))[:, None]
         new_values, new_gradients = objectives(points + steps)
         taken = (new_values >= values - 1e-5) & np.isfinite(new_gradients).all(axis=1)
@@ -106,6 +117,10 @@ def bfgs_together(
         shares = np.where(taken, 1, shares / 2)
     if not current:
         values, gradients = objectives(points)
+    if ended:
+        ended.append((places, points, values, gradients, covariances))
+        places, *parts = map(np.concatenate, zip(*ended, strict=True))
+        points, values, gradients, covariances = (part[np.argsort(places)] for part in parts)
     gains = dot(apply(covariances, gradients), gradients)
     return Maxima(points, values, gradients, gains <= tolerance**2)
 

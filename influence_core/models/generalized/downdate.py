@@ -48,12 +48,6 @@ def without(optimum: Optimum, units: Units, which: Ints, tolerance: float = FINE
     return one_by_one
 
 
-def roughly_without(optimum: Optimum, units: Units, which: Ints) -> Objectives:
-    """The same by Laplace's approximation, with few digits, for searches from far away."""
-    weights = optimum.problem.design.weights[:, None] * (units.codes[:, None] != which)
-    return _searching(optimum, weights, 1e-4)
-
-
 def laplace(optimum: Optimum, count: int) -> Objectives:
     """Laplace's approximation for all the rows, at `count` points."""
     return _searching(optimum, np.repeat(optimum.problem.design.weights[:, None], count, 1), FINE)
@@ -138,7 +132,9 @@ class _Stack:
         roots = coordinates.roots(optimum.parameters + changes)[owners]
         loadings = apply(factors[owners].mT, self.z)
         with np.errstate(all="ignore"):
-            found = self.kernel.integrate(self.family.at((roots**2).T), eta, loadings, self.weights)
+            found = self.kernel.integrate(
+                self.family.at((roots**2).T), eta, loadings, self.weights, by_weight=False
+            )
             down, across = coordinates.free
             parts = [self.x * found.eta[:, None], self.z[:, down] * found.loadings[:, across]]
             parts.append(2 * roots * found.own)

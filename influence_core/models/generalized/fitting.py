@@ -126,6 +126,9 @@ def maximise(problem: Problem, start: Solution) -> Solution:
             return Solution(_snapped(problem, marginal, point), axes, True, start.points)
         maximum = bfgs(marginal, point, axes @ axes.T, iterations=40 + 2 * len(point))
         point, arrived = maximum.point, maximum.converged
+        if not arrived and np.isfinite(maximum.value):
+            # With a small first variance, the way to a singular matrix is a flat and curved valley.
+            point = _snapped(problem, marginal, point)
     return Solution(point, axes, not len(point), start.points)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.deletion.driver import in_batches
 from influence_core.design.units import Units
-from influence_core.models.generalized.downdate import batch_size, roughly_without
+from influence_core.models.generalized.downdate import batch_size
 from influence_core.models.generalized.fitting import Solution, cold_start, maximise, settled
 from influence_core.models.generalized.inference import HUGE_SPREAD
 from influence_core.models.generalized.optimum import Optimum
@@ -27,6 +27,7 @@ _SPREADS = np.geomspace(0.3, 4, 8)
 _ROUGH, _STEPS, _LONGEST = 1e-3, 80, 5.0
 _MOST_REFITTED_ROWS = 4_000_000  # over all the searches that look for another peak
 _SAME = 1e-4  # in the log-likelihood
+_UNMOVED = 1e-5  # standard errors
 _FROM_PROBES = 2
 _SHOULDER = 0.75  # of the expected rise: any unit might make such a probe shallow
 _WITHIN_REACH = 20.0  # of deviance
@@ -81,22 +82,36 @@ class PeakWatch:
 
     @cached_property
     def starts(self) -> Floats:
-        """(starts, s) moves to the fit itself, to the shallowest probes and to scattered points."""
+        """(starts, r) the fit itself, the shallowest probes and scattered points."""
         optimum = self._optimum
         probes = [probe.parameters for probe in sorted(self._near, key=lambda p: p.share)[:4]]
         scattered = _scattered(cold_start(optimum.problem), optimum.problem.p)
-        points = np.vstack([optimum.parameters, *probes, scattered])
-        return np.linalg.solve(optimum.axes, (points - optimum.parameters).T).T
+        return np.vstack([optimum.parameters, *probes, scattered])
 
     def highest(self, which: Ints) -> Floats:
         """(B, s) moves to the highest peak without each unit, by rough climbs from all `starts`."""
         optimum, (count, size) = self._optimum, self.starts.shape
-        objectives = roughly_without(optimum, self._units, np.repeat(which, count))
-        guesses = np.tile(np.eye(size), (count * len(which), 1, 1))
+        problem, axes = optimum.problem, optimum.axes
+        kept = self._units.codes[:, None] != np.repeat(which, count)
+        search = LaplaceSearch(problem.batched, problem.design.weights[:, None] * kept, None, 1e-4)
+        guesses = np.tile(axes @ axes.T, (count * len(which), 1, 1))
         starts = np.tile(self.starts, (len(which), 1))
-        ends = bfgs_together(objectives, starts, guesses, 10 * _ROUGH, _STEPS, _LONGEST)
+        ends = bfgs_together(search, starts, guesses, 10 * _ROUGH, _STEPS, _LONGEST, search.keep)
         best = np.nan_to_num(ends.values, nan=-np.inf).reshape(-1, count).argmax(axis=1)
-        return ends.points.reshape(-1, count, size)[np.arange(len(which)), best]
+        points = ends.points.reshape(-1, count, size)[np.arange(len(which)), best]
+        return np.linalg.solve(axes, (points - optimum.parameters).T).T
+
+    def is_highest(self, unit: int, move: Floats, covariance: Floats) -> bool:
+        """Whether a new fit without the unit, with its search for peaks, would stay here."""
+        optimum, problem, rows = self._optimum, self._optimum.problem, self._units.codes != unit
+        rest = Problem.of(problem.design.take(rows), problem.family.take(rows))
+        parameters = rest.translate(problem, optimum.parameters + optimum.axes @ move)
+        axes = optimum.axes @ np.linalg.cholesky(covariance)
+        found = Solution(parameters, axes, True, optimum.solution.points)
+        # A new fit turns the grid of nodes a little, which moves the maximum if the points are few.
+        if not np.linalg.norm(rest.objective(found.points)(parameters)[1] @ axes) < _UNMOVED:
+            return False
+        return highest_peak(rest, found).parameters is parameters
 
 
 @serial_blas
@@ -137,7 +152,9 @@ def _other_maxima(problem: Problem, found: Solution) -> list[Solution]:
         search = LaplaceSearch(problem.batched, weights, None, 1e-5)
         guesses = np.tile(covariance, (len(starts), 1, 1))
         with np.errstate(all="ignore"):
-            ends = bfgs_together(search, np.array(starts), guesses, _ROUGH, _STEPS, _LONGEST)
+            ends = bfgs_together(
+                search, np.array(starts), guesses, _ROUGH, _STEPS, _LONGEST, search.keep
+            )
         own, *maxima = map(Maximum, ends.points, ends.values, ends.converged)
     else:
         marginal = problem.objective(found.points)

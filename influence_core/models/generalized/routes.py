@@ -4,7 +4,7 @@ interpolated: a polynomial for the full data's gradient, less the unit's exact s
     models, in which that share involves few rows.
 corrected: the same with the working model's share, and then one exact gradient to correct it.
     For the rows of crossed models.
-searched: climbs from many starts, for the units that may have another peak.
+searched: the direct route and a search for other peaks, for the units that may have one.
 direct: quasi-Newton steps on all the remaining rows.
 """
 
@@ -205,19 +205,28 @@ class GeneralizedRoutes(Routes):
             yield self._enter(which, found, -score(found.moves)[0])
 
     def _direct(self, pending: Ints) -> Iterator[Ints]:
+        return self._on_all_rows(pending[~self._doubtful[pending]])
+
+    def _on_all_rows(self, pending: Ints, *, check_peak: bool = False) -> Iterator[Ints]:
         def solve(which: Ints) -> tuple[_Climbed, Floats]:
             found = self._climb(without(self.optimum, self.units, which), which)
+            for b in np.flatnonzero(found.good & check_peak):
+                found.good[b] = self._watch.is_highest(
+                    which[b], found.moves[b], found.covariance[b]
+                )
             whole = without(self.optimum, self.units, np.full(len(which), len(self.units)), 1e-7)
             return found, self.optimum.value - whole(np.nan_to_num(found.moves))[0]
 
-        batches = in_batches(pending[~self._doubtful[pending]], batch_size(self.optimum))
-        for which, (found, drop) in in_order(solve, batches):
+        for which, (found, drop) in in_order(solve, in_batches(pending, batch_size(self.optimum))):
             yield self._enter(which, found, drop)
 
     def _searched(self, pending: Ints) -> Iterator[Ints]:
-        """For Laplace's approximation alone, since quadrature may have a peak that it lacks."""
         doubtful = pending[self._doubtful[pending]]
-        if self.optimum.solution.points > 1 or not len(doubtful):
+        if not len(doubtful):
+            return
+        if self.optimum.solution.points > 1:
+            # The rough climbs use Laplace's approximation, which may lack a peak of quadrature.
+            yield from self._on_all_rows(doubtful, check_peak=True)
             return
         size = 2 * batch_size(self.optimum) // len(self._watch.starts)
         for which, moves in in_order(self._watch.highest, in_batches(doubtful, size)):
@@ -225,9 +234,8 @@ class GeneralizedRoutes(Routes):
             here = objectives(moves)[1]
             bends = forward_information(lambda move: objectives(moves + move)[1], here)  # noqa: B023
             self._guesses[which], weak = firm_inverse(np.nan_to_num(bends))
-            self._starts[which], self._doubtful[which] = moves, weak > 0
-            yield from self._direct(which)
-            self._doubtful[which] = True  # so that one which failed goes to a full refit
+            self._starts[which] = moves
+            yield from self._on_all_rows(which[weak == 0])
 
     def _stepped_and_direct(self, pending: Ints) -> Iterator[Ints]:
         step = partial(crossed_steps, self.optimum, self.units)

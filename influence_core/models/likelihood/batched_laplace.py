@@ -13,7 +13,7 @@ where that is not found; `laplace.py` is the general form, with derivatives row 
 
 import numpy as np
 
-from influence_core.arrays import Floats
+from influence_core.arrays import Floats, Mask
 from influence_core.models.likelihood.integral import Density
 from influence_core.models.likelihood.laplace import Layout
 from influence_core.models.likelihood.marginal import Coordinates, Predictor
@@ -31,6 +31,7 @@ _CELLS = 120_000  # of the largest array of a batch, which then stays in the pro
 FINE = 2e-11  # for the modes, where gradients are to be differenced
 _ITERATIONS = 60
 _LONGEST, _SHORT = 1.5, 0.2  # steps of an effect, on the link scale
+_JUMP = 2.0  # of a row's η, beyond which the last v is a poor start
 
 
 class BatchedLaplace:
@@ -59,6 +60,7 @@ class LaplaceSearch:
         v = np.zeros(shared.z.shape[1]) if start is None else start @ shared.z
         self._v = np.tile(v, (weights.shape[1], 1))
         self._factorisation: BlockCholesky | None = None
+        self._eta: Floats | None = None  # (n, B) at the last modes
         self._rows: tuple[Floats, ...] = ()
 
     def __call__(self, parameters: Floats) -> tuple[Floats, Floats]:
@@ -101,6 +103,12 @@ class LaplaceSearch:
         value -= (dot(self._v, effects) + factorisation.logdet) / 2
         return value, np.hstack([by_beta, by_factor[:, *coordinates.free], by_root])
 
+    def keep(self, chosen: Mask) -> None:
+        """Go on with these members of the batch alone."""
+        self._weights, self._v = self._weights[:, chosen], self._v[chosen]
+        self._eta = None if self._eta is None else self._eta[:, chosen]
+        self._factorisation = None
+
     def by_row(self) -> tuple[Floats, Floats, Floats, Floats]:
         """(n, B) each, at the last call: ∂L/∂w, ℓ′, −ℓ″ and h."""
         values, scores, observed, expected, spread, shift = self._rows
@@ -119,8 +127,11 @@ class LaplaceSearch:
 
         v = np.nan_to_num(self._v)
         effects, stale, last = effects_of(v), self._factorisation is None, np.inf
+        eta = fixed + shared.z @ effects.T
+        if self._eta is not None and (np.abs(eta - self._eta) > _JUMP).any():
+            v, effects = self._restarted(density, fixed, blocks, self._eta)
+            eta, stale = fixed + shared.z @ effects.T, False
         for iteration in range(_ITERATIONS):
-            eta = fixed + shared.z @ effects.T
             values = density.values(eta)
             if stale:
                 curvatures = density.curvatures(eta)
@@ -137,12 +148,26 @@ class LaplaceSearch:
             if stale or size < min(_SHORT, 0.3 * last):
                 v = v + step * (_LONGEST / np.maximum(sizes, _LONGEST))
                 effects = effects_of(v)
+                eta = fixed + shared.z @ effects.T
             # The next step will be about size² / last, or size² from a new factorisation.
             following = size * (size if stale else min(size / last, 1) if iteration else 1e-3)
             stale = size > min(_SHORT, 0.3 * last) or following < tolerance / 3 or iteration > 20
             last = size
-        self._v = v
+        self._v, self._eta = v, eta
         return eta, effects, (values, curvatures)
+
+    def _restarted(
+        self, density: Density, fixed: Floats, blocks: list[Floats], eta: Floats
+    ) -> tuple[Floats, Floats]:
+        """v and b in the working linear model at the last η.
+
+        After a large change in D, the last v gives effects b = Dv that are far from any mode.
+        """
+        eta = np.where(np.isfinite(eta), eta, fixed)
+        curvature = self._weights * density.curvatures(eta)[0]
+        self._factorisation = self._factorise(curvature, blocks)
+        response = self._weights * density.values(eta)[1] + curvature * (eta - fixed)
+        return self._factorisation.solve((self._shared.z.T @ response).T)
 
     def _factorise(self, weights: Floats, blocks: list[Floats]) -> BlockCholesky:
         cross = Cross(self._shared.products(weights), np.zeros((weights.shape[1], 0, 0)))

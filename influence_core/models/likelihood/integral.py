@@ -70,7 +70,10 @@ class Kernel(Protocol):
         loadings: Floats,
         weights: Floats,
         case_weights: CaseWeights | None = None,
-    ) -> Integral: ...
+        *,
+        by_weight: bool = True,
+    ) -> Integral:
+        """Without `by_weight`, ∂L/∂w may be left as NaN."""
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,8 @@ class Laplace:
         loadings: Floats,
         weights: Floats,
         case_weights: CaseWeights | None = None,
+        *,
+        by_weight: bool = True,
     ) -> Integral:
         if case_weights is None:
             return self._integrate(density, eta, loadings, weights, None)

@@ -104,7 +104,7 @@ class Marginal:
     case_weights: CaseWeights | None = None
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
-        found = self.integral(parameters)
+        found = self.integral(parameters, by_weight=self.counts is not None)
         spread = 0.0 if self.counts is None else parameters[-1] * self.counts.sum() / 2
         with np.errstate(all="ignore"):  # as in `integral`
             return found.value - spread, self.gradient(parameters, found)
@@ -135,7 +135,9 @@ class Marginal:
             self.precisions(parameters),
         )
 
-    def integral(self, parameters: Floats) -> Integral:
+    def integral(self, parameters: Floats, *, by_weight: bool = True) -> Integral:
         # A trial step may overflow; the caller sees that in the value and steps back.
         with np.errstate(all="ignore"):
-            return self.kernel.integrate(*self.arguments(parameters), self.case_weights)
+            return self.kernel.integrate(
+                *self.arguments(parameters), self.case_weights, by_weight=by_weight
+            )

@@ -9,14 +9,17 @@ are exact for any number of points.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.sparse import csc_array
 
 from influence_core.arrays import Floats
+from influence_core.models.families.binomial import Logit
+from influence_core.models.likelihood.binary_logit import BinaryLogitSums
 from influence_core.models.likelihood.integral import (
     ITERATIONS,
     LONGEST_MOVE,
@@ -61,35 +64,46 @@ class Quadrature:
         self.effects = np.zeros(layout.size) if start is None else start
         every = np.arange(layout.size)
         self.places = np.hstack([layout.of_term(every, t) for t in range(len(layout.terms))])
+        self._points = points
         self.nodes, self._log_weights = grid(points, self.places.shape[1])
-        self._members = self._weighted(np.ones(layout.n))
+        entries = np.ones(layout.n), self.codes, np.arange(layout.n + 1)
+        self._members = csc_array(entries, (len(self.places), layout.n))
 
     def _weighted(self, weights: Floats) -> csc_array:
-        n = self.layout.n
-        return csc_array((weights, self.codes, np.arange(n + 1)), (len(self.places), n))
+        """(G, n), which sums each group's rows with these weights."""
+        weighted = copy(self._members)  # a new matrix would spend long on checking its indices
+        weighted.data = np.ascontiguousarray(weights, dtype=float)
+        return weighted
+
+    def _by_row(self, groups: Floats) -> Floats:
+        return groups.take(self.codes, axis=0)  # several times faster than indexing
 
     def _outer_sums(self, left: Floats, right: Floats) -> Floats:
         """(G, i, j) sums over each group's rows, of (n, i) times (n, j)."""
-        products = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
-        return (self._members @ products).reshape(-1, left.shape[1], right.shape[1])
-
-    def _curvature(self, loadings: Floats, weights: Floats) -> Floats:
-        return np.eye(loadings.shape[1]) + self._outer_sums(loadings * weights[:, None], loadings)
+        return np.stack([self._weighted(column) @ right for column in left.T], axis=1)
 
     def peak(self, density: Density, eta: Floats, loadings: Floats, weights: Floats) -> Peak | None:
         codes, effects, settling = self.codes, self.effects[self.places], Settling()
 
+        identity = np.eye(loadings.shape[1])
+        squares = np.einsum("ni,nj->nij", loadings, loadings).reshape(len(loadings), -1)
+
+        def curvature_with(rows: Floats) -> Floats:
+            return identity + (self._weighted(weights * rows) @ squares).reshape(
+                -1, *identity.shape
+            )
+
         def heights(effects: Floats) -> Floats:
-            values, _ = density.values(eta + dot(loadings, effects[codes]))
+            values, _ = density.values(eta + dot(loadings, self._by_row(effects)))
             return self._members @ (weights * values) - dot(effects, effects) / 2
 
         for _ in range(ITERATIONS):
-            rows = Mode.at(density, eta, loadings, effects[codes])
-            curvature = self._curvature(loadings, weights * rows.observed)
+            rows = Mode.at(density, eta, loadings, self._by_row(effects))
+            curvature = curvature_with(rows.observed)
             inverse = inverse_and_logdet(curvature)[0]
-            slope = self._members @ (loadings * (weights * rows.score)[:, None]) - effects
+            slope = self._weighted(weights * rows.score) @ loadings - effects
             step = apply(inverse, slope)
-            moves = np.abs(dot(loadings, step[codes]))
+            moves = np.abs(dot(loadings, self._by_row(step)))
             size = float(moves.max())
             if not np.isfinite(size):
                 return None
@@ -112,7 +126,7 @@ class Quadrature:
         flat[self.places] = effects
         self.effects = flat
         if rows.expected is not rows.observed:
-            curvature = self._curvature(loadings, weights * rows.expected)
+            curvature = curvature_with(rows.expected)
         height = self._members @ (weights * rows.value) - dot(effects, effects) / 2
         return Peak(rows, effects, height, inverse, _inverse_root(curvature))
 
@@ -144,12 +158,19 @@ class Quadrature:
         loadings: Floats,
         weights: Floats,
         case_weights: CaseWeights | None = None,
+        *,
+        by_weight: bool = True,
     ) -> Integral:
         peak = self.peak(density, eta, loadings, weights)
         if peak is None:
             return Integral.failed(density, loadings)
-        codes, root, size = self.codes, peak.root, loadings.shape[1]
-        mass, moments, scores, by_weight, own = self._expectations(density, peak, loadings, weights)
+        root, size = peak.root, loadings.shape[1]
+        row_roots = self._by_row(root)
+        reach = apply(row_roots.mT, loadings)
+        found = None if by_weight else self._binary_expectations(density, peak, reach, weights)
+        mass, moments, scores, heights, own = found or self._expectations(
+            density, peak, loadings, weights
+        )
         groups = peak.height + np.log(mass) + np.log(np.einsum("gii->gi", root)).sum(axis=1)
 
         # Columns: E ∇h, which is ∂L/∂û, and then E ∇h z′, which is ∂L/∂S but for log|S|.
@@ -157,24 +178,24 @@ class Quadrature:
         slopes -= peak.effects[:, :, None] * moments[:, :1] + root @ moments[:, 1:]
         upper = root.mT @ slopes[:, :, 1:] + np.eye(size)
         upper *= np.tri(size).T - np.eye(size) / 2
-        pull = -apply((root @ symmetric(upper) @ root.mT)[codes], loadings)
+        pull = -apply(self._by_row(root @ symmetric(upper) @ root.mT), loadings)
         skew = weights * peak.rows.bend * dot(pull, loadings)
-        response = apply(peak.inverse, slopes[:, :, 0] + self._members @ (loadings * skew[:, None]))
-        more = chain_through_mode(density, peak.rows, loadings, weights, pull, response[codes])
+        response = apply(peak.inverse, slopes[:, :, 0] + self._weighted(skew) @ loadings)
+        more = chain_through_mode(
+            density, peak.rows, loadings, weights, pull, self._by_row(response)
+        )
 
-        row_roots = root[codes]
         by_loading = scores[:, :1] * peak.rows.effects + apply(row_roots, scores[:, 1:]) + more[1]
-        by_eta, by_weight = scores[:, 0] + more[0], by_weight + more[2]
-        reach = apply(row_roots.mT, loadings)
+        by_eta, heights = scores[:, 0] + more[0], heights + more[2]
         at_mode, own = (peak.rows.eta, dot(reach, reach)), own + more[3]
         if case_weights is None:
-            return Integral(groups.sum(), by_eta, by_loading, by_weight, *at_mode, own)
+            return Integral(groups.sum(), by_eta, by_loading, heights, *at_mode, own)
         owners, powers = case_weights.owners[0], case_weights.values[case_weights.rows]
         return Integral(
             case_weights.values[owners] @ groups,
             powers * by_eta,
             powers[:, None] * by_loading,
-            powers * by_weight,
+            powers * heights,
             *at_mode,
             powers[:, None] * own,
             np.bincount(owners, groups, len(case_weights.values))[:-1],
@@ -204,6 +225,36 @@ class Quadrature:
         row_mass = mass[self.codes]
         scale = (weights / row_mass)[:, None]
         return mass, moments, slopes * scale, heights / row_mass, own * scale
+
+    @cached_property
+    def _binary_sums(self) -> BinaryLogitSums:
+        return BinaryLogitSums(self.codes, len(self.places), grid(self._points, 1)[0][:, 0])
+
+    def _binary_expectations(
+        self, density: Density, peak: Peak, reach: Floats, weights: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats, Floats] | None:
+        """The same but for E ℓ, several times faster. None where that short cut does not apply."""
+        (n, size), eta = reach.shape, peak.rows.eta
+        if not (isinstance(density, Logit) and density.is_binary and min(size, self._points) > 1):
+            return None
+        if not self._binary_sums.serves(eta, reach, weights):
+            return None
+        # The prior and Σ w y η, as a quadratic form in t.
+        quadratics = np.zeros((len(self.places), size + 1, size + 1))
+        quadratics[:, 0] = self._members @ (
+            np.column_stack([eta, reach]) * (weights * density.y)[:, None]
+        )
+        quadratics[:, 0, 0] -= peak.height + dot(peak.effects, peak.effects) / 2
+        quadratics[:, 0, 1:] -= apply(peak.root.mT, peak.effects)
+        quadratics[:, 1:, 1:] = -peak.root.mT @ peak.root / 2
+        terms = np.column_stack([np.ones(len(self.nodes)), self.nodes])
+        sums, failures = self._binary_sums(
+            eta, reach, weights, quadratics, terms, self._log_weights
+        )
+        mass = sums[:, 0, 0]
+        scores = failures + (density.y - 1)[:, None] * self._by_row(sums[:, 0])
+        scores *= (weights / mass[self.codes])[:, None]
+        return mass, sums / mass[:, None, None], scores, np.full(n, np.nan), np.zeros((n, 0))
 
 
 def _inverse_root(curvature: Floats) -> Floats:

@@ -50,8 +50,7 @@ def only(monkeypatch, route):
             served.append(unit)
             real(self, unit)
 
-    # A search hands the peak that it finds to the direct route.
-    for name in {*ACCELERATORS, "full_refit"} - ({"_direct"} if route == "_searched" else set()):
+    for name in (*ACCELERATORS, "full_refit"):
         monkeypatch.setattr(routes.GeneralizedRoutes, name, lambda *_: iter(()))
     spy = accelerator if route in ACCELERATORS else full_refit
     monkeypatch.setattr(routes.GeneralizedRoutes, route, spy)
