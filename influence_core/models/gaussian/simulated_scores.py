@@ -24,12 +24,9 @@ class GaussianSimulator:
         q_ii = diagonal - dot(self._solved_x, self._solved_x)
         self._spread = np.sqrt(np.where(q_ii > 1e-9 * np.abs(diagonal), q_ii, np.nan))[:, None]
 
-    def covariance(self, term: int) -> Floats:
-        return self._optimum.blocks[term][0]
-
     def variance_parts(self, term: int) -> list[tuple[Floats, Floats]]:
         """With v = z′H⁻¹z, and D the effect's variance given the term's others: 1 − Dv and v."""
-        block = self.covariance(term)
+        block = self._optimum.blocks[term][0]
         given = 1 / np.diag(
             np.linalg.inv(block + 1e-9 * (1 + np.trace(block)) * np.eye(len(block)))
         )
