@@ -75,7 +75,8 @@ def test_versions_can_be_left_out(fit):
 def test_approximations_are_drawn_against_the_actual_value(fit):
     table = fit.deletion("site")
     figure = influence_ui.plot(fit, kind="approximations", measures=["cook_theta"])
-    first, second = (t for t in figure.data if t.customdata)
+    second, first = (t for t in figure.data if t.customdata)  # the plus sign is drawn on top
+    assert (first.marker.symbol, second.marker.symbol) == ("cross-thin-open", "asterisk-open")
     np.testing.assert_allclose(first.x, table.cook_theta_actual)
     np.testing.assert_allclose(
         [first.y, second.y], table[["cook_theta_type1", "cook_theta_type2"]].T
