@@ -9,10 +9,10 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 @pytest.fixture(scope="session")
 def browser():
-    from tests.browser.harness import chromium, chromium_path
+    from tests.browser.harness import SHORT_VISITS, chromium, chromium_path
     from tests.catalogue import missing_tool
 
     if chromium_path() is None:
         missing_tool("Chromium is not installed. Put it on the PATH, or set CHROMIUM to it.")
-    with chromium() as launched:
+    with chromium(SHORT_VISITS) as launched:
         yield launched

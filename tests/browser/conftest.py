@@ -3,13 +3,16 @@ from pathlib import Path
 
 import pytest
 
-from tests.browser.harness import DESKTOP, launch, serve, watched_page
+from tests.browser.harness import DESKTOP, SHORT_VISITS, launch, serve, watched_page
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
         if Path(__file__).parent in item.path.parents:
             item.add_marker(pytest.mark.browser)
+    # An idle xdist worker takes from the end of another's queue. With the browser tests first,
+    # and the long walks first of all, one server serves nearly all of them and the last are short.
+    items.sort(key=lambda i: (not i.get_closest_marker("browser"), i.path.name != "test_walk.py"))
 
 
 @pytest.fixture(scope="session")
@@ -30,7 +33,7 @@ def tab(browser, server):
 def tab_without_webgl(browser, server):
     """As on many remote desktops."""
     with (
-        closing(launch(browser.browser_type, webgl=False)) as plain,
+        closing(launch(browser.browser_type, SHORT_VISITS, webgl=False)) as plain,
         watched_page(plain, server) as opened,
     ):
         yield opened
@@ -53,5 +56,6 @@ def _visit(tab):
     tab.faults.clear()
     yield tab
     faults = list(tab.faults)
-    tab.goto("about:blank")
+    # Any other origin, even about:blank, would end the process that holds the compiled scripts.
+    tab.goto("/health")
     assert faults == []

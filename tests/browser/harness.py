@@ -19,6 +19,11 @@ TABLET = {"width": 820, "height": 1180}
 PATIENCE = int(
     os.environ.get("BROWSER_PATIENCE", 60)
 )  # seconds; only a failing test waits this long
+# The shell has the same engine without the browser's own windows, so it starts and runs faster.
+_CHROMIUMS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "chrome")
+# A test's page is gone before optimised code pays for its compiling. The next one needs the same
+# bytecode, and a large young generation spares the garbage collector.
+SHORT_VISITS = "--js-flags=--no-maglev --no-opt --no-flush-bytecode --min-semi-space-size=64"
 
 _POINT = """([plot, x, y, axes]) => {
     const graph = document.querySelector(`${plot} .js-plotly-plot`);
@@ -33,26 +38,26 @@ _POINT = """([plot, x, y, axes]) => {
 
 
 def chromium_path():
-    names = (os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome", "chrome")
+    names = (os.environ.get("CHROMIUM"), *_CHROMIUMS)
     return next((path for name in names if name and (path := shutil.which(name))), None)
 
 
 @contextmanager
-def chromium():
+def chromium(*arguments):
     expect.set_options(timeout=PATIENCE * 1000)
     with sync_playwright() as playwright:
-        browser = launch(playwright.chromium, webgl=True)
+        browser = launch(playwright.chromium, *arguments, webgl=True)
         try:
             yield browser
         finally:
             browser.close()
 
 
-def launch(browser_type, webgl):
+def launch(browser_type, *extra, webgl):
     # Without a graphics card, WebGL needs the software renderer.
     arguments = ["--enable-unsafe-swiftshader" if webgl else "--disable-3d-apis"]
     arguments += ["--disable-gpu-compositing", "--disable-gpu-rasterization"]
-    return browser_type.launch(executable_path=chromium_path(), args=arguments)
+    return browser_type.launch(executable_path=chromium_path(), args=[*arguments, *extra])
 
 
 def free_port():

@@ -7,6 +7,13 @@ from influence_core.examples import EXAMPLES
 from tests.browser.harness import attempts, point_position
 
 INDEX = "#explore-index"
+# What shows that a page has loaded in full, for the pages other than Explore.
+PAGE_SIGNS = {
+    "Data": "#data-columns .ag-row",
+    "Model": "#model-results table",
+    "Methods": ".methods-formula svg",
+    "Conclusions": "#conclusions-joint :is(table, p)",
+}
 
 
 def open_example(page, key, start="/"):

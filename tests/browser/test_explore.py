@@ -8,6 +8,7 @@ from influence_core.examples import DATA, EXAMPLES
 from tests.browser.harness import accessibility_faults, click_point
 from tests.browser.journeys import (
     INDEX,
+    PAGE_SIGNS,
     choose,
     download,
     drag,
@@ -118,13 +119,8 @@ def test_accessibility(page):
     faults = {"start": accessibility_faults(page)}
     open_example(page, "sleepstudy")
     page.locator(".suggestion").first.click()
-    signs = {
-        "Explore": "#explore-findings table",
-        "Data": "#data-columns .ag-row",
-        "Model": "#model-results table",
-        "Conclusions": "#conclusions-joint table",
-        "Methods": ".methods-formula svg",
-    }
+    signs = {"Explore": "#explore-findings table"} | PAGE_SIGNS
+    signs["Conclusions"] = "#conclusions-joint table"
     for name, sign in signs.items():
         go_to(page, name)
         page.locator(sign).first.wait_for()

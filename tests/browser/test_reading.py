@@ -11,6 +11,7 @@ from influence_ui.theme import CATEGORIES, TYPE_I, TYPE_II
 from tests.browser.harness import DESKTOP, attempts
 from tests.browser.journeys import (
     INDEX,
+    PAGE_SIGNS,
     choose,
     drag,
     finished_plots,
@@ -143,13 +144,7 @@ def test_a_link_opened_on_a_phone_reaches_every_page(page):
     eventually(page, lambda: clashes(page), [])
     eventually(page, lambda: unlabelled(page), set())
     assert min(heights(page)) >= 110
-    signs = {
-        "Data": "#data-columns .ag-row",
-        "Model": "#model-results table",
-        "Conclusions": "#conclusions-joint :is(table, p)",
-        "Methods": ".methods-formula svg",
-        "Explore": f"{INDEX} .annotation",
-    }
+    signs = PAGE_SIGNS | {"Explore": f"{INDEX} .annotation"}
     for name, sign in signs.items():
         page.evaluate("scrollTo(0, 0)")
         expect(page.locator(".nav-link", has_text=name)).to_be_in_viewport(ratio=0.99)

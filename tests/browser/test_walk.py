@@ -16,6 +16,7 @@ from influence_core.examples import EXAMPLES
 from tests.browser.harness import ROOT, TABLET, screenshot, stalled_workers, watched_page
 from tests.browser.journeys import (
     INDEX,
+    PAGE_SIGNS,
     choose,
     finished_plots,
     fit,
@@ -97,13 +98,7 @@ def walk_tabs(page, name):
 
 
 def walk_pages(page, name, folder):
-    signs = {
-        "Data": "#data-columns .ag-row",
-        "Model": "#model-results table",
-        "Methods": ".methods-formula svg",
-        "Conclusions": "#conclusions-joint :is(table, p)",
-    }
-    for title, sign in signs.items():
+    for title, sign in PAGE_SIGNS.items():
         go_to(page, title)
         page.locator(sign).first.wait_for()
         look(page, f"{name} {title}", least=int(title == "Conclusions"))
