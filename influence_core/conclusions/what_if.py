@@ -152,7 +152,7 @@ def _with_intercepts(design: Design, step: Step, codes: np.ndarray) -> Design:
 def _checked(design: Design, before: Design, warnings: list[str]) -> Design:
     # Only a model without a residual variance can have been built with an effect for each row.
     by_row = any(len(grouping.labels) == before.n for grouping in before.groupings.values())
-    has_residual = before.trials is None and not by_row
+    has_residual = before.trials is None and before.known_variance is None and not by_row
     for name, grouping in design.groupings.items():
         if len(grouping.labels) == 1:
             raise ModelError(f"Only one {singular(name)} would remain. Set aside fewer units.")

@@ -14,6 +14,7 @@ from influence_core.design.expressions import Evaluator
 from influence_core.design.frame import Frame
 from influence_core.design.groups import grouping_of, level_name
 from influence_core.design.matrix import model_matrix, width
+from influence_core.design.submodels import Submodels, SubmodelTexts
 from influence_core.design.values import Factor, Numeric, Value, listing
 from influence_core.design.weights import prior_weights
 from influence_core.errors import DataError
@@ -31,6 +32,7 @@ def build_design(
     binomial: bool = False,
     counts: bool = False,
     keep_missing_predictors: bool = False,
+    submodels: SubmodelTexts | None = None,
 ) -> Design:
     """The matrices of `formula` on the complete rows of `data`.
 
@@ -49,6 +51,7 @@ def build_design(
         frame.require(node, factor)
     prior, weighing = prior_weights(frame, weights)
     variables = _variables(frame, parsed, keep_missing_predictors)
+    further = Submodels(frame, submodels or SubmodelTexts())
     warnings = _leave_out_empty(frame, prior, outcome)
     if not frame.keep.any():
         raise DataError(f"No row can be used. {' '.join(warnings)}{_gaps(frame)}".strip())
@@ -63,6 +66,8 @@ def build_design(
     groups = {node: frame.used(node, factor) for node, factor in ids.items()}
     terms = _random_terms(frame, parsed, values, groups, warnings)
     factors = {node: value for node, value in values.items() if isinstance(value, Factor)}
+    parts = further.built()
+    grouped = [*terms, *filter(None, [parts.get("correlation")])]
     design = Design(
         formula=formula,
         data=data if frame.keep.all() else data[frame.keep],
@@ -75,19 +80,20 @@ def build_design(
         terms=tuple(sorted(terms, key=lambda term: -len(term.grouping.labels))),
         offset=total_offset(parsed, values, len(y)),
         weights=prior,
-        levels=tuple(dict.fromkeys(term.grouping.name for term in terms)),
+        levels=tuple(dict.fromkeys(part.grouping.name for part in grouped)),
         dropped=frame.rows[~frame.keep],
         notes=(*filter(None, [_gaps(frame)]), *notes, *_date_notes(values)),
         recipe=Recipe(parsed, evaluator.learned, factors),
+        **parts,
     )
-    has_residual = not (binomial or counts)
+    has_residual = not (binomial or counts) and design.known_variance is None
     checks.refuse_unfittable(design, has_residual)
     warnings += checks.identification_warnings(design, has_residual)
     columns = [
         name for node in (parsed.response, *ids, *values) for name in evaluator.sources(node)
     ]
     warnings = [
-        *cautions(data, [*columns, *weighing]),
+        *cautions(data, [*columns, *weighing, *further.columns]),
         *parsed.warnings,
         *frame.warnings,
         *warnings,

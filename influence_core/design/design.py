@@ -51,6 +51,31 @@ class RandomTerm:
 
 
 @dataclass(frozen=True)
+class Submodel:
+    """The columns of a one-sided formula, such as that of the dispersion."""
+
+    names: tuple[str, ...]
+    x: Floats  # (n, a) full column rank when built
+
+    def take(self, keep: Mask) -> "Submodel":
+        return Submodel(self.names, self.x[keep])
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """How the residuals of each group are correlated. No time repeats within a group."""
+
+    kind: str  # "ar1", "car1", "cs" or "us"
+    grouping: Grouping
+    time: str  # its name; "" for "cs"
+    times: Floats  # (n,) for "us", positions in `visits`; for "cs", zeros
+    visits: tuple[str, ...] = ()  # for "us"; after `take`, some may be out of use
+
+    def take(self, keep: Mask) -> "Correlation":
+        return replace(self, grouping=self.grouping.take(keep), times=self.times[keep])
+
+
+@dataclass(frozen=True)
 class Recipe:
     """What it takes to compute a design's columns again from changed covariates."""
 
@@ -82,6 +107,11 @@ class Design:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # how the data were understood; they need no action
     recipe: Recipe | None = field(default=None, repr=False)
+    dispersion: Submodel | None = None
+    zero_inflation: Submodel | None = None
+    level1: Submodel | None = None
+    correlation: Correlation | None = None
+    known_variance: Floats | None = None  # (n,) positive
 
     @property
     def n(self) -> int:
@@ -89,7 +119,10 @@ class Design:
 
     @property
     def groupings(self) -> dict[str, Grouping]:
+        """Those of the random terms, and that of the correlation."""
         found = {term.grouping.name: term.grouping for term in self.terms}
+        if self.correlation:
+            found.setdefault(self.correlation.grouping.name, self.correlation.grouping)
         return {name: found[name] for name in self.levels if name in found}
 
     def take(self, keep: Mask) -> "Design":
@@ -109,4 +142,9 @@ class Design:
             offset=self.offset[keep],
             weights=self.weights[keep],
             recipe=None if self.recipe is None else self.recipe.take(keep),
+            dispersion=self.dispersion and self.dispersion.take(keep),
+            zero_inflation=self.zero_inflation and self.zero_inflation.take(keep),
+            level1=self.level1 and self.level1.take(keep),
+            correlation=self.correlation and self.correlation.take(keep),
+            known_variance=None if self.known_variance is None else self.known_variance[keep],
         )

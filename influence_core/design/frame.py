@@ -1,6 +1,6 @@
 """A formula's variables on the rows that can be used, with the reason for each row left out."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar, cast
 
 import numpy as np
@@ -36,6 +36,10 @@ class Frame:
     keep: Mask  # (N,)
     gaps: dict[str, int]  # rows without a value, by column
     warnings: list[str] = field(default_factory=list)
+
+    def for_text(self, text: str) -> "Frame":
+        """For the variables of another text. The two frames share the rows that are left out."""
+        return replace(self, evaluator=Evaluator(text, self.evaluator.data, {}))
 
     def require(self, node: Node, value: Value) -> None:
         """Leave out the rows in which `value` is missing."""

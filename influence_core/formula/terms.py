@@ -6,8 +6,17 @@ from typing import TypeAlias
 
 from influence_core import limits
 from influence_core.errors import FormulaError
-from influence_core.formula.parser import parse_sides
-from influence_core.formula.syntax import Call, Chain, Constant, Name, Node, Prefix, unwrap
+from influence_core.formula.parser import parse_expression, parse_sides
+from influence_core.formula.syntax import (
+    Brackets,
+    Call,
+    Chain,
+    Constant,
+    Name,
+    Node,
+    Prefix,
+    unwrap,
+)
 
 Term: TypeAlias = tuple[Node, ...]  # the variables that are multiplied together
 _Sets: TypeAlias = list[frozenset[Node]]
@@ -77,6 +86,21 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
             _limit_terms(len(bars))
     offsets = tuple(expansion.offsets)
     return Formula(text, response, fixed, offsets, tuple(bars.values()), removed, tuple(warnings))
+
+
+def parse_one_sided(text: str) -> Terms:
+    """Fixed terms alone, as in `~ age + sex`. The tilde may be left out."""
+    right = text.replace("~", " ", 1) if text.lstrip().startswith("~") else text
+    if not right.strip():
+        raise FormulaError("It is empty. Write ~ 1 for a constant, or ~ x for a predictor.", text)
+    node = parse_expression(right)
+    expansion = _Expansion(right, [], [])
+    terms = expansion.run(Brackets(node.span, node))  # so that a bare bar is found as one
+    if expansion.bars or expansion.offsets:
+        raise FormulaError("It takes no random term and no offset. Write it as ~ x + z.", text)
+    if not terms.intercept and not terms.terms:
+        raise FormulaError("It has no term. Write ~ 1 for a constant.", text)
+    return terms
 
 
 def grouping_terms(text: str, node: Node) -> list[Term]:

@@ -37,6 +37,8 @@ class Kind(Enum):
     CHOICE = "one of a few words"
     WHOLE = "a whole number"
     EXPRESSION = "a column, or an expression of columns"
+    FORMULA = "a one-sided formula"
+    CORRELATION = "a structure, its time and its group"
     BY_NAME = "a number for each of some predictors"
     BY_PAIR = "a number for each of some pairs of predictors"
     EQUATIONS = "equations, or their matrices"
@@ -47,6 +49,7 @@ class Section(Enum):
     """Where an option stands in the form, and among the flags."""
 
     MAIN = "The model"
+    VARIANCE = "Variance, correlation and extra zeros"
     ADVANCED = "Advanced choices"
     CORRECTIONS = "Measurement error, restrictions and ridge"
 
@@ -100,6 +103,12 @@ def _option(default: Any, kind: Kind, label: str, help: str, **more: Any) -> Any
 def _correction(kind: Kind, label: str, help: str, **more: Any) -> Any:
     return _option(
         None, kind, label, help, section=Section.CORRECTIONS, families=(GAUSSIAN,), **more
+    )
+
+
+def _submodel(kind: Kind, label: str, help: str, example: str, *families: str) -> Any:
+    return _option(
+        None, kind, label, help, section=Section.VARIANCE, families=families, example=example
     )
 
 
@@ -182,6 +191,42 @@ class ModelOptions:
         Kind.NUMBER_OR_AUTO,
         "Ridge parameter (k)",
         "Steadies the coefficients of collinear predictors. A number, or auto.",
+    )
+    dispersion: str | None = _submodel(
+        Kind.FORMULA,
+        "Dispersion",
+        "A log-linear model for the residual variance, or for the family's dispersion.",
+        "~ time",
+        GAUSSIAN,
+        *(name for name in NAMES if distribution(name).has_dispersion),
+    )
+    zero_inflation: str | None = _submodel(
+        Kind.FORMULA,
+        "Zero inflation",
+        "A logit model for the chance of an extra zero.",
+        "~ 1",
+        *(name for name in NAMES if distribution(name).may_inflate_zeros),
+    )
+    level1: str | None = _submodel(
+        Kind.FORMULA,
+        "Level-1 random part",
+        "A row's variance is z′Ωz, where z holds these columns.",
+        "~ time",
+        GAUSSIAN,
+    )
+    correlation: str | None = _submodel(
+        Kind.CORRELATION,
+        "Correlation",
+        "Of a group's residuals: ar1, car1 (continuous time), cs or us (unstructured).",
+        "ar1(time | patient)",
+        GAUSSIAN,
+    )
+    known_variance: str | None = _submodel(
+        Kind.EXPRESSION,
+        "Known variance",
+        "For a meta-analysis: each row's sampling variance, as a column or an expression.",
+        "se^2",
+        GAUSSIAN,
     )
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from influence_core.design import build_design
 from influence_core.design.design import Design
+from influence_core.design.submodels import SubmodelTexts
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
 from influence_core.models import families
@@ -21,6 +22,12 @@ def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Desig
         binomial=bool(known and known.has_trials),
         counts=bool(known and not known.has_trials),
         keep_missing_predictors=options.missing == "em",
+        submodels=SubmodelTexts(
+            **{
+                option.name: getattr(options, option.name)
+                for option in in_section(Section.VARIANCE)
+            }
+        ),
     )
 
 
@@ -35,18 +42,21 @@ def family_for(options: ModelOptions) -> type[Model]:
         from influence_core.models.incomplete import IncompleteModel
 
         return IncompleteModel
-    if _corrected(options):
+    if _any_set(options, Section.CORRECTIONS):
         from influence_core.models.measurement import MeasurementModel
 
         return MeasurementModel
+    if _any_set(options, Section.VARIANCE):
+        from influence_core.models.structured import StructuredModel
+
+        return StructuredModel
     from influence_core.models.gaussian import GaussianModel
 
     return GaussianModel
 
 
-def _corrected(options: ModelOptions) -> bool:
-    corrections = in_section(Section.CORRECTIONS)
-    return any(option.is_set(getattr(options, option.name)) for option in corrections)
+def _any_set(options: ModelOptions, section: Section) -> bool:
+    return any(option.is_set(getattr(options, option.name)) for option in in_section(section))
 
 
 def _check(options: ModelOptions) -> None:
@@ -58,10 +68,13 @@ def _check(options: ModelOptions) -> None:
     special = {
         f"the {options.family.replace('_', ' ')} family": options.family != "gaussian",
         "EM for missing predictors": options.missing == "em",
-        "measurement error, restrictions or ridge": _corrected(options),
+        "measurement error, restrictions or ridge": _any_set(options, Section.CORRECTIONS),
         "REML": options.method == "reml",
     }
     asked = [name for name, chosen in special.items() if chosen]
+    plain = options.missing != "em" and not _any_set(options, Section.CORRECTIONS)
+    if not plain and _any_set(options, Section.VARIANCE):
+        asked.append("a model for the residuals' variance or correlation")
     if len(asked) > 1:
         raise ModelError(f"A model cannot combine {asked[0]} with {asked[1]}. Choose one of them.")
     for name, option in OPTIONS.items():

@@ -13,6 +13,8 @@ _ARGUMENTS: dict[Kind, dict[str, Any]] = {
     Kind.CHOICE: {"type": str.lower},
     Kind.WHOLE: {"type": int, "metavar": "N"},
     Kind.EXPRESSION: {"metavar": "EXPRESSION"},
+    Kind.FORMULA: {"metavar": '"~ X"'},
+    Kind.CORRELATION: {"metavar": "STRUCTURE"},
     Kind.BY_NAME: {**_SEVERAL, "metavar": "COLUMN=VALUE"},
     Kind.BY_PAIR: {**_SEVERAL, "metavar": "A,B=VALUE"},
     Kind.EQUATIONS: {"action": "append", "default": [], "metavar": "EQUATION"},

@@ -111,6 +111,8 @@ class Distribution:
     help: str
     links: Mapping[str, type[Family]]  # the default first
     has_trials: bool = False  # the response is successes out of trials; otherwise it is a count
+    has_dispersion: bool = False  # which may then have a model of its own
+    may_inflate_zeros: bool = False
 
     def of(self, design: Design, link: str) -> Family:
         kind = self.links[link]

@@ -106,4 +106,6 @@ DISTRIBUTION = Distribution(
     "Negative binomial",
     "For counts that vary more than Poisson counts do.",
     {"log": NegativeBinomial},
+    has_dispersion=True,
+    may_inflate_zeros=True,
 )

@@ -46,4 +46,6 @@ class Poisson(Family):
         return -1.0 * (self.y == 0)
 
 
-DISTRIBUTION = Distribution("Poisson", "For counts with no upper bound.", {"log": Poisson})
+DISTRIBUTION = Distribution(
+    "Poisson", "For counts with no upper bound.", {"log": Poisson}, may_inflate_zeros=True
+)
