@@ -21,9 +21,8 @@ PATIENCE = int(
 )  # seconds; only a failing test waits this long
 # The shell has the same engine without the browser's own windows, so it starts and runs faster.
 _CHROMIUMS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "chrome")
-# A test's page is gone before optimised code pays for its compiling. The next one needs the same
-# bytecode, and a large young generation spares the garbage collector.
-SHORT_VISITS = "--js-flags=--no-maglev --no-opt --no-flush-bytecode --min-semi-space-size=64"
+# The next test needs the same bytecode, and a large young generation spares the garbage collector.
+SHORT_VISITS = "--js-flags=--no-flush-bytecode --min-semi-space-size=64"
 
 _POINT = """([plot, x, y, axes]) => {
     const graph = document.querySelector(`${plot} .js-plotly-plot`);
