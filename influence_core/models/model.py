@@ -101,6 +101,15 @@ class Model(ABC):
     def simulator(self) -> Simulator:
         """For the residuals of many simulated responses, against which a unit is unusual."""
 
+    def drawn_responses(
+        self, rng: np.random.Generator, count: int, conditional: bool
+    ) -> Floats | None:
+        """(n, count) on the scale of `design.y`; None if the model does not draw them.
+
+        The random effects are new ones, or if `conditional` the predicted ones.
+        """
+        return None
+
     def exhibits(self) -> tuple[Exhibit, ...]:
         """Further tables and plots about the fit."""
         return ()

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from influence_core.arrays import Floats
 from influence_core.deletion.outcome import Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
@@ -16,6 +17,7 @@ from influence_core.models.generalized.fitting import Solution, solve, solve_nea
 from influence_core.models.generalized.local import generalized_perturbations
 from influence_core.models.generalized.multistart import highest_peak
 from influence_core.models.generalized.optimum import Optimum
+from influence_core.models.generalized.posterior import loading_matrix
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.routes import GeneralizedRoutes
 from influence_core.models.generalized.simulated_scores import GeneralizedSimulator
@@ -124,6 +126,14 @@ class GeneralizedModel(Model):
 
     def simulator(self) -> GeneralizedSimulator:
         return GeneralizedSimulator(self.optimum)
+
+    def drawn_responses(self, rng: np.random.Generator, count: int, conditional: bool) -> Floats:
+        optimum, layout = self.optimum, self.problem.layout
+        eta = np.repeat((optimum.mode.eta if conditional else optimum.eta)[:, None], count, axis=1)
+        if not conditional:
+            eta += loading_matrix(layout, optimum.loadings) @ rng.normal(size=(layout.size, count))
+        rows = optimum.family.take(np.repeat(np.arange(layout.n), count))
+        return rows.draw(rng, eta.ravel()).reshape(eta.shape)
 
     def simulate(self, rng: np.random.Generator) -> Self:
         optimum, layout = self.optimum, self.problem.layout
