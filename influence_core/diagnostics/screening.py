@@ -30,7 +30,8 @@ _SEED = 0
 _SHARES = {SPREAD: 0.25, PULL: 0.1}
 # Added to −log p at steps 1, 2, 3 and all later ones, which shares α among the steps. The later
 # ones are many, and would otherwise take most of it from the search for a single outlier.
-_BONUS = np.array([0.0, 0.0, 1.0, -0.7])
+_BONUS = np.array([0.0, 0.0, 0.0, -1.0])
+_BONUS_ON_ONE_SIDE = np.array([0.0, 0.7, 2.2, 0.4])
 _FAVOUR = 6.0  # for an aspect in which an unusual unit was found, since others are likely alike
 
 
@@ -111,8 +112,8 @@ def _evidence(aspect: Aspect, values: Floats, steps: int) -> tuple[Ints, Floats,
     Several extreme units on one side are rarer than one, so each may be less extreme.
     """
     found = aspect.tested(values[aspect.units], steps)
-    step = np.arange(steps)[:, None]
-    bonus = _BONUS[np.minimum(step, 3)] + found.one_sided * np.minimum(step, 2) * np.log(2)
+    step = np.minimum(np.arange(steps), 3)[:, None]
+    bonus = np.where(found.one_sided, _BONUS_ON_ONE_SIDE[step], _BONUS[step])
     evidence = bonus - np.log(np.maximum(np.nan_to_num(found.p, nan=1), 1e-300))
     return aspect.units[found.places], evidence, bonus
 
