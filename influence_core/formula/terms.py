@@ -96,6 +96,8 @@ def parse_one_sided(text: str) -> Terms:
     node = parse_expression(right)
     expansion = _Expansion(right, [], [])
     terms = expansion.run(Brackets(node.span, node))  # so that a bare bar is found as one
+    if any(right[slice(*part.span)] == "." for part in node.walk()):
+        raise FormulaError("A dot stands for nothing here. Name the columns.", text)
     if expansion.bars or expansion.offsets:
         raise FormulaError("It takes no random term and no offset. Write it as ~ x + z.", text)
     if not terms.intercept and not terms.terms:
