@@ -10,14 +10,14 @@ from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, NotFound
 from influence_core.errors import DataError, InfluenceError, Remedy
-from influence_core.models.options import OPTIONS, Kind
+from influence_core.models.options import OPTIONS, Kind, Section
 from influence_ui.address import Address
 from influence_ui.components import empty_state, link_button, notice, page_frame
 from influence_ui.formatting import count
 from influence_ui.model import choices, picks, remedies, results
 from influence_ui.model.fields import agrees, is_shown, offered
-from influence_ui.model.form import PICKERS, form, has_corrections
-from influence_ui.model.inputs import field_id, listed
+from influence_ui.model.form import PICKERS, applies, family_hint, form
+from influence_ui.model.inputs import field_id, fold_id, listed
 from influence_ui.model.messages import PLACES, show_error, unavailable
 from influence_ui.model.submit import submit
 from influence_ui.model.summary import fit_summary
@@ -31,6 +31,7 @@ ANALYSIS, REQUEST, POLL, RESULTS, FITTED, STALE = map(
 FORMULA, SCHEME, FIT, EXPLORE = map(field_id, ("formula", "scheme", "fit", "explore"))
 _ANALYSIS = State(ANALYSIS, "data")
 _LISTS = [name for name, option in OPTIONS.items() if option.kind is Kind.CHOICE]
+_FOLDS = (Section.VARIANCE, Section.CORRECTIONS)  # those that some families lack
 
 
 def layout(address: Address) -> Component:
@@ -83,11 +84,26 @@ def register(app: Dash) -> None:
     )(keep_in_step)
     app.callback(
         *(Output(field_id(f"{name}-box"), "hidden") for name in OPTIONS),
-        Output(field_id("corrections"), "hidden"),
+        *(Output(fold_id(section), "hidden") for section in _FOLDS),
         *(Output(field_id(name), "description") for name in _LISTS),
         *(values[name] for name in _LISTS),
         prevent_initial_call=True,
     )(show_fields)
+    app.callback(
+        Output(field_id("hint"), "hidden"),
+        Output(field_id("hint-text"), "children"),
+        Output(field_id("hint-take"), "children"),
+        Output(field_id("hint-family"), "data"),
+        Input(FORMULA, "value"),
+        values["family"],
+        _ANALYSIS,
+        prevent_initial_call=True,
+    )(hint_family)
+    app.callback(
+        Input(field_id("hint-take"), "n_clicks"),
+        State(field_id("hint-family"), "data"),
+        prevent_initial_call=True,
+    )(take_family)
     # The fields are inputs, not states, so that a click waits for a formula still on its way.
     app.callback(
         output=[Output(REQUEST, "data"), Output(STALE, "hidden"), *starmap(Output, PLACES)],
@@ -182,7 +198,16 @@ def show_fields(*values: str) -> tuple[Any, ...]:
         if option.by_family and is_shown(option, family):
             set_props(field_id(name), props | ({} if kept == value else {"value": kept}))
     hidden = [not is_shown(option, family) for option in OPTIONS.values()]
-    return (*hidden, not has_corrections(family), *helps)
+    return (*hidden, *(not applies(section, family) for section in _FOLDS), *helps)
+
+
+def hint_family(formula: str | None, family: str, analysis_id: str) -> tuple[bool, str, str, str]:
+    return family_hint(formula or "", family, workspace().table(_analysis(analysis_id)))
+
+
+def take_family(clicks: int | None, family: str) -> None:
+    if clicks:
+        set_props(field_id("family"), {"value": family})
 
 
 def note_change(

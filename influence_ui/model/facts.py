@@ -7,7 +7,6 @@ from influence_core.design.design import Design
 from influence_core.design.values import listing
 from influence_core.design.wording import counted
 from influence_core.diagnostics.units_table import variance_table
-from influence_core.models import families
 from influence_core.models.model import Model
 from influence_core.models.results import Estimates
 from influence_ui.formatting import count
@@ -39,17 +38,16 @@ def fit_size(model: Model) -> str:
 
 def spread_table(model: Model) -> pd.DataFrame:
     """The table of variances, with each also as a standard deviation or a correlation."""
-    table = variance_table(model.estimates).assign(**_spreads(model.design, model.estimates))
-    if (family := model.options.family) in families.NAMES:  # its own parameters are no variances
-        kinds = families.distribution(family).links.values()
-        own = [name for kind in kinds for name in kind.own_parameters]
-        table.loc[table["parameter"].isin(own), "sd"] = np.nan
-    return table
+    return variance_table(model.estimates).assign(**_spreads(model.design, model.estimates))
 
 
 def _spreads(design: Design, estimates: Estimates) -> dict[str, list[float]]:
     theta = dict(zip(estimates.theta_names, estimates.theta, strict=True))
-    sd = {name: float(np.sqrt(value)) if value >= 0 else np.nan for name, value in theta.items()}
+    # θ also holds thresholds, correlations and coefficients of the dispersion.
+    sd = {
+        name: float(np.sqrt(value)) if name.startswith("var(") and value >= 0 else np.nan
+        for name, value in theta.items()
+    }
     correlation = dict.fromkeys(theta, np.nan)
     for term in design.terms:
         pairs = zip(*np.triu_indices(len(term.names)), strict=True)
@@ -58,5 +56,4 @@ def _spreads(design: Design, estimates: Estimates) -> dict[str, list[float]]:
             if i != j and name in theta:
                 scale = sd[names[i, i]] * sd[names[j, j]]
                 correlation[name] = theta[name] / scale if scale > 0 else np.nan
-                sd[name] = np.nan
     return {"sd": list(sd.values()), "correlation": list(correlation.values())}

@@ -5,15 +5,16 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import html
+from dash import dcc, html
 from dash.development.base_component import Component
 
 from influence_core.measures.local import Choice
-from influence_core.models.options import OPTIONS, ModelOptions, Section, in_section
+from influence_core.models.options import FAMILIES, OPTIONS, ModelOptions, Section, in_section
 from influence_ui.components import card, folded, table
 from influence_ui.model import choices, picks
 from influence_ui.model.fields import is_shown, values_of
-from influence_ui.model.inputs import CODE, FIELD, field_id, inputs, side_by_side
+from influence_ui.model.inputs import CODE, FIELD, field_id, fold_id, inputs, side_by_side
+from influence_ui.model.suggestions import suggest_family
 
 PICKERS = {
     "response": Choice("Response", "What the model explains."),
@@ -36,7 +37,7 @@ _PATTERNS = (
 
 
 def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | None) -> Component:
-    values, columns = values_of(options), list(map(str, data.columns))
+    values = values_of(options)
     schemes = choices.general_schemes(scheme)
     scheme_picker = dmc.Select(
         id=field_id("scheme"),
@@ -66,10 +67,11 @@ def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | 
         ),
         html.Div(id=field_id("formula-error"), className="stack"),
         _guide(),
-        *inputs(Section.MAIN, values, columns),
+        *inputs(Section.MAIN, values, data),
+        _family_hint(formula, values["family"], data),
         scheme_picker,
         html.Div(id=field_id("reasons"), className="stack"),
-        _advanced(values, columns),
+        *_folds(values, data),
         html.Div(id=field_id("error"), className="stack"),
         html.Div(buttons, className="row model-buttons"),
         className="model-form",
@@ -108,25 +110,47 @@ def _guide() -> Component:
     return folded("How to write a formula", html.Div(shown, className="model-guide"))
 
 
-def _advanced(values: Mapping[str, Any], columns: list[str]) -> Component:
+def family_hint(formula: str, family: str, data: pd.DataFrame) -> tuple[bool, str, str, str]:
+    """Whether the hint is hidden, its text, its button's label, and the family that it offers."""
+    picked = picks.read(formula, list(data.columns))
+    found = suggest_family(picked.response, data) if picked else None
+    if found is None or family in found.families:
+        return True, "", "", family
+    label = FAMILIES[found.families[0]].label
+    name = label if label == "Poisson" else label.lower()
+    return False, found.reason, f"Switch to {name}", found.families[0]
+
+
+def _family_hint(formula: str, family: str, data: pd.DataFrame) -> Component:
+    hidden, text, label, offered = family_hint(formula, family, data)
+    parts = [
+        html.Span(text, id=field_id("hint-text"), className="help"),
+        dmc.Button(label, id=field_id("hint-take"), variant="light", size="compact-xs"),
+        dcc.Store(id=field_id("hint-family"), data=offered),
+    ]
+    return html.Div(parts, id=field_id("hint"), hidden=hidden, className="model-hint")
+
+
+def _folds(values: Mapping[str, Any], data: pd.DataFrame) -> list[Component]:
+    """Those that hold a choice other than the default start open."""
     family = values["family"]
     defaults = values_of(ModelOptions(family=family))
     changed = {OPTIONS[name].section for name, value in values.items() if value != defaults[name]}
-    corrections = folded(
-        Section.CORRECTIONS.value,
-        *inputs(Section.CORRECTIONS, values, columns),
-        id=field_id("corrections"),
-        open=Section.CORRECTIONS in changed,
-        hidden=not has_corrections(family),
-    )
-    return folded(
-        Section.ADVANCED.value,
-        *inputs(Section.ADVANCED, values, columns),
-        corrections,
-        id=field_id("advanced"),
-        open=bool(changed - {Section.MAIN}),
-    )
+
+    def fold(section: Section, *inner: Component, is_open: bool = False) -> Component:
+        return folded(
+            section.value,
+            *inputs(section, values, data),
+            *inner,
+            id=fold_id(section),
+            open=is_open or section in changed,
+            hidden=not applies(section, family),
+        )
+
+    corrections = fold(Section.CORRECTIONS)
+    advanced = fold(Section.ADVANCED, corrections, is_open=Section.CORRECTIONS in changed)
+    return [fold(Section.VARIANCE), advanced]
 
 
-def has_corrections(family: str) -> bool:
-    return any(is_shown(option, family) for option in in_section(Section.CORRECTIONS))
+def applies(section: Section, family: str) -> bool:
+    return any(is_shown(option, family) for option in in_section(section))

@@ -1,15 +1,17 @@
 """The input that each of the model's options gets on the Model page."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
 import dash_mantine_components as dmc
+import pandas as pd
 from dash import html
 from dash.development.base_component import Component
 
 from influence_core.models.options import Kind, Option, Section, in_section
 from influence_ui.model.fields import is_shown
+from influence_ui.model.suggestions import entries_for
 
 # Help stands under its input, so that inputs side by side stay level.
 FIELD: dict[str, Any] = {"inputWrapperOrder": ["label", "input", "description", "error"]}
@@ -32,18 +34,22 @@ def field_id(name: str) -> str:
     return f"model-{name}"
 
 
+def fold_id(section: Section) -> str:
+    return field_id(section.name.lower())
+
+
 def side_by_side(*fields: Component) -> Component:
     return html.Div(list(fields), className="model-pair")
 
 
-def inputs(section: Section, values: Mapping[str, Any], columns: Sequence[str]) -> list[Component]:
+def inputs(section: Section, values: Mapping[str, Any], data: pd.DataFrame) -> list[Component]:
     # The family comes first, since it decides which of the others show.
     options = sorted(in_section(section), key=lambda option: option.name != "family")
     laid_out: list[Component] = []
     for wide, run in groupby(options, lambda option: option.kind in _WIDE):
         boxes = [
             html.Div(
-                _input(option, values, columns),
+                _input(option, values, data),
                 id=field_id(f"{option.name}-box"),
                 hidden=not is_shown(option, values["family"]),
             )
@@ -60,17 +66,21 @@ def listed(option: Option, family: str, value: str) -> dict[str, Any]:
     return {"data": items, "description": choices[value].help or option.help}
 
 
-def _input(option: Option, values: Mapping[str, Any], columns: Sequence[str]) -> Component:
+def _input(option: Option, values: Mapping[str, Any], data: pd.DataFrame) -> Component:
     value = values[option.name]
     common = {"id": field_id(option.name), "label": option.label, "value": value, **FIELD}
     if option.kind is Kind.CHOICE:
         return dmc.Select(allowDeselect=False, **listed(option, values["family"], value), **common)
     common["description"] = option.help + _LINES.get(option.kind, "")
     common["placeholder"] = f"e.g. {option.example}" if option.example else option.unset
-    if option.kind is Kind.EXPRESSION:
+    if option.kind in (Kind.EXPRESSION, Kind.FORMULA, Kind.CORRELATION):
         clear = {"aria-label": f"Use no {option.label.lower()}"}
         return dmc.Autocomplete(
-            data=list(columns), clearable=True, clearButtonProps=clear, limit=200, **common
+            data=entries_for(option.kind, data),
+            clearable=True,
+            clearButtonProps=clear,
+            limit=200,
+            **common,
         )
     if option.kind in _LINES:
         return dmc.Textarea(autosize=True, maxRows=8, **(common | CODE))

@@ -11,7 +11,7 @@ from influence_core.models.options import OPTIONS, Section
 from influence_ui.components import notice
 from influence_ui.model import remedies
 from influence_ui.model.fields import FieldError
-from influence_ui.model.inputs import field_id
+from influence_ui.model.inputs import field_id, fold_id
 
 # The component and property of every place where a message can stand.
 PLACES = (
@@ -33,9 +33,9 @@ def show_error(error: InfluenceError) -> None:
         set_props(field_id(field), {"error": str(error)})
     section = OPTIONS[field].section if field in OPTIONS else Section.MAIN
     if section is not Section.MAIN:
-        set_props(field_id("advanced"), {"open": True})
+        set_props(fold_id(section), {"open": True})
     if section is Section.CORRECTIONS:
-        set_props(field_id("corrections"), {"open": True})
+        set_props(fold_id(Section.ADVANCED), {"open": True})
 
 
 def error_notice(error: InfluenceError, button_id: str = remedies.FOR_FORM) -> Component:

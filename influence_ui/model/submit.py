@@ -57,7 +57,7 @@ def _check(formula: str, data: pd.DataFrame, options: ModelOptions) -> None:
         raise
     except InfluenceError as error:
         for field, option in OPTIONS.items():
-            if option.section is not Section.ADVANCED:
+            if option.section not in (Section.ADVANCED, Section.VARIANCE):
                 continue
             plain = replace(options, **{field: option.default})
             if plain != options and _builds(formula, data, plain):
