@@ -18,8 +18,9 @@ import pandas as pd
 
 from benchmarks.timing import hardware, print_table
 from influence_core.design.units import ROW
-from influence_core.examples import DATA, EXAMPLES
+from influence_core.examples import EXAMPLES
 from tests.browser import harness, journeys, pixels
+from tests.catalogue import data_file
 
 VISITS = 3
 # Timed inside the page: the seconds from a click until each outcome is first on show.
@@ -91,7 +92,7 @@ def selections(page: Any) -> dict[str, float]:
 def views(page: Any) -> Waits:
     """Opens each view in turn, and stays on it until the next is asked for."""
     # Starts the workers and gives the browser its scripts, and leaves no example in the cache.
-    journeys.upload(page, DATA / "Pastes.csv")
+    journeys.upload(page, data_file("Pastes"))
     journeys.fit(page, "strength ~ 1 + (1 | batch)")
     journeys.finished_plots(page)
     for key, example in EXAMPLES.items():
@@ -100,7 +101,7 @@ def views(page: Any) -> Waits:
         tile.wait_for()
         page.wait_for_timeout(1000)
         yield f"Example `{key}`", opening(page, tile)
-    journeys.upload(page, DATA / "Chem97.csv")
+    journeys.upload(page, data_file("Chem97"))
     journeys.fit(page, "score ~ gcsecnt + gender + (gcsecnt | school)")
     journeys.finished_plots(page)
     page.get_by_role("textbox", name="Level", exact=True).click()

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import influence_core as ic
 from benchmarks.timing import best_time, hardware, print_table, run_peer, run_r, seconds, times
-from influence_core.examples import DATA
+from tests.catalogue import data_file
 
 PEERS = Path(__file__).parent / "peers"
 AGREEMENT = 2e-4  # standard errors, in the root of Cook's distance
@@ -134,7 +134,7 @@ def main() -> None:
     args = parser.parse_args()
     if subprocess.run([args.peer_python, "-c", "import interlace"], check=False).returncode:
         raise SystemExit("Install interlace-lme, or name a Python that has it with --peer-python.")
-    files = {case.name: DATA / f"{case.name}.csv" for case in CASES} | {"InstEval": args.insteval}
+    files = {case.name: data_file(case.name) for case in CASES} | {"InstEval": args.insteval}
     wanted = args.only or [*files, "simulated"]
     print(hardware(), end="\n\n")
     print_table(

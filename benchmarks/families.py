@@ -15,14 +15,15 @@ import influence_core as ic
 from benchmarks.timing import best_time, hardware, print_table, run_r, seconds, times
 from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
-from influence_core.examples import DATA, EXAMPLES
+from influence_core.examples import EXAMPLES
+from tests.catalogue import data_file
 
 PEERS = Path(__file__).parent / "peers"
 Rows = Iterator[list[object]]
 
 
 def generalized() -> Rows:
-    file, formula = DATA / "Contraception.csv", "use ~ I(age/10) + urban + (1 | district)"
+    file, formula = data_file("Contraception"), "use ~ I(age/10) + urban + (1 | district)"
     data = pd.read_csv(file)
     for points in (1, 15):
         fit = partial(ic.fit, formula, data, family="binomial", points=points)
@@ -35,7 +36,7 @@ def generalized() -> Rows:
 
 
 def local() -> Rows:
-    data = pd.read_csv(DATA / "Chem97.csv")
+    data = pd.read_csv(data_file("Chem97"))
     fit = partial(ic.fit, "score ~ gcsecnt + gender + (gcsecnt | school)", data)
     once, fitted = best_time(fit)
     for scheme in fitted.schemes():

@@ -22,7 +22,7 @@ import influence_core as ic
 from benchmarks.timing import best_time, hardware, print_table, run_r, seconds
 from influence_core.deletion.outcome import Depth
 from influence_core.design.levels import units_for
-from influence_core.examples import DATA
+from tests.catalogue import data_file
 
 PEER = Path(__file__).parent / "peers/lme4_fit.R"
 EXPERIMENT = "correct ~ a * b + (a | subject) + (a | item) + (a | speaker)"
@@ -106,7 +106,9 @@ def compare(case: Case, file: Path) -> list[str]:
 def rows(folder: Path, names: Sequence[str]) -> Iterator[list[str]]:
     for case in CASES:
         if not names or case.name in names:
-            yield compare(case, (folder if "/" in case.file else DATA) / f"{case.file}.csv")
+            yield compare(
+                case, folder / f"{case.file}.csv" if "/" in case.file else data_file(case.file)
+            )
     if not names or "experiment" in names:
         with tempfile.TemporaryDirectory() as scratch:
             experiment().to_csv(file := Path(scratch, "experiment.csv"), index=False)

@@ -16,7 +16,8 @@ import pandas as pd
 
 import influence_core as ic
 from benchmarks.timing import print_table
-from influence_core.examples import DATA, EXAMPLES
+from influence_core.examples import EXAMPLES
+from tests.catalogue import data_file
 
 Rows = Iterator[list[object]]
 LME4 = Path(__file__).parents[1] / "tests/core/models/gaussian/lme4_values.json"
@@ -109,7 +110,7 @@ def papers(folder: Path) -> Rows:
 
 def lme4() -> Rows:
     for case in json.loads(LME4.read_text()):
-        data = pd.read_csv(DATA / f"{case['data']}.csv")
+        data = pd.read_csv(data_file(case["data"]))
         data["weight"] = 1 + (data.index + 1) % 4
         weights = "weight" if case["weighted"] else None
         fit = ic.fit(case["formula"], data, method=case["method"], weights=weights)

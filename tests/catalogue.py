@@ -18,8 +18,14 @@ BILIRUBIN = "bilirubin ~ treated + (week + I(week^2)) * baseline + (0 + week + I
 JSP = "math11_normal ~ math8_c + boy + nonmanual + (math8_c | school)"
 
 
+def data_file(name):
+    """A public data set: one of the examples, or one that only tests and benchmarks use."""
+    own = ROOT / "tests" / "data" / f"{name}.csv"
+    return own if own.exists() else DATA / own.name
+
+
 def packaged(name):
-    return pd.read_csv(DATA / f"{name}.csv")
+    return pd.read_csv(data_file(name))
 
 
 def shared(path):

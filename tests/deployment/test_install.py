@@ -18,7 +18,7 @@ from packaging.utils import canonicalize_name
 
 from tests.browser.harness import serve, watched_page
 from tests.browser.journeys import open_example
-from tests.catalogue import ROOT
+from tests.catalogue import ROOT, data_file
 
 
 def test_pins_are_in_step_with_pyproject():
@@ -82,7 +82,7 @@ def test_the_dockerfile_replayed_in_a_clean_environment(browser, tmp_path):
     assert page.faults == []
     report = [
         "report",
-        ROOT / "influence_core/examples/data/Dyestuff2.csv",
+        data_file("Dyestuff2"),
         "Yield ~ 1",
         "--output",
         "r.html",

@@ -6,8 +6,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import influence_core as ic
-from influence_core.examples import DATA
 from influence_core.numerics import parallel
+from tests.catalogue import data_file
 
 
 def blas_threads():
@@ -46,7 +46,7 @@ def test_batches_run_on_other_threads_and_return_in_order(two_threads):
     ],
 )
 def test_threads_do_not_change_a_deletion(two_threads, file, formula, level, options):
-    data = pd.read_csv(DATA / f"{file}.csv")
+    data = pd.read_csv(data_file(file))
     threaded = ic.fit(formula, data, **options).deletion(level)
     with threadpool_limits(1, "blas"):
         alone = ic.fit(formula, data, **options).deletion(level)

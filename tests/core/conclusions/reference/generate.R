@@ -1,7 +1,7 @@
 # From the project's root: Rscript tests/core/conclusions/reference/generate.R
 suppressMessages({library(lmerTest); library(jsonlite)})
 case <- function(name, formula, method) {
-  data <- read.csv(sprintf("influence_core/examples/data/%s.csv", name))
+  data <- read.csv(Sys.glob(sprintf(c("influence_core/examples/data/%s.csv", "tests/data/%s.csv"), name)))
   tight <- lmerControl("bobyqa", optCtrl = list(rhoend = 1e-10))
   model <- lmer(as.formula(formula), data, REML = method == "reml", control = tight)
   table <- unname(coef(summary(model)))

@@ -3,7 +3,7 @@ suppressMessages({library(lme4); library(jsonlite)})
 tight <- lmerControl("bobyqa", optCtrl = list(rhoend = 1e-10, maxfun = 1e5))
 
 case <- function(name, formula, level, method, weighted = FALSE) {
-  data <- read.csv(sprintf("influence_core/examples/data/%s.csv", name))
+  data <- read.csv(Sys.glob(sprintf(c("influence_core/examples/data/%s.csv", "tests/data/%s.csv"), name)))
   data$weight <- if (weighted) 1 + seq_len(nrow(data)) %% 4 else 1
   refit <- function(rows) suppressMessages(lmer(
     as.formula(formula), rows, REML = method == "reml", weights = weight, control = tight))

@@ -2,7 +2,7 @@
 suppressMessages({library(lme4); library(MASS); library(jsonlite)})
 tight <- glmerControl("bobyqa", optCtrl = list(rhoend = 1e-9, maxfun = 1e5), tolPwrss = 1e-13)
 
-packaged <- function(name) read.csv(sprintf("influence_core/examples/data/%s.csv", name))
+packaged <- function(name) read.csv(Sys.glob(sprintf(c("influence_core/examples/data/%s.csv", "tests/data/%s.csv"), name)))
 spread <- function(values) values[unique(round(seq(1, length(values), length.out = 15)))]
 
 mixed <- function(name, formula, level, family, points) {
