@@ -13,7 +13,7 @@ from influence_core.errors import InfluenceError
 from influence_core.formula import quote
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Call
-from influence_core.models.options import Kind
+from influence_core.models.options import OPTIONS, Kind
 
 _MOST_CATEGORIES = 7  # a longer scale is usually taken as a score
 _SKEWED = 1.5
@@ -53,7 +53,7 @@ def _for_values(value: Value) -> FamilySuggestion | None:
         return FamilySuggestion("The response is 0 or 1.", ("binomial",))
     if low > 0 and high < 1:
         return FamilySuggestion("The response lies between 0 and 1.", ("beta", "binomial"))
-    counts = ("poisson", "negative_binomial")
+    counts = OPTIONS["zero_inflation"].families  # those for counts, with Poisson first
     if whole and low == 1 and 2 < high <= _MOST_CATEGORIES:
         reason = f"The response looks like a rating from 1 to {high:g}."
         return FamilySuggestion(reason, ("ordinal", *counts))

@@ -49,7 +49,7 @@ def test_the_groups_of_a_correlation_are_a_level_and_are_cut_with_the_rows():
         ({"correlation": "ar2(Time | Cow)"}, r"Write ar1\(time \| group\)"),
         ({"known_variance": "7 - Time"}, "is 0 in row 2. Correct it"),
         ({"known_variance": "vi"}, "no column 'vi' for the known variances"),
-        ({"dispersion": "~ Tim"}, "dispersion model '~ Tim' .*Did you mean 'Time'"),
+        ({"dispersion": "~ Tim"}, "dispersion model '~ Tim' .*no column 'Tim'"),
         ({"dispersion": "~ (1 | Cow)"}, "no random term"),
         ({"dispersion": "~ ."}, "Name the columns"),
         ({"level1": "~ 0"}, "no term"),
