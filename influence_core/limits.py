@@ -17,6 +17,9 @@ class Limits:
     model_columns: int = 500
     crossed_effects: int = 4000  # random effects outside the largest nested chain of factors
     crossed_cells: int = 50_000_000  # those, times the random effects inside it
+    block_rows: int = 2000  # rows that groups tie together, where the residuals have a structure
+    block_cells: int = 200_000_000  # the squares of those counts, times the parameters in θ
+    visits: int = 15  # of an unstructured covariance
 
 
 def variable(name: str) -> str:

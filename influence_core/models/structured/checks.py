@@ -1,0 +1,150 @@
+"""Refuse the residual structures that cannot be fitted, with the cause and the remedy."""
+
+import numpy as np
+
+from influence_core import limits
+from influence_core.arrays import Floats
+from influence_core.design.basis import orthonormal_basis
+from influence_core.design.design import Design
+from influence_core.design.values import listing
+from influence_core.errors import ModelError
+from influence_core.models.structured.optimum import Optimum
+from influence_core.models.structured.problem import Problem
+from influence_core.models.structured.residuals import LevelOne, Unstructured
+
+_SIMPLER = "a simpler correlation such as ar1 or cs"
+_NEAR_ZERO = 1e-4  # of the usual variance
+
+
+def refuse_combinations(design: Design) -> None:
+    correlation = design.correlation
+    if design.known_variance is not None:
+        others = {
+            "weights": bool(np.any(design.weights != 1)),
+            "a dispersion model": design.dispersion,
+            "a level-1 random part": design.level1,
+            "a correlation of the residuals": correlation,
+        }
+        for name in (name for name, given in others.items() if given):
+            raise ModelError(
+                f"Known variances cannot be combined with {name}, since they already say all "
+                "about the residuals. Leave out one of the two. For variation beyond the known "
+                "variances, add a random term such as (1 | study)."
+            )
+    if design.level1 and design.dispersion:
+        raise ModelError(
+            "A level-1 random part and a dispersion model both describe the residual variance. "
+            "Choose one of them."
+        )
+    if design.level1 and correlation:
+        raise ModelError(
+            "A level-1 random part cannot be combined with a correlation of the residuals. Give "
+            "its formula as the dispersion model instead, which works with ar1, car1 and cs."
+        )
+    if correlation and correlation.kind == "us":
+        if design.dispersion:
+            raise ModelError(
+                f"An unstructured covariance already has a variance for each {correlation.time}, "
+                "so it cannot be combined with a dispersion model. Leave that out, or use "
+                "ar1 or cs."
+            )
+        count = len(np.unique(correlation.times))
+        what = f"The unstructured covariance has {count:,} values of {correlation.time}"
+        limits.require("visits", count, what, "Use ar1 or car1, group the times into fewer visits")
+
+
+def refuse_too_little(problem: Problem) -> None:
+    """What leaves the likelihood without a maximum, whatever the search."""
+    design, covariance = problem.design, problem.covariance
+    part = covariance.residuals
+    if design.n < problem.p + bool(covariance.names):
+        raise ModelError(
+            f"{design.n} rows are too few for {problem.p} coefficients. Use fewer predictors."
+        )
+    if isinstance(part, LevelOne) and design.level1 and not design.level1.x.any(axis=1).all():
+        row = design.rows[design.level1.x.any(axis=1).argmin()]
+        raise ModelError(
+            f"Every column of the level-1 random part is zero in row {row}, which would have no "
+            "variance. Give the level-1 formula an intercept."
+        )
+    if isinstance(part, Unstructured) and design.correlation:
+        groups, visits = part.seen.shape
+        group, time = design.correlation.grouping.name, design.correlation.time
+        if groups <= visits and problem.p:
+            raise ModelError(
+                f"An unstructured covariance of {visits} values of {time} needs more than {visits} "
+                f"groups of {group}, and there are {groups}. Use fewer visits, or {_SIMPLER}."
+            )
+
+
+def refuse_unseen_pairs(problem: Problem) -> None:
+    """A refit goes without such a covariance, and only warns."""
+    design, covariance = problem.design, problem.covariance
+    part, correlation = covariance.residuals, design.correlation
+    if isinstance(part, Unstructured) and correlation and part.dropped:
+        first, second = (part.labels[at] for at in np.argwhere(part.shared == 0)[0])
+        raise ModelError(
+            f"No group of {correlation.grouping.name} has both {correlation.time} = {first} and "
+            f"{correlation.time} = {second}, so their covariance cannot be estimated. Merge or "
+            f"filter out one of these visits, or use {_SIMPLER}."
+        )
+
+
+def refuse_confounded(problem: Problem) -> None:
+    """A flat direction at the fit may be chance, so this looks at an ordinary point."""
+    covariance = problem.covariance
+    start = Optimum(problem, covariance.start(0.5, 0.3))
+    if not start.undetermined[covariance.random :].any():
+        return
+    names, correlation = np.array(covariance.names)[start.undetermined], problem.design.correlation
+    if start.undetermined[: covariance.random].any():
+        remedy = "Remove that random term, or simplify the model for the residuals."
+        if correlation and correlation.kind in ("cs", "us"):
+            remedy = (
+                f"{correlation.kind} already describes how the rows of one "
+                f"{correlation.grouping.name} vary together. Remove the random term, or the "
+                "correlation."
+            )
+        raise ModelError(f"The data cannot tell {listing(names)} apart. {remedy}")
+    raise ModelError(
+        f"The data cannot determine {listing(names)}: the fixed effects leave too few residuals "
+        "for that. Use fewer fixed effects, or a simpler model for the residuals."
+    )
+
+
+def refuse_collapse(problem: Problem, point: Floats, usable: bool) -> None:
+    """Explain a search that ran towards a singular covariance of the residuals.
+
+    If it is not `usable`, the likelihood cannot even be computed where it ended.
+    """
+    design, covariance = problem.design, problem.covariance
+    part, own = covariance.residuals, point[covariance.random :]
+    if isinstance(part, LevelOne):
+        variances = part.columns @ own
+        if variances.min() < _NEAR_ZERO * np.abs(variances).mean():
+            row = design.rows[variances.argmin()]
+            raise ModelError(
+                f"The level-1 variance goes to zero or below in row {row}. Use fewer level-1 "
+                "columns, or give them as the dispersion model, whose variance stays positive."
+            )
+    if isinstance(part, Unstructured) and design.correlation:
+        counts, time = np.diag(part.shared), design.correlation.time
+        rarest, group = int(counts.argmin()), design.correlation.grouping.name
+        rank = int(orthonormal_basis(design.x[part.visit == rarest]).kept.sum())
+        if counts[rarest] < len(counts) + rank + 2:
+            raise ModelError(
+                f"Too few groups of {group} for an unstructured covariance: {time} = "
+                f"{part.labels[rarest]} has only {counts[rarest]:g}, so the estimated matrix "
+                f"becomes singular. Merge or filter out that visit, or use {_SIMPLER}."
+            )
+        if np.linalg.eigvalsh(part.matrix(own))[0] < _NEAR_ZERO:
+            raise ModelError(
+                f"The unstructured covariance of {time} becomes singular: in the groups of {group} "
+                "that have them, some visits determine another exactly. Filter out a visit that "
+                f"is constant, computed from others or rarely seen with them, or use {_SIMPLER}."
+            )
+    if not usable:
+        raise ModelError(
+            "The fit did not converge: the model leaves some rows next to no residual variance. "
+            "Simplify the random effects or the model for the residuals."
+        )

@@ -1,0 +1,197 @@
+"""The deviance with β profiled out, and its exact derivatives, for many data sets at once.
+
+With T = W′V⁻¹W, b = (−β, 1) and C = (X′V⁻¹X)⁻¹, the deviance is log|V| + b′Tb, and under REML also
+−log|C|. All are sums over blocks, so a data set is the full data with some blocks exchanged.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints
+from influence_core.models.structured.problem import Problem
+from influence_core.models.structured.stacks import Sample
+from influence_core.numerics.batched import apply, dot, outer, symmetric, symmetric_inverse
+from influence_core.numerics.newton import Slope
+
+_LONGEST = 3.0  # step in the log variances, lest a search leap to where the likelihood is flat
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Of any array of data sets, each at one θ."""
+
+    logdet: Floats  # log|V|
+    total: Floats  # (…, c, c) T
+    inverse: Floats  # (…, p, p) C
+    beta: Floats  # (…, p)
+    deviance: Floats
+
+    @classmethod
+    def of(cls, logdet: Floats, total: Floats, reml: bool) -> "Profile":
+        inverse, volume = symmetric_inverse(total[..., :-1, :-1])
+        beta = apply(inverse, total[..., :-1, -1])
+        squares = total[..., -1, -1] - dot(beta, total[..., :-1, -1])
+        return cls(logdet, total, inverse, beta, logdet + squares + (volume if reml else 0))
+
+    @property
+    def information(self) -> Floats:
+        return self.total[..., :-1, :-1]
+
+    @property
+    def contrast(self) -> Floats:
+        """b, so that W b is the marginal residual."""
+        return np.concatenate([-self.beta, np.ones((*self.beta.shape[:-1], 1))], axis=-1)
+
+    @property
+    def padded(self) -> Floats:
+        """C, bordered with zeros to the size of T."""
+        result = np.zeros(self.total.shape)
+        result[..., :-1, :-1] = self.inverse
+        return result
+
+
+@dataclass(frozen=True)
+class Part:
+    """Blocks that all data sets share, or blocks that each belong to one, its `owner`."""
+
+    sample: Sample
+    owner: Ints | None = None  # ascending
+
+    def each(self, values: Floats) -> Floats:
+        """The data sets' values, for each set of blocks."""
+        return values if self.owner is None else values[self.owner]
+
+    def add(self, total: Floats, values: Floats) -> None:
+        if self.owner is None:
+            total += values
+        else:
+            add_by_owner(total, self.owner, values)
+
+    def among(self, which: Ints, count: int) -> "Part":
+        """For the ascending data sets `which` of `count`, numbered afresh."""
+        if self.owner is None or len(which) == count:
+            return self
+        places = np.full(count, -1)
+        places[which] = np.arange(len(which))
+        chosen = np.flatnonzero(places[self.owner] >= 0)
+        return Part(self.sample.take(chosen), places[self.owner[chosen]])
+
+
+def add_by_owner(total: Floats, owner: Ints, values: Floats) -> None:
+    """`owner` is ascending."""
+    starts = np.flatnonzero(np.append(True, owner[1:] != owner[:-1]))
+    total[owner[starts]] += values if len(starts) == len(owner) else np.add.reduceat(values, starts)
+
+
+def inner(a: Floats, b: Floats) -> Floats:
+    """(B, J, K) sums of a_j ∘ b_k over all axes after the second."""
+    cells = int(np.prod(a.shape[2:]))
+    return a.reshape(*a.shape[:2], cells) @ b.reshape(*b.shape[:2], cells).mT
+
+
+class Evaluation:
+    """B data sets, each at its own point. The profile is NaN where V is not positive definite."""
+
+    def __init__(self, problem: Problem, points: Floats, own: Sequence[Part] = ()) -> None:
+        self.problem, self.points, width = problem, points, problem.p + 1
+        self.parts = [*map(Part, problem.samples), *(p for p in own if len(p.sample.counts))]
+        self.inverses = []  # by part (B, P, m, m) V⁻¹
+        logdet = np.where(problem.covariance.valid(points), 0, np.nan)
+        total = np.zeros((len(points), width, width))
+        for part in self.parts:
+            sample = part.sample
+            inverse, logdets = symmetric_inverse(sample.blocks.matrices(part.each(points)))
+            self.inverses.append(inverse := np.ascontiguousarray(inverse))
+            part.add(logdet, dot(logdets, sample.counts))
+            part.add(total, sample.sandwich(inverse[:, None])[:, 0])
+            if part.owner is None:
+                self._shared = logdet.copy(), total.copy()
+        self.profile = Profile.of(logdet, symmetric(total), problem.reml)
+
+    @property
+    def full(self) -> Profile:
+        """Of the full data, at the same points."""
+        return Profile.of(*self._shared, self.problem.reml)
+
+    def _pulls(self, middle: Floats) -> list[Floats]:
+        """By part, Σ V⁻¹W K W′V⁻¹."""
+        pairs = zip(self.parts, self.inverses, strict=True)
+        return [v @ part.sample.spread(part.each(middle)) @ v for part, v in pairs]
+
+    @cached_property
+    def _squares(self) -> list[Floats]:
+        b = self.profile.contrast
+        return self._pulls(outer(b, b) + (self.profile.padded if self.problem.reml else 0))
+
+    @cached_property
+    def _weights(self) -> list[Floats]:
+        """By part, Γ: the derivative of the deviance by the entries of V."""
+        each = zip(self.parts, self.inverses, self._squares, strict=True)
+        return [part.sample.counts[..., None, None] * v - squares for part, v, squares in each]
+
+    def gradient(self) -> Floats:
+        result = np.zeros(self.points.shape)
+        for part, weights in zip(self.parts, self._weights, strict=True):
+            part.add(result, part.sample.blocks.gradient(part.each(self.points), weights))
+        return result
+
+    def bend(self) -> Floats:
+        """(B, R, R) the part of the second derivatives that comes from V's own curvature."""
+        result = np.zeros((*self.points.shape, self.points.shape[1]))
+        for part, weights in zip(self.parts, self._weights, strict=True):
+            if part.sample.blocks.product:
+                part.add(result, part.sample.blocks.bend(part.each(self.points), weights))
+        return result
+
+    def curvatures(self) -> tuple[Floats, Floats, Floats]:
+        """Observed and expected (B, R, R) second derivatives, and (B, R, c, c) −∂T/∂θ_j."""
+        (count, size), profile, reml = self.points.shape, self.profile, self.problem.reml
+        observed, expected = np.zeros((2, count, size, size))
+        slopes = np.zeros((count, size, *profile.total.shape[1:]))
+        fixed = self._pulls(profile.padded) if reml else [np.zeros(())] * len(self.parts)
+        for at, (part, v) in enumerate(zip(self.parts, self.inverses, strict=True)):
+            sample, points = part.sample, part.each(self.points)
+            a = sample.blocks.derivatives(points)
+            left = v[:, None] @ a
+            counted = sample.counts[..., None, None] * v
+            part.add(slopes, sample.sandwich(left @ v[:, None]))
+            part.add(expected, inner(left, a @ (counted - 2 * fixed[at])[:, None]))
+            part.add(observed, inner(left, a @ (2 * self._squares[at] - counted)[:, None]))
+        moves = apply(slopes[:, :, :-1], profile.contrast[:, None])
+        observed += self.bend() - 2 * moves @ profile.inverse @ moves.mT
+        if reml:
+            shares = profile.inverse[:, None] @ slopes[:, :, :-1, :-1]
+            both = inner(shares, shares.mT)
+            observed, expected = observed - both, expected + both
+        return symmetric(observed), symmetric(expected), slopes
+
+
+class Likelihoods:
+    """The deviances of B data sets, as `numerics.newton.minimise` takes them."""
+
+    def __init__(self, problem: Problem, starts: Floats, own: Sequence[Part] = ()) -> None:
+        self.problem, self._own = problem, own
+        self._anchors = starts.copy()
+        self._last: tuple[Ints, Evaluation] | None = None  # curvature follows slope at one point
+
+    def at(self, points: Floats, which: Ints) -> Evaluation:
+        last = self._last
+        if last and np.array_equal(last[0], which) and np.array_equal(last[1].points, points):
+            return last[1]
+        own = [part.among(which, len(self._anchors)) for part in self._own]
+        self._last = which, Evaluation(self.problem, points.copy(), own)
+        return self._last[1]
+
+    def slope(self, points: Floats, which: Ints) -> Slope:
+        found = self.at(points, which)
+        leaps = (points - self._anchors[which])[:, self.problem.covariance.logs]
+        value = np.where(dot(leaps, leaps) > _LONGEST**2, np.nan, found.profile.deviance)
+        roots = self.problem.covariance.roots(points)
+        return Slope(value, found.gradient(), roots, np.zeros(points.shape))
+
+    def curvature(self, points: Floats, which: Ints, slope: Slope) -> tuple[Floats, Floats]:
+        self._anchors[which] = points
+        return self.at(points, which).curvatures()[:2]

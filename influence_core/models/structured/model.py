@@ -1,0 +1,133 @@
+"""The linear model whose residuals have unequal, correlated or known variances."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from influence_core.arrays import Floats
+from influence_core.deletion.outcome import Depth
+from influence_core.design.design import Design
+from influence_core.design.units import Units
+from influence_core.errors import ModelError
+from influence_core.models.model import Model
+from influence_core.models.options import ModelOptions
+from influence_core.models.results import Estimates, Exhibit, Fitted
+from influence_core.models.simulation import Simulator
+from influence_core.models.structured import checks, inference
+from influence_core.models.structured.exhibits import exhibits
+from influence_core.models.structured.fitting import cold_starts, fitted_optimum, starts_near
+from influence_core.models.structured.optimum import Optimum
+from influence_core.models.structured.problem import Problem
+from influence_core.models.structured.routes import StructuredRoutes
+from influence_core.progress import Progress, silent
+
+_CORRELATIONS = {
+    "ar1": "AR(1) residuals",
+    "car1": "continuous-time AR(1) residuals",
+    "cs": "compound symmetry",
+    "us": "an unstructured covariance",
+}
+
+
+class StructuredModel(Model):
+    """The state holds `peaks`, the working θ of each maximum, the best first, and `converged`."""
+
+    @classmethod
+    def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
+        progress(0.0, "Fitting the model")
+        checks.refuse_combinations(design)
+        problem = Problem.of(design, options.method == "reml")
+        checks.refuse_unseen_pairs(problem)
+        return cls._climb(problem, options, cold_starts(problem), strict=True)
+
+    def refit(self, design: Design) -> Self:
+        problem = Problem.of(design, self.problem.reml)
+        starts = starts_near(problem, self.optimum, self.state["peaks"])
+        return self._climb(problem, self.options, starts, strict=False)
+
+    @classmethod
+    def _climb(cls, problem: Problem, options: ModelOptions, starts: Floats, strict: bool) -> Self:
+        optimum, peaks, converged = fitted_optimum(problem, starts, strict)
+        model = cls(
+            problem.design, options, {"peaks": peaks, "converged": np.array([converged * 1.0])}
+        )
+        model.problem, model.optimum = problem, optimum
+        return model
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.of(self.design, self.options.method == "reml")
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        return Optimum(self.problem, self.state["peaks"][0])
+
+    @property
+    def description(self) -> str:
+        design = self.design
+        method = "REML" if self.options.method == "reml" else "maximum likelihood"
+        if design.known_variance is not None:
+            kind = "Random-effects" if design.terms else "Common-effect"
+            return f"{kind} meta-analysis with known sampling variances, fitted by {method}"
+        parts = [
+            design.correlation and _CORRELATIONS[design.correlation.kind],
+            design.dispersion and "a log-linear residual variance",
+            design.level1 and "a random part at level 1",
+        ]
+        model = "Linear mixed model" if design.terms else "Linear model"
+        return f"{model} with {' and '.join(part for part in parts if part)}, fitted by {method}"
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return ("shi_chen", *(["christensen"] if self.options.method == "reml" else []), "zhu_lee")
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        converged, rivals = bool(self.state["converged"][0]), self.state["peaks"][1:]
+        return inference.estimates(self.optimum, converged, rivals)
+
+    def degrees_of_freedom(self) -> Floats:
+        if self.design.known_variance is not None:  # Wald tests are the custom in meta-analysis
+            return super().degrees_of_freedom()
+        if not self.state["converged"][0]:  # the curvature away from a maximum gives no test
+            return np.full(len(self.design.x_names), np.nan)
+        return inference.satterthwaite(self.optimum)
+
+    def fitted(self) -> Fitted:
+        y, rows = self.design.y, self.optimum.rows
+        return Fitted(y, y - rows["residual_marginal"], y - rows["residual_conditional"])
+
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        optimum, covariance = self.optimum, self.optimum.covariance
+        frames: dict[str, list[pd.DataFrame]] = {}
+        each = self.design.terms, covariance.z, covariance.z_maps
+        for term, z, z_map, d in zip(*each, covariance.terms.matrices(optimum.point), strict=True):
+            sums = np.zeros((len(term.grouping.labels), len(d)))
+            np.add.at(sums, term.grouping.codes, z * optimum.solved[:, -1:])
+            values = sums @ d @ z_map.T * covariance.scale
+            frame = pd.DataFrame(values, index=list(term.grouping.labels), columns=list(term.names))
+            frames.setdefault(term.grouping.name, []).append(frame)
+        return {n: pd.concat(frames[n], axis=1) for n in self.design.groupings if n in frames}
+
+    def main_panels(self) -> tuple[str, ...]:
+        return ("leverage", "cook_beta", *(["cook_theta"] if self.optimum.point.size else []))
+
+    def routes(self, units: Units, depth: Depth) -> StructuredRoutes:
+        return StructuredRoutes(self.optimum, self.state["peaks"], units, depth)
+
+    def exhibits(self) -> tuple[Exhibit, ...]:
+        return exhibits(self.optimum)
+
+    def simulator(self) -> Simulator:
+        raise ModelError("Units cannot yet be judged by simulation with this model.")
+
+    def simulate(self, rng: np.random.Generator) -> Self:
+        optimum = self.optimum
+        blocks = [stack.blocks.matrices(optimum.point[None])[0] for stack in self.problem.stacks]
+        draws = rng.normal(size=(self.design.n, 1))
+        noise = optimum.times([np.linalg.cholesky(v) for v in blocks], draws)[:, 0]
+        y = self.fitted().marginal + noise * self.problem.scale
+        return self.refit(replace(self.design, y=y))

@@ -1,0 +1,148 @@
+"""The rows that each unit takes out of each block, and what that takes out of the sums.
+
+With K = (V⁻¹)_aa and U = (V⁻¹W)_a for a piece's rows a, log|V| gains log|K| and T loses U′K⁻¹U.
+The other rows keep their times, so a deleted row leaves a gap.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints
+from influence_core.design.units import Units
+from influence_core.models.structured.likelihood import Part, add_by_owner
+from influence_core.models.structured.problem import Problem
+from influence_core.models.structured.stacks import Sample
+from influence_core.numerics.batched import outer, product, symmetric_inverse
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """n pieces in the blocks of one stack."""
+
+    stack: int
+    owner: Ints  # (n,) ascending positions in the batch of units
+    block: Ints  # (n,) in the stack
+    places: Ints  # (n, s) of the piece's rows in the block, padded with −1
+    rows: Ints  # (n, m) the whole block's, padded with −1
+    columns: Floats  # (n, m, c) the whole block's W
+
+    @property
+    def remaining(self) -> Ints:
+        """`rows` with −1 for those of the piece."""
+        rows = np.column_stack([self.rows, self.rows[:, 0]])  # the padding strikes the extra one
+        np.put_along_axis(rows, self.places, -1, axis=1)
+        return rows[:, :-1]
+
+    def own_rows(self, matrices: Floats, pattern: Ints) -> Floats:
+        """(…, n, s, m) the piece's rows of (…, P, m, m) matrices, with zeros in the padding."""
+        return matrices[..., pattern[:, None], self.places, :] * (self.places >= 0)[..., None]
+
+    def own_block(self, own_rows: Floats) -> Floats:
+        """(…, n, s, s) from `own_rows`, with the identity in the padding."""
+        (count, size), present = self.places.shape, self.places >= 0
+        at = np.arange(count)[:, None, None], np.arange(size)[:, None], self.places[:, None]
+        return np.where(outer(present, present), own_rows[..., at[0], at[1], at[2]], np.eye(size))
+
+
+class Cuts:
+    """Where the rows of U units lie among the blocks."""
+
+    def __init__(self, problem: Problem, units: Units) -> None:
+        self.problem, self._sizes = problem, units.sizes
+        self._where = where = np.empty((problem.design.n, 3), dtype=np.intp)
+        for at, stack in enumerate(problem.stacks):
+            block, place = np.nonzero(stack.rows >= 0)
+            where[stack.rows[block, place]] = np.column_stack(
+                [np.full_like(block, at), block, place]
+            )
+        order = np.lexsort((where[:, 1], where[:, 0], units.codes))
+        self._rows = order[units.codes[order] >= 0]
+        self._starts = np.cumsum(units.sizes) - units.sizes
+        marks = np.column_stack([units.codes[self._rows], where[self._rows, :2]])
+        first = marks[np.append(True, (marks[1:] != marks[:-1]).any(axis=1))]
+        widths = np.array([stack.rows.shape[1] for stack in problem.stacks])[first[:, 1]]
+        # (U,) the rows and entries of V in the blocks that each unit touches
+        self.heights = np.bincount(first[:, 0], widths, len(units))
+        self.cells = np.bincount(first[:, 0], widths**2, len(units))
+
+    def by_block(self, which: Ints) -> Ints:
+        """These units in an order that keeps those of one block together."""
+        stack, block, _ = self._where[self._rows[self._starts[which]]].T
+        return which[np.lexsort((block, stack))]
+
+    def pieces(self, which: Ints) -> list[Pieces]:
+        """For a batch of units, in which one may stand several times."""
+        sizes, found = self._sizes[which], []
+        owners = np.repeat(np.arange(len(which)), sizes)
+        within = np.arange(len(owners)) - (np.cumsum(sizes) - sizes)[owners]
+        where = self._where[self._rows[self._starts[which][owners] + within]]
+        for at in np.unique(where[:, 0]).tolist():
+            chosen = where[:, 0] == at
+            owner, (_, block, place) = owners[chosen], where[chosen].T
+            new = np.append(True, (owner[1:] != owner[:-1]) | (block[1:] != block[:-1]))
+            piece, starts = np.cumsum(new) - 1, np.flatnonzero(new)
+            position = np.arange(len(piece)) - starts[piece]
+            places = np.full((len(starts), position.max() + 1), -1)
+            places[piece, position] = place
+            rows = self.problem.stacks[at].rows[block[starts]]
+            columns = self.problem.columns[rows] * (rows >= 0)[..., None]
+            found.append(Pieces(at, owner[starts], block[starts], places, rows, columns))
+        return found
+
+    def exchanges(self, which: Ints) -> list[Part]:
+        """Each block that a unit touches, counted −1 times, and what remains of it."""
+        parts = []
+        for pieces in self.pieces(which):
+            remaining = pieces.remaining
+            some = (remaining >= 0).any(axis=1)
+            owner = np.append(pieces.owner, pieces.owner[some])
+            order = np.argsort(owner, kind="stable")
+            rows = np.vstack([pieces.rows, remaining[some]])[order, None]
+            counts = np.where(order < len(some), -1.0, 1.0)[:, None]
+            columns = self.problem.columns[rows] * (rows >= 0)[..., None]
+            sample = Sample(self.problem.covariance.blocks(rows), counts, columns)
+            parts.append(Part(sample, owner[order]))
+        return parts
+
+    def downdate(self, which: Ints, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """At N shared points: (U, N) changes of log|V|, and (U, N, c, c) changes of T.
+
+        Last come the (U, N, c) values of U / √K, which have a meaning for single rows.
+        """
+        width, shape = self.problem.p + 1, (len(which), len(points))
+        logdet, total = np.zeros(shape), np.zeros((*shape, width, width))
+        errors = np.zeros((*shape, width))
+        for pieces in self.pieces(which):
+            stack = self.problem.stacks[pieces.stack]
+            _, first, pattern = np.unique(
+                stack.pattern[pieces.block], return_index=True, return_inverse=True
+            )
+            blocks = self.problem.covariance.blocks(pieces.rows[None, first])
+            step = max(1_000_000 // max(blocks.constant.size, pieces.rows.size * width), 1)
+            for start in range(0, len(points), step):
+                at = slice(start, start + step)
+                own = pieces.own_rows(symmetric_inverse(blocks.matrices(points[at]))[0], pattern)
+                k, u = pieces.own_block(own), own @ pieces.columns
+                inverse, logdets = symmetric_inverse(k)
+                add_by_owner(logdet[:, at], pieces.owner, logdets.T)
+                lost = product(u.mT, product(inverse, u))
+                add_by_owner(total[:, at], pieces.owner, -lost.swapaxes(0, 1))
+                errors[pieces.owner, at] = (u[:, :, 0] / np.sqrt(k[:, :, 0, :1])).swapaxes(0, 1)
+        return logdet, total, errors
+
+    def prediction_errors(self, which: Ints, points: Floats) -> Floats:
+        """(U, c) U / √K for single rows, each at its own point."""
+        errors = np.empty((len(which), self.problem.p + 1))
+        for pieces in self.pieces(which):
+            blocks = self.problem.covariance.blocks(pieces.rows[:, None])
+            inverse = symmetric_inverse(blocks.matrices(points[pieces.owner])[:, 0])[0]
+            own = pieces.own_rows(inverse, np.arange(len(inverse)))
+            errors[pieces.owner] = (own @ pieces.columns / np.sqrt(pieces.own_block(own)))[:, 0]
+        return errors
+
+
+def batches(which: Ints, costs: Floats, budget: float) -> list[Ints]:
+    """Runs of units whose `costs` sum to about the budget, with at least one in each."""
+    edges = np.flatnonzero(np.diff(np.cumsum(costs) // budget)) + 1
+    return np.split(which, edges) if len(which) else []

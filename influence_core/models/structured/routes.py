@@ -1,0 +1,159 @@
+"""The routes to the estimates without each unit. docs/numerics.md has the equations."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints, Mask
+from influence_core.deletion import statuses
+from influence_core.deletion.driver import NO_UNITS, Route, Routes
+from influence_core.deletion.outcome import Deletion, Depth
+from influence_core.design.basis import orthonormal_basis
+from influence_core.design.units import Units
+from influence_core.models.gaussian.rows import SUMMED
+from influence_core.models.structured import interpolated, searched
+from influence_core.models.structured.full_refit import NEED_ALL_OF_BETA, full_refit
+from influence_core.models.structured.moments import FullMoments
+from influence_core.models.structured.optimum import Optimum
+from influence_core.models.structured.pieces import Cuts, batches
+from influence_core.models.structured.results import StructuredResults
+from influence_core.models.structured.updates import Updates, updates
+from influence_core.numerics.batched import apply, dot, symmetric_inverse
+from influence_core.numerics.parallel import in_order
+from influence_core.progress import Progress
+
+_FRAGILE = 1e5  # a unit that holds all but this part of a sum leaves too few digits of it
+_NOISE = 1e-10  # share of the information about β, below which a difference is mostly rounding
+_CELLS = 1_000_000  # in a batch's largest array
+
+
+class StructuredRoutes(Routes):
+    """Types I and II come first for all units, since the other routes start from them."""
+
+    results: StructuredResults
+
+    def __init__(self, optimum: Optimum, peaks: Floats, units: Units, depth: Depth) -> None:
+        self.results = StructuredResults(optimum, peaks, units, depth)
+        self.optimum, self.problem = optimum, optimum.problem
+        self._cuts, count, size = Cuts(self.problem, units), len(units), len(optimum.point)
+        self._starts = searched.Starts(count, size, depth is Depth.EXACT)
+
+    def one_pass(self, progress: Progress) -> Mask:
+        results, units, design = self.results, self.results.units, self.problem.design
+        fragile = (design.n - units.sizes <= self.problem.p) | units.leave_one_group(design)
+        squares = self.optimum.evaluation.profile.total[0, -1, -1]
+        for which in self._batches(np.arange(len(units)), 1):
+            total = self._total_without(which)
+            inverse = symmetric_inverse(total[:, :-1, :-1])[0]
+            beta = apply(inverse, total[:, :-1, -1])
+            growth = np.abs(np.einsum("uij,ij->u", inverse, self.optimum.information))
+            left = total[:, -1, -1] - dot(beta, total[:, :-1, -1])
+            fragile[which] |= ~((growth < _FRAGILE) & (left * _FRAGILE >= squares))
+            firm = ~fragile[which]
+            results.quick(which[firm], beta[firm], inverse[firm])
+            progress(which[-1] / len(units), "Taking one step without each unit")
+        return fragile
+
+    def accelerators(self) -> Iterable[Route]:
+        yield self._approximate
+        # From a log variance of −∞ no search returns, so each unit needs a fresh fit.
+        if self.results.depth is Depth.EXACT and not self.optimum.vanishing.size:
+            yield lambda pending: interpolated.route(
+                self.results, self._cuts, self._starts, pending
+            )
+            yield lambda pending: searched.route(self.results, self._cuts, self._starts, pending)
+
+    def needs_refits(self) -> bool:
+        """The update formulas too need care for a unit that changes the model."""
+        return True
+
+    def full_refit(self, unit: int) -> None:
+        results, which = self.results, np.array([unit])
+        design = self.problem.design.take(results.units.codes != unit)
+        basis = orthonormal_basis(design.x) if design.n > 1 else None
+        if basis is None or design.n < basis.kept.sum() + bool(self.optimum.point.size):
+            results.withhold(which, statuses.TOO_FEW_ROWS)
+            return
+        if (lost := ~basis.estimable).any():
+            results.determined[unit] = basis.inverse @ self.problem.transform
+            results.note(which, statuses.coefficients_lost(np.array(design.x_names)[lost].tolist()))
+        if np.isnan(results.measures["cook_beta_type1"][unit]):
+            self._steps_in_span(which, int(basis.kept.sum()))
+        if results.depth is Depth.EXACT:
+            full_refit(results, self._cuts, unit, design)
+        if lost.any():
+            results.beta[unit, lost] = results.errors[unit, lost] = results.moves[unit] = np.nan
+            results.blank(which, NEED_ALL_OF_BETA)
+
+    def outcome(self) -> Deletion:
+        results, problem, units = self.results, self.problem, self.results.units
+        rows = self.optimum.rows
+        measures = {key: units.total(rows[key]) for key in SUMMED}
+        if results.single:
+            measures = {key: values[units.last_rows] for key, values in rows.items()}
+        if results.depth is Depth.EXACT:
+            moved = dot(problem.columns[:, :-1], results.moves[units.codes])
+            errors = (problem.columns[:, -1] - moved) * problem.scale
+            measures["press"] = units.total(errors**2)
+            if results.single:
+                measures["residual_press"] = errors[units.last_rows]
+        results.theta[:, self.optimum.undetermined] = np.nan
+        return results.outcome(measures)
+
+    def _batches(self, which: Ints, copies: int) -> list[Ints]:
+        """For work that holds `copies` of each unit's rows of W, and of its T."""
+        which, width = self._cuts.by_block(which), self.problem.p + 1
+        heights = self._cuts.heights[which]
+        own = np.minimum(self._cuts.cells[which], heights * self.results.units.sizes[which])
+        return batches(which, copies * ((heights + width) * width + own), _CELLS)
+
+    def _total_without(self, which: Ints) -> Floats:
+        change = self._cuts.downdate(which, self.optimum.point[None])[1][:, 0]
+        return np.asarray(self.optimum.evaluation.profile.total + change)
+
+    @cached_property
+    def _moments(self) -> FullMoments:
+        return FullMoments(self.optimum, len(self.results.units))
+
+    def _steps_in_span(self, which: Ints, rank: int) -> None:
+        """Types I and II for one unit, without which X has this rank."""
+        total, root = self._total_without(which)[0], np.linalg.cholesky(self.optimum.inverse)
+        values, vectors = np.linalg.eigh(np.nan_to_num(root.T @ total[:-1, :-1] @ root))
+        values, vectors = values[len(values) - rank :], root @ vectors[:, len(values) - rank :]
+        if (values < _NOISE).any():
+            self.results.note(which, statuses.NO_STEPS)
+            return
+        inverse = (vectors / values) @ vectors.T
+        beta = inverse @ total[:-1, -1]
+        self.results.quick(which, beta[None], inverse[None])
+        if self.results.depth is not Depth.QUICK:
+            self._record(which, self._updates(which, beta[None], inverse[None]))
+
+    def _updates(self, which: Ints, beta: Floats, inverse: Floats) -> Updates:
+        if not self.optimum.point.size:
+            none, firm = np.empty((len(which), 0)), np.ones(len(which), dtype=bool)
+            return Updates(none, none, beta, np.empty((2, len(which), 0, 0)), firm)
+        return updates(self._moments, self._cuts.pieces(which), beta, inverse)
+
+    def _record(self, which: Ints, found: Updates) -> None:
+        firm = found.firm
+        self.results.approximate(
+            which[firm], found.theta1[firm], found.theta2[firm], found.beta2[firm]
+        )
+        self.results.note(which[~firm], statuses.NO_STEPS)
+        self._starts.enter(which, found)
+
+    def _approximate(self, pending: Ints) -> Iterator[Ints]:
+        def work(which: Ints) -> Updates:
+            total = self._total_without(which)
+            inverse = symmetric_inverse(total[:, :-1, :-1])[0]
+            return self._updates(which, apply(inverse, total[:, :-1, -1]), inverse)
+
+        size, width = len(self.optimum.point), self.problem.p + 1
+        pending = self._cuts.by_block(pending)
+        costs = size * (self._cuts.cells[pending] + (self._cuts.heights[pending] + width) * width)
+        costs += size**2 * (size if self.problem.reml and size < 40 else 1) / 4
+        for which, found in in_order(work, batches(pending, costs + 1, _CELLS)):
+            self._record(which, found)
+            yield NO_UNITS if self.results.depth is Depth.EXACT else which

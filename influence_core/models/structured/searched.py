@@ -1,0 +1,103 @@
+"""Newton's method for a batch of units, each on the full data with its own blocks exchanged."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from influence_core.arrays import Floats, Ints, Mask
+from influence_core.models.structured.fitting import climb, cold_starts, has_few_groups
+from influence_core.models.structured.likelihood import Evaluation, Profile
+from influence_core.models.structured.pieces import Cuts, batches
+from influence_core.models.structured.results import StructuredResults
+from influence_core.models.structured.updates import Updates
+from influence_core.numerics.batched import dot
+from influence_core.numerics.parallel import in_order
+
+_TOLERANCE = 2e-6  # standard errors; the promise is 1e-4
+_ITERATIONS = 40
+_NEAR, _FAR = 0.3, 1.0  # standard errors of θ
+_TINY = 1_000  # entries of V, up to which further starts cost next to nothing
+_LOG_LEAP = 3.0  # a log variance that moves this far may be on its way to −∞
+_CELLS = 2_000_000
+_KEPT = 30_000_000  # numbers in the second derivatives that are kept for all units
+
+
+class Starts:
+    """What type II says of U units, for the searches that follow."""
+
+    def __init__(self, count: int, size: int, needed: bool) -> None:
+        self.moves, self.firm = np.full((count, size), np.nan), np.zeros(count, dtype=bool)
+        kept = needed and 2 * count * size**2 <= _KEPT
+        self.curvature = np.empty((2, count, size, size), dtype=np.float32) if kept else None
+
+    def enter(self, which: Ints, found: Updates) -> None:
+        self.moves[which], self.firm[which] = found.theta2, found.firm
+        if self.curvature is not None:
+            self.curvature[:, which] = found.curvature
+
+    def lengths(self, results: StructuredResults, which: Ints) -> Floats:
+        """Of the moves, in standard errors."""
+        return np.sqrt(results.optimum.theta_distance(self.moves[which]))
+
+    def wary(self, results: StructuredResults, which: Ints) -> Mask:
+        """Whether the highest peak without each unit may be another one than the nearest."""
+        problem = results.optimum.problem
+        always = len(results.peaks) > 1 or (has_few_groups(problem) and problem.cells <= _TINY)
+        return always | ~(self.lengths(results, which) < _FAR)
+
+
+@dataclass(frozen=True)
+class _Found:
+    units: Ints
+    points: Floats
+    without: Profile
+    full: Profile
+    errors: Floats | None
+
+
+def route(results: StructuredResults, cuts: Cuts, starts: Starts, pending: Ints) -> Iterator[Ints]:
+    problem, size = results.optimum.problem, len(results.optimum.point)
+    pending = pending[starts.firm[pending]]
+    costs = (problem.cells + 2 * cuts.cells[pending] + (problem.p + 1) ** 2 + size) * (size + 2)
+    costs *= 1 + 3 * starts.wary(results, pending)
+    for _, found in in_order(
+        lambda which: _search(results, cuts, starts, which), batches(pending, costs, _CELLS)
+    ):
+        if found is not None:
+            results.exact(found.units, found.points, found.without, found.full)
+            if found.errors is not None:
+                results.deletion_residuals(found.units, found.errors, found.without)
+            yield found.units
+
+
+def _search(results: StructuredResults, cuts: Cuts, starts: Starts, which: Ints) -> _Found | None:
+    """This changes nothing, so that batches can run side by side."""
+    optimum, problem = results.optimum, results.optimum.problem
+    covariance, lengths = optimum.covariance, starts.lengths(results, which)
+    first = covariance.parameters.project(optimum.point + starts.moves[which], optimum.roots)
+    first[~((lengths < 2 * _FAR) & covariance.valid(first))] = optimum.point
+    cold = cold_starts(problem)
+    others = np.vstack([results.peaks[1:], cold[1:]])
+    sets = np.repeat(np.arange(len(which)), 1 + len(others) * starts.wary(results, which))
+    firsts = np.searchsorted(sets, np.arange(len(which)))
+    points = np.vstack([optimum.point, others])[np.arange(len(sets)) - firsts[sets]]
+    points[firsts] = first
+    # Second derivatives at θ̂ serve a short move. The full data's stand in for what is not kept.
+    curvature, near = np.full((2, *points.shape, points.shape[1]), np.nan), lengths < _NEAR
+    known = np.array(optimum.curvatures[:2])[:, None]
+    if starts.curvature is not None:
+        known = starts.curvature[:, which[near]].astype(float)
+        known[0] += optimum.bend
+    curvature[:, firsts[near]] = known
+    own = cuts.exchanges(which[sets])
+    minima, order = climb(problem, points, sets, own, curvature, _TOLERANCE, _ITERATIONS)
+    best = order[firsts]
+    leaps = (minima.points[best] - optimum.point)[:, covariance.logs]
+    best = best[minima.converged[best] & (dot(leaps, leaps) < _LOG_LEAP**2)]
+    if not len(best):
+        return None
+    units, points = which[sets[best]], minima.points[best]
+    found = Evaluation(problem, points, [part.among(best, len(sets)) for part in own])
+    errors = cuts.prediction_errors(units, points) if results.single else None
+    return _Found(units, points, found.profile, found.full, errors)
