@@ -86,7 +86,7 @@ def comparable(before: Design, after: Design) -> tuple[str, ...]:
         return before.x_names
     added = [name not in before.x_names for name in after.x_names]
     x = np.column_stack([before.x[np.isin(before.rows, after.rows)], after.x[:, added]])
-    estimable = orthonormal_basis(_filled(x)).estimable
+    estimable = orthonormal_basis(after.identifying(_filled(x))).estimable
     return tuple(
         name for j, name in enumerate(before.x_names) if estimable[j] and name in after.x_names
     )
@@ -101,7 +101,7 @@ def _filled(x: Floats) -> Floats:
 
 
 def _supported_fixed(design: Design, warnings: list[str]) -> Design:
-    x, names = _filled(design.x), np.array(design.x_names, dtype=object)
+    x, names = design.identifying(_filled(design.x)), np.array(design.x_names, dtype=object)
     if checks.independent_columns(x, design.x_names).all():
         return design
     basis = orthonormal_basis(x)
@@ -139,7 +139,7 @@ def _with_intercepts(design: Design, step: Step, codes: np.ndarray) -> Design:
     limits.require("model_columns", count, f"It would have {count:,} columns", "Choose fewer units")
     x = np.column_stack([design.x, codes[:, None] == np.arange(len(step.units))])
     names = distinct([*design.x_names, *(f"({step.level} {label})" for label in step.units)])
-    kept = checks.independent_columns(x, names)[-len(step.units) :]
+    kept = checks.independent_columns(design.identifying(x), names)[-len(step.units) :]
     if not kept.all():
         redundant = unit_names(step.level, np.array(step.units, dtype=object)[~kept])
         raise ModelError(

@@ -78,6 +78,11 @@ def variances_lost(names: Iterable[str]) -> Status:
     return Status(Concern.VARIANCE_LOST, f"Without it, {listing(names)} cannot be estimated.")
 
 
+def variances_infinite(names: Iterable[str]) -> Status:
+    text = f"Without it there is no finite estimate of {listing(names)}."
+    return Status(Concern.VARIANCE_LOST, text)
+
+
 def one_group_left(factor: str) -> Status:
     text = f"Without it too few groups of {factor} remain to estimate their variance."
     return Status(Concern.VARIANCE_LOST, text)

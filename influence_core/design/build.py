@@ -8,7 +8,7 @@ import pandas as pd
 
 from influence_core import limits
 from influence_core.arrays import Floats
-from influence_core.design import checks, response
+from influence_core.design import checks, ordered, response
 from influence_core.design.design import Design, Grouping, RandomTerm, Recipe
 from influence_core.design.expressions import Evaluator
 from influence_core.design.frame import Frame
@@ -31,20 +31,26 @@ def build_design(
     weights: str | None = None,
     binomial: bool = False,
     counts: bool = False,
+    ordinal: bool = False,
     keep_missing_predictors: bool = False,
     submodels: SubmodelTexts | None = None,
 ) -> Design:
     """The matrices of `formula` on the complete rows of `data`.
 
     A `binomial` response may be two labels or cbind(successes, failures). Like one of `counts`,
-    it has no residual variance, so its model may have a random effect for each row.
+    it has no residual variance, so its model may have a random effect for each row. An `ordinal`
+    one has ordered categories, whose thresholds take the place of the intercept.
     """
     data = _checked(data)
     parsed = parse_formula(formula, list(data.columns))
+    parsed = ordered.with_intercept(parsed) if ordinal else parsed
     evaluator = Evaluator(formula, data, {})
     frame = Frame(evaluator, row_numbers(data), np.ones(len(data), dtype=bool), {})
 
-    outcome = response.response_value(frame, parsed.response, binomial)
+    if ordinal:
+        outcome = ordered.response_value(frame, parsed.response)
+    else:
+        outcome = response.response_value(frame, parsed.response, binomial)
     frame.require(parsed.response, outcome)
     ids = {node: evaluator.factor(node) for bar in parsed.bars for node in bar.group}
     for node, factor in ids.items():
@@ -57,12 +63,17 @@ def build_design(
         raise DataError(f"No row can be used. {' '.join(warnings)}{_gaps(frame)}".strip())
 
     used = frame.used(parsed.response, outcome)
+    categories: dict[float, str] = {}
+    if ordinal:
+        used, categories = ordered.scored(frame, parsed.response, used)
     y, trials, prior, notes = response.finish(
         frame, parsed.response, used, prior[frame.keep], binomial
     )
     values = {node: frame.predictor(node, value) for node, value in variables.items()}
     _limit_columns(parsed, values)
     x, x_names = _full_rank(parsed.fixed, values, len(y), "the fixed effects", warnings)
+    if ordinal:
+        x, x_names, notes = x[:, 1:], x_names[1:], ordered.notes(parsed.response, categories)
     groups = {node: frame.used(node, factor) for node, factor in ids.items()}
     terms = _random_terms(frame, parsed, values, groups, warnings)
     factors = {node: value for node, value in values.items() if isinstance(value, Factor)}
@@ -84,6 +95,7 @@ def build_design(
         dropped=frame.rows[~frame.keep],
         notes=(*filter(None, [_gaps(frame)]), *notes, *_date_notes(values)),
         recipe=Recipe(parsed, evaluator.learned, factors),
+        categories=categories,
         **parts,
     )
     has_residual = not (binomial or counts) and design.known_variance is None

@@ -112,6 +112,8 @@ class Design:
     level1: Submodel | None = None
     correlation: Correlation | None = None
     known_variance: Floats | None = None  # (n,) positive
+    # Of an ordinal response: the label for each value of y. Its thresholds stand for the intercept.
+    categories: dict[float, str] = field(default_factory=dict)
 
     @property
     def n(self) -> int:
@@ -124,6 +126,13 @@ class Design:
         if self.correlation:
             found.setdefault(self.correlation.grouping.name, self.correlation.grouping)
         return {name: found[name] for name in self.levels if name in found}
+
+    def identifying(self, x: Floats) -> Floats:
+        """Rows of `x` in a form whose rank says what they can estimate.
+
+        Thresholds absorb any constant, so in an ordinal model only differences between rows count.
+        """
+        return x - x[:1] if self.categories else x
 
     def take(self, keep: Mask) -> "Design":
         """The same columns, in the same basis, on fewer rows. `x` may lose rank."""

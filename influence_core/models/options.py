@@ -19,6 +19,9 @@ FAMILIES = {
 }
 _LINK_HELP = {
     "logit": "Coefficients are log odds ratios.",
+    "cloglog": "Coefficients act on log(−log(1 − mean)), as log hazard ratios do.",
+    "inverse": "Coefficients add to 1 / mean, so a positive one lowers the mean.",
+    "identity": "Coefficients are differences of means.",
     "probit": "Coefficients move a normal score.",
     "log": "Coefficients are logs of ratios of means.",
 }

@@ -36,6 +36,7 @@ def refit_without(model: Model, rows: Mask, prior: Floats | None = None) -> Refi
     if design.n < 2:
         return replace(nothing, statuses=(statuses.TOO_FEW_ROWS,))
     x = np.where(np.isnan(design.x), np.nanmean(model.design.x, axis=0), design.x)
+    x = design.identifying(x)
     basis = orthonormal_basis(x if prior is None else np.vstack([x, prior]))
     if len(x) + (0 if prior is None else len(prior)) <= basis.kept.sum():
         return replace(nothing, statuses=(statuses.TOO_FEW_ROWS,))
@@ -53,7 +54,11 @@ def refit_without(model: Model, rows: Mask, prior: Floats | None = None) -> Refi
     noted = [] if found.converged else [statuses.NOT_CONVERGED]
     if not basis.estimable.all():
         noted.append(statuses.coefficients_lost(names[~basis.estimable]))
-    return Refit(refit, beta, errors, found.theta, tuple(noted), solution, basis.inverse)
+    theta = found.theta
+    if found.theta_names != full.theta_names:  # as when a category is no longer in use
+        known = dict(zip(found.theta_names, theta, strict=True))
+        theta = np.array([known.get(name, np.nan) for name in full.theta_names])
+    return Refit(refit, beta, errors, theta, tuple(noted), solution, basis.inverse)
 
 
 def record_refit(results: DeletionResults, unit: int, refit: Refit) -> None:

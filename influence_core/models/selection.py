@@ -15,12 +15,13 @@ from influence_core.models.options import FAMILIES, OPTIONS, ModelOptions, Secti
 def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Design:
     family_for(options)
     known = None if options.family == "gaussian" else families.distribution(options.family)
-    return build_design(
+    design = build_design(
         formula,
         data,
         weights=options.weights,
-        binomial=bool(known and known.has_trials),
-        counts=bool(known and not known.has_trials),
+        binomial=bool(known and known.response == "trials"),
+        counts=bool(known and known.response == "count"),
+        ordinal=bool(known and known.response == "ordered"),
         keep_missing_predictors=options.missing == "em",
         submodels=SubmodelTexts(
             **{
@@ -29,6 +30,12 @@ def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Desig
             }
         ),
     )
+    if design.zero_inflation is not None and design.y.all():
+        raise ModelError(
+            f"Zero inflation needs zeros, but {design.response} is not 0 in any row in use. "
+            "Leave the zero-inflation model out."
+        )
+    return design
 
 
 def family_for(options: ModelOptions) -> type[Model]:

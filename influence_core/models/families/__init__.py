@@ -5,12 +5,16 @@ from importlib import import_module
 from influence_core.design.design import Design
 from influence_core.errors import ModelError
 from influence_core.models.families.family import Distribution, Family
+from influence_core.models.families.zero_inflated import ZeroInflated
 
 # The names of their modules, which are also the values of the option `family`.
 NAMES = (
     "binomial",
     "poisson",
     "negative_binomial",
+    "gamma",
+    "beta",
+    "ordinal",
 )
 
 
@@ -29,4 +33,7 @@ def link_name(family: str, link: str | None) -> str:
 
 
 def family_of(design: Design, family: str, link: str | None) -> Family:
-    return distribution(family).of(design, link_name(family, link))
+    found = distribution(family).links[link_name(family, link)].of(design)
+    if design.zero_inflation is None:
+        return found
+    return ZeroInflated.around(found, design.zero_inflation)

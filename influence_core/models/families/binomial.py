@@ -7,8 +7,7 @@ from scipy.special import expit, gammaln, log_ndtr, logit, ndtr, ndtri, xlogy
 
 from influence_core.arrays import Floats, Mask
 from influence_core.models.families.family import LARGEST_EXPONENT, RAREST, Distribution, Family
-
-_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+from influence_core.models.families.links import CLOGLOG, LOG_ROOT_TWO_PI
 
 
 class Binomial(Family):
@@ -17,7 +16,7 @@ class Binomial(Family):
         return bool((self.trials == 1).all())
 
     def kurtosis(self, eta: Floats) -> Floats:
-        variance = self.mean(eta) * self.mean(-eta)
+        variance = self.mean(eta) * (1 - self.mean(eta))
         return (1 - 6 * variance) / np.maximum(self.trials * variance, RAREST)
 
     @property
@@ -95,12 +94,39 @@ class Probit(Binomial):
 def _tail(eta: Floats) -> tuple[Floats, Floats]:
     """log Φ(η) and φ(η) / Φ(η)."""
     log_share = log_ndtr(eta)
-    return log_share, np.exp(-(eta**2) / 2 - _LOG_ROOT_TWO_PI - log_share)
+    return log_share, np.exp(-(eta**2) / 2 - LOG_ROOT_TWO_PI - log_share)
+
+
+class Cloglog(Binomial):
+    """The probability of failure is exp(−λ), with λ = exp η."""
+
+    def _parts(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        """λ, the probability μ of success, and μ′ / μ."""
+        rate = np.exp(np.clip(eta, -LARGEST_EXPONENT, LARGEST_EXPONENT))
+        mean = -np.expm1(-rate)
+        return rate, mean, rate * np.exp(-rate) / mean
+
+    def values(self, eta: Floats) -> tuple[Floats, Floats]:
+        (y, trials), (rate, mean, up) = self._like(eta), self._parts(eta)
+        return y * np.log(mean) - (trials - y) * rate, y * up - (trials - y) * rate
+
+    def curvatures(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        (y, trials), (rate, _, up) = self._like(eta), self._parts(eta)
+        observed = y * up * np.maximum(up + rate - 1, 0) + (trials - y) * rate
+        expected = trials * up * rate
+        return observed, expected, expected * (2 - rate - up)
+
+    def mean(self, eta: Floats) -> Floats:
+        return self._parts(eta)[1]
+
+    @property
+    def start(self) -> Floats:
+        return CLOGLOG.of(self._share)
 
 
 DISTRIBUTION = Distribution(
     "Binomial",
     "For a yes-or-no outcome, or successes out of trials.",
-    {"logit": Logit, "probit": Probit},
-    has_trials=True,
+    {"logit": Logit, "probit": Probit, "cloglog": Cloglog},
+    response="trials",
 )

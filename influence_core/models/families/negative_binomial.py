@@ -5,14 +5,16 @@
 As in glmmTMB, Laplace's approximation uses the observed curvature.
 """
 
+from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import digamma, gammaln
 
 from influence_core.arrays import Floats, Mask
-from influence_core.models.families.family import Distribution, as_column
+from influence_core.design.design import Design
+from influence_core.models.families.family import Distribution, Family, as_column
+from influence_core.models.families.own import LogLinear, Root, is_constant
 from influence_core.models.families.poisson import Poisson
 
 _STIRLING = 0.02  # below this κ, differences of log-gammas would cancel
@@ -20,7 +22,16 @@ _LARGEST_ETA = 100.0
 
 
 class NegativeBinomial(Poisson):
-    own_parameters: ClassVar = {"dispersion": 0.25}
+    @classmethod
+    def of(cls, design: Design) -> Family:
+        """A constant κ may be exactly zero. With predictors, the model is for log θ."""
+        model = design.dispersion
+        if model is None or is_constant(model):
+            return replace(super().of(design), parts=(Root(("dispersion",)),))
+        return replace(super().of(design), parts=(LogLinear.of("log theta", model, -1.0),))
+
+    def levels(self, eta: Floats) -> tuple[float, ...]:
+        return (0.25,)
 
     def _parts(self, eta: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """y, κ, μ and κμ."""
@@ -75,11 +86,13 @@ class NegativeBinomial(Poisson):
         return self.values(np.log(np.maximum(self.y, 1e-300)))[0]
 
     def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
-        kappa = max(float(self.parameters[0]), 1e-12)
+        kappa = np.maximum(self.parameters[0], 1e-12)
         frailty = np.maximum(rng.gamma(1 / kappa, kappa, eta.shape), 1e-300)
         return super().draw(rng, eta + np.log(frailty))
 
     def notes(self) -> list[str]:
+        if not self.parts[0].bounded:
+            return ["A count with mean μ has variance μ + μ² / theta."]
         kappa = float(self.parameters[0])
         if not kappa:
             return ["The dispersion is estimated as zero, so this is the Poisson fit."]

@@ -1,9 +1,7 @@
 """Local influence in a linear mixed model. The working response is the marginal residual over σ̂."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -52,11 +50,12 @@ def gaussian_perturbations(optimum: Optimum, *, for_reml: bool = False) -> Pertu
 class _Normal:
     y: Floats
     quadratic: bool = True
-
-    def at(self, parameters: Iterable[Floats]) -> Self:
-        return self
+    concave: bool = True
 
     def parameter_slopes(self, eta: Floats) -> list[tuple[Floats, Floats, Floats]]:
+        return []
+
+    def value_slopes(self, eta: Floats) -> list[Floats]:
         return []
 
     def values(self, eta: Floats) -> tuple[Floats, Floats]:

@@ -129,15 +129,13 @@ class _Stack:
         coordinates, changes = optimum.problem.coordinates, moves @ optimum.axes.T
         eta = optimum.eta[self.rows] + dot(self.x, changes[owners, : coordinates.p])
         factors = coordinates.factor(optimum.parameters + changes)
-        roots = coordinates.roots(optimum.parameters + changes)[owners]
+        family = self.family.placed(coordinates.own(optimum.parameters + changes)[owners])
         loadings = apply(factors[owners].mT, self.z)
         with np.errstate(all="ignore"):
-            found = self.kernel.integrate(
-                self.family.at((roots**2).T), eta, loadings, self.weights, by_weight=False
-            )
+            found = self.kernel.integrate(family, eta, loadings, self.weights, by_weight=False)
             down, across = coordinates.free
             parts = [self.x * found.eta[:, None], self.z[:, down] * found.loadings[:, across]]
-            parts.append(2 * roots * found.own)
+            parts += [family.chained(found.own.T)] if family.parts else []
         gradients = np.hstack([self.signs @ part for part in parts]) @ optimum.axes
         # The kernel gives one value for all copies, so each unit's is the gradient's integral.
         values = np.zeros(len(moves))

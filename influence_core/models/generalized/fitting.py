@@ -12,6 +12,7 @@ from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.separation import (
     constant_within,
     fixed_fit,
+    refuse_split,
     separated_rows,
     separation_error,
 )
@@ -45,6 +46,7 @@ def solve(problem: Problem, points: int | None, progress: Progress) -> Solution:
     """None chooses the points."""
     points = usable_points(problem, points)
     found = maximise(problem, cold_start(problem))
+    refuse_split(problem, found.parameters, found.converged)
     progress(0.4, "Fitting the model")
     if points is not None:
         return found if points == 1 else maximise(problem, replace(found, points=points))
@@ -67,11 +69,23 @@ def solve_near(problem: Problem, other: Problem, solution: Solution) -> Solution
     cold = replace(cold_start(problem), points=points)
     warm = problem.translate(other, solution.parameters)
     marginal = problem.objective(1)
-    if marginal(warm)[0] > marginal(cold.parameters)[0]:
+    # A parameter that has run off has no gradient left to bring it back.
+    if not has_run_off(other, solution) and marginal(warm)[0] > marginal(cold.parameters)[0]:
         found = maximise(problem, replace(cold, parameters=warm))
-        if found.converged:
+        if found.converged and not has_run_off(problem, found):
+            refuse_split(problem, found.parameters, True)
             return found
-    return maximise(problem, cold)
+    if problem.family.parts and not problem.bounded.all():  # by the same steps as a new fit
+        cold = replace(maximise(problem, replace(cold, points=1)), points=points)
+    found = maximise(problem, cold)
+    refuse_split(problem, found.parameters, found.converged)
+    return found
+
+
+def has_run_off(problem: Problem, found: Solution) -> bool:
+    """Whether the likelihood is nearly flat along one of the family's unbounded parameters."""
+    own = problem.coordinates.own(found.axes.T)[:, ~problem.bounded]
+    return bool((np.linalg.norm(own, axis=1) > 0.7 * _LONGEST_AXIS).any())
 
 
 def usable_points(problem: Problem, points: int | None) -> int | None:
@@ -87,8 +101,8 @@ def usable_points(problem: Problem, points: int | None) -> int | None:
 
 def cold_start(problem: Problem) -> Solution:
     """From the fit without random effects. Data with an infinite estimate are refused."""
-    design, family, x = problem.design, problem.family, problem.predictor.x
-    beta, finite = fixed_fit(problem)
+    design, x = problem.design, problem.predictor.x
+    beta, family, finite = fixed_fit(problem)
     if not finite and (separated := separated_rows(problem)).any():
         raise separation_error(problem, separated)
     if name := constant_within(design, family, design.weights):
@@ -97,10 +111,10 @@ def cold_start(problem: Problem) -> Solution:
             f"variance between them has no finite estimate. Remove the term for {name}, or "
             "model one row for each."
         )
-    curvature = design.weights * family.curvatures(problem.predictor.offset + x @ beta)[1]
+    curvature = design.weights * family.scoring(problem.predictor.offset + x @ beta)
     values, vectors = np.linalg.eigh(x.T @ (x * curvature[:, None]))
     rows, columns = problem.coordinates.free
-    spreads = np.append(_FIRST_SPREAD * (rows == columns), np.sqrt(family.parameters))
+    spreads = np.append(_FIRST_SPREAD * (rows == columns), family.working if family.parts else [])
     axes = joined([vectors / np.sqrt(np.maximum(values, 1e-2)), 0.1 * np.eye(len(spreads))])
     return Solution(np.append(beta, spreads), axes, False)
 
@@ -139,7 +153,8 @@ def _along(marginal: Objective, point: Floats, axes: Floats) -> Callable[[Floats
 def _snapped(problem: Problem, marginal: Objective, point: Floats) -> Floats:
     """Put on the boundary what the likelihood cannot tell from it, with a positive diagonal."""
     blocks, best = problem.blocks(point), marginal(point)[0]
-    ranks, own = [len(block) for block in blocks], np.abs(problem.coordinates.roots(point))
+    ranks, own = [len(block) for block in blocks], problem.coordinates.own(point)
+    own = np.where(problem.bounded, np.abs(own), own)
 
     def candidate() -> Floats:
         factor = joined(list(map(lower_factor, blocks, ranks)))
@@ -154,8 +169,8 @@ def _snapped(problem: Problem, marginal: Objective, point: Floats) -> Floats:
             if value > 1e-4 or too_low():
                 ranks[t] += 1
                 break
-    for j, root in enumerate(own.copy()):
-        own[j] = 0
+    for j in np.flatnonzero(problem.bounded):
+        root, own[j] = own[j], 0
         own[j] = root if root > 1e-2 or too_low() else 0
     return candidate()
 

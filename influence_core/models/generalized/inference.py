@@ -4,6 +4,7 @@ import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.design.values import listing
+from influence_core.models.families.own import LogLinear
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.problem import QUADRATURE_EFFECTS
 from influence_core.models.results import Estimates
@@ -17,16 +18,16 @@ _CLEAR = 3.0  # standard deviations of Pearson's statistic
 
 
 def estimates(optimum: Optimum, asked_points: int | None) -> Estimates:
-    problem, design, p = optimum.problem, optimum.problem.design, optimum.problem.p
-    x_map = problem.coordinates.x_map
+    problem, design, p = optimum.problem, optimum.problem.design, optimum.problem.reported
+    x_map = problem.beta_map
     theta = problem.to_design @ problem.variances(optimum.parameters)
     errors = np.sqrt(np.abs(quadratic(optimum.variance_covariance, problem.to_design)))
-    known = (theta != 0) & optimum.regular & ~_undetermined(optimum)
+    known = ((theta != 0) | problem.unbounded_theta) & optimum.regular & ~undetermined(optimum)
     loglik = float(optimum.value + design.weights @ problem.family.constants)
     rival = rival_warning(loglik, loglik - optimum.solution.lead)
-    found = (*_fit_warnings(optimum), rival, _overdispersion(optimum))
+    found = (*_fit_warnings(optimum), *_own_warnings(optimum), rival, _overdispersion(optimum))
     return Estimates(
-        beta_names=design.x_names,
+        beta_names=problem.beta_names,
         beta=x_map @ optimum.parameters[:p],
         covariance=x_map @ optimum.covariance[:p, :p] @ x_map.T,
         theta_names=problem.theta_names,
@@ -50,9 +51,9 @@ def _notes(optimum: Optimum, asked_points: int | None) -> list[str]:
     ]
 
 
-def _undetermined(optimum: Optimum) -> np.ndarray:
-    """(R,) the variances and covariances that change along a direction without information."""
-    problem, flat = optimum.problem, optimum.flat_axes
+def undetermined(optimum: Optimum, flat: Floats | None = None) -> np.ndarray:
+    """(R,) the entries of θ that change along a direction without information, or along `flat`."""
+    problem, flat = optimum.problem, optimum.flat_axes if flat is None else flat
     moves = problem.to_design @ optimum.variance_slopes
     return np.linalg.norm(moves @ flat, axis=1) > 1e-3 * np.linalg.norm(moves, axis=1)
 
@@ -70,7 +71,8 @@ def _fit_warnings(optimum: Optimum) -> list[str]:
         found.append(wide)
     if optimum.singular:
         found.append(singular_warning(design, optimum.ranks))
-    if solution.converged and (unknown := _undetermined(optimum)).any():
+    unknown = undetermined(optimum) & ~undetermined(optimum, optimum.run_off)
+    if solution.converged and unknown.any():
         names = np.array(problem.theta_names)[unknown].tolist()
         found.append(
             f"These data do not determine {listing(names)}: other values fit as well. "
@@ -89,8 +91,39 @@ def _fit_warnings(optimum: Optimum) -> list[str]:
     return found
 
 
+def _own_warnings(optimum: Optimum) -> list[str]:
+    """About a model for the dispersion or for extra zeros."""
+    problem, found = optimum.problem, optimum.family.warnings()
+    infinite = np.array(problem.theta_names)[undetermined(optimum, optimum.run_off)].tolist()
+    for part in optimum.family.parts:
+        if not isinstance(part, LogLinear):
+            continue
+        zeros = part is optimum.family.parts[-1] and problem.design.zero_inflation is not None
+        model = "zero-inflation model" if zeros else "dispersion model"
+        if part.dropped:
+            changed = f" That changes the meaning of {listing(part.changed)}." * bool(part.changed)
+            found.append(
+                f"The rows that remain cannot estimate {listing(part.dropped, 20)}: dropped from "
+                f"the {model}.{changed}"
+            )
+        if optimum.solution.converged and (names := [n for n in part.names if n in infinite]):
+            limit = (
+                "the chance of an extra zero goes to 0 or 1"
+                if zeros
+                else "the dispersion goes to 0"
+            )
+            found.append(
+                f"There is no finite estimate of {listing(names)}, because in some or all rows "
+                f"{limit}. The values shown for these are arbitrary, but the coefficients of the "
+                f"mean are at their limit and can be used. Simplify the {model}."
+            )
+    return found
+
+
 def _widest(optimum: Optimum) -> str:
     problem = optimum.problem
+    if problem.family.continuous:
+        return ""
     for term, block in zip(problem.design.terms, problem.blocks(optimum.parameters), strict=True):
         if (spread := np.sqrt(np.trace(block))) > HUGE_SPREAD:
             return (
@@ -112,7 +145,7 @@ def _overdispersion(optimum: Optimum) -> str:
     squares: Floats = working.pearson[counted] ** 2 / weights
     ratio = squares.sum() / freedom
     # Small expected counts give the statistic heavier tails than a χ².
-    kurtosis = problem.family.kurtosis(optimum.mode.eta)[counted]
+    kurtosis = optimum.family.kurtosis(optimum.mode.eta)[counted]
     spread = np.sqrt(np.maximum(2 + kurtosis, 2).mean() / freedom)
     if not ratio > max(_DISPERSION, 1 + _CLEAR * spread):
         return ""

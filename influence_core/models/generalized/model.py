@@ -40,24 +40,25 @@ class GeneralizedModel(Model):
         problem = Problem.of(design, family_of(design, options.family, options.link))
         found = solve(problem, options.points, progress)
         automatic = options.points is None and problem.allows_quadrature
-        return cls._at(problem, options, highest_peak(problem, found, choose_points=automatic))
+        found = highest_peak(problem, found, choose_points=automatic)
+        return cls._at(design, problem, options, found)
 
     def refit(self, design: Design) -> Self:
         """With the same number of quadrature points, so that the two fits are comparable."""
         if [term.names for term in design.terms] != [term.names for term in self.design.terms]:
             return self.fit(design, self.options)
         problem, found = self._near(design)
-        return self._at(problem, self.options, highest_peak(problem, found))
+        return self._at(design, problem, self.options, highest_peak(problem, found))
 
     def _near(self, design: Design) -> tuple[Problem, Solution]:
         problem = Problem.of(design, family_of(design, self.options.family, self.options.link))
         return problem, solve_near(problem, self.problem, self.optimum.solution)
 
     @classmethod
-    def _at(cls, problem: Problem, options: ModelOptions, found: Solution) -> Self:
+    def _at(cls, design: Design, problem: Problem, options: ModelOptions, found: Solution) -> Self:
         facts = np.array([found.converged, found.points, found.error, found.lead], dtype=float)
         state = {"parameters": found.parameters, "axes": found.axes, "facts": facts}
-        model = cls(problem.design, options, state)
+        model = cls(design, options, state)
         model.problem, model.optimum = problem, Optimum(problem, found)
         return model
 
@@ -93,15 +94,15 @@ class GeneralizedModel(Model):
         return inference.estimates(self.optimum, self.options.points)
 
     def fitted(self) -> Fitted:
-        """A binomial response is shown as the share of successes."""
-        family, optimum = self.problem.family, self.optimum
+        """A binomial response is shown as the share of successes, an ordinal one by its scores."""
+        family, optimum = self.optimum.family, self.optimum
         observed = family.y / family.trials
         return Fitted(observed, family.mean(optimum.eta), family.mean(optimum.mode.eta))
 
     def random_effects(self) -> dict[str, pd.DataFrame]:
         """The conditional modes, on the scale of the link."""
         layout, coordinates = self.problem.layout, self.problem.coordinates
-        factor = coordinates.z_map @ coordinates.factor(self.optimum.parameters)
+        factor = coordinates.unit * coordinates.z_map @ coordinates.factor(self.optimum.parameters)
         frames: dict[str, pd.DataFrame] = {}
         for t, (term, span) in enumerate(zip(self.design.terms, layout.columns, strict=True)):
             values = layout.of_term(self.optimum.effects, t) @ factor[span, span].T
@@ -140,5 +141,5 @@ class GeneralizedModel(Model):
         effects = rng.normal(size=layout.size)[layout.places]
         y = optimum.family.draw(rng, optimum.eta + dot(optimum.loadings, effects))
         # A second peak is too rare to move a quantile, and slow to look for.
-        problem, found = self._near(replace(self.design, y=y))
-        return self._at(problem, self.options, found)
+        problem, found = self._near(design := replace(self.design, y=y))
+        return self._at(design, problem, self.options, found)

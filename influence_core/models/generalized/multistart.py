@@ -39,8 +39,9 @@ def may_have_rivals(problem: Problem, found: Solution) -> bool:
     design = problem.design
     if design.n > _MOST_ROWS or not _searchable(problem, found):
         return False
+    last = problem.p + len(problem.coordinates.free[0])
     few = any(len(t.names) > 1 and len(t.grouping.labels) <= FEW_GROUPS for t in design.terms)
-    return few and bool(np.linalg.norm(found.axes[problem.p :], 2) > _VAGUE)
+    return few and bool(np.linalg.norm(found.axes[problem.p : last], 2) > _VAGUE)
 
 
 def _searchable(problem: Problem, found: Solution) -> bool:
@@ -85,7 +86,7 @@ class PeakWatch:
         """(starts, r) the fit itself, the shallowest probes and scattered points."""
         optimum = self._optimum
         probes = [probe.parameters for probe in sorted(self._near, key=lambda p: p.share)[:4]]
-        scattered = _scattered(cold_start(optimum.problem), optimum.problem.p)
+        scattered = _scattered(optimum.problem, cold_start(optimum.problem))
         return np.vstack([optimum.parameters, *probes, scattered])
 
     def highest(self, which: Ints) -> Floats:
@@ -141,10 +142,10 @@ def _other_maxima(problem: Problem, found: Solution) -> list[Solution]:
     scattered = may_have_rivals(problem, found)
     if not starts and not scattered:
         return []
-    cold, p = cold_start(problem), problem.p
+    cold = cold_start(problem)
     covariance = cold.axes @ cold.axes.T
     if scattered:
-        starts += list(_scattered(cold, p))
+        starts += list(_scattered(problem, cold))
     starts.insert(0, found.parameters)
     # Laplace's approximation is quick enough for many starts, but can lack a slight peak.
     if scattered or found.points == 1:
@@ -168,10 +169,12 @@ def _other_maxima(problem: Problem, found: Solution) -> list[Solution]:
     return others
 
 
-def _scattered(cold: Solution, p: int) -> Floats:
+def _scattered(problem: Problem, cold: Solution) -> Floats:
     """(starts, r) with variances of all sizes and orientations, the same on every call."""
-    draws = np.random.default_rng(0).normal(size=(len(_SPREADS), len(cold.parameters) - p))
-    return np.hstack([np.tile(cold.parameters[:p], (len(_SPREADS), 1)), _SPREADS[:, None] * draws])
+    starts, count = np.tile(cold.parameters, (len(_SPREADS), 1)), len(problem.coordinates.free[0])
+    draws = np.random.default_rng(0).normal(size=(len(_SPREADS), count))
+    starts[:, problem.p : problem.p + count] = _SPREADS[:, None] * draws
+    return starts
 
 
 def _by_height(problem: Problem, peaks: list[Solution]) -> dict[float, Solution]:

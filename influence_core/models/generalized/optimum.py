@@ -35,8 +35,8 @@ class Optimum:
     def __init__(self, problem: Problem, solution: Solution) -> None:
         self.problem, self.solution, self.parameters = problem, solution, solution.parameters
         kernel = kernel_for(problem.layout, solution.points, None)
-        self.own = problem.coordinates.roots(self.parameters) ** 2  # the family's parameters
-        self.family = problem.family.at(self.own)
+        self.own = problem.coordinates.own(self.parameters)  # the family's working values
+        self.family = problem.family.placed(self.own)
         _, self.eta, self.loadings, weights = problem.marginal(1).arguments(self.parameters)
         with np.errstate(all="ignore"):
             self.value = kernel.integrate(self.family, self.eta, self.loadings, weights).value
@@ -117,10 +117,11 @@ class Optimum:
     def variance_slopes(self) -> Floats:
         """(R, r) the derivatives of the working effects' variances and covariances."""
         count = len(self.parameters)
-        if count == self.problem.p:
+        if not self.problem.theta_names:
             return np.empty((0, count))
-        # They are quadratic in Λ, so any step is exact.
-        return central_differences(self.problem.variances, self.parameters, np.ones(count))
+        # They are quadratic in Λ, so there any step is exact.
+        steps = np.append(np.ones(count - len(self.own)), np.full(len(self.own), 1e-5))
+        return central_differences(self.problem.variances, self.parameters, steps)
 
     @cached_property
     def variance_covariance(self) -> Floats:
@@ -130,11 +131,37 @@ class Optimum:
     @cached_property
     def variance_metric(self) -> Floats:
         """(R, R) the inverse of that; where it has none, tr(V⁻¹A_j V⁻¹A_k) / 2."""
-        if not self.singular and self.own.all() and self.axes.shape[1] == len(self.parameters):
+        inside = not self.singular and self.own[self.problem.bounded].all()
+        if inside and self.axes.shape[1] == len(self.parameters):
             return np.linalg.inv(self.variance_covariance)
-        weights, slopes = self.problem.design.weights, self.family.parameter_slopes(self.mode.eta)
-        own = np.diag([weights @ slope**2 for slope, *_ in slopes])
+        own = self._own_metric()
         return joined([self._effects_metric(), own]) if self.problem.design.terms else own
+
+    @cached_property
+    def run_off(self) -> Floats:
+        """(r, f) the flat directions among the family's unbounded parameters."""
+        problem, flat = self.problem, self.flat_axes.copy()
+        free = np.append(np.zeros(len(flat) - len(self.own), dtype=bool), ~problem.bounded)
+        flat[~free] = 0
+        vectors, sizes, _ = np.linalg.svd(flat, full_matrices=False)
+        return vectors[:, sizes > 0.5]
+
+    def _own_metric(self) -> Floats:
+        """The inverse covariance of what is determined; at zero, the sum of the squared scores."""
+        problem, first = self.problem, self.problem.components.dimension
+        at_zero = ~problem.unbounded_theta & (problem.variances(self.parameters) == 0)
+        at_zero, covariance = at_zero[first:], self.variance_covariance[first:, first:]
+        held = np.hstack(
+            [np.eye(len(at_zero))[:, at_zero], self.variance_slopes[first:] @ self.run_off]
+        )
+        rest = np.linalg.qr(held, mode="complete")[0][:, held.shape[1] :]
+        metric = rest @ np.linalg.pinv(rest.T @ covariance @ rest, hermitian=True) @ rest.T
+        slopes, place = self.family.value_slopes(self.mode.eta), 0
+        for part, slope in zip(self.family.parts, slopes, strict=False):
+            if part.bounded and at_zero[place]:
+                metric[place, place] = problem.design.weights @ slope**2
+            place += len(part.names)
+        return metric
 
     def _effects_metric(self) -> Floats:
         problem, components = self.problem, self.problem.components

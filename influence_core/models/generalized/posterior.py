@@ -81,7 +81,7 @@ class _Sampler:
     def __init__(self, optimum: Optimum) -> None:
         self.optimum, self.layout = optimum, optimum.problem.layout
         self.weights = optimum.problem.design.weights
-        self.curvature = self.weights * optimum.mode.observed
+        self.curvature = self.weights * np.maximum(optimum.mode.observed, 0)
         self.matrix = loading_matrix(self.layout, optimum.loadings)
         scaled = diags_array(self.curvature) @ self.matrix
         self.precision = (eye_array(self.layout.size) + self.matrix.T @ scaled).tocsc()

@@ -74,8 +74,9 @@ class Scan:
                 for spread in spreads:
                     factor = fitted.copy()
                     factor[effect] = spread * direction
-                    roots = coordinates.roots(optimum.parameters)
-                    probe = self._probe(np.concatenate([beta, factor[coordinates.free], roots]))
+                    probe = self._probe(
+                        np.concatenate([beta, factor[coordinates.free], optimum.own])
+                    )
                     if probe.expected < _NEAR:
                         continue
                     deviance, moved = probe.profile(marginal)

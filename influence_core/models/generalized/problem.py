@@ -1,14 +1,20 @@
-"""A generalized design in well-conditioned coordinates: columns of mean square 1."""
+"""A generalized design in well-conditioned coordinates: columns of mean square 1.
 
-from dataclasses import dataclass
+An ordinal model gets an intercept here, as the last working coefficient. It is the common position
+of the thresholds, with the opposite sign, and is reported in them.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from influence_core.arrays import Floats
+from influence_core.arrays import Floats, Mask
 from influence_core.design.basis import Basis, effect_map, mapped, orthonormal_basis
 from influence_core.design.design import Design
+from influence_core.design.matrix import INTERCEPT
 from influence_core.models.families.family import Family
+from influence_core.models.families.thresholds import Thresholds
 from influence_core.models.likelihood.batched_laplace import BatchedLaplace, LaplaceSearch
 from influence_core.models.likelihood.laplace import Laplace, Layout
 from influence_core.models.likelihood.marginal import (
@@ -40,7 +46,18 @@ class Problem:
 
     @classmethod
     def of(cls, design: Design, family: Family) -> "Problem":
+        if design.categories and design.x_names[:1] != (INTERCEPT,):
+            x = np.column_stack([np.ones(design.n), design.x])
+            design = replace(design, x=x, x_names=(INTERCEPT, *design.x_names))
         basis, root = orthonormal_basis(design.x), np.sqrt(design.n)
+        if design.categories:
+            order = np.roll(np.arange(basis.columns.shape[1]), -1)
+            basis = replace(
+                basis,
+                columns=basis.columns[:, order],
+                transform=basis.transform[:, order],
+                inverse=basis.inverse[order],
+            )
         z_maps = [effect_map(term.z, np.ones(design.n)) for term in design.terms]
         layout = Layout(design.terms, design.n)
         coordinates = Coordinates(
@@ -48,14 +65,47 @@ class Problem:
             joined(z_maps),
             free_entries(layout),
             np.zeros(len(design.x_names)),
+            family.unit,
         )
         z = [mapped(term.z, z_map) for term, z_map in zip(design.terms, z_maps, strict=True)]
-        predictor = Predictor(basis.columns * root, side_by_side(z, design.n), design.offset)
+        offset = design.offset / family.unit
+        predictor = Predictor(basis.columns * root, side_by_side(z, design.n), offset)
         return cls(design, family, basis, tuple(z_maps), layout, coordinates, predictor)
 
     @property
     def p(self) -> int:
         return self.coordinates.p
+
+    @property
+    def hidden(self) -> int:
+        """1 if the intercept is not among β, and otherwise 0."""
+        return int(bool(self.design.categories))
+
+    @property
+    def reported(self) -> int:
+        """How many of the working coefficients, from the first, make up β."""
+        return self.p - self.hidden
+
+    @property
+    def beta_names(self) -> tuple[str, ...]:
+        return self.design.x_names[self.hidden :]
+
+    @property
+    def beta_map(self) -> Floats:
+        """β from those working coefficients."""
+        return self.family.unit * self.coordinates.x_map[self.hidden :, : self.reported]
+
+    @cached_property
+    def bounded(self) -> Mask:
+        """(m,) the working values of the family's own parameters that are roots."""
+        parts = self.family.parts
+        return np.array([part.bounded for part in parts for _ in range(part.size)], dtype=bool)
+
+    @cached_property
+    def unbounded_theta(self) -> Mask:
+        """(R,) the entries of θ that may have either sign, and are no covariance."""
+        own = [not part.bounded for part in self.family.parts for _ in part.names]
+        return np.array([False] * self.components.dimension + own, dtype=bool)
 
     @property
     def allows_quadrature(self) -> bool:
@@ -68,14 +118,13 @@ class Problem:
     @cached_property
     def to_design(self) -> Floats:
         """(R, R): from `variances` to θ, whose covariances are of the design's own effects."""
-        return joined(
-            [self.components.congruence(self.z_maps), np.eye(len(self.family.parameters))]
-        )
+        effects = self.family.unit**2 * self.components.congruence(self.z_maps)
+        return joined([effects, *(part.to_design for part in self.family.parts)])
 
     @property
     def from_design(self) -> Floats:
         """(p, p of the design): working coefficients from the design's own."""
-        return self.basis.inverse / np.sqrt(self.design.n)
+        return self.basis.inverse / np.sqrt(self.design.n) / self.family.unit
 
     def blocks(self, parameters: Floats) -> list[Floats]:
         """By term, (…, k, k) covariance matrices ΛΛ′ of the working effects."""
@@ -86,24 +135,36 @@ class Problem:
 
     def variances(self, parameters: Floats) -> Floats:
         """(…, R) the same as one vector, and then the family's own parameters."""
-        blocks, own = self.blocks(parameters), self.coordinates.roots(parameters) ** 2
-        return np.concatenate([self.components.vector(blocks), own], axis=-1) if blocks else own
+        blocks, own = self.blocks(parameters), self.family.split(self.coordinates.own(parameters))
+        found = [self.components.vector(blocks) if blocks else parameters[..., :0]]
+        found += [part.values(working) for part, working in own]
+        if self.hidden:
+            found[-1] = found[-1] - parameters[..., : self.p] @ self.coordinates.x_map[:1].T
+        return np.concatenate(found, axis=-1)
 
     @property
     def theta_names(self) -> tuple[str, ...]:
-        return (*theta_names(self.design, residual=False), *self.family.own_parameters)
+        own = (name for part in self.family.parts for name in part.names)
+        return (*theta_names(self.design, residual=False), *own)
 
     def translate(self, other: "Problem", parameters: Floats) -> Floats:
         """Our parameters for those of a problem with the same terms. Absent coefficients are 0."""
         names, theirs = self.design.x_names, other.design.x_names
         picker = np.array([[name == their for their in theirs] for name in names], dtype=float)
-        there = self.from_design @ picker.reshape(len(names), len(theirs)) @ other.coordinates.x_map
+        beta = other.family.unit * other.coordinates.x_map @ parameters[: other.p]
+        beta = picker.reshape(len(names), len(theirs)) @ beta
         factor = np.linalg.solve(self.coordinates.z_map, other.coordinates.z_map)
-        factor = factor @ other.coordinates.factor(parameters)
+        factor = (
+            factor @ other.coordinates.factor(parameters) * other.family.unit / self.family.unit
+        )
         blocks = [factor[span, span] for span in self.layout.columns]
         lower = joined([lower_factor(b @ b.T, int(b.any(axis=0).sum())) for b in blocks])
-        own = other.coordinates.roots(parameters)
-        return np.concatenate([there @ parameters[: other.p], lower[self.coordinates.free], own])
+        own, given = [], other.family.split(other.coordinates.own(parameters))
+        for part, (their, working) in zip(self.family.parts, given, strict=True):
+            own.append(part.translated(their, working))
+            if isinstance(part, Thresholds) and isinstance(their, Thresholds):
+                beta[0] += part.shift(own[-1], their, working)
+        return np.concatenate([self.from_design @ beta, lower[self.coordinates.free], *own])
 
     @cached_property
     def batched(self) -> BatchedLaplace:

@@ -18,13 +18,18 @@ _ZERO = 1e-9  # a variance on the link scale
 class GeneralizedResults(DeletionResults):
     def __init__(self, optimum: Optimum, units: Units, depth: Depth) -> None:
         self.optimum, self.problem = optimum, optimum.problem
-        design, p, x_map = self.problem.design, self.problem.p, self.problem.coordinates.x_map
+        design, p, x_map = self.problem.design, self.problem.reported, self.problem.beta_map
         self._variances = self.problem.variances(optimum.parameters)
-        self.too_few = units.leave_one_group(design) | (design.n - units.sizes <= p)
+        self.too_few = units.leave_one_group(design) | (design.n - units.sizes <= self.problem.p)
         precision, count = np.linalg.inv(optimum.covariance[:p, :p]), len(self._variances)
         full = FullFit(x_map @ optimum.parameters[:p], x_map, precision, count, optimum.ranks)
         measures = {key: at for key, at in MIXED_MEASURES.items() if count or "theta" not in key}
         super().__init__(full, units, depth, measures)
+        # By unit, the family's own parameters that it takes with it.
+        self.own_lost: dict[int, tuple[str, ...]] = {}
+        for part in optimum.family.parts:
+            for unit, names in part.lost_without(units, design.y).items():
+                self.own_lost[unit] = (*self.own_lost.get(unit, ()), *names)
 
     def working_step(self, move: Floats, errors: Floats) -> None:
         """Type I of the working linear model, which stands until the model's own is known."""
@@ -37,7 +42,12 @@ class GeneralizedResults(DeletionResults):
 
     def steps(self, steps: Steps) -> None:
         """The variances move along the tangent of Λ's step, as a step in θ itself would."""
-        optimum, p, axes, which = self.optimum, self.problem.p, self.optimum.axes, steps.which
+        optimum, p, axes, which = (
+            self.optimum,
+            self.problem.reported,
+            self.optimum.axes,
+            steps.which,
+        )
         weak = (steps.weak > 0) & ~self.too_few[which]
         lost = {
             int(u): self._lost(u, count)
@@ -60,12 +70,18 @@ class GeneralizedResults(DeletionResults):
                 self.withhold_steps(np.array([unit]), statuses.NO_STEPS)
             elif self.depth is not Depth.EXACT:
                 self.beta[unit, columns] = self.errors[unit, columns] = np.nan
-                names = np.array(self.problem.design.x_names)[columns].tolist()
+                names = np.array(self.problem.beta_names)[columns].tolist()
                 self.note([unit], statuses.coefficients_lost(names))
+        for unit in self.own_lost.keys() & set(which.tolist()):
+            self.blank(np.array([unit]), ["theta_type"])
+            if self.depth is not Depth.EXACT:
+                self.theta[unit, np.isin(self.problem.theta_names, self.own_lost[unit])] = np.nan
+                self.note([unit], statuses.variances_lost(self.own_lost[unit]))
 
     def _lost(self, unit: int, weak: int) -> np.ndarray | None:
         """The coefficients that the unit takes with it, if they explain its `weak` directions."""
-        basis = orthonormal_basis(self.problem.design.x[self.units.codes != unit])
+        design, rest = self.problem.design, self.units.codes != unit
+        basis = orthonormal_basis(design.identifying(design.x[rest, self.problem.hidden :]))
         if weak > (~basis.kept).sum():
             return None
         self.determined[int(unit)] = basis.inverse @ self.full.transform
@@ -79,20 +95,31 @@ class GeneralizedResults(DeletionResults):
 
     def exact(self, which: Ints, parameters: Floats, covariance: Floats, drop: Floats) -> None:
         """(B, p, p) is the covariance of β, and `drop` the fall in the full log-likelihood."""
-        variances = self._snapped(which, parameters)
+        variances, p = self._snapped(which, parameters), self.problem.reported
+        theta = variances @ self.problem.to_design.T
         self.record_exact(
             which,
-            (parameters - self.optimum.parameters)[:, : self.problem.p],
-            covariance,
-            variances @ self.problem.to_design.T,
+            (parameters - self.optimum.parameters)[:, :p],
+            covariance[:, :p, :p],
+            theta,
             theta_distance=self._theta_distance(variances - self._variances),
             deviance_rise=2 * drop,
         )
 
-    def variances_alone(self, which: Ints, parameters: Floats) -> None:
-        """For a unit without which some coefficient is lost."""
-        change = self._snapped(which, parameters) - self._variances
-        self.record(which, cook_theta_actual=self._theta_distance(change))
+    def variances_alone(self, unit: int, theta: Floats, ranks: Ints) -> None:
+        """For a unit without which some parameter is lost. Those of θ are NaN.
+
+        The distance is the least that any values of them would give.
+        """
+        which, lost = np.array([unit]), np.isnan(theta)
+        self.theta[unit] = theta
+        self.record_ranks(which, ranks[None])
+        back, metric = np.linalg.inv(self.problem.to_design), self.optimum.variance_metric
+        full = self.problem.to_design @ self._variances
+        change, free = back @ np.where(lost, 0, theta - full), np.linalg.qr(back[:, lost])[0]
+        change -= free @ np.linalg.lstsq(free.T @ metric @ free, free.T @ metric @ change)[0]
+        distance = np.nan if lost.all() else self._theta_distance(change[None])
+        self.record(which, cook_theta_actual=distance)
 
     def _theta_distance(self, change: Floats) -> Floats:
         return quadratic(self.optimum.variance_metric, change)
@@ -104,7 +131,8 @@ class GeneralizedResults(DeletionResults):
         for t, (block, span) in enumerate(zip(blocks, self.problem.components.spans, strict=True)):
             ranks[:, t] = (np.linalg.eigvalsh(block) > _ZERO).sum(axis=1)
             variances[ranks[:, t] == 0, span] = 0
-        own = variances[:, self.problem.components.dimension :]
-        own[own < _ZERO] = 0
+        first = self.problem.components.dimension
+        own = variances[:, first:]
+        own[(own < _ZERO) & ~self.problem.unbounded_theta[first:]] = 0
         self.record_ranks(which, ranks)
         return variances

@@ -92,7 +92,7 @@ class GeneralizedRoutes(Routes):
     def _stepped(self, steps: Steps) -> Mask:
         """Record types I and II, and say which units may go on by a quick route."""
         self.results.steps(steps)
-        usable = steps.weak == 0
+        usable = (steps.weak == 0) & ~np.isin(steps.which, list(self.results.own_lost))
         if self._may_climb:
             lengths = np.linalg.norm(steps.joint, axis=1, keepdims=True)
             self._starts[steps.which] = steps.joint / np.maximum(lengths / _LONGEST_STEP, 1)

@@ -5,6 +5,8 @@ its response pulls it for ever. That is a linear programme (Konis 2007), which i
 a fit without random effects fails to settle.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from influence_core.arrays import Floats, Mask
@@ -12,7 +14,7 @@ from influence_core.design.basis import orthonormal_basis
 from influence_core.design.design import Design
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
-from influence_core.models.families.binomial import Binomial
+from influence_core.models.families.binomial import Binomial, Logit
 from influence_core.models.families.family import Family
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.separated_levels import (
@@ -20,35 +22,41 @@ from influence_core.models.generalized.separated_levels import (
     separated_levels,
     setting_aside,
 )
-from influence_core.models.likelihood.integral import SAFE_MOVE
+from influence_core.models.likelihood.integral import CHECKED_MOVE, unchecked_move
 
 _ITERATIONS = 30
 _VANISHING = 1e-9  # a row's variance, per trial
 _MARGIN = 1e-6
 _NAMED = 3
+_WIDE_GAP = 5.0  # between thresholds; a category that wide has hardly any overlap with the next
 
 
-def fixed_fit(problem: Problem) -> tuple[Floats, bool]:
-    """The coefficients without random effects, and whether they are plainly finite."""
-    x, offset = problem.predictor.x, problem.predictor.offset
-    family, weights = problem.family, problem.design.weights
+def fixed_fit(problem: Problem) -> tuple[Floats, Family, bool]:
+    """β without random effects, first values for the family, and whether β is plainly finite."""
+    x, offset, weights = problem.predictor.x, problem.predictor.offset, problem.design.weights
+    start = problem.family.start
+    family = problem.family.started(np.full(len(start), start.mean()))
+
+    safe = CHECKED_MOVE if family.continuous else unchecked_move(family)
 
     def solve(curvature: Floats, score: Floats) -> Floats:
         return np.linalg.lstsq(x.T @ (x * (weights * curvature)[:, None]), (weights * score) @ x)[0]
 
-    first = family.curvatures(family.start)[1]
-    beta = solve(first, first * (family.start - offset))
+    first, finite = family.scoring(start), False
+    beta = solve(first, first * (start - offset))
     for _ in range(_ITERATIONS):
         eta = offset + x @ beta
-        (values, score), curvature = family.values(eta), family.curvatures(eta)[0]
+        values, score = family.values(eta)
+        curvature = family.curvatures(eta)[0] if family.concave else family.information(eta)
         step = solve(curvature, score)
         size = np.abs(x @ step).max()
         if size < 1e-6:
-            return beta, bool((curvature / family.trials).min() > _VANISHING)
-        while size > SAFE_MOVE and weights @ (family.values(eta + x @ step)[0] - values) < 0:
+            finite = bool((curvature / family.trials).min() > _VANISHING)
+            break
+        while size > safe and weights @ (family.values(eta + x @ step)[0] - values) < 0:
             step, size = step / 2, size / 2
         beta = beta + step
-    return beta, False
+    return beta, family.started(offset + x @ beta), finite
 
 
 def separated_rows(problem: Problem) -> Mask:
@@ -62,6 +70,51 @@ def separated_rows(problem: Problem) -> Mask:
             break
         found[rest] = extremes[rest] * (x[rest] @ direction) > _MARGIN
     return found
+
+
+def as_binary(problem: Problem) -> Problem:
+    """An ordinal model as binary rows: each row lies above one threshold and below the next.
+
+    They are separated exactly if the ordinal rows are, also where thresholds move apart for ever.
+    The coefficients are one for each threshold, and then β. Any other model is returned as it is.
+    """
+    design = problem.design
+    if not problem.hidden:
+        return problem
+    scores, codes = np.unique(design.y, return_inverse=True)
+    above, below = np.flatnonzero(codes > 0), np.flatnonzero(codes < len(scores) - 1)
+    rows, cuts = np.append(above, below), np.append(codes[above] - 1, codes[below])
+    y, ones = 1.0 * (np.arange(len(rows)) < len(above)), np.ones(len(rows))
+    steps = np.tri(len(scores) - 1)[cuts]  # the first is constant
+    stacked = replace(
+        design,
+        rows=design.rows[rows],
+        y=y,
+        x=np.hstack([steps, design.x[rows, 1:]]),
+        x_names=(*[""] * steps.shape[1], *problem.beta_names),
+        terms=(),
+        offset=0 * ones,
+        weights=ones,
+        categories={},
+    )
+    return Problem.of(stacked, Logit(y, ones))
+
+
+def refuse_split(problem: Problem, parameters: Floats, converged: bool) -> None:
+    """After a fit whose thresholds lie far apart: refuse predictors that split the categories."""
+    if not problem.hidden:
+        return
+    gaps = np.diff(problem.variances(parameters)[problem.unbounded_theta])
+    if converged and gaps.max(initial=0) < _WIDE_GAP:
+        return
+    binary = as_binary(problem)
+    if (separated := separated_rows(binary)).any():
+        names = np.array(binary.design.x_names)[limits(binary, separated) != 0]
+        raise ModelError(
+            f"Separation: {listing(filter(None, names.tolist()))} can tell the lower categories "
+            f"of {problem.design.response} from the higher ones perfectly, so the best estimate "
+            "of a coefficient is infinite. Remove that predictor, or merge rare levels."
+        )
 
 
 def limits(problem: Problem, separated: Mask) -> Floats:
@@ -135,6 +188,10 @@ def separation_error(problem: Problem, separated: Mask) -> ModelError:
 def _outcome(design: Design, level: Level) -> str:
     count = int(level.rows.sum())
     rows = f"all {count:,} rows" if count > 1 else "the only row"
+    if design.categories:
+        end = design.categories[design.y.max() if level.succeeds else design.y.min()]
+        side = "highest" if level.succeeds else "lowest"
+        return f"{design.response} is in its {side} category, {end}, in {rows} with {level}"
     if design.trials is None:
         return f"{design.response} is 0 in {rows} with {level}"
     outcomes = "successes" if level.succeeds else "failures"
@@ -156,6 +213,8 @@ def _cause(problem: Problem, separated: Mask) -> str:
         cause = (
             f"predicts {design.response} perfectly in {'every row' if separated.all() else rows}"
         )
+    elif design.categories:
+        cause = f"picks out {rows} in which {design.response} is always at an end of its scale"
     else:
         cause = f"picks out {rows} in which {design.response} is always 0"
     return f"{names} {cause}"
@@ -166,12 +225,17 @@ def constant_within(design: Design, family: Family, weights: Floats) -> str | No
 
     Its variance is then infinite, or with one trial a group undetermined.
     """
-    if not isinstance(family, Binomial):
+    if not (isinstance(family, Binomial) or design.categories):
         return None
     for term in design.terms:
         codes = term.grouping.codes
-        successes = np.bincount(codes, weights * family.y) > 0
-        failures = np.bincount(codes, weights * (family.trials - family.y)) > 0
-        if not (successes & failures).any() and (np.ptp(term.z, axis=0) == 0).any():
+        if design.categories:
+            one = np.empty(len(term.grouping.labels))
+            one[codes] = family.y
+            varies = one[codes] != family.y
+        else:
+            successes = np.bincount(codes, weights * family.y) > 0
+            varies = successes & (np.bincount(codes, weights * (family.trials - family.y)) > 0)
+        if not varies.any() and (np.ptp(term.z, axis=0) == 0).any():
             return term.grouping.name
     return None

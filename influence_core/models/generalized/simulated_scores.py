@@ -1,9 +1,7 @@
-"""Residuals of simulated counts, by penalized iteratively reweighted least squares for them all.
+"""Residuals of simulated responses, by penalized iteratively reweighted least squares for them all.
 
 Each response gets its own joint mode of β and the effects u, with their covariance held.
 """
-
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -22,11 +20,10 @@ _SETTLED, _LONGEST = 0.02, 3.0  # moves of any row's linear predictor
 
 
 class GeneralizedSimulator:
-    scale_is_known = True
-
     def __init__(self, optimum: Optimum) -> None:
         self._optimum, problem = optimum, optimum.problem
         p, layout = problem.p, problem.layout
+        self.scale_is_known = not optimum.family.continuous
         self.x = whitened(problem.predictor.x, optimum.covariance[:p, :p])
         self.z = [problem.predictor.z[:, span] for span in layout.columns]
         self._structure = structure = layout.structure(optimum.loadings)
@@ -66,13 +63,13 @@ class GeneralizedSimulator:
     def _residuals(self, y: Floats, effects: Floats, standardized: bool) -> Residuals:
         """`effects` (n, B), each row's part of the random effects, is where the search starts."""
         problem, base = self._optimum.problem, self._optimum.eta[:, None]
-        trials = np.repeat(problem.family.trials, y.shape[1])
-        rows = replace(self._optimum.family, y=y.ravel(), trials=trials)
+        rows = self._optimum.family.take(np.repeat(np.arange(len(y)), y.shape[1]))
+        rows = rows.observing(y.ravel())
         weights, moved = problem.design.weights[:, None], effects.copy()  # moved = η − base
         for _ in range(_ITERATIONS):
             eta = (base + moved).ravel()
             scores = weights * rows.values(eta)[1].reshape(y.shape)
-            curvature = weights * np.maximum(rows.curvatures(eta)[1], 1e-12).reshape(y.shape)
+            curvature = weights * np.maximum(rows.scoring(eta), 1e-12).reshape(y.shape)
             posterior, inverse, beta = self._solve(curvature, curvature * moved + scores)
             means = posterior.means
             step = (
@@ -93,7 +90,8 @@ class GeneralizedSimulator:
         pull = scores * variances / np.where(rest > 1e-6, rest, np.nan)  # of a row on its own η
         squared = squares + scores * pull  # about the fall in deviance without the row
         if rows.is_binary:
-            squared = _rarity(rows.mean((2 * y - 1) * (base + moved - pull)))
+            chances = np.exp(rows.values((base + moved - pull).ravel())[0])
+            squared = _rarity(chances.reshape(y.shape))
         return Residuals(scores, squares, np.copysign(np.sqrt(squared), scores))
 
     def _solve(self, weights: Floats, targets: Floats) -> tuple[SelectedInverse, Floats, Floats]:

@@ -68,14 +68,17 @@ def working_moves(optimum: Optimum, units: Units) -> tuple[Floats, Floats]:
     """
     problem, mode, curvature = optimum.problem, optimum.mode, optimum.curvature
     design = problem.design
-    response = mode.eta + design.weights * mode.score / curvature
-    linear = LinearProblem.of(replace(design, y=response, weights=curvature), reml=False)
+    unit = problem.family.unit
+    response = unit * (mode.eta + design.weights * mode.score / curvature)
+    rows = replace(design, y=response, weights=curvature / unit**2, categories={})
+    linear = LinearProblem.of(replace(rows, dispersion=None, zero_inflation=None), reml=False)
     theta = (problem.to_design @ problem.variances(optimum.parameters))[: len(linear.to_design)]
     state = {"peaks": np.linalg.solve(linear.to_design, theta)[None], "converged": np.ones(1)}
     model = GaussianModel(linear.design, ModelOptions(), state)
     found, fitted = model.deletion(units, Depth.QUICK), model.optimum
     moves = found.beta - fitted.problem.basis.transform @ fitted.problem.origin
-    return moves @ problem.from_design.T, found.errors / np.sqrt(found.theta[:, -1:])
+    errors = found.errors[:, problem.hidden :] / np.sqrt(found.theta[:, -1:])
+    return (moves @ problem.from_design.T)[:, : problem.reported], errors
 
 
 def _groups_left(optimum: Optimum, units: Units) -> Floats:

@@ -14,6 +14,7 @@ where that is not found; `laplace.py` is the general form, with derivatives row 
 import numpy as np
 
 from influence_core.arrays import Floats, Mask
+from influence_core.models.families.family import Family
 from influence_core.models.likelihood.integral import Density
 from influence_core.models.likelihood.laplace import Layout
 from influence_core.models.likelihood.marginal import Coordinates, Predictor
@@ -38,7 +39,7 @@ class BatchedLaplace:
     """What all batches share."""
 
     def __init__(
-        self, coordinates: Coordinates, predictor: Predictor, density: Density, layout: Layout
+        self, coordinates: Coordinates, predictor: Predictor, density: Family, layout: Layout
     ) -> None:
         self.coordinates, self.predictor, self.density = coordinates, predictor, density
         self.columns, self.structure = layout.columns, layout.structure(predictor.z)
@@ -66,8 +67,8 @@ class LaplaceSearch:
     def __call__(self, parameters: Floats) -> tuple[Floats, Floats]:
         """(B,) log-likelihoods, less a constant, and (B, r) gradients, at (B, r) parameters."""
         shared, weights, coordinates = self._shared, self._weights, self._shared.coordinates
-        structure, roots = shared.structure, coordinates.roots(parameters)
-        density = shared.density.at((roots**2).T[:, None]) if roots.size else shared.density
+        structure, own = shared.structure, coordinates.own(parameters)
+        density = shared.density.placed(own[None])
         factor = coordinates.factor(parameters)
         blocks = [factor[:, span, span] @ factor[:, span, span].mT for span in shared.columns]
         fixed = (
@@ -93,15 +94,15 @@ class LaplaceSearch:
             traces = structure.term_blocks(inverse.information, term).sum(axis=1)
             slope = summed_product(v, v) + both + both.mT - traces
             by_factor[:, span, span] = slope @ factor[:, span, span]
-        own = [
-            np.einsum("nb,nb->b", weights, value + score * shift - curve * spread / 2)
+        slopes = [
+            value + score * shift - curve * spread / 2
             for value, score, curve in density.parameter_slopes(eta)
         ]
-        by_root = 2 * roots * np.reshape(own, roots.T.shape).T
+        by_own = density.chained(slopes, weights) if slopes else own
         self._rows = values, scores, observed, expected, spread, shift
         value = np.einsum("nb,nb->b", weights, values)
         value -= (dot(self._v, effects) + factorisation.logdet) / 2
-        return value, np.hstack([by_beta, by_factor[:, *coordinates.free], by_root])
+        return value, np.hstack([by_beta, by_factor[:, *coordinates.free], by_own])
 
     def keep(self, chosen: Mask) -> None:
         """Go on with these members of the batch alone."""
@@ -136,6 +137,10 @@ class LaplaceSearch:
             if stale:
                 curvatures = density.curvatures(eta)
                 self._factorisation = self._factorise(weights * curvatures[0], blocks)
+                indefinite = np.isnan(self._factorisation.logdet) & np.isfinite(v).all(axis=1)
+                if not density.concave and indefinite.any():  # Newton's step might lead downhill
+                    held = np.where(indefinite, np.maximum(curvatures[0], 0), curvatures[0])
+                    self._factorisation = self._factorise(weights * held, blocks)
             assert self._factorisation is not None
             step, move = self._factorisation.solve((shared.z.T @ (weights * values[1])).T - v)
             sizes = np.abs(move).max(axis=1, keepdims=True)
@@ -153,6 +158,8 @@ class LaplaceSearch:
             following = size * (size if stale else min(size / last, 1) if iteration else 1e-3)
             stale = size > min(_SHORT, 0.3 * last) or following < tolerance / 3 or iteration > 20
             last = size
+        if not density.concave:
+            v[indefinite] = np.nan  # which is no mode
         self._v, self._eta = v, eta
         return eta, effects, (values, curvatures)
 
@@ -164,7 +171,7 @@ class LaplaceSearch:
         After a large change in D, the last v gives effects b = Dv that are far from any mode.
         """
         eta = np.where(np.isfinite(eta), eta, fixed)
-        curvature = self._weights * density.curvatures(eta)[0]
+        curvature = self._weights * np.maximum(density.curvatures(eta)[0], 0)
         self._factorisation = self._factorise(curvature, blocks)
         response = self._weights * density.values(eta)[1] + curvature * (eta - fixed)
         return self._factorisation.solve((self._shared.z.T @ response).T)

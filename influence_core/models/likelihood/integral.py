@@ -6,9 +6,8 @@ Row i has the fixed predictor η_i, the weight w_i and the loadings a_i on its K
 parameter or a perturbation does, it does through these, so their derivatives serve all of them.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 
@@ -22,11 +21,15 @@ class Density(Protocol):
     @property
     def quadratic(self) -> bool: ...
 
-    def at(self, parameters: Iterable[Floats]) -> Self:
-        """With these values of its own parameters."""
+    @property
+    def concave(self) -> bool:
+        """Whether −ℓ″ is never negative."""
 
     def parameter_slopes(self, eta: Floats) -> list[tuple[Floats, Floats, Floats]]:
-        """For each of its own parameters, the derivatives of ℓ, of ℓ′ and of F."""
+        """For each of a row's parameters beside η, the derivatives of ℓ, of ℓ′ and of F."""
+
+    def value_slopes(self, eta: Floats) -> list[Floats]:
+        """Those of ℓ alone."""
 
     def values(self, eta: Floats) -> tuple[Floats, Floats]:
         """ℓ and ℓ′, for η of shape (n,) or (n, S)."""
@@ -43,7 +46,7 @@ class Integral:
     weights: Floats  # (n,) ∂L/∂w
     mode: Floats  # (n,) η + a′û
     spread: Floats  # (n,) a′H⁻¹a, with H = I + Σ w F aa′ at the mode
-    own: Floats  # (n, A) each row's part of ∂L/∂ the density's own parameters
+    own: Floats  # (n, A) ∂L/∂ each of the row's parameters beside η
     powers: Floats | None = None  # (U,) ∂L/∂case_weights, valid where all powers are 1
 
     @classmethod
@@ -108,6 +111,12 @@ class Settling:
 ITERATIONS = 200
 LONGEST_MOVE = 4.0  # of any row's linear predictor in one Newton step
 SAFE_MOVE = 0.3  # a step this short needs no line search
+CHECKED_MOVE = 1e-3  # the same where the density is not concave
+LEAST_CURVATURE = 0.01  # of the integrand, below which Newton's step is not trusted
+
+
+def unchecked_move(density: Density) -> float:
+    return SAFE_MOVE if density.concave else CHECKED_MOVE
 
 
 def chain_through_mode(

@@ -16,7 +16,6 @@ from influence_core.design.design import RandomTerm
 from influence_core.models.likelihood.integral import (
     ITERATIONS,
     LONGEST_MOVE,
-    SAFE_MOVE,
     CaseWeights,
     Density,
     Integral,
@@ -24,6 +23,7 @@ from influence_core.models.likelihood.integral import (
     Settling,
     by_row,
     chain_through_mode,
+    unchecked_move,
 )
 from influence_core.numerics.batched import apply, dot
 from influence_core.numerics.block_cholesky import SelectedInverse, factorise
@@ -94,7 +94,7 @@ class PenalizedLeastSquares:
         cls, layout: Layout, loadings: Floats, weights: Floats, scores: Floats
     ) -> "PenalizedLeastSquares":
         """Its one column of effects is H⁻¹A′ scores."""
-        weights = np.maximum(weights, _TINY)
+        weights = np.where(np.abs(weights) < _TINY, _TINY, weights)
         return cls(layout, loadings, weights, (scores / weights)[:, None])
 
     @cached_property
@@ -163,17 +163,24 @@ class Laplace:
         """The rows at û, and the factorised observed curvature there."""
         places, effects, settling = self.layout.places, self.effects, Settling()
 
+        safe = unchecked_move(density)
+
         def height(effects: Floats) -> float:
             values, _ = density.values(eta + dot(loadings, effects[places]))
             return float(weights @ values - effects @ effects / 2)
 
+        def newton(mode: Mode, curvature: Floats) -> tuple[PenalizedLeastSquares, Floats]:
+            target = weights * (curvature * dot(loadings, mode.effects) + mode.score)
+            pls = PenalizedLeastSquares.solving(self.layout, loadings, weights * curvature, target)
+            return pls, pls.effects[:, 0] - effects
+
         for _ in range(ITERATIONS):
             mode = Mode.at(density, eta, loadings, effects[places])
-            target = weights * (mode.observed * dot(loadings, mode.effects) + mode.score)
-            pls = PenalizedLeastSquares.solving(
-                self.layout, loadings, weights * mode.observed, target
-            )
-            step = pls.effects[:, 0] - effects
+            pls, step = newton(mode, mode.observed)
+            if not density.concave:
+                bend = weights * mode.observed @ dot(loadings, step[places]) ** 2 + step @ step
+                if not (np.isfinite(pls.logdet) and bend >= 0):  # the step may lead downhill
+                    step = newton(mode, np.maximum(mode.observed, 0))[1]
             size = float(np.abs(dot(loadings, step[places])).max())
             if not np.isfinite(size):
                 return None
@@ -181,7 +188,7 @@ class Laplace:
                 self.effects = effects + step
                 return Mode.at(density, eta, loadings, self.effects[places]), pls
             share, before = min(1.0, LONGEST_MOVE / size), height(effects)
-            while share * size > SAFE_MOVE and not height(effects + share * step) >= before:
+            while share * size > safe and not height(effects + share * step) >= before:
                 share /= 2
             effects = effects + share * step
         return None
@@ -195,7 +202,7 @@ class Laplace:
         case_weights: CaseWeights | None,
     ) -> Integral:
         found = self.mode(density, eta, loadings, weights)
-        if found is None:
+        if found is None or not np.isfinite(found[1].logdet):
             return Integral.failed(density, loadings)
         (mode, pls), layout = found, self.layout
         curvature, effects = weights * mode.expected, pls.effects[:, 0]
@@ -230,7 +237,7 @@ class Laplace:
             mode.value + by_weight,
             mode.eta,
             spread,
-            own + by_row([slopes[0] for slopes in density.parameter_slopes(mode.eta)], weights),
+            own + by_row(density.value_slopes(mode.eta), weights),
             powers,
         )
 

@@ -2,7 +2,7 @@
 
 The parameters are the coefficients of an orthogonal basis of X, then the free entries of a lower
 triangular Λ with effects b = Λu, then the log of the residual variance if there is one, or else
-the roots of the family's own parameters.
+the working values of the family's own parameters.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from influence_core.arrays import Floats, Ints
+from influence_core.models.families.family import Family
 from influence_core.models.likelihood.integral import CaseWeights, Density, Integral, Kernel
 from influence_core.models.likelihood.laplace import Layout
 
@@ -48,7 +49,7 @@ class Coordinates:
         factor[..., *self.free] = parameters[..., self.p : self.p + len(self.free[0])]
         return factor
 
-    def roots(self, parameters: Floats) -> Floats:
+    def own(self, parameters: Floats) -> Floats:
         """(…, A) what follows Λ."""
         return parameters[..., self.p + len(self.free[0]) :]
 
@@ -115,8 +116,8 @@ class Marginal:
         if self.counts is not None:
             slope = -found.weights @ self.precisions(parameters) - self.counts.sum() / 2
             parts.append(np.array([slope]))
-        else:
-            parts.append(2 * self.coordinates.roots(parameters) * found.own.sum(axis=0))
+        elif isinstance(family := self.placed(parameters), Family) and family.parts:
+            parts.append(family.chained(found.own.T).sum(axis=0))
         return np.concatenate(parts)
 
     def precisions(self, parameters: Floats) -> Floats:
@@ -127,13 +128,12 @@ class Marginal:
         rows, coordinates = self.predictor, self.coordinates
         eta = rows.offset + rows.x @ parameters[: coordinates.p]
         loadings = rows.z @ coordinates.factor(parameters)
-        own = coordinates.roots(parameters) ** 2 if self.counts is None else ()
-        return (
-            self.density.at(own) if len(own) else self.density,
-            eta,
-            loadings,
-            self.precisions(parameters),
-        )
+        return self.placed(parameters), eta, loadings, self.precisions(parameters)
+
+    def placed(self, parameters: Floats) -> Density:
+        if isinstance(self.density, Family):
+            return self.density.placed(self.coordinates.own(parameters))
+        return self.density
 
     def integral(self, parameters: Floats, *, by_weight: bool = True) -> Integral:
         # A trial step may overflow; the caller sees that in the value and steps back.

@@ -17,19 +17,20 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.sparse import csc_array
 
-from influence_core.arrays import Floats
+from influence_core.arrays import Floats, Mask
 from influence_core.models.families.binomial import Logit
 from influence_core.models.likelihood.binary_logit import BinaryLogitSums
 from influence_core.models.likelihood.integral import (
     ITERATIONS,
+    LEAST_CURVATURE,
     LONGEST_MOVE,
-    SAFE_MOVE,
     CaseWeights,
     Density,
     Integral,
     Mode,
     Settling,
     chain_through_mode,
+    unchecked_move,
 )
 from influence_core.models.likelihood.laplace import Layout
 from influence_core.numerics.batched import apply, dot, inverse_and_logdet, product, symmetric
@@ -100,21 +101,24 @@ class Quadrature:
         for _ in range(ITERATIONS):
             rows = Mode.at(density, eta, loadings, self._by_row(effects))
             curvature = curvature_with(rows.observed)
-            inverse = inverse_and_logdet(curvature)[0]
+            inverse = firm = inverse_and_logdet(curvature)[0]
+            if not density.concave and (flat := _flat(curvature)).any():
+                held = inverse_and_logdet(curvature_with(np.maximum(rows.observed, 0)))[0]
+                firm = np.where(flat[:, None, None], held, inverse)
             slope = self._weighted(weights * rows.score) @ loadings - effects
-            step = apply(inverse, slope)
+            step = apply(firm, slope)
             moves = np.abs(dot(loadings, self._by_row(step)))
             size = float(moves.max())
             if not np.isfinite(size):
                 return None
             if settling.done(size):
                 break
-            if size > SAFE_MOVE:
+            if size > (safe := unchecked_move(density)):
                 sizes, before = np.zeros(len(step)), heights(effects)
                 np.maximum.at(sizes, codes, moves)
                 shares = LONGEST_MOVE / np.maximum(sizes, LONGEST_MOVE)
                 while (
-                    worse := (shares * sizes > SAFE_MOVE)
+                    worse := (shares * sizes > safe)
                     & ~(heights(effects + shares[:, None] * step) >= before)
                 ).any():
                     shares[worse] /= 2
@@ -211,15 +215,14 @@ class Quadrature:
         n, size = loadings.shape
         moments = np.zeros((len(self.places), (size + 1) ** 2))
         slopes, heights = np.zeros((n, size + 1)), np.zeros(n)
-        own = np.zeros((n, len(density.parameter_slopes(peak.rows.eta))))
+        own: Floats | float = 0.0
         for nodes, masses, values, scores, eta in self.visit(density, peak, loadings, weights):
             terms = np.column_stack([np.ones(len(nodes)), nodes])
             moments += masses @ (terms[:, :, None] * terms[:, None, :]).reshape(len(nodes), -1)
             shares = masses[self.codes]
             heights += dot(shares, values)
             slopes += (shares * scores) @ terms
-            for j, (slope, *_) in enumerate(density.parameter_slopes(eta)):
-                own[:, j] += dot(shares, slope)
+            own = own + np.reshape([dot(shares, s) for s in density.value_slopes(eta)], (-1, n)).T
         mass = moments[:, 0]
         moments = (moments / mass[:, None]).reshape(-1, size + 1, size + 1)
         row_mass = mass[self.codes]
@@ -255,6 +258,13 @@ class Quadrature:
         scores = failures + (density.y - 1)[:, None] * self._by_row(sums[:, 0])
         scores *= (weights / mass[self.codes])[:, None]
         return mass, sums / mass[:, None, None], scores, np.full(n, np.nan), np.zeros((n, 0))
+
+
+def _flat(curvature: Floats) -> Mask:
+    """(G,) the groups whose integrand is far from concave here."""
+    if curvature.shape[-1] == 1:
+        return curvature[:, 0, 0] < LEAST_CURVATURE
+    return np.linalg.eigvalsh(np.nan_to_num(curvature))[:, 0] < LEAST_CURVATURE
 
 
 def _inverse_root(curvature: Floats) -> Floats:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from influence_core.arrays import Floats
+from influence_core.models.families.continuous import Continuous
 from influence_core.models.likelihood.integral import CaseWeights
 from influence_core.models.likelihood.marginal import Marginal, Predictor
 from influence_core.models.local.mixed import Perturbation
@@ -18,6 +19,7 @@ from influence_core.numerics.batched import dot, symmetric
 from influence_core.numerics.differences import central_differences
 
 _STEP, _TINY = 3e-4, 1e-6
+_OF_DENSITY = ("error_variance", "response")  # a gamma or beta density makes these changes itself
 
 
 def observed_surface(perturbation: Perturbation, axes: Floats) -> Surface:
@@ -48,7 +50,8 @@ class _Scheme:
     def __init__(self, perturbation: Perturbation) -> None:
         self.perturbation, self.kind = perturbation, perturbation.kind
         self.plain = perturbation.mixed.marginal
-        if self.kind == "case_weight":
+        self.of_density = isinstance(self.plain.density, Continuous) and self.kind in _OF_DENSITY
+        if self.kind == "case_weight" or self.of_density:
             self.plain = self.marginal(np.zeros(len(perturbation.units)))
 
     @cached_property
@@ -69,6 +72,8 @@ class _Scheme:
             rows = plain.predictor
             moved = Predictor(rows.x, rows.z + scales * self.selected, rows.offset)
             return replace(plain, predictor=moved)
+        if isinstance(plain.density, Continuous) and self.kind in _OF_DENSITY:
+            return replace(plain, density=plain.density.perturbed(self.kind, omega))
         multipliers = perturbation.row_multipliers(omega)
         if self.kind == "case_weight" and plain.counts is not None:
             plain = replace(plain, counts=multipliers)
@@ -87,6 +92,8 @@ class _Scheme:
         found, factor = plain.integral(parameters), plain.coordinates.factor(parameters)
         if found.powers is not None:
             scores = found.powers
+        elif self.of_density and isinstance(family := plain.placed(parameters), Continuous):
+            scores = family.perturbation_scores(self.kind, found.own)
         elif self.kind == "random_variance":
             scores = perturbation.total(-dot(found.loadings, self.selected @ factor) / 2)
         elif self.kind in ("case_weight", "error_variance"):
