@@ -60,7 +60,9 @@ def screen(
             yield statistics(simulator.drawn(draws, min(size, count - done), by_row))
 
     seen = statistics(observed)
-    aspects = statistics.aspects(seen, simulated(0, min(count, 300)))
+    # Noise in a unit's simulated variance costs power, so more responses are drawn where cheap.
+    for_moments = 1200 if model.refits_are_cheap and n <= 2000 else min(count, 300)
+    aspects = statistics.aspects(seen, simulated(0, for_moments))
     if not aspects:
         return None
     maxima = np.hstack(
