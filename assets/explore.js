@@ -1,10 +1,10 @@
 // Gestures on the Explore page. Simple ones change the address here; the rest go to the server.
 (() => {
   const SELECTION_KEYS = ["of", "select"];
-  const TABS_WITH_DETAILS = ["approximations", "scatter", "local", "calibration"];
+  const TABS_WITH_DETAILS = ["approximations", "scatter", "check", "local", "calibration"];
   const OWN_KEYS = ["analysis", "level", "scheme", "view", "show", "chosen", "parameters",
     "displacement", "m0", "benchmark", "calibrate", "alpha", "replicates", "within",
-    "order", "colour", "versions", "enlarge"];
+    "order", "colour", "versions", "enlarge", "against", "by", "time", "remedy"];
   let adding = false; // a modifier key was down when the gesture began
 
   const go = (changes, page) => dash_clientside.shell.go({ changes, page });
@@ -59,6 +59,8 @@
     drill: () => send({ kind: "drill" }),
     surface: () => go({ within: [] }),
     calibrate: () => go({ calibrate: ["1"], view: ["calibration"] }),
+    check: ({ remedy }) => go({ view: ["check"], remedy: remedy ? [remedy] : [] }),
+    "open-remedy": () => send({ kind: "open-remedy" }),
     uncalibrate: () => go({ calibrate: [] }),
     "what-if": () => go({ whatif: ["1"] }, "conclusions"),
   };

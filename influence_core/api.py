@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from influence_core import conclusions, printing, tables
+from influence_core.checks.battery import check_model
+from influence_core.checks.results import Checks
+from influence_core.conclusions.remedied import Comparison, Side, compare_sides
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE, Step
 from influence_core.deletion.outcome import Deletion
@@ -241,7 +245,26 @@ class Fit:
             calibration=calibration,
             verdict=self._verdicts[units.level],
             benchmark=benchmark,
-        )
+        ).checked(self.check())
+
+    def check(self) -> Checks:
+        """Whether the model suits the data: `.table`, `.failed` and `.remedies`."""
+        return self._checks
+
+    @cached_property
+    def _checks(self) -> Checks:
+        return check_model(self.model)
+
+    def try_remedy(self, check: str | None = None, level: str | None = None) -> "Remedied":
+        """Fit the remedy of a failed check, by default the first, and compare the two fits."""
+        change = self.check().remedy(check)
+        options, units = change.applied(self.model.options), self._units(level)
+        design = design_for(self.model.design.formula, self.data, options)
+        other = Fit(family_for(options).fit(design, options), self.data)
+        for step in self.steps:
+            other = other._after(step)
+        sides = (Side.of(f.model, f._units(units.level), f.check()) for f in (self, other))
+        return Remedied(**vars(compare_sides(change, *sides)), fit=other)
 
     def set_aside(self, units: object, level: str | None = None) -> "Fit":
         """The fit without the units that have these labels. Row numbers stay as they are."""
@@ -308,6 +331,11 @@ class Fit:
         if units.level not in self._deletions:
             self._deletions[units.level] = self.model.deletion(units)
         return units, self._deletions[units.level]
+
+
+@dataclass(frozen=True, repr=False)
+class Remedied(Comparison):
+    fit: Fit  # with the remedy
 
 
 def _listed(labels: Any) -> list[object]:

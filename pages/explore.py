@@ -113,6 +113,8 @@ def _jobs(app: Dash) -> None:
                 # The plots are drawn, so the answer can wait, and leave the moment it is known.
                 last = work.verdict(shown["values"]["level"])
                 attend(space, analysis, last, None, work.PATIENCE)
+            elif shown and not pressed and _only_checking(shown["stage"]):
+                attend(space, analysis, work.CHECKS, None, work.PATIENCE)
             scene, jobs = advance(space, query, work.PATIENCE, pressed)
         except NotFound:
             return None, missing_page(), None, 0
@@ -126,6 +128,10 @@ def _jobs(app: Dash) -> None:
             overview.job_states(jobs),
             one_more(ticks, running),
         )
+
+
+def _only_checking(shown: str) -> bool:
+    return [job for job in shown.split() if job.endswith(":running")] == ["checks:running"]
 
 
 def _overview(app: Dash) -> None:

@@ -19,6 +19,7 @@ STAGES = [
         "numerics",
         "deletion",
         "models",
+        "checks",
         "diagnostics",
         "conclusions",
         "printing",

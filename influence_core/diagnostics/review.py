@@ -3,7 +3,7 @@
 The dashboard, the notebook, the command line and the report all take their findings from `review`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats, Ints, Mask
+from influence_core.checks.results import Change, Checks, as_arguments
 from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
@@ -124,6 +125,12 @@ class Review:
     panels: tuple[str, ...]  # keys of the plots shown by default
     kinds: np.ndarray | None  # (n,) Model.row_kinds
     other_notes: tuple[str, ...]  # to be shown with the results, after the remarks
+    cautions: tuple[str, ...] = ()  # that the model fails a check, and what to do about it
+
+    def checked(self, checks: Checks, spelled: Callable[[Change], str] = as_arguments) -> "Review":
+        """With the model's failed checks in the summary. `spelled` words a remedy's options."""
+        warning = checks.warning(bool(self.unusual))
+        return replace(self, cautions=(warning, *checks.advice(spelled)) if warning else ())
 
     @property
     def rankings(self) -> tuple[Ranking, ...]:
@@ -166,7 +173,7 @@ class Review:
 
     @property
     def summary(self) -> list[str]:
-        return list(map(text_of, self.sentences))
+        return [*map(text_of, self.sentences), *self.cautions]
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from influence_core.checks.results import as_flags
 from influence_core.conclusions.inference import check_confidence
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.deletion.outcome import Depth
@@ -85,6 +86,14 @@ def add_parsers(subparsers: Any) -> None:
     add("--alpha", type=float, help="chance of any flag on clean data (default: 0.05)")
     add("--seed", type=int, help="of the simulations (default: 0)")
 
+    parser.add_argument_group("model check").add_argument(
+        "--remedy",
+        nargs="?",
+        const="",
+        metavar="CHECK",
+        help="also fit the remedy of a failed check (default: the first), and compare the two fits",
+    )
+
     output = parser.add_argument_group("output")
     add_format_argument(output)
     output.add_argument(
@@ -139,11 +148,27 @@ def run(args: argparse.Namespace) -> int:
         chosen=args.coefficient or (),
         benchmark=args.benchmark or "two_sd",
     )
+    checks = fit.check()
+    remedied = None
+    if args.remedy is not None:
+        if args.remedy or checks.remedies:
+            remedied = fit.try_remedy(args.remedy or None, args.level)
+        else:
+            note("Note: No failed check has a remedy among the options, so none was fitted.")
     estimates: pd.DataFrame | None = None
     if units is not None and deletion is not None and (args.estimates or args.together):
         estimates = estimates_table(model.estimates, units, deletion)
     found = findings.Findings(
-        fit, judged, local, calibration, estimates, exhibits, args.top, args.confidence
+        fit,
+        judged.checked(checks, as_flags),
+        local,
+        calibration,
+        estimates,
+        exhibits,
+        args.top,
+        args.confidence,
+        checks,
+        remedied,
     )
     findings.PRINTERS[args.format](found)
     return 0
@@ -164,6 +189,8 @@ def _depth(args: argparse.Namespace) -> Depth | None:
         )
     if args.top is not None and args.top < 1:
         raise InfluenceError(f"--top is {args.top}. Give a number from 1 up.")
+    if args.remedy is not None and args.format == "csv":
+        raise InfluenceError("--remedy gives several tables. Use --format table or json.")
     exact = list(_given(args, _EXACT_FLAGS))
     word = args.deletion or ("exact" if exact or args.perturb is None else "none")
     if exact and word != "exact":

@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from influence_core.api import Fit
+from influence_core.checks.results import Checks
+from influence_core.conclusions.remedied import Comparison
 from influence_core.deletion.statuses import OK
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.local import LocalInfluence
@@ -20,6 +22,7 @@ from influence_ui.cli.model import model_warnings
 from influence_ui.cli.output import note, print_csv, print_json, print_section, print_text
 from influence_ui.formatting import number
 from influence_ui.model.facts import fit_notes, fit_size
+from influence_ui.reporting import checks as check_tables
 
 _TOP = 20
 _ASKED_FOR = ("cook_chosen", "aggregate", "m0_error")  # present only when they are wanted
@@ -35,6 +38,8 @@ class Findings:
     exhibits: list[Exhibit]
     top: int | None
     confidence: float
+    checks: Checks
+    remedied: Comparison | None
 
     @property
     def model(self) -> Model:
@@ -61,7 +66,7 @@ class Findings:
     def summary(self) -> list[str]:
         """A set deleted together has no other unit to stand out from."""
         compared = any(len(ranking.units) > 1 for ranking in self.review.rankings)
-        return self.review.summary if compared else []
+        return self.review.summary if compared else list(self.review.cautions)
 
     @property
     def verdict(self) -> dict[str, list[Any]] | None:
@@ -85,7 +90,16 @@ def _as_json(found: Findings) -> None:
         "notes": found.notes,
         "summary": found.summary,
         "verdict": found.verdict,
+        "checks": found.checks.records,
     }
+    if remedied := found.remedied:
+        document["remedy"] = {
+            "options": remedied.options,
+            "fits": remedied.fits.to_dict("records"),
+            "estimates": remedied.estimates,
+            "summary": remedied.summary,
+            "warnings": remedied.warnings,
+        }
     if local := found.local:
         names = ("scheme", "parameters", "displacement", "c_max", "b_max", "spectrum")
         document["local"] = {name: getattr(local, name) for name in names}
@@ -119,6 +133,8 @@ def _fit(model: Model, confidence: float) -> dict[str, Any]:
 
 def _as_csv(found: Findings) -> None:
     _print_notes(found)
+    if found.review.cautions:
+        note(f"Warning: {' '.join(found.review.cautions)}")
     print_csv(found.exhibits[0].frame if found.exhibits else found.units(found.top))
 
 
@@ -136,6 +152,15 @@ def _as_table(found: Findings) -> None:
     for exhibit in found.exhibits:
         if exhibit.key not in always:
             print_section(exhibit.title, exhibit.frame)
+    if found.remedied:
+        _print_remedy(found.remedied)
+
+
+def _print_remedy(found: Comparison) -> None:
+    print_section(found.label, check_tables.fits(found))
+    print_section("Estimates (standard errors)", check_tables.estimates(found))
+    words = " ".join([*found.summary, *found.warnings])
+    print_text("\n" + textwrap.fill(words, 100, break_on_hyphens=False))
 
 
 def _print_units(found: Findings) -> None:

@@ -36,6 +36,10 @@ def answer(
             "selection": stepped(ranking.units, order, picked, gesture["step"]),
             "replace": bool(picked),
         }
+    if kind == "open-remedy" and scene.checks and scene.view.check.remedy in scene.checks.remedies:
+        options = scene.checks.remedy(scene.view.check.remedy).applied(scene.analysis.options)
+        opened = space.branch(scene.analysis, options=options)
+        return {"analysis": opened.id, "remedy": None, "scheme": None, "calibrate": None}
     if kind == "point":
         return {"selection": combined(current, Selection.of(gesture["level"], [gesture["label"]]))}
     if kind == "lasso":

@@ -12,7 +12,16 @@ from influence_core.measures import MARK_LABELS, PANELS
 from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS
 from influence_ui.components import icon
 from influence_ui.explore.scene import Scene
-from influence_ui.explore.view import ALPHAS, CHOSEN, NO_COLOUR, SIZES, TABS, panel_of_key
+from influence_ui.explore.view import (
+    ALPHAS,
+    AUTOMATIC,
+    CHOSEN,
+    FITTED,
+    NO_COLOUR,
+    SIZES,
+    TABS,
+    panel_of_key,
+)
 from influence_ui.figures.arrangement import ID, SIZE, VALUE, VERSIONS, is_keyword
 
 _MAX_COLUMNS = 500
@@ -84,7 +93,8 @@ def options() -> list[Component]:
         **_explained(),
     )
     lists = [_inline("order", "Order by"), _inline("colour", "Colour by")]
-    drawing = [*lists, html.Div(more, className="for-more"), _versions()]
+    check = [_inline("against", "Against"), _inline("by", "Spread by"), _inline("time", "Time")]
+    drawing = [*check, *lists, html.Div(more, className="for-more"), _versions()]
     return [
         html.Div(drawing, className="explore-options for-drawing"),
         html.Div(local, className="explore-options for-local"),
@@ -104,6 +114,7 @@ def choices(scene: Scene) -> dict[str, list[Any]]:
         "show": _measures(scene),
         "order": _orders(scene),
         "colour": [{"value": NO_COLOUR, "label": "nothing"}, *_columns(scene, "colour")],
+        **_check_lists(scene),
         "chosen": list(model.estimates.beta_names),
         "parameters": [*_items(PARAMETERS), chosen],
         "displacement": _items(offered),
@@ -173,6 +184,21 @@ def _columns(scene: Scene, key: str) -> list[dict[str, str]]:
     if not reserved(current := scene.view.values[key]):
         items.setdefault(current, current)
     return [{"value": value, "label": label} for value, label in items.items()]
+
+
+def _check_lists(scene: Scene) -> dict[str, list[dict[str, str]]]:
+    design, check = scene.model.design, scene.view.check
+    columns = [str(name) for name in design.data.columns[:_MAX_COLUMNS]]
+    words = {AUTOMATIC: "automatic", FITTED: "fitted value"}
+    lists = {
+        "against": [*columns, check.against],
+        "by": [AUTOMATIC, FITTED, *design.groupings, *columns, check.by],
+        "time": [AUTOMATIC, *columns, check.time],
+    }
+    return {
+        key: [{"value": n, "label": words.get(n, n)} for n in dict.fromkeys(names) if n]
+        for key, names in lists.items()
+    }
 
 
 def _explained() -> dict[str, Any]:

@@ -1,12 +1,8 @@
 """What the other tabs hold: scatter plots, more on local influence, and the thorough check."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from dash import html
-from dash.development.base_component import Component
 
 from influence_core.analyses import Status, Workspace, tasks
 from influence_core.design.units import ROW
@@ -14,77 +10,25 @@ from influence_core.design.wording import noun, plural, singular
 from influence_core.diagnostics.local import schemes
 from influence_core.diagnostics.review import Ranking, review
 from influence_core.measures.local import BENCHMARKS
-from influence_ui.components import empty_state, graph
-from influence_ui.explore import work
-from influence_ui.explore.overview import action, enlarger
-from influence_ui.explore.scene import Scene, room
+from influence_ui.components import empty_state
+from influence_ui.explore import checking, work
+from influence_ui.explore.overview import action
+from influence_ui.explore.scene import Scene
 from influence_ui.explore.selection import Picked
+from influence_ui.explore.tab import JOB, Details
 from influence_ui.figures.curvature import graph_figure, spectrum_figure
-from influence_ui.figures.interaction import TOOLS, Zooms, interactive
-from influence_ui.figures.plot import Plot
+from influence_ui.figures.interaction import Zooms
 from influence_ui.figures.scatter import (
-    SIZE,
-    Size,
     approximation_plot,
     compared,
     effects_plot,
     envelope_plot,
     residual_plot,
 )
-from influence_ui.figures.style import Figure, config
 from influence_ui.formatting import number, percent
-from influence_ui.polling import Request, attend, waiting
+from influence_ui.polling import Request, waiting
 
-_JOB = "explore-detail-job"
 _MAX_PAIRS = 3
-_ENLARGED = 540  # pixels
-
-
-@dataclass
-class Details:
-    """One tab's content, with its plots of units by name."""
-
-    space: Workspace
-    scene: Scene
-    picked: Picked | None
-    pressed: str | None
-    zooms: Zooms | None
-    width: int | None
-    children: list[Component] = field(default_factory=list)
-    plots: dict[str, Plot] = field(default_factory=dict)
-    running: bool = False
-
-    def ask(self, request: Request) -> Status:
-        status = attend(self.space, self.scene.analysis, request, self.pressed, work.PATIENCE)
-        self.running = status.state == "running"
-        return status
-
-    def size(self, name: str) -> Size:
-        """As assets/explore.css lays the plots out: two abreast where there is room."""
-        whole = room(self.width) - 16
-        if name in self.scene.view.enlarged:
-            return whole, _ENLARGED
-        return (whole - 20) // 2 if whole >= 680 else whole, SIZE[1]
-
-    def add(self, title: str, words: Any, body: Any, button: Component | None = None) -> None:
-        heading = html.Div([html.H2(title), button], className="row")
-        whole = " whole" if button and title in self.scene.view.enlarged else ""
-        parts = [heading, html.P(words, className="help"), body]
-        self.children.append(html.Div(parts, className=f"exhibit{whole}"))
-
-    def add_figure(self, title: str, words: Any, figure: Figure, **props: Any) -> None:
-        enlarged = title in self.scene.view.enlarged
-        if enlarged:
-            props["style"] = {"height": max(figure["layout"]["height"], _ENLARGED)}
-        self.add(title, words, graph(figure, title, **props), enlarger(title, title, enlarged))
-
-    def add_plot(self, title: str, words: str, build: Callable[..., Plot | None]) -> None:
-        size = self.size(title)
-        if plot := self.scene.keep((title, size), partial(build, size=size)):
-            self.plots[title] = plot
-            rows = self.picked.rows if self.picked else None
-            figure = interactive(plot, title, self.scene.frame, self.zooms, rows)
-            self.add_figure(title, words, figure, config=config(title, modeBarButtons=TOOLS))
 
 
 def details(
@@ -99,6 +43,7 @@ def details(
     fills = {
         "approximations": _approximations,
         "scatter": _scatter,
+        "check": checking.fill,
         "local": _local,
         "calibration": _cutoffs,
     }
@@ -133,7 +78,7 @@ def _scatter(found: Details) -> None:
         if status.done:
             rows = scene.keep("rows", lambda: _quick_ranking(scene, status))
         else:
-            found.add(title, words, waiting(status, _JOB))
+            found.add(title, words, waiting(status, JOB))
     arrangement = scene.view.arrangement
     if rows is not None:
         found.add_plot(title, words, partial(residual_plot, rows, arrangement))
@@ -190,7 +135,7 @@ def _local(found: Details) -> None:
     if status.done:
         found.add_figure("Influence graph", words, graph_figure(status.value))
     else:
-        found.add("Influence graph", words, waiting(status, _JOB))
+        found.add("Influence graph", words, waiting(status, JOB))
 
 
 def _cutoffs(found: Details) -> None:

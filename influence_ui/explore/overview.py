@@ -33,6 +33,7 @@ _WORK = {
     "local": "Local influence",
     "exact": "Exact deletion",
     "verdict": "The check for unusual units",
+    "checks": "The model check",
     "calibration": "The thorough check",
 }
 
@@ -48,6 +49,8 @@ def classes(scene: Scene) -> str:
             if verdict.main or verdict.panel.key in view.show:
                 marks = verdict.panel.columns.items()
                 flags |= {f"has-{mark}": True for name, mark in marks if name in ranking.measures}
+    flags["remedying"] = view.check.remedy is not None
+    flags["ungrouped"] = not scene.model.design.groupings
     flags["coloured"] = view.arrangement.colour is not None
     return " ".join(["explore", f"tab-{view.tab}", *(name for name, on in flags.items() if on)])
 
@@ -76,7 +79,25 @@ def summary(scene: Scene) -> list[Component | None]:
     ]
     notes = [html.P([icon("info"), f" {note}"], className="help") for note in review.other_notes]
     words = [early, html.Span(lead, className="explore-answer"), *rest]
-    return [html.P(words, className="explore-sentences"), *remarks, *notes]
+    return [html.P(words, className="explore-sentences"), *remarks, _caution(scene), *notes]
+
+
+def _caution(scene: Scene) -> Component | None:
+    """That the model fails a check, with a button for each remedy."""
+    checks, view = scene.checks, scene.view
+    if checks is None or not checks.failed:
+        return None
+    advice = dict.fromkeys(check.advice for check in checks.failures if check.advice)
+    words = " ".join([checks.warning(bool(scene.review.unusual)), *advice])
+    buttons = [
+        action(check.remedy.label, "check", "button small", **{"data-remedy": check.key})
+        for check in checks.failures
+        if check.remedy
+    ]
+    if view.tab != "check":
+        buttons.append(action("See the residuals", "check", "quiet"))
+    line = html.P([icon("warning"), " ", words], className="explore-remark")
+    return html.Div([line, html.Div(buttons, className="row")], id="explore-caution")
 
 
 def _linked(sentence: Sequence[str | Mention]) -> list[Any]:
@@ -138,11 +159,13 @@ def job_states(jobs: Mapping[str, Status]) -> list[Component]:
         shown.append(failed(f"{_WORK[name]}: {text}", RETRY))
     elif any(job.state == "cancelled" for job in jobs.values()):
         shown.append(failed("Cancelled. What was finished is shown.", RETRY, cancelled=True))
-    if [name for name, _ in running] == ["verdict"]:
-        shown.append(html.P("Checking for unusual units…", className="help", role="status"))
+    names = [name for name, _ in running]
+    if names and set(names) <= {"verdict", "checks"}:
+        words = "Checking for unusual units…" if "verdict" in names else "Checking the model…"
+        shown.append(html.P(words, className="help", role="status"))
     elif running:
         # The exact deletion is the one that can tell the time left.
-        order = ("quick", "exact", "local", "calibration", "verdict")
+        order = ("quick", "exact", "local", "calibration", "verdict", "checks")
         name, job = min(running, key=lambda item: order.index(item[0]))
         step = job.message[:1].lower() + job.message[1:]
         words = f"{_WORK[name]}: {step}" if step else _WORK[name]

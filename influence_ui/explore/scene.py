@@ -10,6 +10,7 @@ import numpy as np
 from influence_core.analyses import Analysis, Status, Workspace
 from influence_core.analyses.cache import MISSING, Memory
 from influence_core.arrays import Ints, Mask
+from influence_core.checks.results import Checks
 from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
@@ -74,6 +75,10 @@ class Scene:
     @property
     def calibration(self) -> Calibration | None:
         return _value(self.jobs, "calibration")
+
+    @property
+    def checks(self) -> Checks | None:
+        return _value(self.jobs, "checks")
 
     def units(self, level: str) -> Units:
         if level == self.view.level:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
+from influence_core.checks.columns import names_of, predictors
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import REPLICATES
@@ -21,14 +22,24 @@ TABS = {
     "index": "Index plots",
     "approximations": "Approximations",
     "scatter": "Scatter plots",
+    "check": "Model check",
     "local": "Local influence",
     "calibration": "Cutoffs",
     "table": "Table",
 }
 CHOSEN = "chosen"  # the value of `parameters` that stands for the chosen coefficients
 NO_COLOUR = "none"  # a column of this name is written in backticks
+AUTOMATIC, FITTED = "(automatic)", "(fitted)"  # choices of the model check, beside the columns
 ALPHAS = ("0.05", "0.01", "0.1")
 SIZES = (str(REPLICATES), "99", "499", "999")
+
+
+@dataclass(frozen=True)
+class CheckView:
+    against: str  # a column; empty if the data have none
+    by: str  # of the spread: a column, a grouping factor, FITTED or AUTOMATIC
+    time: str  # a column, or AUTOMATIC
+    remedy: str | None  # the failed check whose remedy is compared with the model
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,7 @@ class View:
     within: Selection  # the groups that were drilled into
     arrangement: Arrangement
     enlarged: tuple[str, ...]  # plots, by a measure's key or else by their title
+    check: CheckView
     notes: tuple[str, ...]
 
     @property
@@ -90,6 +102,9 @@ class View:
             "order": self.arrangement.order,
             "colour": self.arrangement.colour or NO_COLOUR,
             "versions": list(self.arrangement.versions),
+            "against": self.check.against or None,
+            "by": self.check.by,
+            "time": self.check.time,
         }
 
 
@@ -132,6 +147,7 @@ def read_view(address: Address, model: Model) -> View:
         Selection.of(within_level, within),
         arrangement,
         address.get_all("enlarge"),
+        _check(address, model, notes),
         tuple(notes),
     )
 
@@ -149,6 +165,26 @@ def _arrangement(address: Address, model: Model, notes: list[str]) -> Arrangemen
     except InfluenceError:
         notes.append(f"These data have no column '{colour}' to colour by.")
     return found
+
+
+def _check(address: Address, model: Model, notes: list[str]) -> CheckView:
+    design = model.design
+    columns = list(names_of(design))
+
+    def chosen(key: str, default: str, *others: str) -> str:
+        name = address.get(key)
+        if name and name not in (*columns, default, *others):
+            notes.append(f"These data have no column '{name}' for the model check.")
+            return default
+        return name or default
+
+    usual = [name for name in (*predictors(design), *design.groupings) if name in columns]
+    return CheckView(
+        chosen("against", next(iter([*usual, *columns]), "")),
+        chosen("by", AUTOMATIC, FITTED, *design.groupings),
+        chosen("time", AUTOMATIC),
+        address.get("remedy") or None,
+    )
 
 
 def panel_of_key(key: str) -> Panel | None:

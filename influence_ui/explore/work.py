@@ -19,7 +19,10 @@ PATIENCE = 0.7  # seconds to wait for all of them, which spares small data a sec
 _AHEAD = 10.0  # seconds; beside a longer job, the wait for the next poll is not felt
 _runners = threading.BoundedSemaphore(4)
 
+_FEW_ROWS = 5000
+
 FIT = Request(tasks.fit, {})
+CHECKS = Request(tasks.checks, {})
 
 
 @task
@@ -78,6 +81,11 @@ def statuses(
         found.pop("quick", None)
         # Asked for last and never waited for, so that it delays no plot.
         found["verdict"] = attend(space, analysis, verdict(view.level), pressed)
+    # The checks take no worker from the verdict, unless they are on view or done in a moment.
+    last = found.get("verdict", found["exact"]).state
+    brief = "verdict" in found and len(view.units.codes) <= _FEW_ROWS
+    if last in ("done", "failed") or brief or view.tab == "check" or known(CHECKS):
+        found["checks"] = attend(space, analysis, CHECKS, pressed)
     return found
 
 

@@ -24,7 +24,7 @@ Size = tuple[int, int]  # in pixels: the figure's width, and the height of its d
 
 SIZE: Size = (640, 320)
 _LEFT, _RIGHT, _BELOW = 60, 12, 44
-_QUIET = {"color": MARK, "width": 1, "dash": "1px,3px"}
+QUIET = {"color": MARK, "width": 1, "dash": "1px,3px"}
 _RANKS = 40  # drawn of an envelope, beyond the flagged units
 
 
@@ -47,8 +47,8 @@ def effects_plot(
         x, x_title = _ranks(y), f"{level_title(units.level)}, in order"
     else:
         x, x_title = values[first].to_numpy(dtype=float), effect_name(first)
-    frame = _frame(padded(x), padded(y, 0.0), size)
-    return _units(
+    frame = frame_for(padded(x), padded(y, 0.0), size)
+    return units_plot(
         Cloud(units, x, y, frame, effect_name(other), x_name=x_title), ranking, arrangement
     )
 
@@ -65,13 +65,15 @@ def residual_plot(
         return None
     leverage, residual = ranking.verdicts["leverage"], ranking.verdicts["residual"]
     bounds = [] if residual.cutoff is None else [-residual.cutoff, residual.cutoff]
-    frame = _frame(padded(leverage.values, 0.0), padded(residual.values, *bounds), size)
+    frame = frame_for(padded(leverage.values, 0.0), padded(residual.values, *bounds), size)
     cloud = Cloud(ranking.units, leverage.values, residual.values, frame, residual.panel.label)
-    line = {"type": "line", "line": _QUIET, "layer": "below"}
+    line = {"type": "line", "line": QUIET, "layer": "below"}
     shapes = [line | {"xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y} for y in bounds]
     if (x := leverage.cutoff) is not None:
         shapes.append(line | {"yref": "paper", "y0": 0, "y1": 1, "x0": x, "x1": x})
-    return _units(replace(cloud, x_name=leverage.panel.label), ranking, arrangement, shapes=shapes)
+    return units_plot(
+        replace(cloud, x_name=leverage.panel.label), ranking, arrangement, shapes=shapes
+    )
 
 
 def compared(ranking: Ranking) -> list[PanelFlags]:
@@ -94,7 +96,7 @@ def approximation_plot(
     actual = table[f"{panel.key}_actual"].to_numpy(dtype=float)
     values = table[list(marks)].to_numpy(dtype=float)
     span = padded(np.append(actual, values[np.isfinite(actual)]), 0.0, high=0.1)
-    frame, key = _frame(span, span, size), Key()
+    frame, key = frame_for(span, span, size), Key()
     clouds = [
         Cloud(ranking.units, actual, y, frame, column_label(column), x_name="Actual")
         for column, y in zip(marks, values.T, strict=True)
@@ -127,7 +129,7 @@ def envelope_plot(units: Units, verdict: PanelFlags, size: Size = SIZE) -> Plot:
     x[order[:count]] = np.arange(1, count + 1)
     y = np.where(np.isfinite(x), envelope.values, np.nan)
     bounds = envelope.bounds[:count]
-    frame = _frame(padded(x), padded(y, 0.0, *bounds[:1], high=0.1), size)
+    frame = frame_for(padded(x), padded(y, 0.0, *bounds[:1], high=0.1), size)
     band: Trace = {
         "type": "scatter",
         "mode": "lines",
@@ -146,7 +148,7 @@ def envelope_plot(units: Units, verdict: PanelFlags, size: Size = SIZE) -> Plot:
     return _scatter([cloud], series, labelled, Key(), "", under=[band])
 
 
-def _frame(x_range: Span, y_range: Span, size: Size) -> Frame:
+def frame_for(x_range: Span, y_range: Span, size: Size) -> Frame:
     return Frame(x_range, y_range, size[0] - _LEFT - _RIGHT, size[1])
 
 
@@ -158,7 +160,7 @@ def _named(cloud: Cloud, ranking: Ranking | None) -> Labelled:
     return Labelled(cloud, wanted.astype(np.intp), len(ranking.named))
 
 
-def _units(
+def units_plot(
     cloud: Cloud, ranking: Ranking | None, arrangement: Arrangement | None, **layout: Any
 ) -> Plot:
     key, colouring = Key(), arrangement.colouring(cloud.units) if arrangement else None

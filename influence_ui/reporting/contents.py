@@ -7,6 +7,8 @@ import pandas as pd
 
 from influence_core import conclusions
 from influence_core.api import Fit
+from influence_core.checks.battery import check_model
+from influence_core.checks.results import Change, Checks
 from influence_core.conclusions import Overturn, Step
 from influence_core.conclusions.inference import default_coefficient
 from influence_core.conclusions.naming import named_warnings
@@ -19,6 +21,7 @@ from influence_core.diagnostics.local import LocalInfluence, find_scheme
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.verdict import Verdict
 from influence_core.models.model import Model
+from influence_core.models.options import OPTIONS
 from influence_core.progress import Progress, silent
 from influence_core.tables import ReadOptions, describe
 
@@ -48,6 +51,10 @@ class Contents:
     joint: pd.DataFrame
 
     @cached_property
+    def checks(self) -> Checks:
+        return check_model(self.model)
+
+    @cached_property
     def review(self) -> Review:
         return review(
             self.model,
@@ -57,7 +64,7 @@ class Contents:
             calibration=self.calibration,
             verdict=self.verdict,
             benchmark=self.benchmark,
-        )
+        ).checked(self.checks, _in_words)
 
     @property
     def comparison(self) -> pd.DataFrame | None:
@@ -74,6 +81,11 @@ class Contents:
     def notes(self) -> list[str]:
         reading = (note.text for note in describe(self.model.design.data).notes)
         return [text for text in (*reading, *self.review.other_notes) if text not in self.warnings]
+
+
+def _in_words(change: Change) -> str:
+    settings = (f"{OPTIONS[name].label} to {value}" for name, value in change.options.items())
+    return f"set {' and '.join(settings)}"
 
 
 def gather(

@@ -28,6 +28,7 @@ from influence_ui.figures.index import WIDTH, index_figure
 from influence_ui.figures.style import Figure
 from influence_ui.formatting import cell, number
 from influence_ui.model.facts import fit_notes, fit_size, spread_table
+from influence_ui.reporting import checks
 from influence_ui.reporting.contents import Contents
 from influence_ui.reporting.script import script
 
@@ -63,6 +64,8 @@ def report_html(contents: Contents) -> str:
         coefficients=words.coefficients(coefficient_table(model, found.confidence)),
         variances=variances.rename(columns=lambda name: titles.get(name, name.capitalize())),
         exhibits=exhibits,
+        checks=checks.listed(contents.checks),
+        checks_rule=checks.RULE,
         comparison=None if comparison is None else words.comparison(comparison),
         marked=_marked(contents.review),
         remarks=list(map(text_of, contents.review.remarks)),

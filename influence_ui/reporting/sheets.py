@@ -38,6 +38,7 @@ def report_workbook(contents: Contents) -> bytes:
         "One unit at a time": contents.one_unit,
         "Smallest sets": found.table,
         "Joint influence": joint,
+        "Model check": contents.checks.table.drop(columns="remedy"),
     }
     return xlsx_bytes(
         sheets | ({} if (compared := contents.comparison) is None else {"What if": compared})

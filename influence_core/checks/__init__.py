@@ -1,0 +1,1 @@
+"""Whether a fitted model suits its data, judged against responses simulated from it."""
