@@ -44,8 +44,10 @@ def unusual_units(model: Model, units: Units, progress: Progress = silent) -> di
 
 def _independent(model: Model, units: Units, suspects: list[Suspect]) -> list[Suspect]:
     """Of suspect rows in one innermost group, only the strongest, which may drag the others."""
-    if not model.design.terms or np.any(units.sizes > 1):
+    groupings = model.design.groupings.values()
+    if not groupings or np.any(units.sizes > 1):
         return suspects
-    groups = model.design.terms[0].grouping.codes[np.argsort(units.codes, kind="stable")]
+    innermost = max(groupings, key=lambda grouping: len(grouping.labels))
+    groups = innermost.codes[np.argsort(units.codes, kind="stable")]
     _, first = np.unique(groups[[suspect.unit for suspect in suspects]], return_index=True)
     return [suspects[place] for place in np.sort(first)]

@@ -11,17 +11,16 @@ from influence_core.arrays import Floats
 from influence_core.deletion.outcome import Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
-from influence_core.errors import ModelError
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_core.models.results import Estimates, Exhibit, Fitted
-from influence_core.models.simulation import Simulator
 from influence_core.models.structured import checks, inference
 from influence_core.models.structured.exhibits import exhibits
 from influence_core.models.structured.fitting import cold_starts, fitted_optimum, starts_near
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.routes import StructuredRoutes
+from influence_core.models.structured.simulated_scores import StructuredSimulator
 from influence_core.progress import Progress, silent
 
 _CORRELATIONS = {
@@ -121,8 +120,8 @@ class StructuredModel(Model):
     def exhibits(self) -> tuple[Exhibit, ...]:
         return exhibits(self.optimum)
 
-    def simulator(self) -> Simulator:
-        raise ModelError("Units cannot yet be judged by simulation with this model.")
+    def simulator(self) -> StructuredSimulator:
+        return StructuredSimulator(self.optimum)
 
     def simulate(self, rng: np.random.Generator) -> Self:
         optimum = self.optimum
