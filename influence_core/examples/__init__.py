@@ -74,6 +74,35 @@ EXAMPLES = {
             {"family": "binomial"},
         ),
         Example(
+            "milk",
+            "Milk protein, with drop-out (MMRM)",
+            "Milk5.csv",
+            "protein ~ Diet * factor(Time)",
+            "Half the cows are gone by week 19. Without cow L21, the lupin diet's effect on the "
+            "change by then turns significant.",
+            "Pinheiro and Bates 2000, from the R package nlme",
+            {"method": "reml", "correlation": "us(Time | Cow)"},
+        ),
+        Example(
+            "wine",
+            "Ratings of bitterness in wine (ordinal)",
+            "wine.csv",
+            "rating ~ temp + contact + (1 | judge)",
+            "Nine judges rate from 1 to 5. Judge 3 alone holds down the effect of skin contact.",
+            "Randall 1989, from the R package ordinal",
+            {"family": "ordinal"},
+        ),
+        Example(
+            "bcg",
+            "Trials of the BCG vaccine (meta-analysis)",
+            "bcg.csv",
+            "yi ~ ablat + (1 | trial)",
+            "The effect of latitude survives the loss of any trial. Without trial 7, the variance "
+            "between trials nearly halves.",
+            "Colditz et al. 1994, from the R package metadat",
+            {"method": "reml", "known_variance": "vi"},
+        ),
+        Example(
             "creatinine",
             "Kidney function, with missing values",
             "creatinine.csv",

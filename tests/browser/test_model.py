@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from tests.browser.harness import accessibility_faults
 from tests.browser.journeys import finished_plots, fit, go_to, press, upload
+from tests.catalogue import data_file
 
 INPUTS = Path(__file__).parents[1] / "core/design/inputs"
 RESULTS = "#model-results"
@@ -69,3 +70,22 @@ def test_one_remedy_may_lead_to_the_next(page, tmp_path):
     expect(page.locator("#model-family")).to_have_value("Binomial")
     page.get_by_role("button", name="Set aside the").click()
     expect(page.locator(RESULTS)).to_contain_text("probability that c is 'yes'")
+
+
+def test_the_family_is_suggested_and_only_its_own_choices_show(page):
+    upload(page, data_file("epilepsy"))
+    go_to(page, "Model")
+    page.locator("#model-formula").fill("seizures ~ treated")
+    page.locator("#model-variance summary").click()
+    page.locator("#model-correlation").click()
+    page.get_by_role("option", name="us(visit | patient)").click()
+    page.locator("#model-fit").click()
+    expect(page.locator(RESULTS)).to_contain_text("59 patients")
+    expect(page.locator(RESULTS)).to_contain_text("cov(Residual visit 1, 2)")
+    page.get_by_role("button", name="Switch to Poisson").click()
+    expect(page.locator("#model-zero_inflation")).to_be_visible()
+    expect(page.locator("#model-correlation")).to_be_hidden()
+    expect(page.locator("#model-hint")).to_be_hidden()
+    page.locator("#model-zero_inflation").fill("~ tretaed")
+    page.locator("#model-fit").click()
+    expect(page.locator("#model-zero_inflation-box")).to_contain_text("Did you mean 'treated'?")

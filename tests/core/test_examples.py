@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import influence_core as ic
-from influence_core.examples import EXAMPLES
+from influence_core.examples import DATA, EXAMPLES
 
 
 def simulated_pressure():
@@ -39,9 +39,31 @@ def test_the_simulated_example_is_its_generators():
     ("key", "level", "column", "leaders"),
     [
         ("sleepstudy", "Subject", "cook_theta_actual", ["332"]),
+        ("wine", "judge", "cook_beta_actual", ["3"]),
+        ("bcg", "trial", "cook_theta_actual", ["7"]),
         ("creatinine", "row", "d_external_actual", [27, 30]),
         ("simulated", "row", "cook_beta_actual", [17]),
     ],
 )
 def test_the_units_named_lead(key, level, column, leaders):
     assert list(fitted(key).deletion(level).nlargest(len(leaders), column).unit) == leaders
+
+
+def test_one_cow_decides_the_test_of_lupins_in_the_last_week():
+    fit, name = fitted("milk"), "Dietlupins:factor(Time)19"
+    without = fit.leave_one_out(name)
+    assert fit.coefficients().set_index("coefficient").p_value[name] > 0.05
+    assert list(without.unit[without.p_value < 0.05]) == ["L21"]
+
+
+def test_one_trial_holds_half_the_variance_but_none_decides_the_test():
+    fit = fitted("bcg")
+    assert 0.5 < fit.set_aside("7").theta.iloc[0] / fit.theta.iloc[0] < 0.55
+    assert fit.leave_one_out("ablat").p_value.max() < 0.05
+
+
+def test_the_package_holds_only_the_examples_and_credits_each():
+    files = {path.name for path in DATA.glob("*.csv")}
+    assert files == {example.file for example in EXAMPLES.values()}
+    notice = (DATA / "NOTICE.txt").read_text("utf-8")
+    assert [file for file in files if file not in notice] == []
