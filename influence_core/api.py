@@ -245,7 +245,7 @@ class Fit:
             calibration=calibration,
             verdict=self._verdicts[units.level],
             benchmark=benchmark,
-        ).checked(self.check())
+        ).checked(self.check)
 
     def check(self) -> Checks:
         """Whether the model suits the data: `.table`, `.failed` and `.remedies`."""

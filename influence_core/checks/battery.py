@@ -35,7 +35,7 @@ from influence_core.progress import Progress, part, silent
 
 ALPHA = 0.01  # for each kind of check, of which a model has four at most
 _CONFIRMED = 0.02  # without the extreme units, whose removal also takes some true evidence
-_FEWEST_ROWS = 20
+_FEWEST_ROWS = 10
 _EXTREME = 3.0  # robust standard deviations
 # A check is left out if one of these fails, which would make it fail too.
 _EXPLAINED_BY = {TAILS: (SPREAD, SKEWNESS), SPREAD: (OVERDISPERSION,)}
@@ -57,8 +57,9 @@ def check_model(model: Model, progress: Progress = silent) -> Checks:
 def kinds_for(simulated: Simulated) -> set[str]:
     design, family = simulated.model.design, simulated.model.options.family
     counts = family in OPTIONS["zero_inflation"].families and design.trials is None
+    trials = design.trials is not None and np.median(design.trials) > 1
     applies = {
-        OVERDISPERSION: counts or (design.trials is not None and np.median(design.trials) > 1),
+        OVERDISPERSION: counts or trials or design.known_variance is not None,
         ZEROS: counts and simulated.draws_responses,
         SPREAD: family in OPTIONS["dispersion"].families,
         AUTOCORRELATION: True,
@@ -83,11 +84,13 @@ def _checked(model: Model, simulated: Simulated, progress: Progress) -> Checks:
         if not candidates or any(c.failed and c.key in _EXPLAINED_BY.get(key, ()) for c in results):
             continue
         one, failed = _clearest(candidates, bool(failing)), bool(failing)
-        words = remedies.finding(one, failed, timeline)
+        words = remedies.finding(model, one, failed, timeline)
         column = one.column.name if one.column else ""
         check = Check(key, column or None, one.size, failed, words, values=one.values)
         if failed:
-            change = remedies.remedy(model, one, timeline)
+            # A straight line is the first remedy to try wherever there is a trend at all.
+            trends = (t for t in found if t.column is one.column and t.trend and t.chance < ALPHA)
+            change = remedies.remedy(model, next(trends, one), timeline)
             advice = "" if change else remedies.advice(model, one, timeline)
             check = replace(check, remedy=change, advice=advice)
         results.append(check)

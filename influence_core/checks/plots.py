@@ -102,6 +102,8 @@ def _reference(simulated: Simulated, values: Floats) -> Floats:
     known = np.isfinite(values)
     if not simulated.draws_responses and len(values) <= MOST_ROWS:
         drawn = simulated.residuals[known, 1:]
+        if simulated.simulator.scale_is_known:
+            return drawn
         # The fit has scaled the observed ones likewise, by estimating their variance.
         return drawn * np.sqrt(np.mean(values[known] ** 2) / np.mean(drawn**2, axis=0))
     count = int(np.clip(2_000_000 // len(values), 12, 200))

@@ -16,11 +16,14 @@ from influence_core.checks.results import (
 from influence_core.design.wording import plural, singular
 from influence_core.errors import InfluenceError
 from influence_core.formula.syntax import quote
+from influence_core.formula.terms import parse_one_sided
 from influence_core.models.model import Model
 from influence_core.models.selection import design_for
 
+_LINE_OR_LEVELS = 4  # values, up to which a curve saves too few parameters
 
-def finding(found: Departure, failed: bool, timeline: Timeline | None) -> str:
+
+def finding(model: Model, found: Departure, failed: bool, timeline: Timeline | None) -> str:
     size = found.size
     if found.key == SPREAD:
         assert found.column is not None
@@ -37,7 +40,8 @@ def finding(found: Departure, failed: bool, timeline: Timeline | None) -> str:
             f"{values[0]} where the model gives {values[1]}"
         )
     if found.key == OVERDISPERSION:
-        return f"the counts vary {size:.1f} times as much as the model gives"
+        what = "counts" if model.design.known_variance is None else "estimates"
+        return f"with outliers capped, the {what} vary {size:.1f} times as much as the model gives"
     if found.key == ZEROS:
         zeros = "is 1 zero" if found.observed == 1 else f"are {found.observed:,.0f} zeros"
         return f"there {zeros} where the model gives about {found.expected:,.0f}"
@@ -62,24 +66,28 @@ def remedy(model: Model, found: Departure, timeline: Timeline | None) -> Change 
 
 
 def _variance(model: Model, column: Column, trend: bool) -> Change | None:
+    """The next step from a straight line, through a curve, to a value of its own for each."""
     present, name = model.options.dispersion, quote(column.name)
     what = "variance" if model.options.family == "gaussian" else "dispersion"
-    is_new = column.name not in in_submodel(model.design, present)
-    label = f"Let the {what} depend on {column.name}"
-    if column.levels or (trend and is_new):
-        term = column.term
-        if not is_new:
-            return None
-    elif len(np.unique(column.values)) <= FEW:
-        term, label = f"factor({name})", f"Give each value of {column.name} its own {what}"
+    count = len(np.unique(column.values))
+    steps = {column.term: f"Let the {what} depend on {column.name}"}
+    if not column.levels:
+        if count > _LINE_OR_LEVELS:
+            steps[f"poly({name}, 2)"] = f"Let the {what} follow a curve in {column.name}"
+        if 2 < count <= FEW:
+            steps[f"factor({name})"] = f"Give each value of {column.name} its own {what}"
+    terms = list(steps)
+    others = [":".join(map(str, t)) for t in parse_one_sided(present).terms] if present else []
+    if column.name in in_submodel(model.design, present):
+        taken = [place for place, term in enumerate(terms) if term in others]
+        place = max(taken, default=len(terms)) + 1
     else:
-        term, label = f"poly({name}, 2)", f"Let the {what} follow a curve in {column.name}"
-    if present and term in present:
+        place = 0 if trend or len(terms) == 1 else 1
+    if place >= len(terms):
         return None
-    # The new term spans the column itself, which would be dropped with a warning.
-    kept = [t.strip() for t in (present or "").strip().removeprefix("~").split("+")]
-    others = [t for t in kept if t not in ("", "1", name)]
-    return Change(label, {"dispersion": "~ " + " + ".join([*others, term])})
+    # A later step spans the earlier ones, which would be dropped with a warning.
+    kept = [term for term in others if term and term not in terms]
+    return Change(steps[terms[place]], {"dispersion": "~ " + " + ".join([*kept, terms[place]])})
 
 
 def _correlation(timeline: Timeline, positive: bool) -> Change | None:
@@ -95,7 +103,15 @@ def _correlation(timeline: Timeline, positive: bool) -> Change | None:
 def _can_take(model: Model, change: Change) -> bool:
     design = model.design
     try:
-        changed = design_for(design.formula, design.data, change.applied(model.options))
+        options = change.applied(model.options)
+        changed = design_for(design.formula, design.data, options)
+        if options.family == "gaussian":
+            # Imported on demand, as every family is.
+            from influence_core.models.structured.checks import refuse_combinations
+            from influence_core.models.structured.problem import Problem
+
+            refuse_combinations(changed)
+            Problem.of(changed, False)  # refuses groups that are too large
     except InfluenceError:
         return False
     return changed.n == design.n
@@ -108,16 +124,20 @@ def advice(model: Model, found: Departure, timeline: Timeline | None) -> str:
     if found.key == AUTOCORRELATION:
         assert timeline is not None
         time, each = timeline.time.name, singular(timeline.grouping.name)
-        other = ", or another correlation structure" if model.options.correlation else ""
-        return f"Try a curve in {time}, a slope or curve of its own for each {each}{other}."
+        other = "another correlation structure, " if model.options.correlation else ""
+        return f"Try {other}a curve in {time}, or a slope or curve of its own for each {each}."
+    if model.design.known_variance is not None:
+        return "Check the known variances, and look for a missing predictor or random term."
     if found.key == OVERDISPERSION:
-        return "Look for a missing predictor, or add a random intercept with one group a row."
+        return "Look for a missing predictor, or add a random intercept for each row."
     if found.key == ZEROS:
         return "Add the predictors that explain the zeros to the zero-inflation model."
     if found.key == TAILS:
         return "Look for errors in the data or a missing predictor, or transform the response."
     if positive and (found.trend > 0 or (found.key == SKEWNESS and found.size > 0)):
         return "Try the logarithm of the response, or the gamma family."
+    if model.options.dispersion and found.key == SPREAD:
+        return "Try a curve in the fixed effects, or other terms in the dispersion model."
     if not plain:
         return "Try a dispersion model with other predictors, or another family."
     return "Try a transformation of the response" + (", or weights." if found.column else ".")

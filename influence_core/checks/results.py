@@ -14,6 +14,7 @@ from influence_core.models.options import ModelOptions
 
 SPREAD, AUTOCORRELATION, SKEWNESS, TAILS = "spread", "autocorrelation", "skewness", "heavy_tails"
 OVERDISPERSION, ZEROS = "overdispersion", "extra_zeros"
+ALL = "all"  # stands for every failed check that has a remedy
 LABELS = {
     OVERDISPERSION: "overdispersion",
     ZEROS: "extra zeros",
@@ -82,9 +83,17 @@ class Checks:
         return [check.key for check in self.failures]
 
     @property
+    def offered(self) -> dict[str, Change]:
+        found = {check.key: check.remedy for check in self.failures if check.remedy}
+        if len(found) > 1:
+            options = {name: v for change in found.values() for name, v in change.options.items()}
+            found[ALL] = Change("Apply both remedies" if len(found) == 2 else "Apply all", options)
+        return found
+
+    @property
     def remedies(self) -> dict[str, dict[str, str]]:
-        """By failed check, the options of `fit` that address it."""
-        return {c.key: dict(c.remedy.options) for c in self.failures if c.remedy}
+        """By failed check, the options of `fit` that address it; under "all", several together."""
+        return {key: dict(change.options) for key, change in self.offered.items()}
 
     @property
     def records(self) -> list[dict[str, Any]]:
@@ -107,7 +116,7 @@ class Checks:
 
     def remedy(self, key: str | None = None) -> Change:
         """That of a failed check; by default, of the first which has one."""
-        offered = {check.key: check.remedy for check in self.failures if check.remedy}
+        offered = self.offered
         if not offered:
             why = "No option remedies the checks that fail" if self.failed else "No check fails"
             raise ModelError(f"{why}, so there is no remedy to try.")

@@ -125,12 +125,21 @@ class Review:
     panels: tuple[str, ...]  # keys of the plots shown by default
     kinds: np.ndarray | None  # (n,) Model.row_kinds
     other_notes: tuple[str, ...]  # to be shown with the results, after the remarks
-    cautions: tuple[str, ...] = ()  # that the model fails a check, and what to do about it
+    check: Callable[[], Checks] | None = None  # called only for the summary, so nothing else waits
+    spelled: Callable[[Change], str] = as_arguments  # how the reader sets a remedy's options
 
-    def checked(self, checks: Checks, spelled: Callable[[Change], str] = as_arguments) -> "Review":
-        """With the model's failed checks in the summary. `spelled` words a remedy's options."""
+    def checked(
+        self, check: Callable[[], Checks], spelled: Callable[[Change], str] = as_arguments
+    ) -> "Review":
+        """With the model's failed checks in the summary."""
+        return replace(self, check=check, spelled=spelled)
+
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
+        """That the model fails a check, and what to do about it."""
+        checks = self.check() if self.check else Checks(())
         warning = checks.warning(bool(self.unusual))
-        return replace(self, cautions=(warning, *checks.advice(spelled)) if warning else ())
+        return (warning, *checks.advice(self.spelled)) if warning else ()
 
     @property
     def rankings(self) -> tuple[Ranking, ...]:

@@ -91,7 +91,7 @@ def add_parsers(subparsers: Any) -> None:
         nargs="?",
         const="",
         metavar="CHECK",
-        help="also fit the remedy of a failed check (default: the first), and compare the two fits",
+        help="fit and compare the remedy of a failed check, or of all (default: the first)",
     )
 
     output = parser.add_argument_group("output")
@@ -160,7 +160,7 @@ def run(args: argparse.Namespace) -> int:
         estimates = estimates_table(model.estimates, units, deletion)
     found = findings.Findings(
         fit,
-        judged.checked(checks, as_flags),
+        judged.checked(fit.check, as_flags),
         local,
         calibration,
         estimates,

@@ -12,7 +12,7 @@ from influence_core.checks.results import LABELS, OVERDISPERSION, SPREAD, ZEROS,
 from influence_core.conclusions.remedied import Comparison
 from influence_core.design.units import ROW
 from influence_core.design.wording import capitalised, noun, plural
-from influence_ui.components import notice, notices, table
+from influence_ui.components import notice, table
 from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.tab import JOB, Details
@@ -28,7 +28,7 @@ _COUNTS = {
     OVERDISPERSION: (
         "Overdispersion",
         "Variation, relative to the model's",
-        "A line to the right of the bars means that the counts vary more than the model allows.",
+        "A line to the right of the bars means more variation than the model allows.",
     ),
     ZEROS: (
         "Extra zeros",
@@ -200,7 +200,7 @@ def _compared(found: Comparison) -> list[object]:
     texts = dict.fromkeys(estimates.columns[1:], str)
     return [
         html.P(" ".join(map(capitalised, found.summary))),
-        *notices(found.warnings),
+        *(notice(text, "warning", title="New model:") for text in found.warnings),
         html.Div([open_it, stays], className="row"),
         table(tables.fits(found), "The two fits"),
         table(estimates, "Estimates of the two fits", formats=texts),

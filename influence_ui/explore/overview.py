@@ -90,9 +90,8 @@ def _caution(scene: Scene) -> Component | None:
     advice = dict.fromkeys(check.advice for check in checks.failures if check.advice)
     words = " ".join([checks.warning(bool(scene.review.unusual)), *advice])
     buttons = [
-        action(check.remedy.label, "check", "button small", **{"data-remedy": check.key})
-        for check in checks.failures
-        if check.remedy
+        action(change.label, "check", "button small", **{"data-remedy": key})
+        for key, change in checks.offered.items()
     ]
     if view.tab != "check":
         buttons.append(action("See the residuals", "check", "quiet"))

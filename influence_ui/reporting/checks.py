@@ -44,7 +44,7 @@ def fits(found: Comparison) -> pd.DataFrame:
         _TITLES, found.fits.to_dict("records"), (found.replaced, found.options), strict=True
     ):
         table[title] = [
-            *(options[name] or "none" for name in found.options),
+            *(_setting(name, options[name]) for name in found.options),
             f"{fit['n']:,}",
             str(fit["parameters"]),
             decimal(fit["loglik"]),
@@ -53,6 +53,11 @@ def fits(found: Comparison) -> pd.DataFrame:
             names(fit["unusual"]),
         ]
     return pd.DataFrame(table)
+
+
+def _setting(name: str, value: str | None) -> str:
+    choices = OPTIONS[name].choices
+    return choices[value].label if value in choices else value or "none"
 
 
 def estimates(found: Comparison) -> pd.DataFrame:

@@ -64,7 +64,7 @@ class Contents:
             calibration=self.calibration,
             verdict=self.verdict,
             benchmark=self.benchmark,
-        ).checked(self.checks, _in_words)
+        ).checked(lambda: self.checks, _in_words)
 
     @property
     def comparison(self) -> pd.DataFrame | None:
