@@ -13,6 +13,7 @@ from influence_core.numerics.batched import quadratic
 
 _INACCURATE = 0.01  # quadrature error, in the log-likelihood or in standard errors
 HUGE_SPREAD = 8.0  # standard deviation of an effect on the link scale
+_EXACT = 1e9  # a shape or precision
 _DISPERSION = 1.5
 _CLEAR = 3.0  # standard deviations of Pearson's statistic
 
@@ -62,6 +63,12 @@ def _fit_warnings(optimum: Optimum) -> list[str]:
     problem, solution, found = optimum.problem, optimum.solution, []
     design, wide = problem.design, _widest(optimum)
     if not solution.converged:
+        exact = optimum.family.continuous and optimum.family.parameters[0].max() > _EXACT
+        if exact:
+            wide = (
+                f"The model fits {design.response} exactly in some or all rows, so no dispersion "
+                "is left there. Simplify the model, or that of the dispersion."
+            )
         cause = wide or (
             "The likelihood is too flat to have a clear maximum. Simplify the random effects, and "
             "check the predictors and any offset for extreme values."

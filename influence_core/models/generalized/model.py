@@ -20,6 +20,7 @@ from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.posterior import loading_matrix
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.routes import GeneralizedRoutes
+from influence_core.models.generalized.run_off import recovered
 from influence_core.models.generalized.simulated_scores import GeneralizedSimulator
 from influence_core.models.local.surface import Perturbations
 from influence_core.models.model import Model
@@ -38,7 +39,7 @@ class GeneralizedModel(Model):
     def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
         progress(0.0, "Fitting the model")
         problem = Problem.of(design, family_of(design, options.family, options.link))
-        found = solve(problem, options.points, progress)
+        found = recovered(problem, solve(problem, options.points, progress))
         automatic = options.points is None and problem.allows_quadrature
         found = highest_peak(problem, found, choose_points=automatic)
         return cls._at(design, problem, options, found)
@@ -52,7 +53,7 @@ class GeneralizedModel(Model):
 
     def _near(self, design: Design) -> tuple[Problem, Solution]:
         problem = Problem.of(design, family_of(design, self.options.family, self.options.link))
-        return problem, solve_near(problem, self.problem, self.optimum.solution)
+        return problem, recovered(problem, solve_near(problem, self.problem, self.optimum.solution))
 
     @classmethod
     def _at(cls, design: Design, problem: Problem, options: ModelOptions, found: Solution) -> Self:

@@ -100,7 +100,7 @@ class PeakWatch:
         ends = bfgs_together(search, starts, guesses, 10 * _ROUGH, _STEPS, _LONGEST, search.keep)
         best = np.nan_to_num(ends.values, nan=-np.inf).reshape(-1, count).argmax(axis=1)
         points = ends.points.reshape(-1, count, size)[np.arange(len(which)), best]
-        return np.linalg.solve(axes, (points - optimum.parameters).T).T
+        return np.linalg.lstsq(axes, (points - optimum.parameters).T)[0].T
 
     def is_highest(self, unit: int, move: Floats, covariance: Floats) -> bool:
         """Whether a new fit without the unit, with its search for peaks, would stay here."""

@@ -119,9 +119,11 @@ class Optimum:
         count = len(self.parameters)
         if not self.problem.theta_names:
             return np.empty((0, count))
-        # They are quadratic in Λ, so there any step is exact.
+        # They are quadratic in Λ, so there any step is exact. In β they are linear, and the
+        # thresholds would lose digits to a predictor that is far from zero.
+        point = np.where(np.arange(count) < self.problem.p, 0, self.parameters)
         steps = np.append(np.ones(count - len(self.own)), np.full(len(self.own), 1e-5))
-        return central_differences(self.problem.variances, self.parameters, steps)
+        return central_differences(self.problem.variances, point, steps)
 
     @cached_property
     def variance_covariance(self) -> Floats:
@@ -140,6 +142,8 @@ class Optimum:
     @cached_property
     def run_off(self) -> Floats:
         """(r, f) the flat directions among the family's unbounded parameters."""
+        if self.problem.bounded.all():
+            return np.empty((len(self.parameters), 0))
         problem, flat = self.problem, self.flat_axes.copy()
         free = np.append(np.zeros(len(flat) - len(self.own), dtype=bool), ~problem.bounded)
         flat[~free] = 0

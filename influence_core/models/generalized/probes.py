@@ -43,7 +43,7 @@ class Probe:
 
 def rises_without(optimum: Optimum, units: Units, which: Ints, probes: list[Probe]) -> Floats:
     """(B, probes) of each unit's own deviance from the fit, after one Newton step in β at both."""
-    back, p = np.linalg.inv(optimum.axes), optimum.problem.p
+    back, p = np.linalg.pinv(optimum.axes, rcond=0), optimum.problem.p
     held = np.linalg.inv(back[:p, :p].T @ optimum.information[:p, :p] @ back[:p, :p])
     deviances = []
     for probe in (Probe(optimum.parameters, held, 0.0), *probes):

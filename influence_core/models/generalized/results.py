@@ -8,6 +8,7 @@ from influence_core.deletion.outcome import Depth
 from influence_core.deletion.results import MIXED_MEASURES, DeletionResults, FullFit
 from influence_core.design.basis import orthonormal_basis
 from influence_core.design.units import Units
+from influence_core.models.generalized.inference import undetermined
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.steps import Steps
 from influence_core.numerics.batched import quadratic
@@ -25,6 +26,7 @@ class GeneralizedResults(DeletionResults):
         full = FullFit(x_map @ optimum.parameters[:p], x_map, precision, count, optimum.ranks)
         measures = {key: at for key, at in MIXED_MEASURES.items() if count or "theta" not in key}
         super().__init__(full, units, depth, measures)
+        self._infinite = undetermined(optimum, optimum.run_off)
         # By unit, the family's own parameters that it takes with it.
         self.own_lost: dict[int, tuple[str, ...]] = {}
         for part in optimum.family.parts:
@@ -97,6 +99,7 @@ class GeneralizedResults(DeletionResults):
         """(B, p, p) is the covariance of β, and `drop` the fall in the full log-likelihood."""
         variances, p = self._snapped(which, parameters), self.problem.reported
         theta = variances @ self.problem.to_design.T
+        theta[:, self._infinite] = np.nan
         self.record_exact(
             which,
             (parameters - self.optimum.parameters)[:, :p],

@@ -25,6 +25,7 @@ from influence_core.models.generalized.interpolated_score import InterpolatedSco
 from influence_core.models.generalized.multistart import PeakWatch
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.results import GeneralizedResults
+from influence_core.models.generalized.run_off import RunOff
 from influence_core.models.generalized.steps import (
     Steps,
     crossed_row_shares,
@@ -66,8 +67,11 @@ class GeneralizedRoutes(Routes):
         self._single = bool(np.all(units.sizes == 1))
         # With crossed factors one step costs a group as much as its refit, so they go together.
         self._late_steps = self._clusters is None and not self._single and self._size > 0
-        # A direction that is flat for the full data need not be so without a unit.
-        self._may_climb = depth is Depth.EXACT and 0 < self._size == len(optimum.parameters)
+        # A direction that is flat for the full data need not be so without a unit. Only along
+        # those of the family's own parameters can that be checked.
+        self._run_off = RunOff(optimum)
+        held = optimum.run_off.shape[1] * self._run_off.can_be_watched
+        self._may_climb = depth is Depth.EXACT and 0 < self._size == len(optimum.parameters) - held
         self._starts = np.zeros((len(units), self._size))
         self._guesses = np.zeros((len(units) * self._may_climb, self._size, self._size))
         self._doubtful = np.zeros(len(units), dtype=bool)  # whose peak may be another one
@@ -275,6 +279,9 @@ class GeneralizedRoutes(Routes):
     def _enter(self, which: Ints, found: _Climbed, drop: Floats) -> Ints:
         """Record the good ones, and return them. `drop` is in the full data's log-likelihood."""
         optimum, good = self.optimum, found.good & np.isfinite(drop)
+        for b in np.flatnonzero(good) if optimum.run_off.size else ():
+            point = optimum.parameters + optimum.axes @ found.moves[b]
+            good[b] = self._run_off.stays(point, self.units.codes != which[b])
         fixed = optimum.axes[: optimum.problem.p]
         parameters = optimum.parameters + found.moves[good] @ optimum.axes.T
         covariance = fixed @ found.covariance[good] @ fixed.T
