@@ -47,7 +47,7 @@ def gaussian_perturbations(optimum: Optimum, *, for_reml: bool = False) -> Pertu
 
 
 @dataclass(frozen=True)
-class _Normal:
+class Normal:
     y: Floats
     quadratic: bool = True
     concave: bool = True
@@ -82,7 +82,7 @@ def _mixed(optimum: Optimum) -> Mixed:
     marginal = Marginal(
         coordinates,
         Predictor(problem.columns[:, :-1] / root, z / root, np.zeros(design.n)),
-        _Normal(problem.columns[:, -1] / root[:, 0] / unit),
+        Normal(problem.columns[:, -1] / root[:, 0] / unit),
         design.weights,
         Laplace(layout),
         counts=np.ones(design.n),
@@ -110,7 +110,7 @@ class _Expectation:
 
     def __init__(self, mixed: Mixed) -> None:
         self.mixed, self.marginal = mixed, mixed.marginal
-        assert isinstance(mixed.marginal.density, _Normal)
+        assert isinstance(mixed.marginal.density, Normal)
         self.y = mixed.marginal.density.y
 
     @cached_property

@@ -11,12 +11,15 @@ from influence_core.arrays import Floats
 from influence_core.deletion.outcome import Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
+from influence_core.errors import ModelError
+from influence_core.models.local.surface import Perturbations
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_core.models.results import Estimates, Exhibit, Fitted
 from influence_core.models.structured import checks, inference
 from influence_core.models.structured.exhibits import exhibits
 from influence_core.models.structured.fitting import cold_starts, fitted_optimum, starts_near
+from influence_core.models.structured.local import NO_MAXIMUM, structured_perturbations
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.routes import StructuredRoutes
@@ -116,6 +119,21 @@ class StructuredModel(Model):
 
     def routes(self, units: Units, depth: Depth) -> StructuredRoutes:
         return StructuredRoutes(self.optimum, self.state["peaks"], units, depth)
+
+    def perturbations(self) -> Perturbations:
+        return self._perturbations
+
+    @cached_property
+    def _perturbations(self) -> Perturbations:
+        plain = self
+        try:
+            if self.problem.reml:
+                plain = self.fit(self.design, replace(self.options, method="ml"))
+        except ModelError:
+            return Perturbations(reason=NO_MAXIMUM)
+        if not plain.state["converged"][0]:
+            return Perturbations(reason=NO_MAXIMUM)
+        return structured_perturbations(plain.optimum, self.options)
 
     def exhibits(self) -> tuple[Exhibit, ...]:
         return exhibits(self.optimum)

@@ -4,8 +4,8 @@ import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.models.simulation import Draws, Residuals, whitened
+from influence_core.models.structured.local_blocks import group_information
 from influence_core.models.structured.optimum import Optimum
-from influence_core.models.structured.residuals import together
 from influence_core.numerics.batched import dot
 
 
@@ -31,12 +31,7 @@ class StructuredSimulator:
         block = covariance.terms.matrices(optimum.point)[term]
         ridge = 1e-9 * (1 + np.trace(block)) * np.eye(len(block))
         given = 1 / np.diag(np.linalg.inv(block + ridge))
-        codes, z = covariance.design.terms[term].grouping.codes, covariance.z[term]
-        solved = np.empty(z.shape)
-        for stack, inverse in zip(optimum.problem.stacks, optimum.inverses, strict=True):
-            within = inverse[stack.pattern] * together(codes, stack.rows)
-            stack.scatter(within @ stack.gather(z), solved)
-        loads = [np.bincount(codes, column) for column in (z * solved).T]
+        loads = np.einsum("gkk->kg", group_information(optimum, term))
         return [(np.clip(1 - d * v, 0, 1), v) for d, v in zip(given, loads, strict=True)]
 
     def observed(self, standardized: bool) -> Residuals:
