@@ -32,6 +32,15 @@ MODELS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "Poisson, random slopes": ("counts", SLOPES, {"family": "poisson", "points": 1}),
     "Missing predictors": ("incomplete", "y ~ x + z", {"missing": "em"}),
     "Measurement error": ("noisy", INTERCEPTS, {"error_variance": {"x": 0.16}}),
+    "Structured: MMRM": ("visits", "y ~ x + z + factor(t)", {"correlation": "us(t | g)"}),
+    "Structured: AR(1), random intercept": ("serial", INTERCEPTS, {"correlation": "ar1(t | g)"}),
+    "Structured: dispersion": ("spread", INTERCEPTS, {"dispersion": "~ x"}),
+    "Structured: meta-analysis": ("studies", INTERCEPTS, {"known_variance": "v", "method": "reml"}),
+    "Structured: three-level meta-analysis": (
+        "effects",
+        INTERCEPTS.replace("g)", "g/t)"),
+        {"known_variance": "v", "method": "reml"},
+    ),
 }
 
 
@@ -42,13 +51,25 @@ def simulate(
     rng = np.random.default_rng([seed, planted])
     count = int(rng.integers(20, 61))
     sizes = np.maximum(rng.lognormal(2.2, 0.8 * (not equal), count).round().astype(int), 3)
+    if kind in ("visits", "studies", "effects"):  # some patients drop out before the fifth visit
+        sizes = np.ones(count, int) if kind == "studies" else np.minimum(sizes // 2 + 1, 5)
     g = np.repeat(np.arange(count), sizes)
+    t = np.arange(len(g)) - np.searchsorted(g, g)
     x, z, item = rng.normal(size=len(g)), rng.normal(size=count)[g], rng.integers(15, size=len(g))
     slopes = 0.5 + 0.35 * ("(x |" in formula) * rng.normal(size=count)
     slopes[:planted] += 3
     eta = 0.5 + 0.3 * z + slopes[g] * x + 0.7 * ("| g" in formula) * rng.normal(size=count)[g]
     eta += 0.5 * ("item" in formula) * rng.normal(size=15)[item]
-    y: np.ndarray = eta + rng.normal(size=len(g))
+    noise, v = rng.normal(size=len(g)), np.ones(len(g))
+    if kind in ("visits", "serial"):
+        for row in np.flatnonzero(t):
+            noise[row] = 0.6 * noise[row - 1] + 0.8 * noise[row]
+    if kind in ("visits", "spread"):
+        noise *= np.exp(0.15 * t if kind == "visits" else 0.4 * x)
+    elif kind in ("studies", "effects"):
+        v = rng.lognormal(-1, 0.8, len(g))
+        noise *= np.sqrt(v + 0.2 * (kind == "effects"))
+    y: np.ndarray = eta + noise
     if kind in ("binary", "trials"):
         y = rng.binomial(1 if kind == "binary" else 12, expit(eta))
     elif kind == "counts":
@@ -57,7 +78,7 @@ def simulate(
         x = x + 0.4 * rng.normal(size=len(g))
     elif kind == "incomplete":
         x = np.where(rng.uniform(size=len(g)) < 0.15, np.nan, x)
-    return pd.DataFrame({"y": y, "x": x, "z": z, "g": g, "item": item})
+    return pd.DataFrame({"y": y, "x": x, "z": z, "g": g, "item": item, "t": t, "v": v})
 
 
 def named(fit: ic.Fit, level: str) -> set[str]:
