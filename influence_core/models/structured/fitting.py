@@ -15,6 +15,7 @@ from influence_core.numerics.parallel import serial_blas
 
 # The variance of a random effect against the residual one, and the correlation of neighbours.
 _STARTS = ((0.5, 0.3), (0.0, 0.75), (20.0, 0.02))
+_ALTERNATING = (2.0, -0.5)
 _FEW_GROUPS = 30
 _CHEAP, _AFFORDABLE = 20_000, 300_000  # entries of V, up to which all starts are tried
 _ITERATIONS = 100
@@ -28,9 +29,14 @@ def cold_starts(problem: Problem) -> Floats:
     """(starts, R). Rival peaks come from parts of V that can stand in for one another."""
     covariance = problem.covariance
     part = covariance.residuals
-    rivalry = covariance.random or (isinstance(part, Product) and part.nonnegative)
+    rivalry = covariance.random or (
+        isinstance(part, Product) and part.first and (part.nonnegative or part.logarithmic)
+    )
     several = rivalry and problem.cells < (_AFFORDABLE if has_few_groups(problem) else _CHEAP)
-    return np.array([covariance.start(*start) for start in _STARTS[: None if several else 1]])
+    starts = [covariance.start(*start) for start in _STARTS[: None if several else 1]]
+    if several and isinstance(part, Product) and part.first and not part.nonnegative:
+        starts.append(covariance.start(*_ALTERNATING))
+    return np.array(starts)[covariance.valid(np.array(starts))]
 
 
 def starts_near(problem: Problem, other: Optimum, peaks: Floats) -> Floats:
@@ -47,13 +53,13 @@ def climb(
     problem: Problem,
     starts: Floats,
     sets: Ints,
-    own: Sequence[Part] = (),
+    parts: Sequence[Part] = (),
     curvature: Floats | None = None,
     tolerance: float = CONVERGED,
     iterations: int = _ITERATIONS,
 ) -> tuple[Minima, Ints]:
     """Where the starts lead, and their order: by data set, and within one the best first."""
-    likelihoods, parameters = Likelihoods(problem, starts, own), problem.covariance.parameters
+    likelihoods, parameters = Likelihoods(problem, starts, parts), problem.covariance.parameters
     with np.errstate(all="ignore"):
         found = minimise(likelihoods, parameters, starts, iterations, curvature, tolerance, sets)
     # Of two searches that end at the same height, prefer the one that converged.

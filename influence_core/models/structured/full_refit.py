@@ -17,6 +17,10 @@ from influence_core.models.structured.results import StructuredResults
 
 NEED_ALL_OF_BETA = ("mdffits", "covratio", "covtrace", "likelihood", "residual")
 _ON_THETA = ("cook_theta_actual", "likelihood", "residual")
+_NO_DISTANCE = statuses.Status(
+    statuses.Concern.ROUGH,
+    "There is no distance for θ, since a residual variance goes to zero in the full fit.",
+)
 _OUT_OF_RANGE = statuses.Status(
     statuses.Concern.ROUGH,
     "The estimates without it give its own rows no valid covariance matrix, so it has no "
@@ -54,7 +58,7 @@ def _record(results: StructuredResults, cuts: Cuts, which: Ints, found: Optimum)
     values = dict(zip(own.names, np.where(known, own.natural(found.point), np.nan), strict=True))
     theta = np.array([values.get(name, np.nan) for name in names])
     comparable = own.names == names and found.axes.shape[1] >= optimum.axes.shape[1]
-    comparable &= not (found.vanishing.size or optimum.vanishing.size)
+    comparable &= not found.vanishing.size
 
     there = full.basis.inverse @ problem.transform / full.scale
     back = problem.basis.inverse @ full.transform / problem.scale
@@ -77,6 +81,9 @@ def _record(results: StructuredResults, cuts: Cuts, which: Ints, found: Optimum)
     results.errors[which] = np.sqrt(
         np.diag(problem.transform @ found.inverse @ problem.transform.T)
     )
+    if optimum.vanishing.size:
+        results.blank(which, ("cook_theta",))
+        results.note(which, _NO_DISTANCE)
     if not comparable:
         results.blank(which, _ON_THETA)
         lost = np.array(names)[np.isnan(theta) & ~optimum.undetermined].tolist()

@@ -120,7 +120,7 @@ def _notes(optimum: Optimum) -> Iterator[str]:
             "entries already give every variance that these columns allow."
         )
     if isinstance(part, CompoundSymmetry):
-        yield f"The residuals of a group have a correlation of {own[0] / own[1]:.3g}."
+        yield f"The residuals of a group have a correlation of {own[0] / own.sum():.3g}."
     if isinstance(part, Product) and part.correlation and part.step != 1:
         yield (
             f"{part.names[0]} is the correlation of residuals one unit of {part.correlation.time} "

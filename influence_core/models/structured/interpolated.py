@@ -25,6 +25,7 @@ _DEGREES = (3, 4, 5, 6, 8, 10)
 _MOST_NODES = 2000
 _ERROR = 3e-5  # standard errors; the promise is 1e-4
 _MARGIN = 1.15  # of the radius over type II's move
+_REACH = 2.0  # radii that a search may stray, so that it does not crawl along the edge
 _SEARCH = 8  # passes over its data that a unit's own search costs
 _OVERHEAD = 50_000  # entries of V that cost as much as setting a region up
 _CELLS = 4_000_000
@@ -61,7 +62,7 @@ def route(results: StructuredResults, cuts: Cuts, starts: Starts, pending: Ints)
         yield NO_UNITS
         if (region := _region(optimum, lowest, radius)) is None:
             return
-        inside = pending[starts.lengths(results, pending) < radius]
+        inside = pending[_MARGIN * starts.lengths(results, pending) <= radius]
         costs = np.full(len(inside), len(region.points) * (optimum.problem.p + 2) ** 2.0)
         settled = np.zeros(len(results.units), dtype=bool)
 
@@ -104,7 +105,7 @@ def _plan(
 def _likely_radius(optimum: Optimum, degree: int) -> float:
     """The deviance's terms fall off like powers of the relative change in V."""
     change = optimum.relative_change
-    return min(float((_ERROR * change / degree) ** (1 / degree) * 1.2 / change), 1.2)
+    return min(float((_ERROR * change / degree) ** (1 / degree) * 1.15 / change), 1.2)
 
 
 def _region(optimum: Optimum, degree: int, radius: float) -> _Region | None:
@@ -132,7 +133,7 @@ class _Polynomials:
 
     def slope(self, points: Floats, which: Ints) -> Slope:
         x, own = self.place(points), self._coefficients[:, which]
-        value = np.where(dot(x, x) <= 1, dot(own.T, self._nodes.monomials(x).T), np.nan)
+        value = np.where(dot(x, x) <= _REACH**2, dot(own.T, self._nodes.monomials(x).T), np.nan)
         gradient = self._nodes.derivatives(own, x, 1) @ self._into
         return Slope(value, gradient, self._optimum.covariance.roots(points), np.zeros(x.shape))
 
@@ -151,8 +152,16 @@ def _interpolate(
     sampled = Profile.of(logdet + region.logdet, total, reml)
     polynomials = _Polynomials(optimum, region, sampled.deviance.T)
     start = parameters.project(optimum.point + moves, optimum.roots)
-    minima = minimise(polynomials, parameters, start, iterations=8, tolerance=1e-6)
-    good = minima.converged & _precise(optimum, region, sampled, minima.sharpness)
+    curvature = np.stack(polynomials.curvature(start, np.arange(len(which)), None))
+    minima = minimise(polynomials, parameters, start, 5, curvature, _ERROR / 10)
+    # The least curvature against the expected, among the directions in which a minimum can move.
+    observed = np.nan_to_num(curvature[0])
+    sharpness = np.linalg.eigvalsh(optimum.axes.T @ observed @ optimum.axes)[:, 0] / 2
+    if optimum.on_boundary:
+        stays = (parameters.ranks(minima.points, minima.roots) == optimum.ranks).all(axis=1)
+        along = np.linalg.eigvalsh(optimum.tangent.restrict(observed[stays]))
+        sharpness[stays] = along.min(axis=1, initial=2) / 2
+    good = minima.converged & _precise(optimum, region, sampled, sharpness)
     good &= np.linalg.norm(polynomials.place(minima.points), axis=1) <= 1
     points = minima.points[good]
     weights = nodes.weights(polynomials.place(points))

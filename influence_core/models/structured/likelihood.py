@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from influence_core.arrays import Floats, Ints
+from influence_core.arrays import Floats, Ints, Mask
+from influence_core.models.structured.inversion import covariance_inverse
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.stacks import Sample
 from influence_core.numerics.batched import apply, dot, outer, symmetric, symmetric_inverse
@@ -35,6 +36,10 @@ class Profile:
         beta = apply(inverse, total[..., :-1, -1])
         squares = total[..., -1, -1] - dot(beta, total[..., :-1, -1])
         return cls(logdet, total, inverse, beta, logdet + squares + (volume if reml else 0))
+
+    def take(self, chosen: Mask) -> "Profile":
+        parts = self.logdet, self.total, self.inverse, self.beta, self.deviance
+        return Profile(*(part[chosen] for part in parts))
 
     @property
     def information(self) -> Floats:
@@ -95,26 +100,23 @@ def inner(a: Floats, b: Floats) -> Floats:
 class Evaluation:
     """B data sets, each at its own point. The profile is NaN where V is not positive definite."""
 
-    def __init__(self, problem: Problem, points: Floats, own: Sequence[Part] = ()) -> None:
+    def __init__(self, problem: Problem, points: Floats, parts: Sequence[Part] = ()) -> None:
+        """Without `parts`, every data set is the full data."""
         self.problem, self.points, width = problem, points, problem.p + 1
-        self.parts = [*map(Part, problem.samples), *(p for p in own if len(p.sample.counts))]
+        self.parts = [p for p in parts or map(Part, problem.samples) if len(p.sample.counts)]
         self.inverses = []  # by part (B, P, m, m) V⁻¹
-        logdet = np.where(problem.covariance.valid(points), 0, np.nan)
+        valid = problem.covariance.valid(points)
+        logdet = np.where(valid, 0, np.nan)
+        if not valid.all():  # one such matrix would send its whole stack to a slower inverse
+            points = np.where(valid[:, None], points, problem.covariance.start(0, 0))
         total = np.zeros((len(points), width, width))
         for part in self.parts:
             sample = part.sample
-            inverse, logdets = symmetric_inverse(sample.blocks.matrices(part.each(points)))
+            inverse, logdets = covariance_inverse(sample.blocks.matrices(part.each(points)))
             self.inverses.append(inverse := np.ascontiguousarray(inverse))
             part.add(logdet, dot(logdets, sample.counts))
             part.add(total, sample.sandwich(inverse[:, None])[:, 0])
-            if part.owner is None:
-                self._shared = logdet.copy(), total.copy()
         self.profile = Profile.of(logdet, symmetric(total), problem.reml)
-
-    @property
-    def full(self) -> Profile:
-        """Of the full data, at the same points."""
-        return Profile.of(*self._shared, self.problem.reml)
 
     def _pulls(self, middle: Floats) -> list[Floats]:
         """By part, Σ V⁻¹W K W′V⁻¹."""
@@ -172,8 +174,8 @@ class Evaluation:
 class Likelihoods:
     """The deviances of B data sets, as `numerics.newton.minimise` takes them."""
 
-    def __init__(self, problem: Problem, starts: Floats, own: Sequence[Part] = ()) -> None:
-        self.problem, self._own = problem, own
+    def __init__(self, problem: Problem, starts: Floats, parts: Sequence[Part] = ()) -> None:
+        self.problem, self._parts = problem, parts
         self._anchors = starts.copy()
         self._last: tuple[Ints, Evaluation] | None = None  # curvature follows slope at one point
 
@@ -181,8 +183,8 @@ class Likelihoods:
         last = self._last
         if last and np.array_equal(last[0], which) and np.array_equal(last[1].points, points):
             return last[1]
-        own = [part.among(which, len(self._anchors)) for part in self._own]
-        self._last = which, Evaluation(self.problem, points.copy(), own)
+        parts = [part.among(which, len(self._anchors)) for part in self._parts]
+        self._last = which, Evaluation(self.problem, points.copy(), parts)
         return self._last[1]
 
     def slope(self, points: Floats, which: Ints) -> Slope:

@@ -1,7 +1,7 @@
 """Traces and quadratic forms at θ̂ of the data without each unit, for the update formulas.
 
 Rows are whitened by V̂ = LL′, so that B_j = L⁻¹A_jL⁻ᵀ. Leaving out a piece then projects with
-N = I − EE′, for an orthonormal E. Without a unit, each sum is the full one plus its pieces' changes:
+N = I − EE′, for an orthonormal E. Each sum is then the full one plus the pieces' changes:
 
     t_j = tr(N B_j),  t_jk = tr(N B_j N B_k),  t_jkl,   M = W′NW,  M_j = W′N B_j N W,  M_jk,  M_jkl.
 

@@ -10,7 +10,7 @@ from influence_core.models.structured.likelihood import Evaluation
 from influence_core.models.structured.problem import Problem
 from influence_core.numerics.batched import dot, quadratic
 
-_UNIDENTIFIED = 1e-9  # eigenvalue of the information, scaled to a unit diagonal
+_UNIDENTIFIED = 1e-10  # eigenvalue of the information, scaled to a unit diagonal
 _VANISHING = 1e-3  # information about a log variance, whose standard error is then over 30
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from influence_core.arrays import Floats
 from influence_core.numerics.covariance import CovarianceParameters, Face
 
+_FLAT = 1e-7
+
 
 class Parameters(CovarianceParameters):
     """The free parameters are kept in range by a deviance that is NaN outside it."""
@@ -34,6 +36,11 @@ class Parameters(CovarianceParameters):
         at, shape = slice(self.edge), vector.shape
         axes = np.tile(np.eye(self.dimension), (len(vector), 1, 1))
         whole = Face(axes, np.zeros(shape, dtype=bool), np.zeros(shape), np.zeros(shape))
+        if stiffness is not None and self.dimension > self.edge + 1:
+            # Variances of very different sizes would make the search's matrices nearly singular.
+            own = stiffness[:, self.edge :, self.edge :]
+            scale = np.maximum(np.einsum("bii->bi", own), _FLAT)[..., None] ** -0.5
+            axes[:, self.edge :, self.edge :] = scale * np.linalg.eigh(own * scale * scale.mT)[1]
         if self.edge:
             stiffness = None if stiffness is None else stiffness[:, at, at]
             face = self.bounded.face(vector[:, at], gradient[:, at], roots, stiffness)

@@ -10,6 +10,7 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.design.units import Units
+from influence_core.models.structured.inversion import covariance_inverse
 from influence_core.models.structured.likelihood import Part, add_by_owner
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.stacks import Sample
@@ -90,16 +91,20 @@ class Cuts:
             found.append(Pieces(at, owner[starts], block[starts], places, rows, columns))
         return found
 
-    def exchanges(self, which: Ints) -> list[Part]:
-        """Each block that a unit touches, counted −1 times, and what remains of it."""
-        parts = []
+    def without(self, which: Ints) -> list[Part]:
+        """The data sets: the full data, less each block that a unit touches, plus what remains."""
+        # Units that touch every block, as with crossed factors, need only what remains.
+        everywhere = np.all(self.heights[which] == sum(s.rows.size for s in self.problem.stacks))
+        parts = [] if everywhere else list(map(Part, self.problem.samples))
         for pieces in self.pieces(which):
             remaining = pieces.remaining
-            some = (remaining >= 0).any(axis=1)
-            owner = np.append(pieces.owner, pieces.owner[some])
+            some, before = (remaining >= 0).any(axis=1), 0 if everywhere else len(remaining)
+            owner = np.append(pieces.owner[:before], pieces.owner[some])
+            if not len(owner):
+                continue
             order = np.argsort(owner, kind="stable")
-            rows = np.vstack([pieces.rows, remaining[some]])[order, None]
-            counts = np.where(order < len(some), -1.0, 1.0)[:, None]
+            rows = np.vstack([pieces.rows[:before], remaining[some]])[order, None]
+            counts = np.where(order < before, -1.0, 1.0)[:, None]
             columns = self.problem.columns[rows] * (rows >= 0)[..., None]
             sample = Sample(self.problem.covariance.blocks(rows), counts, columns)
             parts.append(Part(sample, owner[order]))
@@ -122,7 +127,7 @@ class Cuts:
             step = max(1_000_000 // max(blocks.constant.size, pieces.rows.size * width), 1)
             for start in range(0, len(points), step):
                 at = slice(start, start + step)
-                own = pieces.own_rows(symmetric_inverse(blocks.matrices(points[at]))[0], pattern)
+                own = pieces.own_rows(covariance_inverse(blocks.matrices(points[at]))[0], pattern)
                 k, u = pieces.own_block(own), own @ pieces.columns
                 inverse, logdets = symmetric_inverse(k)
                 add_by_owner(logdet[:, at], pieces.owner, logdets.T)
@@ -136,7 +141,7 @@ class Cuts:
         errors = np.empty((len(which), self.problem.p + 1))
         for pieces in self.pieces(which):
             blocks = self.problem.covariance.blocks(pieces.rows[:, None])
-            inverse = symmetric_inverse(blocks.matrices(points[pieces.owner])[:, 0])[0]
+            inverse = covariance_inverse(blocks.matrices(points[pieces.owner])[:, 0])[0]
             own = pieces.own_rows(inverse, np.arange(len(inverse)))
             errors[pieces.owner] = (own @ pieces.columns / np.sqrt(pieces.own_block(own)))[:, 0]
         return errors

@@ -122,25 +122,25 @@ class LevelOne(Residuals):
 
 
 class CompoundSymmetry(Residuals):
-    """One variance, and one covariance of either sign."""
+    """A covariance of either sign, and a variance, whose working parameter is the difference."""
 
     def __init__(self, correlation: Correlation, weights: Floats, unit: float) -> None:
         self.names = (f"cov(Residual | {correlation.grouping.name})", RESIDUAL)
-        self.to_design, self.estimable = unit * np.eye(2), np.ones(2, dtype=bool)
+        self.to_design, self.estimable = unit * np.tri(2), np.ones(2, dtype=bool)
         self._codes, self._spread = correlation.grouping.codes, weights**-0.5
         self.keys, self._largest = weights[:, None], np.bincount(self._codes).max()
 
     def start(self, variance: float, correlation: float) -> Floats:
-        return variance * np.array([correlation, 1])
+        return variance * np.array([correlation, 1 - correlation])
 
     def valid(self, points: Floats) -> Mask:
-        covariance, variance = points.T
-        return np.asarray((variance > covariance) & (variance > (1 - self._largest) * covariance))
+        covariance, rest = points.T
+        return np.asarray((rest > 0) & (rest + self._largest * covariance > 0))
 
     def linear(self, rows: Ints) -> list[Floats]:
         own = diagonal(self._spread**2, rows)
         spread = self._spread[rows]
-        return [together(self._codes, rows) * outer(spread, spread) - own, own]
+        return [together(self._codes, rows) * outer(spread, spread), own]
 
 
 class Unstructured(Residuals):

@@ -14,11 +14,12 @@ from influence_core.models.structured.updates import Updates
 from influence_core.numerics.batched import dot
 from influence_core.numerics.parallel import in_order
 
-_TOLERANCE = 2e-6  # standard errors; the promise is 1e-4
+_TOLERANCE = 5e-6  # standard errors; the promise is 1e-4
 _ITERATIONS = 40
 _NEAR, _FAR = 0.3, 1.0  # standard errors of θ
 _TINY = 1_000  # entries of V, up to which further starts cost next to nothing
 _LOG_LEAP = 3.0  # a log variance that moves this far may be on its way to −∞
+_OTHER_FIT = 20.0  # rise in the full data's deviance
 _CELLS = 2_000_000
 _KEPT = 30_000_000  # numbers in the second derivatives that are kept for all units
 
@@ -90,14 +91,19 @@ def _search(results: StructuredResults, cuts: Cuts, starts: Starts, which: Ints)
         known = starts.curvature[:, which[near]].astype(float)
         known[0] += optimum.bend
     curvature[:, firsts[near]] = known
-    own = cuts.exchanges(which[sets])
-    minima, order = climb(problem, points, sets, own, curvature, _TOLERANCE, _ITERATIONS)
+    parts = cuts.without(which[sets])
+    minima, order = climb(problem, points, sets, parts, curvature, _TOLERANCE, _ITERATIONS)
     best = order[firsts]
     leaps = (minima.points[best] - optimum.point)[:, covariance.logs]
     best = best[minima.converged[best] & (dot(leaps, leaps) < _LOG_LEAP**2)]
     if not len(best):
         return None
+    # Far from the full fit, its starts say little about where the peaks are.
+    full = Evaluation(problem, minima.points[best]).profile
+    best = best[near := full.deviance - optimum.deviance < _OTHER_FIT]
+    if not len(best):
+        return None
     units, points = which[sets[best]], minima.points[best]
-    found = Evaluation(problem, points, [part.among(best, len(sets)) for part in own])
+    without = Evaluation(problem, points, [part.among(best, len(sets)) for part in parts]).profile
     errors = cuts.prediction_errors(units, points) if results.single else None
-    return _Found(units, points, found.profile, found.full, errors)
+    return _Found(units, points, without, full.take(near), errors)
