@@ -1,4 +1,4 @@
-"""The structured Gaussian models written out with n × n matrices, straight from their definitions."""
+"""The structured Gaussian models with n × n matrices, straight from their definitions."""
 
 import numpy as np
 import pandas as pd
