@@ -135,6 +135,10 @@ class Covariance:
         """The points at which V is R alone."""
         return points * (np.arange(points.shape[-1]) >= self.random)
 
+    def row_variances(self, points: Floats, rows: Ints | slice) -> Floats:
+        """(B, rows) of independent residuals."""
+        return self.residuals.row_variances(points[:, self.random :], rows)
+
     def valid(self, points: Floats) -> Mask:
         return self.residuals.valid(points[:, self.random :])
 

@@ -1,12 +1,10 @@
 """Maximise the likelihood over θ, from several starts where there may be several peaks."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.models.structured import checks
-from influence_core.models.structured.likelihood import Likelihoods, Part
+from influence_core.models.structured.likelihood import Likelihoods
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.product import Product
@@ -50,16 +48,15 @@ def starts_near(problem: Problem, other: Optimum, peaks: Floats) -> Floats:
 
 
 def climb(
-    problem: Problem,
+    likelihoods: Likelihoods,
     starts: Floats,
     sets: Ints,
-    parts: Sequence[Part] = (),
     curvature: Floats | None = None,
     tolerance: float = CONVERGED,
     iterations: int = _ITERATIONS,
 ) -> tuple[Minima, Ints]:
     """Where the starts lead, and their order: by data set, and within one the best first."""
-    likelihoods, parameters = Likelihoods(problem, starts, parts), problem.covariance.parameters
+    parameters = likelihoods.problem.covariance.parameters
     with np.errstate(all="ignore"):
         found = minimise(likelihoods, parameters, starts, iterations, curvature, tolerance, sets)
     # Of two searches that end at the same height, prefer the one that converged.
@@ -74,7 +71,7 @@ def fitted_optimum(problem: Problem, starts: Floats, strict: bool) -> tuple[Opti
     Unless `strict`, parameters of the residuals that cannot be told apart are let through.
     """
     checks.refuse_too_little(problem)
-    found, order = climb(problem, starts, np.zeros(len(starts), dtype=np.intp))
+    found, order = climb(Likelihoods(problem, starts), starts, np.zeros(len(starts), dtype=np.intp))
     point, converged = found.points[order[0]], bool(found.converged[order[0]])
     with np.errstate(all="ignore"):
         distinct = (np.diff(found.values[order]) > 1e-5) & found.converged[order[1:]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.deletion.driver import NO_UNITS
-from influence_core.models.structured.likelihood import Evaluation, Profile
+from influence_core.models.structured.likelihood import Profile
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.pieces import Cuts, batches
 from influence_core.models.structured.results import StructuredResults
@@ -60,7 +60,7 @@ def route(results: StructuredResults, cuts: Cuts, starts: Starts, pending: Ints)
     while plan := _plan(results, cuts, starts, pending, lowest):
         lowest, radius = plan
         yield NO_UNITS
-        if (region := _region(optimum, lowest, radius)) is None:
+        if (region := _region(optimum, cuts, lowest, radius)) is None:
             return
         inside = pending[_MARGIN * starts.lengths(results, pending) <= radius]
         costs = np.full(len(inside), len(region.points) * (optimum.problem.p + 2) ** 2.0)
@@ -82,11 +82,9 @@ def _plan(
     results: StructuredResults, cuts: Cuts, starts: Starts, pending: Ints, above: int
 ) -> tuple[int, float] | None:
     """The degree and radius that save most against searching, counted in entries of V."""
-    optimum, problem = results.optimum, results.optimum.problem
+    optimum = results.optimum
     lengths = _MARGIN * starts.lengths(results, pending)
-    searches = _SEARCH * (problem.cells + 2 * cuts.cells[pending])
-    own = cuts.heights[pending] * results.units.sizes[pending]
-    own = np.minimum(own, cuts.cells[pending]) + (problem.p + 1) ** 2
+    searches, own = _SEARCH * cuts.search_costs[pending], cuts.node_costs[pending]
     best, most = None, 0.0
     if searches.sum() < 4 * _OVERHEAD:
         return None
@@ -95,7 +93,7 @@ def _plan(
         inside = lengths < (radius := _likely_radius(optimum, degree))
         if count > _MOST_NODES or not inside.any():
             continue
-        saved = (searches - count * own)[inside].sum() - 2 * count * problem.cells
+        saved = (searches - count * own)[inside].sum() - 2 * count * cuts.pass_cost
         saved -= _OVERHEAD + count**3 / 100
         if saved > most:
             best, most = (degree, min(radius, max(lengths[inside].max(), radius / 4))), saved
@@ -108,12 +106,12 @@ def _likely_radius(optimum: Optimum, degree: int) -> float:
     return min(float((_ERROR * change / degree) ** (1 / degree) * 1.15 / change), 1.2)
 
 
-def _region(optimum: Optimum, degree: int, radius: float) -> _Region | None:
-    nodes, problem = interpolation_nodes(len(optimum.point), degree), optimum.problem
+def _region(optimum: Optimum, cuts: Cuts, degree: int, radius: float) -> _Region | None:
+    nodes = interpolation_nodes(len(optimum.point), degree)
     points = optimum.point + radius * nodes.points @ optimum.axes.T
-    step = max(_CELLS // 4 // problem.cells, 1)
+    step = max(int(_CELLS / 4 / cuts.pass_cost), 1)
     parts = np.split(points, range(step, len(points), step))
-    profiles = [Evaluation(problem, part).profile for part in parts]
+    profiles = [cuts.full(part) for part in parts]
     logdet = np.concatenate([profile.logdet for profile in profiles])
     total = np.concatenate([profile.total for profile in profiles])
     return _Region(nodes, radius, points, logdet, total) if np.isfinite(logdet).all() else None

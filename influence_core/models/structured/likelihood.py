@@ -176,24 +176,24 @@ class Likelihoods:
 
     def __init__(self, problem: Problem, starts: Floats, parts: Sequence[Part] = ()) -> None:
         self.problem, self._parts = problem, parts
-        self._anchors = starts.copy()
+        self.anchors = starts.copy()
         self._last: tuple[Ints, Evaluation] | None = None  # curvature follows slope at one point
 
     def at(self, points: Floats, which: Ints) -> Evaluation:
         last = self._last
         if last and np.array_equal(last[0], which) and np.array_equal(last[1].points, points):
             return last[1]
-        parts = [part.among(which, len(self._anchors)) for part in self._parts]
+        parts = [part.among(which, len(self.anchors)) for part in self._parts]
         self._last = which, Evaluation(self.problem, points.copy(), parts)
         return self._last[1]
 
     def slope(self, points: Floats, which: Ints) -> Slope:
         found = self.at(points, which)
-        leaps = (points - self._anchors[which])[:, self.problem.covariance.logs]
+        leaps = (points - self.anchors[which])[:, self.problem.covariance.logs]
         value = np.where(dot(leaps, leaps) > _LONGEST**2, np.nan, found.profile.deviance)
         roots = self.problem.covariance.roots(points)
         return Slope(value, found.gradient(), roots, np.zeros(points.shape))
 
     def curvature(self, points: Floats, which: Ints, slope: Slope) -> tuple[Floats, Floats]:
-        self._anchors[which] = points
+        self.anchors[which] = points
         return self.at(points, which).curvatures()[:2]

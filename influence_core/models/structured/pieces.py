@@ -11,7 +11,13 @@ import numpy as np
 from influence_core.arrays import Floats, Ints
 from influence_core.design.units import Units
 from influence_core.models.structured.inversion import covariance_inverse
-from influence_core.models.structured.likelihood import Part, add_by_owner
+from influence_core.models.structured.likelihood import (
+    Evaluation,
+    Likelihoods,
+    Part,
+    Profile,
+    add_by_owner,
+)
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.stacks import Sample
 from influence_core.numerics.batched import outer, product, symmetric_inverse
@@ -66,6 +72,17 @@ class Cuts:
         # (U,) the rows and entries of V in the blocks that each unit touches
         self.heights = np.bincount(first[:, 0], widths, len(units))
         self.cells = np.bincount(first[:, 0], widths**2, len(units))
+        # Rough costs, in entries of V. They choose between routes that keep the same promise.
+        self.pass_cost: float = problem.cells  # of the full data at one point
+        self.search_costs = problem.cells + 2 * self.cells  # of the data without each unit
+        self.node_costs = np.minimum(self.heights * units.sizes, self.cells) + (problem.p + 1) ** 2
+
+    def full(self, points: Floats) -> Profile:
+        return Evaluation(self.problem, points).profile
+
+    def likelihoods(self, which: Ints, starts: Floats) -> Likelihoods:
+        """Of the data without each of these units."""
+        return Likelihoods(self.problem, starts, self._without(which))
 
     def by_block(self, which: Ints) -> Ints:
         """These units in an order that keeps those of one block together."""
@@ -91,7 +108,7 @@ class Cuts:
             found.append(Pieces(at, owner[starts], block[starts], places, rows, columns))
         return found
 
-    def without(self, which: Ints) -> list[Part]:
+    def _without(self, which: Ints) -> list[Part]:
         """The data sets: the full data, less each block that a unit touches, plus what remains."""
         # Units that touch every block, as with crossed factors, need only what remains.
         everywhere = np.all(self.heights[which] == sum(s.rows.size for s in self.problem.stacks))

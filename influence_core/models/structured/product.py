@@ -118,6 +118,12 @@ class Product(Residuals):
             result[:, 0] = _power(rho, self.step / other.step)
         return result
 
+    def row_variances(self, points: Floats, rows: Ints | slice) -> Floats:
+        return np.exp(points @ self.columns[rows].T) * self._spread[rows] ** 2
+
+    def row_gradient(self, points: Floats, weights: Floats) -> Floats:
+        return weights * self.row_variances(points, slice(None)) @ self.columns
+
     def factors(self, rows: Ints) -> Factors:
         """For (S, P, m) rows."""
         spread, times, same = self._spread[rows], self._times[rows], together(self._codes, rows)

@@ -54,6 +54,14 @@ class Residuals(ABC):
     def constant(self, rows: Ints) -> Floats | float:
         return 0.0
 
+    def row_variances(self, points: Floats, rows: Ints | slice) -> Floats:
+        """(B, rows) the diagonal of R, for the structures in which that is all of it."""
+        raise NotImplementedError
+
+    def row_gradient(self, points: Floats, weights: Floats) -> Floats:
+        """(B, r) derivatives of the sum of `row_variances` under (B, n) weights."""
+        raise NotImplementedError
+
     def natural(self, points: Floats) -> Floats:
         return points @ self.to_design.T
 
@@ -81,6 +89,12 @@ class Known(Residuals):
 
     def constant(self, rows: Ints) -> Floats:
         return diagonal(self.variances, rows)
+
+    def row_variances(self, points: Floats, rows: Ints | slice) -> Floats:
+        return np.tile(self.variances[rows], (len(points), 1))
+
+    def row_gradient(self, points: Floats, weights: Floats) -> Floats:
+        return np.empty(points.shape)
 
 
 class LevelOne(Residuals):
@@ -119,6 +133,12 @@ class LevelOne(Residuals):
 
     def linear(self, rows: Ints) -> list[Floats]:
         return [diagonal(column / self._weights, rows) for column in self.columns.T]
+
+    def row_variances(self, points: Floats, rows: Ints | slice) -> Floats:
+        return points @ self.columns[rows].T / self._weights[rows]
+
+    def row_gradient(self, points: Floats, weights: Floats) -> Floats:
+        return weights / self._weights @ self.columns
 
 
 class CompoundSymmetry(Residuals):

@@ -12,7 +12,7 @@ from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design.basis import orthonormal_basis
 from influence_core.design.units import Units
 from influence_core.models.gaussian.rows import SUMMED
-from influence_core.models.structured import interpolated, searched
+from influence_core.models.structured import independent, interpolated, searched
 from influence_core.models.structured.full_refit import NEED_ALL_OF_BETA, full_refit
 from influence_core.models.structured.moments import FullMoments
 from influence_core.models.structured.optimum import Optimum
@@ -36,7 +36,16 @@ class StructuredRoutes(Routes):
     def __init__(self, optimum: Optimum, peaks: Floats, units: Units, depth: Depth) -> None:
         self.results = StructuredResults(optimum, peaks, units, depth)
         self.optimum, self.problem = optimum, optimum.problem
-        self._cuts, count, size = Cuts(self.problem, units), len(units), len(optimum.point)
+        count, size = len(units), len(optimum.point)
+        # Differences along the axes would miss a flat direction.
+        if (
+            depth is Depth.EXACT
+            and independent.pays(self.problem)
+            and optimum.axes.shape[1] == size
+        ):
+            self._cuts: Cuts = independent.IndependentCuts(optimum, units)
+        else:
+            self._cuts = Cuts(self.problem, units)
         self._starts = searched.Starts(count, size, depth is Depth.EXACT)
 
     def one_pass(self, progress: Progress) -> Mask:

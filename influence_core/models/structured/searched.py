@@ -7,7 +7,7 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.models.structured.fitting import climb, cold_starts, has_few_groups
-from influence_core.models.structured.likelihood import Evaluation, Profile
+from influence_core.models.structured.likelihood import Profile
 from influence_core.models.structured.pieces import Cuts, batches
 from influence_core.models.structured.results import StructuredResults
 from influence_core.models.structured.updates import Updates
@@ -60,7 +60,7 @@ class _Found:
 def route(results: StructuredResults, cuts: Cuts, starts: Starts, pending: Ints) -> Iterator[Ints]:
     problem, size = results.optimum.problem, len(results.optimum.point)
     pending = pending[starts.firm[pending]]
-    costs = (problem.cells + 2 * cuts.cells[pending] + (problem.p + 1) ** 2 + size) * (size + 2)
+    costs = (cuts.search_costs[pending] + (problem.p + 1) ** 2 + size) * (size + 2)
     costs *= 1 + 3 * starts.wary(results, pending)
     for _, found in in_order(
         lambda which: _search(results, cuts, starts, which), batches(pending, costs, _CELLS)
@@ -91,19 +91,19 @@ def _search(results: StructuredResults, cuts: Cuts, starts: Starts, which: Ints)
         known = starts.curvature[:, which[near]].astype(float)
         known[0] += optimum.bend
     curvature[:, firsts[near]] = known
-    parts = cuts.without(which[sets])
-    minima, order = climb(problem, points, sets, parts, curvature, _TOLERANCE, _ITERATIONS)
+    likelihoods = cuts.likelihoods(which[sets], points)
+    minima, order = climb(likelihoods, points, sets, curvature, _TOLERANCE, _ITERATIONS)
     best = order[firsts]
     leaps = (minima.points[best] - optimum.point)[:, covariance.logs]
     best = best[minima.converged[best] & (dot(leaps, leaps) < _LOG_LEAP**2)]
     if not len(best):
         return None
     # Far from the full fit, its starts say little about where the peaks are.
-    full = Evaluation(problem, minima.points[best]).profile
+    full = cuts.full(minima.points[best])
     best = best[near := full.deviance - optimum.deviance < _OTHER_FIT]
     if not len(best):
         return None
     units, points = which[sets[best]], minima.points[best]
-    without = Evaluation(problem, points, [part.among(best, len(sets)) for part in parts]).profile
+    without = likelihoods.at(points, best).profile
     errors = cuts.prediction_errors(units, points) if results.single else None
     return _Found(units, points, without, full.take(near), errors)

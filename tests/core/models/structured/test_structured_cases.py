@@ -8,7 +8,7 @@ from influence_core.deletion.outcome import Depth
 from influence_core.deletion.statuses import OFF_BOUNDARY, ON_BOUNDARY
 from influence_core.errors import InfluenceError
 from tests.catalogue import packaged
-from tests.dense_structured import fitted, repeated_measures, units_at
+from tests.dense_structured import covariance, fitted, gls, repeated_measures, units_at
 
 DATA = repeated_measures(1, 20)
 
@@ -86,6 +86,28 @@ def test_a_lost_parameter_gets_a_status(formula, options, level, lost):
     refit = fitted(formula, DATA[DATA.t != 3], **rest).estimates
     assert_allclose(found.beta[unit, : len(refit.beta)], refit.beta, atol=1e-5)
     assert np.isfinite(found.measures["cook_beta_type1"][unit])
+
+
+@pytest.mark.parametrize(
+    ("level", "options"),
+    [
+        ("row", {"level1": "~ t", "weights": "w"}),
+        ("g", {"dispersion": "~ t", "method": "reml"}),
+        ("row", {"known_variance": "v", "method": "reml"}),
+    ],
+)
+def test_large_crossed_blocks_of_independent_rows(level, options):
+    model = fitted("y ~ x + t + (1 | g) + (1 | rater)", DATA, **options)
+    units, errors = units_at(model, level), model.estimates.errors
+    found = model.deletion(units)
+    for unit in np.argsort(found.measures["cook_theta_actual"])[[5, -1]]:
+        refit = model.fit(model.design.take(units.codes != unit), model.options).estimates
+        assert_allclose(found.beta[unit] / errors, refit.beta / errors, atol=1e-4)
+        assert_allclose((found.theta[unit] - refit.theta) / refit.theta_errors, 0, atol=1e-4)
+        if level == "row":
+            q = gls(covariance(model.design, refit.theta), model.design.x, DATA.y)[3][unit]
+            residual = found.measures["residual_deletion"][unit]
+            assert residual == pytest.approx(q @ DATA.y / q[unit] ** 0.5, abs=1e-4)
 
 
 def test_negative_compound_symmetry():
