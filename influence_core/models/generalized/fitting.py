@@ -23,6 +23,7 @@ from influence_core.numerics.parallel import serial_blas
 from influence_core.progress import Progress, silent
 
 _ROUNDS = 8
+_FIRST_POINTS = 5
 _FIRST_SPREAD = 0.6  # of each effect, on the link scale
 _LONGEST_AXIS = 10.0  # on the link scale
 _ACCURACY = 1e-4  # of quadrature, in the log-likelihood and in standard errors
@@ -45,12 +46,20 @@ class Solution:
 def solve(problem: Problem, points: int | None, progress: Progress) -> Solution:
     """None chooses the points."""
     points = usable_points(problem, points)
-    found = maximise(problem, cold_start(problem))
+    found = maximise(problem, replace(cold_start(problem), points=_first_points(problem, points)))
     refuse_split(problem, found.parameters, found.converged)
     progress(0.4, "Fitting the model")
     if points is not None:
-        return found if points == 1 else maximise(problem, replace(found, points=points))
+        return found if points == found.points else maximise(problem, replace(found, points=points))
     return settled(problem, found, progress)
+
+
+def _first_points(problem: Problem, points: int | None) -> int:
+    """Laplace's approximation is the quick start, unless a group's integrand can be flat on top.
+
+    There it has spikes, which a search would climb.
+    """
+    return 1 if problem.family.concave else min(points or _FIRST_POINTS, _FIRST_POINTS)
 
 
 def settled(problem: Problem, found: Solution, progress: Progress = silent) -> Solution:
@@ -76,7 +85,8 @@ def solve_near(problem: Problem, other: Problem, solution: Solution) -> Solution
             refuse_split(problem, found.parameters, True)
             return found
     if problem.family.parts and not problem.bounded.all():  # by the same steps as a new fit
-        cold = replace(maximise(problem, replace(cold, points=1)), points=points)
+        first = replace(cold, points=_first_points(problem, points))
+        cold = replace(maximise(problem, first), points=points) if first.points < points else cold
     found = maximise(problem, cold)
     refuse_split(problem, found.parameters, found.converged)
     return found

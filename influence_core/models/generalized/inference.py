@@ -69,6 +69,13 @@ def _fit_warnings(optimum: Optimum) -> list[str]:
                 f"The model fits {design.response} exactly in some or all rows, so no dispersion "
                 "is left there. Simplify the model, or that of the dispersion."
             )
+        elif design.terms and solution.points == 1 and not optimum.family.concave:
+            more = "Use quadrature, by leaving the points automatic, or simplify"
+            wide = wide or (
+                "Laplace's approximation can break down here, where a group's rows fit two "
+                f"values of its effects. {more if problem.allows_quadrature else 'Simplify'} the "
+                "random effects."
+            )
         cause = wide or (
             "The likelihood is too flat to have a clear maximum. Simplify the random effects, and "
             "check the predictors and any offset for extreme values."

@@ -86,8 +86,11 @@ class PeakWatch:
         """(starts, r) the fit itself, the shallowest probes and scattered points."""
         optimum = self._optimum
         probes = [probe.parameters for probe in sorted(self._near, key=lambda p: p.share)[:4]]
-        scattered = _scattered(optimum.problem, cold_start(optimum.problem))
-        return np.vstack([optimum.parameters, *probes, scattered])
+        problem = optimum.problem
+        # Wild starts are slow for these families, and probes cover effects that are uncorrelated.
+        if problem.family.parts and probes and max(problem.components.sizes) == 1:
+            return np.vstack([optimum.parameters, *probes])
+        return np.vstack([optimum.parameters, *probes, _scattered(problem, cold_start(problem))])
 
     def highest(self, which: Ints) -> Floats:
         """(B, s) moves to the highest peak without each unit, by rough climbs from all `starts`."""

@@ -63,6 +63,10 @@ class Scan:
         self._logdet = self._probe(optimum.parameters).expected
         with np.errstate(all="ignore"):
             self.probes = list(self._walk())
+        if problem.family.parts and len(self.probes) > 2:
+            # With a misjudged dispersion or extra zeros, the working model overstates every rise.
+            usual = np.clip(np.median([probe.share for probe in self.probes]), 0.5, 1)
+            self.probes = [replace(p, expected=p.expected * usual) for p in self.probes]
 
     def _walk(self) -> Iterator[Probe]:
         optimum, coordinates = self.optimum, self.optimum.problem.coordinates

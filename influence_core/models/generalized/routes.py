@@ -47,6 +47,7 @@ _CORRECTION = 1.5e-3  # the longest exact correction that leaves the Hessian to 
 _SETTLED, _LONGEST_STEP = 2e-5, 1.5
 _ITERATIONS = 30
 _MOST_POINTS = 3000
+_FEW_CELLS = 30_000  # units × rows, below which the direct route is quicker than any polynomial
 _DEAR = 25  # quadrature nodes for each group, from which Laplace's approximation is far cheaper
 
 
@@ -143,12 +144,18 @@ class GeneralizedRoutes(Routes):
         assert clusters is not None
         shares, lengths = clusters.sizes / optimum.problem.design.n, self._lengths
         pending = pending[((shares < 0.8) & (lengths < 1.4) & ~self._doubtful)[pending]]
+        # These families' densities are dear by the call, so batches of Laplace's are far cheaper.
+        batched = bool(optimum.family.parts) and batch_size(optimum) > 1
+        if batched and len(pending) * optimum.problem.design.n < _FEW_CELLS:
+            return
         # Long moves need a high degree. What quadrature adds to Laplace's gradient is small enough
         # for a low one.
         nodes = optimum.solution.points ** optimum.loadings.shape[1]
         beyond = nodes >= _DEAR and len(pending) > 0 and np.median(lengths[pending]) > 0.1
 
         def measure(moves: Floats) -> Floats:
+            if batched:
+                return laplace(optimum, len(moves))(moves)[1]
             marginal, points = optimum.marginal(), optimum.parameters + moves @ optimum.axes.T
             gradients = np.array([marginal(point)[1] for point in points]) @ optimum.axes
             return gradients - laplace(optimum, len(moves))(moves)[1] if beyond else gradients
