@@ -29,7 +29,7 @@ from influence_core.models.results import Estimates
 _DETAILED, _TESTS, _REASONS, _TEXTS = 2, 3, 3, 3  # how many of each get words of their own
 _IN_GENERAL = {
     Concern.ROUGH: "an approximation is rough or missing",
-    Concern.VARIANCE_LOST: "a variance cannot be estimated",
+    Concern.VARIANCE_LOST: "a variance or other parameter cannot be estimated",
     Concern.COEFFICIENT_LOST: "a coefficient cannot be estimated",
     Concern.OTHER_PEAK: "the likelihood may have a higher peak than the one that was found",
     Concern.NO_FIT: "the model cannot be fitted",
@@ -257,6 +257,8 @@ class Summary:
             return []
         unit, move = self._mention(positions[distances.argmax()]), math.sqrt(distances.max())
         what = "variance moves" if len(self.estimates.theta) == 1 else "variances move"
+        if not all(name.startswith(("var(", "cov(")) for name in self.estimates.theta_names):
+            what = "parameters beside the fixed effects (θ) move"
         return [sentence("Without ", unit, f", the {what} by {move:.2f} standard errors.")]
 
 

@@ -41,7 +41,8 @@ PANELS = (
     Panel(
         "cook_theta",
         "Cook's distance, variances (θ)",
-        "How far the variances and covariances move when the unit is left out.",
+        "How far the variances and covariances, and any thresholds or other parameters beside "
+        "the fixed effects, move when the unit is left out.",
         r"D_a(\theta) = (\hat\theta_{[a]} - \hat\theta)' \, I \, (\hat\theta_{[a]} - \hat\theta),"
         r" \quad I_{jk} = \mathrm{tr}(V^{-1}A_jV^{-1}A_k) / 2",
         "A unit that is large here changes standard errors and intraclass correlations, even if "
