@@ -13,7 +13,6 @@ from influence_core.numerics.parallel import serial_blas
 
 # The variance of a random effect against the residual one, and the correlation of neighbours.
 _STARTS = ((0.5, 0.3), (0.0, 0.75), (20.0, 0.02))
-_ALTERNATING = (2.0, -0.5)
 _FEW_GROUPS = 30
 _CHEAP, _AFFORDABLE = 20_000, 300_000  # entries of V, up to which all starts are tried
 _ITERATIONS = 100
@@ -31,10 +30,7 @@ def cold_starts(problem: Problem) -> Floats:
         isinstance(part, Product) and part.first and (part.nonnegative or part.logarithmic)
     )
     several = rivalry and problem.cells < (_AFFORDABLE if has_few_groups(problem) else _CHEAP)
-    starts = [covariance.start(*start) for start in _STARTS[: None if several else 1]]
-    if several and isinstance(part, Product) and part.first and not part.nonnegative:
-        starts.append(covariance.start(*_ALTERNATING))
-    return np.array(starts)[covariance.valid(np.array(starts))]
+    return np.array([covariance.start(*start) for start in _STARTS[: None if several else 1]])
 
 
 def starts_near(problem: Problem, other: Optimum, peaks: Floats) -> Floats:
@@ -76,9 +72,9 @@ def fitted_optimum(problem: Problem, starts: Floats, strict: bool) -> tuple[Opti
     with np.errstate(all="ignore"):
         distinct = (np.diff(found.values[order]) > 1e-5) & found.converged[order[1:]]
         optimum = Optimum(problem, point)
-        usable = np.isfinite(optimum.deviance) and np.isfinite(optimum.curvatures[:2]).all()
+        usable = optimum.is_computable()
         if strict and not (usable and converged and not optimum.undetermined.any()):
             checks.refuse_confounded(problem)
         if not (usable and converged):
-            checks.refuse_collapse(problem, point, bool(usable))
+            checks.refuse_collapse(problem, point, usable)
     return optimum, found.points[order[np.append(True, distinct)]], converged

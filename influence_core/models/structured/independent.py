@@ -22,13 +22,15 @@ from influence_core.numerics.random_effects import Cross, RandomEffectsTerms
 from influence_core.numerics.weighted import WeightedProducts
 
 _LARGE = 12  # entries of V for each row, from which this is quicker than dense blocks
+_OVERHEAD = 4_000  # entries of V in all
 _STEP = 1e-4  # of the differences, in standard errors
 _CELLS = 1_000_000
 
 
 def pays(problem: Problem) -> bool:
     design = problem.design
-    return bool(design.terms and not design.correlation and problem.cells > _LARGE * design.n)
+    large = problem.cells > max(_LARGE * design.n, _OVERHEAD)
+    return bool(large and design.terms and not design.correlation)
 
 
 class IndependentCuts(Cuts):

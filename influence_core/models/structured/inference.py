@@ -102,7 +102,11 @@ def _warnings(optimum: Optimum, converged: bool) -> Iterator[str]:
             "exactly as well. Simplify the model. Distances count only what the data do determine."
         )
     if part.dropped and not isinstance(part, LevelOne):
-        yield f"The rows in use say nothing of their own about {listing(part.dropped)}."
+        changed = np.array(part.names)[~part.estimable]
+        yield (
+            f"The rows in use cannot estimate {listing(part.dropped)}: dropped from the model."
+            + (f" That changes the meaning of {listing(changed)}." * bool(len(changed)))
+        )
     if isinstance(part, Unstructured) and not part.dropped:
         matrix = part.matrix(optimum.point[optimum.covariance.random :])
         if np.linalg.eigvalsh(matrix)[0] <= 0:

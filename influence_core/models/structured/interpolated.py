@@ -27,7 +27,7 @@ _ERROR = 3e-5  # standard errors; the promise is 1e-4
 _MARGIN = 1.15  # of the radius over type II's move
 _REACH = 2.0  # radii that a search may stray, so that it does not crawl along the edge
 _SEARCH = 8  # passes over its data that a unit's own search costs
-_OVERHEAD = 50_000  # entries of V that cost as much as setting a region up
+_OVERHEAD = 150_000  # entries of V that cost as much as setting a region up
 _CELLS = 4_000_000
 
 

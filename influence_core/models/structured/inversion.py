@@ -15,11 +15,11 @@ def covariance_inverse(v: Floats) -> tuple[Floats, Floats]:
         return symmetric_inverse(v)
     try:
         root = np.linalg.cholesky(v)
+        logdet = 2 * np.log(np.einsum("...ii->...i", root)).sum(axis=-1)
+        if v.size < _FEW:
+            return np.linalg.inv(v), logdet
     except np.linalg.LinAlgError:
         return symmetric_inverse(v)
-    logdet = 2 * np.log(np.einsum("...ii->...i", root)).sum(axis=-1)
-    if v.size < _FEW:
-        return np.linalg.inv(v), logdet
     _invert_triangle(root)
     return np.ascontiguousarray(root.mT) @ root, logdet
 

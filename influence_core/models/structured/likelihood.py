@@ -180,9 +180,6 @@ class Likelihoods:
         self._last: tuple[Ints, Evaluation] | None = None  # curvature follows slope at one point
 
     def at(self, points: Floats, which: Ints) -> Evaluation:
-        last = self._last
-        if last and np.array_equal(last[0], which) and np.array_equal(last[1].points, points):
-            return last[1]
         parts = [part.among(which, len(self.anchors)) for part in self._parts]
         self._last = which, Evaluation(self.problem, points.copy(), parts)
         return self._last[1]
@@ -196,4 +193,13 @@ class Likelihoods:
 
     def curvature(self, points: Floats, which: Ints, slope: Slope) -> tuple[Floats, Floats]:
         self.anchors[which] = points
+        if self._last and 2 * len(which) >= len(self._last[0]):
+            # Most of the last evaluation is wanted, which is cheaper than a new one of that part.
+            known, found = self._last
+            places = np.searchsorted(known, which).clip(max=len(known) - 1)
+            if np.array_equal(known[places], which) and np.array_equal(
+                found.points[places], points
+            ):
+                observed, expected, _ = found.curvatures()
+                return observed[places], expected[places]
         return self.at(points, which).curvatures()[:2]

@@ -89,8 +89,7 @@ class PieceMoments:
         roots = full.whiteners[pieces.stack]
         self._b = b = full.whitened[pieces.stack].swapaxes(0, 1)[at]  # (n or 1, R, m, m)
         own = pieces.own_rows(roots.mT, pattern)
-        gram = own @ own.mT + np.eye(own.shape[1]) * (pieces.places < 0)[..., None]
-        e = np.linalg.solve(np.linalg.cholesky(gram), own).mT  # (n, m, s)
+        e = np.linalg.qr(own.mT)[0] * (pieces.places >= 0)[:, None]  # (n, m, s)
         self._f = b @ e[:, None]
         self._g = e.mT[:, None] @ self._f
         self.t1 = -np.einsum("njaa->nj", self._g)

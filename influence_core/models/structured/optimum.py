@@ -11,6 +11,7 @@ from influence_core.models.structured.problem import Problem
 from influence_core.numerics.batched import dot, quadratic
 
 _UNIDENTIFIED = 1e-10  # eigenvalue of the information, scaled to a unit diagonal
+_DIGITS_LOST = 1e12  # a row's variance, against its variance given the other rows
 _VANISHING = 1e-3  # information about a log variance, whose standard error is then over 30
 
 
@@ -25,6 +26,19 @@ class Optimum:
         self.information, self.inverse = profile.information[0], profile.inverse[0]  # C⁻¹ and C
         self.deviance = float(profile.deviance[0])
         self.roots = self.covariance.roots(point[None])
+
+    def is_computable(self) -> bool:
+        """False where a search has ended so near a singular V that only rounding is left."""
+        try:
+            np.linalg.cholesky(self.inverse)
+            for stack, inverse in zip(self.problem.stacks, self.inverses, strict=True):
+                blocks = stack.blocks.matrices(self.point[None])[0]
+                np.linalg.cholesky(blocks)
+                if not np.einsum("pii,pii->pi", blocks, inverse).max() < _DIGITS_LOST:
+                    return False
+        except np.linalg.LinAlgError:
+            return False
+        return bool(np.isfinite(self.deviance) and np.isfinite(self.curvatures[:2]).all())
 
     @cached_property
     def inverses(self) -> list[Floats]:

@@ -26,7 +26,7 @@ class Factors:
 
     def take(self, chosen: Ints) -> "Factors":
         parts = self.scale, self.lags, self.odd, self.columns
-        return Factors(*(part[chosen] for part in parts))  # type: ignore[arg-type]
+        return Factors(*(part[chosen] for part in parts))
 
 
 class Product(Residuals):
@@ -89,7 +89,7 @@ class Product(Residuals):
 
     def start(self, variance: float, correlation: float) -> Floats:
         spread = self._level * (np.log(variance) if self.logarithmic else variance)
-        return np.append([_power(np.array(correlation), 1 / self._usual_lag)] * self.first, spread)
+        return np.append([correlation ** (1 / self._usual_lag)] * self.first, spread)
 
     def valid(self, points: Floats) -> Mask:
         valid = np.full(len(points), self.logarithmic) | (points[:, -1] > 0)

@@ -201,7 +201,7 @@ class Unstructured(Residuals):
     def matrix(self, points: Floats, unseen: float = 0.0) -> Floats:
         """(…, visits, visits) from working or natural parameters."""
         result = np.full((*points.shape[:-1], len(self.labels), len(self.labels)), unseen)
-        result[..., *self._pairs] = result[..., *self._pairs[::-1]] = points  # type: ignore[index]
+        result[..., *self._pairs] = result[..., *self._pairs[::-1]] = points
         return result
 
     def start(self, variance: float, correlation: float) -> Floats:

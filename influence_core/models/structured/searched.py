@@ -80,7 +80,8 @@ def _search(results: StructuredResults, cuts: Cuts, starts: Starts, which: Ints)
     first[~((lengths < 2 * _FAR) & covariance.valid(first))] = optimum.point
     cold = cold_starts(problem)
     others = np.vstack([results.peaks[1:], cold[1:]])
-    sets = np.repeat(np.arange(len(which)), 1 + len(others) * starts.wary(results, which))
+    wary = starts.wary(results, which)
+    sets = np.repeat(np.arange(len(which)), 1 + len(others) * wary)
     firsts = np.searchsorted(sets, np.arange(len(which)))
     points = np.vstack([optimum.point, others])[np.arange(len(sets)) - firsts[sets]]
     points[firsts] = first
@@ -94,8 +95,10 @@ def _search(results: StructuredResults, cuts: Cuts, starts: Starts, which: Ints)
     likelihoods = cuts.likelihoods(which[sets], points)
     minima, order = climb(likelihoods, points, sets, curvature, _TOLERANCE, _ITERATIONS)
     best = order[firsts]
-    leaps = (minima.points[best] - optimum.point)[:, covariance.logs]
-    best = best[minima.converged[best] & (dot(leaps, leaps) < _LOG_LEAP**2)]
+    moves = minima.points[best] - optimum.point
+    leaps = moves[:, covariance.logs]
+    foreseen = wary | (optimum.theta_distance(moves) < (2 * _FAR) ** 2)
+    best = best[minima.converged[best] & foreseen & (dot(leaps, leaps) < _LOG_LEAP**2)]
     if not len(best):
         return None
     # Far from the full fit, its starts say little about where the peaks are.

@@ -81,8 +81,13 @@ def test_satterthwaite(name):
     assert_allclose(model.degrees_of_freedom(), 2 * variances(theta) ** 2 / spread, 1e-3)
 
 
-@each_model
-@pytest.mark.parametrize("level", ["row", "g", "rater"])
+@pytest.mark.parametrize(
+    ("name", "level"),
+    [
+        *((name, level) for name in MODELS for level in ("row", "g")),
+        *((name, "rater") for name in ("level 1", "ar1, nested", "known")),  # across the blocks
+    ],
+)
 def test_deletion(name, level):
     model, reml = fit(name)
     design, full, units = model.design, model.estimates, dense.units_at(model, level)
