@@ -1,5 +1,7 @@
 """A fit and its what-if, side by side."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,8 @@ from influence_core.conclusions.inference import (
     coefficient_table,
 )
 from influence_core.conclusions.what_if import comparable
+from influence_core.design.basis import orthonormal_basis
+from influence_core.design.matrix import INTERCEPT
 from influence_core.models.model import Model
 
 _SHOWN = ("estimate", "std_error", "p_value", "lower", "upper")
@@ -33,7 +37,7 @@ def compare_fits(before: Model, after: Model, confidence: float = CONFIDENCE) ->
         estimate, p_value = new.loc[[name], ["estimate", "p_value"]].to_numpy(float).T
         change[name] = change_words(estimate, p_value, full, confidence)[0]
     redefined = ((kinds == "fixed") & ~kinds.index.isin(same)) | kinds.index.isin(
-        _redefined_variances(before, after)
+        [*_redefined_variances(before, after), *_redefined_submodels(after)]
     )
     change[redefined] = "means something else"
     change[old["kind"].isna()] = "added"
@@ -68,3 +72,21 @@ def _redefined_variances(before: Model, after: Model) -> list[str]:
         if term.z[kept][:, [(term.grouping.name, name) not in left for name in term.names]].any()
         for parameter in term.parameter_names
     ]
+
+
+def _redefined_submodels(model: Model) -> Iterator[str]:
+    """The same for the dispersion, the extra zeros and the level-1 random part."""
+    design, names = model.design, model.estimates.theta_names
+    for part in filter(None, (design.dispersion, design.zero_inflation, design.level1)):
+        basis = orthonormal_basis(part.x)
+        changed = [
+            name for name, at in zip(part.names, basis.kept & ~basis.estimable, strict=True) if at
+        ]
+        if part is design.level1:
+            yield from (name for name in names if changed and name.endswith("| Residual)"))
+            continue
+        ends = (*(f": {name}" for name in changed), *[": Intercept"] * (INTERCEPT in changed))
+        of_zeros = part is design.zero_inflation
+        yield from (
+            n for n in names if n.endswith(ends) and n.lower().startswith("zero") == of_zeros
+        )

@@ -71,7 +71,9 @@ def describe_tests(model: Model) -> str:
     """How the p-values and intervals of this model are computed, in a phrase."""
     if np.isinf(model.degrees_of_freedom()).all():
         return "Wald tests"
-    source = "Satterthwaite's" if model.design.terms else "the residual"
+    design = model.design
+    several_variances = design.terms or design.correlation or design.dispersion or design.level1
+    source = "Satterthwaite's" if several_variances else "the residual"
     return f"t tests on {source} degrees of freedom"
 
 

@@ -145,13 +145,15 @@ def _changes_rank(model: Model, theta: Floats) -> Mask:
     """(U,) whether a covariance matrix of random effects moves on to or off its boundary."""
     both = np.nan_to_num(np.vstack([model.estimates.theta, theta]))
     changed, start = np.zeros(len(theta), dtype=bool), 0
+    fitted = model.fitted()
+    zero = 1e-8 * np.nanmean((fitted.observed - fitted.conditional) ** 2)
     for term in model.design.terms:
         rows, columns = np.triu_indices(len(term.names))
         blocks = np.zeros((len(both), len(term.names), len(term.names)))
         blocks[:, rows, columns] = blocks[:, columns, rows] = both[:, start : start + len(rows)]
         start += len(rows)
-        # In these coordinates each effect is on the scale of the response, like the last variance.
+        # In these coordinates each effect is on the scale of the response.
         root = np.linalg.qr(term.z, mode="r") / np.sqrt(len(term.z))
-        ranks = (np.linalg.eigvalsh(root @ blocks @ root.T) > 1e-8 * both[0, -1]).sum(axis=1)
+        ranks = (np.linalg.eigvalsh(root @ blocks @ root.T) > zero).sum(axis=1)
         changed |= ranks[1:] != ranks[0]
     return changed

@@ -66,6 +66,11 @@ def refuse_unfittable(design: Design, has_residual: bool) -> None:
                 f"{name} has a single group, '{grouping.labels[0]}', in the rows in use, so there "
                 "is no variation between groups. Choose another grouping, or remove the term."
             )
+        if len(grouping.labels) == n and not _effects(design, name):
+            raise ModelError(
+                f"Each of the {n:,} groups of {name} has one row, so no residuals can be "
+                "correlated. Choose a coarser grouping, or leave out the correlation."
+            )
         if has_residual and len(grouping.labels) == n:
             raise ModelError(
                 f"Each of the {n:,} groups of {name} has one row, so its variance cannot be told "

@@ -148,8 +148,10 @@ class Explainer:
         design = self.design
         return np.sqrt(design.weights * (1 if design.trials is None else design.trials))
 
-    def _scale(self, at: Floats) -> Floats:
+    def _scale(self, at: Floats, modelled: Floats | None) -> Floats:
         """The usual size of a residual at these fitted values, since counts spread as they grow."""
+        if modelled is not None:
+            return modelled
         fitted = self.fitted.conditional
         sizes = np.abs(self.fitted.observed - fitted) * self._precision
         known = np.isfinite(sizes)
@@ -161,14 +163,14 @@ class Explainer:
     @cached_property
     def _within(self) -> Floats:
         """(n,) scaled distances from the fit, with its random effects."""
-        fitted = self.fitted.conditional
-        return _known((self.fitted.observed - fitted) / self._scale(fitted))
+        fitted, modelled = self.fitted.conditional, self.fitted.conditional_scale
+        return _known((self.fitted.observed - fitted) / self._scale(fitted, modelled))
 
     @cached_property
     def _gaps(self) -> Floats:
         """(n,) scaled distances from the prediction without random effects."""
-        marginal = self.fitted.marginal
-        return _known((self.fitted.observed - marginal) / self._scale(marginal))
+        marginal, modelled = self.fitted.marginal, self.fitted.marginal_scale
+        return _known((self.fitted.observed - marginal) / self._scale(marginal, modelled))
 
     @cached_property
     def _lines(self) -> dict[str, tuple[Floats, Floats, Floats]]:

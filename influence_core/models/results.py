@@ -42,6 +42,9 @@ class Fitted:
     observed: Floats
     marginal: Floats  # from the fixed part alone
     conditional: Floats  # with the predicted random effects
+    # Where the model gives rows unequal variances: the usual distance from each fitted value.
+    marginal_scale: Floats | None = None
+    conditional_scale: Floats | None = None
 
 
 @dataclass(frozen=True)

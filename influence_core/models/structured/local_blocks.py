@@ -1,4 +1,4 @@
-"""Sums over the blocks of V that involve the random effects, for local influence and simulation."""
+"""The random effects' share in the blocks of V, by block, by group and by row."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from influence_core.design.design import Design
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.residuals import together
 from influence_core.models.structured.stacks import Stack
-from influence_core.numerics.batched import outer
+from influence_core.numerics.batched import dot, outer
 
 
 def by_term(design: Design, z: Floats) -> list[Floats]:
@@ -54,3 +54,17 @@ def group_information(optimum: Optimum, term: int) -> Floats:
         stack.scatter(within @ stack.gather(z), solved)
     np.add.at(result, grouping.codes, outer(z, solved))
     return result
+
+
+def row_scales(optimum: Optimum) -> tuple[Floats, Floats]:
+    """(n,) each: the SD of all that is a row's own, and of what its predicted effects leave of it.
+
+    Effects of groups of one row, such as the studies of a meta-analysis, are the row's own.
+    """
+    covariance, design = optimum.covariance, optimum.problem.design
+    residual = own = optimum.diagonal(optimum.residual_blocks)
+    each = design.terms, covariance.z, covariance.terms.matrices(optimum.point)
+    for term, z, d in zip(*each, strict=True):
+        if len(term.grouping.labels) == design.n:
+            own = own + dot(z @ d, z)
+    return np.sqrt(own) * covariance.scale, residual / np.sqrt(own) * covariance.scale

@@ -20,6 +20,7 @@ from influence_core.models.structured import checks, inference
 from influence_core.models.structured.exhibits import exhibits
 from influence_core.models.structured.fitting import cold_starts, fitted_optimum, starts_near
 from influence_core.models.structured.local import NO_MAXIMUM, structured_perturbations
+from influence_core.models.structured.local_blocks import row_scales
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.routes import StructuredRoutes
@@ -100,7 +101,8 @@ class StructuredModel(Model):
 
     def fitted(self) -> Fitted:
         y, rows = self.design.y, self.optimum.rows
-        return Fitted(y, y - rows["residual_marginal"], y - rows["residual_conditional"])
+        values = y - rows["residual_marginal"], y - rows["residual_conditional"]
+        return Fitted(y, *values, *row_scales(self.optimum))
 
     def random_effects(self) -> dict[str, pd.DataFrame]:
         optimum, covariance = self.optimum, self.optimum.covariance
