@@ -140,5 +140,5 @@ def test_that_family_works_everywhere(tmp_path, capsys):
     stored = space.analysis(space.create(upload, None, COUNTS, options).id)
     assert space.model(stored).estimates.loglik == pytest.approx(fit.loglik)
 
-    with pytest.raises(ic.ModelError, match="Binomial, Poisson or Negative binomial"):
+    with pytest.raises(ic.ModelError, match="Binomial, Poisson, Negative binomial, Gamma"):
         ic.fit(COUNTS, data, points=5)

@@ -31,7 +31,7 @@ class Gamma(Continuous):
     def of(cls, design: Design) -> Family:
         remedy = (
             "Correct it, or declare it a missing value. For a response that can be zero or "
-            "negative, use the Gaussian family, or for counts the negative binomial."
+            "negative, use the Gaussian family, or one of those for counts."
         )
         rule = "A gamma response must be above zero"
         refuse(design, design.y <= 0, design.y, rule, design.response, remedy)

@@ -124,7 +124,8 @@ def cold_start(problem: Problem) -> Solution:
     curvature = design.weights * family.scoring(problem.predictor.offset + x @ beta)
     values, vectors = np.linalg.eigh(x.T @ (x * curvature[:, None]))
     rows, columns = problem.coordinates.free
-    spreads = np.append(_FIRST_SPREAD * (rows == columns), family.working if family.parts else [])
+    own = np.empty(0) if family.working is None else family.working
+    spreads = np.append(_FIRST_SPREAD * (rows == columns), own)
     axes = joined([vectors / np.sqrt(np.maximum(values, 1e-2)), 0.1 * np.eye(len(spreads))])
     return Solution(np.append(beta, spreads), axes, False)
 

@@ -106,8 +106,14 @@ def _fit_warnings(optimum: Optimum) -> list[str]:
 
 
 def _own_warnings(optimum: Optimum) -> list[str]:
-    """About a model for the dispersion or for extra zeros."""
+    """About the categories, or a model for the dispersion or for extra zeros."""
     problem, found = optimum.problem, optimum.family.warnings()
+    categories = problem.design.categories
+    if unused := [label for score, label in categories.items() if score not in problem.design.y]:
+        found.append(
+            f"No row that remains has {problem.design.response} = {listing(unused, joint='or')}, "
+            "so the model has fewer thresholds."
+        )
     infinite = np.array(problem.theta_names)[undetermined(optimum, optimum.run_off)].tolist()
     for part in optimum.family.parts:
         if not isinstance(part, LogLinear):

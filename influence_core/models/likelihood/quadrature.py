@@ -102,9 +102,9 @@ class Quadrature:
             rows = Mode.at(density, eta, loadings, self._by_row(effects))
             curvature = curvature_with(rows.observed)
             inverse = firm = inverse_and_logdet(curvature)[0]
-            if not density.concave and (flat := _flat(curvature)).any():
+            if not density.concave and (weak := _flat(curvature)).any():
                 held = inverse_and_logdet(curvature_with(np.maximum(rows.observed, 0)))[0]
-                firm = np.where(flat[:, None, None], held, inverse)
+                firm = np.where(weak[:, None, None], held, inverse)
             slope = self._weighted(weights * rows.score) @ loadings - effects
             step = apply(firm, slope)
             moves = np.abs(dot(loadings, self._by_row(step)))

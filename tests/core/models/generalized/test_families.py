@@ -214,6 +214,7 @@ def test_a_category_of_one_unit_and_a_predictor_that_becomes_constant():
         assert f"Without it, {lost} cannot be estimated." in row.status
         assert np.isfinite([row.cook_beta_actual, row.cook_theta_actual]).all()
     assert list(fit.set_aside(2, "g").beta.index) == ["x"]
+    assert "No row that remains has y = 4" in fit.set_aside(0, "g").warnings[0]
 
 
 def test_a_lost_column_of_the_dispersion():
