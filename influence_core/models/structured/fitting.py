@@ -13,6 +13,7 @@ from influence_core.numerics.parallel import serial_blas
 
 # The variance of a random effect against the residual one, and the correlation of neighbours.
 _STARTS = ((0.5, 0.3), (0.0, 0.75), (20.0, 0.02))
+_ALTERNATING = (2.0, -0.5)
 _FEW_GROUPS = 30
 _CHEAP, _AFFORDABLE = 20_000, 300_000  # entries of V, up to which all starts are tried
 _ITERATIONS = 100
@@ -30,7 +31,10 @@ def cold_starts(problem: Problem) -> Floats:
         isinstance(part, Product) and part.first and (part.nonnegative or part.logarithmic)
     )
     several = rivalry and problem.cells < (_AFFORDABLE if has_few_groups(problem) else _CHEAP)
-    return np.array([covariance.start(*start) for start in _STARTS[: None if several else 1]])
+    starts = [covariance.start(*start) for start in _STARTS[: None if several else 1]]
+    if several and isinstance(part, Product) and part.first and not part.nonnegative:
+        starts.append(covariance.start(*_ALTERNATING))
+    return np.array(starts)[covariance.valid(np.array(starts))]
 
 
 def starts_near(problem: Problem, other: Optimum, peaks: Floats) -> Floats:

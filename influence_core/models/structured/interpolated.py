@@ -22,6 +22,7 @@ from influence_core.numerics.newton import Slope, minimise
 from influence_core.numerics.parallel import in_order
 
 _DEGREES = (3, 4, 5, 6, 8, 10)
+_TRIES = 3
 _MOST_NODES = 2000
 _ERROR = 3e-5  # standard errors; the promise is 1e-4
 _MARGIN = 1.15  # of the radius over type II's move
@@ -62,7 +63,7 @@ def route(results: StructuredResults, cuts: Cuts, starts: Starts, pending: Ints)
         yield NO_UNITS
         if (region := _region(optimum, cuts, lowest, radius)) is None:
             return
-        inside = pending[_MARGIN * starts.lengths(results, pending) <= radius]
+        inside = pending[_MARGIN * starts.lengths(results, pending) <= region.radius]
         costs = np.full(len(inside), len(region.points) * (optimum.problem.p + 2) ** 2.0)
         settled = np.zeros(len(results.units), dtype=bool)
 
@@ -107,14 +108,25 @@ def _likely_radius(optimum: Optimum, degree: int) -> float:
 
 
 def _region(optimum: Optimum, cuts: Cuts, degree: int, radius: float) -> _Region | None:
+    """Every unit's error is much like the full data's, so the ball shrinks until that is small."""
     nodes = interpolation_nodes(len(optimum.point), degree)
-    points = optimum.point + radius * nodes.points @ optimum.axes.T
     step = max(int(_CELLS / 4 / cuts.pass_cost), 1)
-    parts = np.split(points, range(step, len(points), step))
-    profiles = [cuts.full(part) for part in parts]
-    logdet = np.concatenate([profile.logdet for profile in profiles])
-    total = np.concatenate([profile.total for profile in profiles])
-    return _Region(nodes, radius, points, logdet, total) if np.isfinite(logdet).all() else None
+    for _ in range(_TRIES):
+        points = optimum.point + radius * nodes.points @ optimum.axes.T
+        profiles = [cuts.full(part) for part in np.split(points, range(step, len(points), step))]
+        logdet = np.concatenate([profile.logdet for profile in profiles])
+        total = np.concatenate([profile.total for profile in profiles])
+        deviance = np.concatenate([profile.deviance for profile in profiles])
+        excess = _shift(nodes, radius, deviance[:, None])[0] / _ERROR
+        if excess < 0.7:
+            return _Region(nodes, radius, points, logdet, total)
+        radius *= (0.4 / excess) ** (1 / degree) if np.isfinite(excess) else 0.4
+    return None
+
+
+def _shift(nodes: InterpolationNodes, radius: float, deviances: Floats) -> Floats:
+    """By Markov's inequality, about the most that a polynomial's error moves its minimum."""
+    return nodes.misfit(deviances) * (nodes.degree + 1) ** 2 / (2 * radius)
 
 
 class _Polynomials:
@@ -176,10 +188,9 @@ def _interpolate(
 
 
 def _precise(optimum: Optimum, region: _Region, sampled: Profile, sharpness: Floats) -> Mask:
-    """By Markov's inequality, an error e moves a minimum by about e (d + 1)² / radius at most."""
     nodes, root = region.nodes, np.linalg.cholesky(optimum.information)
-    shift = nodes.misfit(sampled.deviance.T) * (nodes.degree + 1) ** 2 / region.radius
+    shift = _shift(nodes, region.radius, sampled.deviance.T)
     beta = nodes.misfit(apply(root.T, sampled.beta).swapaxes(0, 1))
     volume = nodes.misfit(np.einsum("unij,ij->nu", sampled.inverse, optimum.information))
     precise = (3 * np.linalg.norm(beta, axis=1) < _ERROR) & (volume < _ERROR)
-    return np.asarray(precise & (shift < 2 * _ERROR * np.minimum(sharpness, 1)))
+    return np.asarray(precise & (shift < _ERROR * np.minimum(sharpness, 1)))

@@ -89,7 +89,7 @@ class Product(Residuals):
 
     def start(self, variance: float, correlation: float) -> Floats:
         spread = self._level * (np.log(variance) if self.logarithmic else variance)
-        return np.append([correlation ** (1 / self._usual_lag)] * self.first, spread)
+        return np.append([_power(np.array(correlation), 1 / self._usual_lag)] * self.first, spread)
 
     def valid(self, points: Floats) -> Mask:
         valid = np.full(len(points), self.logarithmic) | (points[:, -1] > 0)
