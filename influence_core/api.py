@@ -90,7 +90,7 @@ class Fit:
 
     @property
     def theta(self) -> pd.Series:
-        """Variances and covariances, in lme4's order, with the residual variance last."""
+        """Variances and covariances, in lme4's order, and then the residuals' or family's own."""
         estimates = self.model.estimates
         return pd.Series(estimates.theta, list(estimates.theta_names), name="theta", copy=True)
 

@@ -18,6 +18,7 @@ from influence_core.errors import InfluenceError
 from influence_core.formula.syntax import quote
 from influence_core.formula.terms import parse_one_sided
 from influence_core.models.model import Model
+from influence_core.models.options import FAMILIES, OPTIONS
 from influence_core.models.selection import design_for
 
 _LINE_OR_LEVELS = 4  # values, up to which a curve saves too few parameters
@@ -59,7 +60,9 @@ def remedy(model: Model, found: Departure, timeline: Timeline | None) -> Change 
     elif found.key == AUTOCORRELATION and timeline and not options.correlation:
         change = _correlation(timeline, found.size > 0)
     elif found.key == OVERDISPERSION and options.family == "poisson":
-        change = Change("Use the negative binomial family", {"family": "negative_binomial"})
+        counts, dispersed = (OPTIONS[name].families for name in ("zero_inflation", "dispersion"))
+        family = next(name for name in counts if name in dispersed)
+        change = Change(f"Use the {FAMILIES[family].label.lower()} family", {"family": family})
     elif found.key == ZEROS and not options.zero_inflation:
         change = Change("Allow for extra zeros", {"zero_inflation": "~ 1"})
     return change if change and _can_take(model, change) else None

@@ -120,7 +120,7 @@ SCHEMES = {
 PARAMETERS = {
     "all": Choice("All parameters", "Influence on coefficients and variances together."),
     "beta": Choice("Fixed effects (β)", "Influence on the coefficients alone."),
-    "theta": Choice("Variances (θ)", "Influence on the variances and covariances alone."),
+    "theta": Choice("Variances (θ)", "Influence on the parameters beside the fixed effects alone."),
 }
 
 DISPLACEMENTS = {

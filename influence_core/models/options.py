@@ -239,5 +239,11 @@ OPTIONS: dict[str, Option] = {
 }
 
 
+def submodel_texts(options: ModelOptions) -> list[tuple[str, str]]:
+    """Labels and texts of the parts that a reader needs beside the formula."""
+    chosen = ((o.label, getattr(options, o.name)) for o in in_section(Section.VARIANCE))
+    return [(label, text) for label, text in chosen if text]
+
+
 def in_section(section: Section) -> list[Option]:
     return [option for option in OPTIONS.values() if option.section is section]

@@ -25,6 +25,11 @@ class Estimates:
     error_scale: float = 1.0  # from `errors` to those of the tests
 
     @property
+    def theta_title(self) -> str:
+        plain = all(name.startswith(("var(", "cov(")) for name in self.theta_names)
+        return "Variances and covariances" if plain else "Variances and other parameters"
+
+    @property
     def errors(self) -> Floats:
         variances = np.diag(self.covariance)
         return np.sqrt(np.where(variances >= 0, variances, np.nan))

@@ -18,11 +18,9 @@ ALL = "all"
 def fit_exhibits(model: Model, confidence: float) -> list[Exhibit]:
     """The two that are always shown."""
     title = f"Fixed effects ({describe_tests(model)}, {100 * confidence:g}% intervals)"
-    plain = all(name.startswith(("var(", "cov(")) for name in model.estimates.theta_names)
-    theta_title = "Variances and covariances" if plain else "Variances and other parameters"
     return [
         table_exhibit("coefficients", title, coefficient_table(model, confidence)),
-        table_exhibit("variances", theta_title, spread_table(model)),
+        table_exhibit("variances", model.estimates.theta_title, spread_table(model)),
     ]
 
 

@@ -57,7 +57,7 @@ def results(status: Status) -> Any:
         *notices(summary.warnings),
         _advice(summary),
         _coefficients(summary),
-        _variances(summary.variances),
+        _variances(summary.variances, summary.variances_title),
         html.Div([html.P(text, className="help") for text in summary.notes], className="stack"),
         help=summary.size,
     )
@@ -102,7 +102,7 @@ def _digits(estimate: float, error: float) -> int:
     return min(2 + math.ceil(math.log10(abs(estimate) / error)), 15)
 
 
-def _variances(found: pd.DataFrame) -> Component | None:
+def _variances(found: pd.DataFrame, title: str) -> Component | None:
     if found.empty:
         return None
     titles = {
@@ -114,8 +114,8 @@ def _variances(found: pd.DataFrame) -> Component | None:
     }
     frame = found.dropna(axis=1, how="all").rename(columns=titles)
     formats: dict[str, Any] = {titles["correlation"]: number, titles["sd"]: _figure}
-    shown = table(frame, "Variances", formats=formats, limit=len(frame))
-    return _section("Variances", "What varies beyond the fixed effects.", shown)
+    shown = table(frame, title, formats=formats, limit=len(frame))
+    return _section(title, "The parameters θ, beside the fixed effects.", shown)
 
 
 def _section(title: str, help_text: str, content: Component) -> Component:

@@ -19,6 +19,7 @@ class FitSummary:
     coefficients: pd.DataFrame
     tests: str
     variances: pd.DataFrame
+    variances_title: str
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     exhibits: tuple[Exhibit, ...]
@@ -36,6 +37,7 @@ def fit_summary(job: Job) -> FitSummary:
         coefficient_table(model),
         describe_tests(model),
         spread_table(model),
+        model.estimates.theta_title,
         model.warnings,
         tuple(fit_notes(model)),
         model.exhibits(),
