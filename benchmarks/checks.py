@@ -89,8 +89,15 @@ def simulate(seed: int, kind: str, slopes: bool = False) -> pd.DataFrame:
 
 def failures(case: Case, sets: int) -> list[list[str]]:
     kind, formula, options = case
-    data = (simulate(seed, kind, formula == SLOPES) for seed in range(sets))
-    return [ic.fit(formula, one, **options).check().failed for one in data]
+    found = []
+    for seed in range(sets):
+        try:
+            fit = ic.fit(formula, simulate(seed, kind, formula == SLOPES), **options)
+        except ic.ModelError as error:
+            print(f"Left out, '{kind}' with seed {seed}: {error}", file=sys.stderr)
+        else:
+            found.append(fit.check().failed)
+    return found
 
 
 def false_warnings(sets: int, word: str) -> Iterator[list[str]]:

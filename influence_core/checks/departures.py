@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import rankdata
+import pandas as pd
 
 from influence_core.arrays import Floats, Ints
 from influence_core.checks import statistics
@@ -66,7 +66,7 @@ def spread(simulated: Simulated, columns: list[Column]) -> Iterator[Departure]:
         if not np.ptp(own.values) > 0:
             continue
         if not column.levels:
-            ranks = rankdata(own.values)
+            ranks = pd.Series(own.values).rank().to_numpy()
             slopes = (ranks - ranks.mean()) @ sizes / len(ranks) ** 1.5
             low, high = np.quantile(own.values, [0.25, 0.75], method="nearest")
             if low == high:

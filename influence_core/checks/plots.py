@@ -126,7 +126,7 @@ def _normal(
 
 
 def _effects(simulated: Simulated) -> list[NormalPlot]:
-    model, found = simulated.model, []
+    model, found = simulated.model, list[NormalPlot]()
     for level, frame in model.random_effects().items():
         frame = frame.rename(index=str).reindex(list(model.design.groupings[level].labels))
         for name, column in frame.items():

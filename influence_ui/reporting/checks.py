@@ -57,7 +57,7 @@ def fits(found: Comparison) -> pd.DataFrame:
 
 def _setting(name: str, value: str | None) -> str:
     choices = OPTIONS[name].choices
-    return choices[value].label if value in choices else value or "none"
+    return choices[value].label if value and value in choices else value or "none"
 
 
 def estimates(found: Comparison) -> pd.DataFrame:
