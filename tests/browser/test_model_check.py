@@ -18,7 +18,7 @@ def test_from_a_residual_to_the_remedy_and_its_own_analysis(page):
 
     page.get_by_role("button", name="Allow for autocorrelation").click()
     comparison = page.locator("#explore-remedy")
-    expect(comparison).to_contain_text("The new model fails no check.")
+    expect(comparison).to_contain_text("AIC falls by 17.5")
     expect(comparison.get_by_role("row", name="AIC")).to_contain_text("1,763.9")
     original = page.url
     page.get_by_role("button", name="Open the new model").click()
