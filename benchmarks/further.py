@@ -37,7 +37,7 @@ def against_r(folder: Path, case: dict[str, Any]) -> list[str]:
     data = pd.read_csv(file)
     group = case["level"]
     if group == "row":
-        group = ic.fit(case["formula"], data, **options).levels[-1]
+        group = ic.fit(case["formula"], data, **options).levels[0]
     refit = run_r(PEER, {"file": str(file), "call": case["r_call"], "level": "row"})
     cells = [f"{file.stem}: {case['name'].removesuffix(', rows')}", case["r_call"].split("(")[0]]
     for level in (group, "row"):
