@@ -7,6 +7,8 @@ With T = W′V⁻¹W, b = (−β, 1) and C = (X′V⁻¹X)⁻¹, the deviance is
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
+from typing import Protocol
 
 import numpy as np
 
@@ -45,17 +47,45 @@ class Profile:
     def information(self) -> Floats:
         return self.total[..., :-1, :-1]
 
-    @property
+    @cached_property
     def contrast(self) -> Floats:
         """b, so that W b is the marginal residual."""
         return np.concatenate([-self.beta, np.ones((*self.beta.shape[:-1], 1))], axis=-1)
 
-    @property
+    @cached_property
     def padded(self) -> Floats:
         """C, bordered with zeros to the size of T."""
         result = np.zeros(self.total.shape)
         result[..., :-1, :-1] = self.inverse
         return result
+
+    def middle(self, reml: bool) -> Floats:
+        """K = bb′, plus C under REML."""
+        squares = outer(self.contrast, self.contrast)
+        return squares + self.padded if reml else squares
+
+    def curvatures(
+        self, observed: Floats, expected: Floats, slopes: Floats, reml: bool
+    ) -> tuple[Floats, Floats, Floats]:
+        """Add to the blocks' (B, R, R) sums what comes from the movement of β and of C."""
+        moves = apply(slopes[:, :, :-1], self.contrast[:, None])
+        observed = observed - 2 * moves @ self.inverse @ moves.mT
+        if reml:
+            shares = self.inverse[:, None] @ slopes[:, :, :-1, :-1]
+            both = inner(shares, shares.mT)
+            observed, expected = observed - both, expected + both
+        return symmetric(observed), symmetric(expected), slopes
+
+
+class Evaluated(Protocol):
+    """What a search needs of B data sets, each at its own point."""
+
+    points: Floats
+    profile: Profile
+
+    def gradient(self) -> Floats: ...
+
+    def curvatures(self) -> tuple[Floats, Floats, Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -93,7 +123,7 @@ def add_by_owner(total: Floats, owner: Ints, values: Floats) -> None:
 
 def inner(a: Floats, b: Floats) -> Floats:
     """(B, J, K) sums of a_j ∘ b_k over all axes after the second."""
-    cells = int(np.prod(a.shape[2:]))
+    cells = prod(a.shape[2:])
     return a.reshape(*a.shape[:2], cells) @ b.reshape(*b.shape[:2], cells).mT
 
 
@@ -125,8 +155,7 @@ class Evaluation:
 
     @cached_property
     def _squares(self) -> list[Floats]:
-        b = self.profile.contrast
-        return self._pulls(outer(b, b) + (self.profile.padded if self.problem.reml else 0))
+        return self._pulls(self.profile.middle(self.problem.reml))
 
     @cached_property
     def _weights(self) -> list[Floats]:
@@ -162,13 +191,7 @@ class Evaluation:
             part.add(slopes, sample.sandwich(left @ v[:, None]))
             part.add(expected, inner(left, a @ (counted - 2 * fixed[at])[:, None]))
             part.add(observed, inner(left, a @ (2 * self._squares[at] - counted)[:, None]))
-        moves = apply(slopes[:, :, :-1], profile.contrast[:, None])
-        observed += self.bend() - 2 * moves @ profile.inverse @ moves.mT
-        if reml:
-            shares = profile.inverse[:, None] @ slopes[:, :, :-1, :-1]
-            both = inner(shares, shares.mT)
-            observed, expected = observed - both, expected + both
-        return symmetric(observed), symmetric(expected), slopes
+        return profile.curvatures(observed + self.bend(), expected, slopes, reml)
 
 
 class Likelihoods:
@@ -177,19 +200,25 @@ class Likelihoods:
     def __init__(self, problem: Problem, starts: Floats, parts: Sequence[Part] = ()) -> None:
         self.problem, self._parts = problem, parts
         self.anchors = starts.copy()
-        self._last: tuple[Ints, Evaluation] | None = None  # curvature follows slope at one point
+        self._last: tuple[Ints, Evaluated] | None = None  # curvature follows slope at one point
 
-    def at(self, points: Floats, which: Ints) -> Evaluation:
+    def _evaluate(self, points: Floats, which: Ints) -> Evaluated:
         parts = [part.among(which, len(self.anchors)) for part in self._parts]
-        self._last = which, Evaluation(self.problem, points.copy(), parts)
+        return Evaluation(self.problem, points, parts)
+
+    def at(self, points: Floats, which: Ints) -> Evaluated:
+        self._last = which, self._evaluate(points.copy(), which)
         return self._last[1]
 
     def slope(self, points: Floats, which: Ints) -> Slope:
-        found = self.at(points, which)
-        leaps = (points - self.anchors[which])[:, self.problem.covariance.logs]
-        value = np.where(dot(leaps, leaps) > _LONGEST**2, np.nan, found.profile.deviance)
-        roots = self.problem.covariance.roots(points)
-        return Slope(value, found.gradient(), roots, np.zeros(points.shape))
+        covariance = self.problem.covariance
+        leaps = (points - self.anchors[which])[:, covariance.logs]
+        allowed = covariance.valid(points) & ~(dot(leaps, leaps) > _LONGEST**2)
+        value, gradient = np.full(len(points), np.nan), np.zeros(points.shape)
+        if allowed.any():
+            found = self.at(points[allowed], which[allowed])
+            value[allowed], gradient[allowed] = found.profile.deviance, found.gradient()
+        return Slope(value, gradient, covariance.roots(points), np.zeros(points.shape))
 
     def curvature(self, points: Floats, which: Ints, slope: Slope) -> tuple[Floats, Floats]:
         self.anchors[which] = points

@@ -8,6 +8,7 @@ from influence_core.arrays import Floats, Ints, Mask
 from influence_core.models.gaussian.expansion import Tangent
 from influence_core.models.structured.likelihood import Evaluation
 from influence_core.models.structured.problem import Problem
+from influence_core.models.structured.rank_one import full_likelihoods
 from influence_core.numerics.batched import dot, quadratic
 
 _UNIDENTIFIED = 1e-10  # eigenvalue of the information, scaled to a unit diagonal
@@ -20,7 +21,8 @@ class Optimum:
 
     def __init__(self, problem: Problem, point: Floats) -> None:
         self.point, self.covariance = point, problem.covariance
-        self.problem = problem.centred(Evaluation(problem, point[None]).profile.beta[0])
+        first = full_likelihoods(problem, point[None]).at(point[None], np.arange(1))
+        self.problem = problem.centred(first.profile.beta[0])
         self.evaluation = Evaluation(self.problem, point[None])
         profile = self.evaluation.profile
         self.information, self.inverse = profile.information[0], profile.inverse[0]  # C⁻¹ and C

@@ -19,8 +19,16 @@ from influence_core.models.structured.likelihood import (
     add_by_owner,
 )
 from influence_core.models.structured.problem import Problem
+from influence_core.models.structured.rank_one import (
+    RankOne,
+    RankOneEvaluation,
+    RankOneLikelihoods,
+    cost,
+)
 from influence_core.models.structured.stacks import Sample
 from influence_core.numerics.batched import outer, product, symmetric_inverse
+
+_CELLS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -76,12 +84,20 @@ class Cuts:
         self.pass_cost: float = problem.cells  # of the full data at one point
         self.search_costs = problem.cells + 2 * self.cells  # of the data without each unit
         self.node_costs = np.minimum(self.heights * units.sizes, self.cells) + (problem.p + 1) ** 2
+        self._codes, self._form = units.codes, RankOne.of(problem)
+        if self._form:
+            self.pass_cost = cost(problem)
+            self.search_costs = np.full(len(units), self.pass_cost)
 
     def full(self, points: Floats) -> Profile:
+        if self._form:
+            return RankOneEvaluation(self._form, points).profile
         return Evaluation(self.problem, points).profile
 
     def likelihoods(self, which: Ints, starts: Floats) -> Likelihoods:
         """Of the data without each of these units."""
+        if form := self._form:
+            return RankOneLikelihoods(form, starts, self._codes[form.order] != which[:, None])
         return Likelihoods(self.problem, starts, self._without(which))
 
     def by_block(self, which: Ints) -> Ints:
@@ -89,12 +105,17 @@ class Cuts:
         stack, block, _ = self._where[self._rows[self._starts[which]]].T
         return which[np.lexsort((block, stack))]
 
-    def pieces(self, which: Ints) -> list[Pieces]:
-        """For a batch of units, in which one may stand several times."""
-        sizes, found = self._sizes[which], []
+    def _own_rows(self, which: Ints) -> tuple[Ints, Ints]:
+        """The rows of these units, by unit and then by block, and their positions in `which`."""
+        sizes = self._sizes[which]
         owners = np.repeat(np.arange(len(which)), sizes)
         within = np.arange(len(owners)) - (np.cumsum(sizes) - sizes)[owners]
-        where = self._where[self._rows[self._starts[which][owners] + within]]
+        return self._rows[self._starts[which][owners] + within], owners
+
+    def pieces(self, which: Ints) -> list[Pieces]:
+        """For a batch of units, in which one may stand several times."""
+        own, owners = self._own_rows(which)
+        where, found = self._where[own], []
         for at in np.unique(where[:, 0]).tolist():
             chosen = where[:, 0] == at
             owner, (_, block, place) = owners[chosen], where[chosen].T
@@ -132,6 +153,9 @@ class Cuts:
 
         Last come the (U, N, c) values of U / √K, which have a meaning for single rows.
         """
+        # The closed form passes over all rows, and dense blocks only over those that are touched.
+        if self._form and len(which) and len(points) * self.problem.columns.size <= _CELLS:
+            return RankOneEvaluation(self._form, points).downdate(*self._own_rows(which))
         width, shape = self.problem.p + 1, (len(which), len(points))
         logdet, total = np.zeros(shape), np.zeros((*shape, width, width))
         errors = np.zeros((*shape, width))
@@ -141,7 +165,7 @@ class Cuts:
                 stack.pattern[pieces.block], return_index=True, return_inverse=True
             )
             blocks = self.problem.covariance.blocks(pieces.rows[None, first])
-            step = max(1_000_000 // max(blocks.constant.size, pieces.rows.size * width), 1)
+            step = max(_CELLS // max(blocks.constant.size, pieces.rows.size * width), 1)
             for start in range(0, len(points), step):
                 at = slice(start, start + step)
                 own = pieces.own_rows(covariance_inverse(blocks.matrices(points[at]))[0], pattern)
@@ -155,6 +179,12 @@ class Cuts:
 
     def prediction_errors(self, which: Ints, points: Floats) -> Floats:
         """(U, c) U / √K for single rows, each at its own point."""
+        if form := self._form:
+            found = RankOneEvaluation(form, points)
+            sets, rows = np.arange(len(which)), form.places[self._rows[self._starts[which]]]
+            return np.asarray(
+                found.solved[sets, :, rows] / np.sqrt(found.diagonal[sets, rows, None])
+            )
         errors = np.empty((len(which), self.problem.p + 1))
         for pieces in self.pieces(which):
             blocks = self.problem.covariance.blocks(pieces.rows[:, None])

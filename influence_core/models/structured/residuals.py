@@ -147,8 +147,8 @@ class CompoundSymmetry(Residuals):
     def __init__(self, correlation: Correlation, weights: Floats, unit: float) -> None:
         self.names = (f"cov(Residual | {correlation.grouping.name})", RESIDUAL)
         self.to_design, self.estimable = unit * np.tri(2), np.ones(2, dtype=bool)
-        self._codes, self._spread = correlation.grouping.codes, weights**-0.5
-        self.keys, self._largest = weights[:, None], np.bincount(self._codes).max()
+        self.codes, self.spread = correlation.grouping.codes, weights**-0.5
+        self.keys, self._largest = weights[:, None], np.bincount(self.codes).max()
 
     def start(self, variance: float, correlation: float) -> Floats:
         return variance * np.array([correlation, 1 - correlation])
@@ -158,9 +158,9 @@ class CompoundSymmetry(Residuals):
         return np.asarray((rest > 0) & (rest + self._largest * covariance > 0))
 
     def linear(self, rows: Ints) -> list[Floats]:
-        own = diagonal(self._spread**2, rows)
-        spread = self._spread[rows]
-        return [together(self._codes, rows) * outer(spread, spread), own]
+        own = diagonal(self.spread**2, rows)
+        spread = self.spread[rows]
+        return [together(self.codes, rows) * outer(spread, spread), own]
 
 
 class Unstructured(Residuals):
