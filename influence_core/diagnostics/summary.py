@@ -24,7 +24,7 @@ from influence_core.diagnostics.verdict import (
     largest_first,
 )
 from influence_core.formatting import number, p_value
-from influence_core.models.results import Estimates
+from influence_core.models.results import Estimates, is_variance
 
 _DETAILED, _TESTS, _REASONS, _TEXTS = 2, 3, 3, 3  # how many of each get words of their own
 _IN_GENERAL = {
@@ -257,7 +257,7 @@ class Summary:
             return []
         unit, move = self._mention(positions[distances.argmax()]), math.sqrt(distances.max())
         what = "variance moves" if len(self.estimates.theta) == 1 else "variances move"
-        if not all(name.startswith(("var(", "cov(")) for name in self.estimates.theta_names):
+        if not all(map(is_variance, self.estimates.theta_names)):
             what = "parameters beside the fixed effects (θ) move"
         return [sentence("Without ", unit, f", the {what} by {move:.2f} standard errors.")]
 

@@ -9,6 +9,11 @@ import pandas as pd
 from influence_core.arrays import Floats
 
 
+def is_variance(name: str) -> bool:
+    """Whether a part of θ is a variance or covariance, and not a threshold, say."""
+    return name.startswith(("var(", "cov("))
+
+
 @dataclass(frozen=True)
 class Estimates:
     beta_names: tuple[str, ...]
@@ -26,7 +31,7 @@ class Estimates:
 
     @property
     def theta_title(self) -> str:
-        plain = all(name.startswith(("var(", "cov(")) for name in self.theta_names)
+        plain = all(map(is_variance, self.theta_names))
         return "Variances and covariances" if plain else "Variances and other parameters"
 
     @property

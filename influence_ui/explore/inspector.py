@@ -18,7 +18,7 @@ from influence_core.diagnostics.flags import PanelFlags, judge
 from influence_core.diagnostics.review import Ranking
 from influence_core.diagnostics.summary import in_what
 from influence_core.diagnostics.units_table import units_table
-from influence_core.models.results import Estimates
+from influence_core.models.results import Estimates, is_variance
 from influence_ui.components import exhibit, failed, folded, icon, notice, progress, table
 from influence_ui.explore import work
 from influence_ui.explore.overview import action
@@ -227,7 +227,10 @@ def _move(scene: Scene, ranking: Ranking, unit: int) -> str:
 def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
     beta, errors, theta = deletion.beta[unit], deletion.test_errors[unit], deletion.theta[unit]
     with np.errstate(divide="ignore", invalid="ignore"):
-        moves, changes = (beta - full.beta) / full.test_errors, theta / full.theta - 1
+        moves = np.r_[
+            (beta - full.beta) / full.test_errors, (theta - full.theta) / full.theta_errors
+        ]
+        changes = theta / full.theta - 1
 
     def paired(values: np.ndarray, spreads: np.ndarray) -> list[str]:
         pairs = zip(values, spreads, strict=True)
@@ -235,6 +238,9 @@ def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
 
     shifts = [f"{m:+z.2f} SE".replace("-", "−") if np.isfinite(m) else MISSING for m in moves]
     shifts = [shift.replace("+0.00", "0.00") for shift in shifts]  # it may have been a fall
+    for j, name in enumerate(full.theta_names):
+        if is_variance(name):  # a threshold or a log has no natural zero to take a percentage of
+            shifts[len(beta) + j] = percent(changes[j], signed=True)
     frame = pd.DataFrame(
         {
             "Parameter": [*full.beta_names, *full.theta_names],
@@ -243,7 +249,7 @@ def _estimates(full: Estimates, deletion: Deletion, unit: int) -> Component:
                 *(number(v, 4) for v in full.theta),
             ],
             "Without (SE)": [*paired(beta, errors), *(number(v, 4) for v in theta)],
-            "Change": [*shifts, *(percent(change, signed=True) for change in changes)],
+            "Change": shifts,
         }
     )
     return table(frame, "Estimates with and without", formats=dict.fromkeys(frame.columns[1:], str))

@@ -54,7 +54,9 @@ def against_plot(
 def _medians(column: Column, residuals: Floats) -> list[dict[str, Any]]:
     """As shapes, which lie over the points and take no clicks."""
     bins = column.bins(int(np.clip(len(residuals) // 25, 3, 10)))
-    inside = [bins == one for one in range(bins.max(initial=-1) + 1)]
+    inside = [np.flatnonzero(bins == one) for one in range(bins.max(initial=-1) + 1)]
+    if not column.levels and len(inside) > 3 and np.median(list(map(len, inside))) < 4:
+        inside = np.array_split(np.concatenate(inside), 3)  # or the line would join the points
     points = [(np.median(column.values[rows]), np.median(residuals[rows])) for rows in inside]
     if column.levels:
         path = "".join(f"M{x - 0.3},{y}L{x + 0.3},{y}" for x, y in points)

@@ -50,6 +50,7 @@ WALKS = [
 DETAILS = {
     "Approximations": "On the diagonal",
     "Scatter plots": "Residual against|Random effects",
+    "Model check": "Residuals against fitted",
     "Local influence": "Eigenvalues|No local",
 }
 
