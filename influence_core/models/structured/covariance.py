@@ -41,58 +41,65 @@ class Blocks:
         factors = self.factors and self.factors.take(chosen)
         return Blocks(self.linear[chosen], self.constant[chosen], self.product, factors)
 
-    def _combined(self, points: Floats) -> Floats:
-        sets, count = self.linear.shape[:2]
-        flat = self.linear.reshape(sets, count, self.constant[0].size)
-        total = points[:, :count] @ flat[0] if sets == 1 else points[:, None, :count] @ flat
-        return total.reshape(len(points), *self.constant.shape[1:])
-
-    def _curved(self, points: Floats) -> tuple[Floats, list[Floats]]:
-        """R and its `rates`, if it is not linear."""
-        if self.product is None or self.factors is None:
-            return np.zeros(()), []
-        own = points[:, self.linear.shape[1] :]
-        return self.product.matrices(self.factors, own), self.product.rates(self.factors, own)
-
     def matrices(self, points: Floats) -> Floats:
         """(B, P, m, m) V at (B, R) points. With the random terms' entries zero, this is R."""
-        result = self._combined(points)
-        result += self.constant
-        if self.product and self.factors:
-            result += self.product.matrices(self.factors, points[:, self.linear.shape[1] :])
-        return result
+        return BlocksAt(self, points).matrices()
 
     def derivatives(self, points: Floats) -> Floats:
         """(B or 1, R, P, m, m) A_j."""
-        if self.product is None:
-            return self.linear
-        residual, rates = self._curved(points)
-        count = self.linear.shape[1]
-        result = np.empty((len(points), points.shape[1], *residual.shape[1:]))
-        result[:, :count] = self.linear
-        for j, rate in enumerate(rates, count):
-            np.multiply(residual, rate, out=result[:, j])
+        return BlocksAt(self, points).derivatives()
+
+
+class BlocksAt:
+    """Blocks at (B, R) points. An R that is not linear is costly, so it is computed once."""
+
+    def __init__(self, blocks: Blocks, points: Floats) -> None:
+        sets, count = blocks.linear.shape[:2]
+        self._blocks, self._points, self._own = blocks, points, points[:, count:]
+        self._flat = blocks.linear.reshape(sets, count, blocks.constant[0].size)
+        self._residual = np.zeros(())
+        if blocks.product and blocks.factors:
+            self._residual = blocks.product.matrices(blocks.factors, self._own)
+
+    @cached_property
+    def _rates(self) -> list[Floats]:
+        product, factors = self._blocks.product, self._blocks.factors
+        return product.rates(factors, self._own) if product and factors else []
+
+    def matrices(self) -> Floats:
+        flat, points = self._flat, self._points[:, : self._flat.shape[1]]
+        total = points @ flat[0] if len(flat) == 1 else points[:, None] @ flat
+        result = total.reshape(len(points), *self._blocks.constant.shape[1:])
+        result += self._blocks.constant
+        if self._blocks.product:
+            result += self._residual
         return result
 
-    def gradient(self, points: Floats, weights: Floats) -> Floats:
-        """(B, R) Σ Γ ∘ A_j for (B, P, m, m) weights Γ."""
-        sets, count = self.linear.shape[:2]
-        flat = self.linear.reshape(sets, count, self.constant[0].size)
-        lined = weights.reshape(len(points), -1)
-        result = lined @ flat[0].T if sets == 1 else (flat @ lined[..., None])[..., 0]
-        if self.product is None:
-            return result
-        residual, rates = self._curved(points)
-        residual *= weights
-        return np.column_stack([result, *((residual * r).sum(axis=(1, 2, 3)) for r in rates)])
+    def derivatives(self) -> Floats:
+        if self._blocks.product is None:
+            return self._blocks.linear
+        count = self._flat.shape[1]
+        result = np.empty((*self._points.shape, *self._residual.shape[1:]))
+        result[:, :count] = self._blocks.linear
+        for j, rate in enumerate(self._rates, count):
+            np.multiply(self._residual, rate, out=result[:, j])
+        return result
 
-    def bend(self, points: Floats, weights: Floats) -> Floats:
+    def gradient(self, weights: Floats) -> Floats:
+        """(B, R) Σ Γ ∘ A_j for (B, P, m, m) weights Γ."""
+        flat, lined = self._flat, weights.reshape(len(self._points), -1)
+        result = lined @ flat[0].T if len(flat) == 1 else (flat @ lined[..., None])[..., 0]
+        if self._blocks.product is None:
+            return result
+        weighted = self._residual * weights
+        return np.column_stack([result, *((weighted * r).sum(axis=(1, 2, 3)) for r in self._rates)])
+
+    def bend(self, weights: Floats) -> Floats:
         """(B, R, R) Σ Γ ∘ ∂²V/∂θ_j∂θ_k."""
-        count, result = self.linear.shape[1], np.zeros((*points.shape, points.shape[1]))
-        if self.product and self.factors:
-            own = points[:, count:]
-            weighted = weights * self.product.matrices(self.factors, own)
-            result[:, count:, count:] = self.product.bend(self.factors, own, weighted)
+        product, factors, count = self._blocks.product, self._blocks.factors, self._flat.shape[1]
+        result = np.zeros((*self._points.shape, self._points.shape[1]))
+        if product and factors:
+            result[:, count:, count:] = product.bend(factors, self._own, weights * self._residual)
         return result
 
 

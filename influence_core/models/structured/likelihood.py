@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
+from influence_core.models.structured.covariance import BlocksAt
 from influence_core.models.structured.inversion import covariance_inverse
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.stacks import Sample
@@ -118,7 +119,8 @@ class Part:
 def add_by_owner(total: Floats, owner: Ints, values: Floats) -> None:
     """`owner` is ascending."""
     starts = np.flatnonzero(np.append(True, owner[1:] != owner[:-1]))
-    total[owner[starts]] += values if len(starts) == len(owner) else np.add.reduceat(values, starts)
+    sums = values if len(starts) == len(owner) else np.add.reduceat(values, starts)
+    total[slice(None) if len(starts) == len(total) else owner[starts]] += sums
 
 
 def inner(a: Floats, b: Floats) -> Floats:
@@ -140,9 +142,10 @@ class Evaluation:
         if not valid.all():  # one such matrix would send its whole stack to a slower inverse
             points = np.where(valid[:, None], points, problem.covariance.start(0, 0))
         total = np.zeros((len(points), width, width))
-        for part in self.parts:
+        self._blocks = [BlocksAt(part.sample.blocks, part.each(points)) for part in self.parts]
+        for part, blocks in zip(self.parts, self._blocks, strict=True):
             sample = part.sample
-            inverse, logdets = covariance_inverse(sample.blocks.matrices(part.each(points)))
+            inverse, logdets = covariance_inverse(blocks.matrices())
             self.inverses.append(inverse := np.ascontiguousarray(inverse))
             part.add(logdet, dot(logdets, sample.counts))
             part.add(total, sample.sandwich(inverse[:, None])[:, 0])
@@ -165,16 +168,16 @@ class Evaluation:
 
     def gradient(self) -> Floats:
         result = np.zeros(self.points.shape)
-        for part, weights in zip(self.parts, self._weights, strict=True):
-            part.add(result, part.sample.blocks.gradient(part.each(self.points), weights))
+        for part, blocks, weights in zip(self.parts, self._blocks, self._weights, strict=True):
+            part.add(result, blocks.gradient(weights))
         return result
 
     def bend(self) -> Floats:
         """(B, R, R) the part of the second derivatives that comes from V's own curvature."""
         result = np.zeros((*self.points.shape, self.points.shape[1]))
-        for part, weights in zip(self.parts, self._weights, strict=True):
+        for part, blocks, weights in zip(self.parts, self._blocks, self._weights, strict=True):
             if part.sample.blocks.product:
-                part.add(result, part.sample.blocks.bend(part.each(self.points), weights))
+                part.add(result, blocks.bend(weights))
         return result
 
     def curvatures(self) -> tuple[Floats, Floats, Floats]:
@@ -184,8 +187,7 @@ class Evaluation:
         slopes = np.zeros((count, size, *profile.total.shape[1:]))
         fixed = self._pulls(profile.padded) if reml else [np.zeros(())] * len(self.parts)
         for at, (part, v) in enumerate(zip(self.parts, self.inverses, strict=True)):
-            sample, points = part.sample, part.each(self.points)
-            a = sample.blocks.derivatives(points)
+            sample, a = part.sample, self._blocks[at].derivatives()
             left = v[:, None] @ a
             counted = sample.counts[..., None, None] * v
             part.add(slopes, sample.sandwich(left @ v[:, None]))

@@ -15,6 +15,7 @@ import numpy as np
 from influence_core.arrays import Floats
 from influence_core.models.likelihood.marginal import joined
 from influence_core.models.local.surface import Surface
+from influence_core.models.structured.covariance import BlocksAt
 from influence_core.models.structured.local_blocks import pooled, random_part
 from influence_core.models.structured.local_rows import PerturbedRows
 from influence_core.numerics.batched import dot, symmetric
@@ -80,7 +81,7 @@ class _Derivatives:
         self.weights = pooled(stack, self.gamma)[None] / 2  # ∂F/∂V of each pattern
 
     def gradient(self) -> Floats:
-        return np.asarray(self.stack.blocks.gradient(self.point, self.weights)[0])
+        return np.asarray(BlocksAt(self.stack.blocks, self.point).gradient(self.weights)[0])
 
     def information(self) -> Floats:
         stack, solved = self.stack, self.n @ self.x
@@ -90,7 +91,7 @@ class _Derivatives:
             across[j] = (a[stack.pattern] @ self.m).ravel() @ flat
         right = self.a @ pooled(stack, self.squares - self.n / 2)
         own = np.tensordot(self.shared @ self.a, right, ([1, 2, 3], [1, 2, 3]))
-        own -= stack.blocks.bend(self.point, self.weights)[0]
+        own -= BlocksAt(stack.blocks, self.point).bend(self.weights)[0]
         return np.block([[self.x.reshape(flat.shape).T @ flat, across.T], [across, own]])
 
     def delta(self) -> Floats:

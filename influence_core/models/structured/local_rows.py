@@ -18,6 +18,7 @@ import numpy as np
 from influence_core.arrays import Floats, Mask
 from influence_core.models.likelihood.marginal import Predictor, side_by_side
 from influence_core.models.local.mixed import Perturbation
+from influence_core.models.structured.covariance import BlocksAt
 from influence_core.models.structured.local_blocks import by_term, group_scores, pooled, random_part
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.residuals import together
@@ -173,7 +174,7 @@ class PerturbedRows:
             [value],
             (stack.gather(rows.x) * m).sum(axis=(0, 1)),
             [] if self.complete else by_factor[mixed.coordinates.free],
-            stack.blocks.gradient(point[None], pooled(stack, by_u)[None])[0, self.free],
+            BlocksAt(stack.blocks, point[None]).gradient(pooled(stack, by_u)[None])[0, self.free],
         ])  # fmt: skip
 
 

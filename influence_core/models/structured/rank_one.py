@@ -15,8 +15,10 @@ from influence_core.models.structured.likelihood import Likelihoods, Profile, in
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.residuals import CompoundSymmetry, Known
 from influence_core.numerics.batched import apply, dot, outer, symmetric
+from influence_core.numerics.newton import Slope
 
 _SMALLEST = 1e-4  # known variance in working units, below which the formula loses too many digits
+_NEAR = 0.3  # standard errors
 _OVERHEAD = 2_000  # entries of V that cost as much as setting dense blocks up
 
 
@@ -188,6 +190,18 @@ class RankOneLikelihoods(Likelihoods):
     def _evaluate(self, points: Floats, which: Ints) -> RankOneEvaluation:
         keep = True if self._keep is None else self._keep[which]
         return RankOneEvaluation(self._form, points, keep)
+
+    def curvature(self, points: Floats, which: Ints, slope: Slope) -> tuple[Floats, Floats]:
+        """Far from a minimum the expected curvature stands for both, which makes the step IGLS.
+
+        With few groups the deviance has an inflection within one standard error of its minimum,
+        from where Newton's step overshoots and must be halved many times.
+        """
+        observed, expected = super().curvature(points, which, slope)
+        held = (points == 0) & (slope.gradient > 0)
+        gains = np.where(held, 0, slope.gradient**2 / np.einsum("bii->bi", expected))
+        far = gains.max(axis=1) > 2 * _NEAR**2
+        return np.where(far[:, None, None], expected, observed), expected
 
 
 def full_likelihoods(problem: Problem, starts: Floats) -> Likelihoods:
