@@ -62,8 +62,10 @@ def _medians(column: Column, residuals: Floats) -> list[dict[str, Any]]:
         path = "".join(f"M{x - 0.3},{y}L{x + 0.3},{y}" for x, y in points)
     else:
         path = "M" + "L".join(f"{x},{y}" for x, y in points)
-    shape = {"type": "path", "path": path, "line": {"color": INK, "width": 1.5}}
-    return [shape] if len(points) > 1 else []
+    # A white edge keeps the line visible over a crowd of points.
+    lines = ({"color": "white", "width": 4}, {"color": INK, "width": 1.5})
+    edged = lines if len(residuals) > 1000 else lines[1:]
+    return [{"type": "path", "path": path, "line": line} for line in edged if len(points) > 1]
 
 
 def normal_plot(
