@@ -1,26 +1,47 @@
 """Maximise the likelihood over θ, from several starts where there may be several peaks."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.models.structured import checks
 from influence_core.models.structured.likelihood import Likelihoods
 from influence_core.models.structured.optimum import Optimum
+from influence_core.models.structured.probes import Probes, has_few_groups
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.product import Product
+from influence_core.models.structured.rank_one import full_likelihoods
+from influence_core.models.structured.scatter import is_line, scattered
 from influence_core.numerics.newton import CONVERGED, Minima, minimise
 from influence_core.numerics.parallel import serial_blas
 
 # The variance of a random effect against the residual one, and the correlation of neighbours.
 _STARTS = ((0.5, 0.3), (0.0, 0.75), (20.0, 0.02))
 _ALTERNATING = (2.0, -0.5)
-_FEW_GROUPS = 30
 _CHEAP, _AFFORDABLE = 20_000, 300_000  # entries of V, up to which all starts are tried
-_ITERATIONS = 100
+_ITERATIONS, _FURTHER_ITERATIONS = 100, 40
+_BLUNT = 0.25  # observed against expected curvature
+_FEW_ROWS = 300
+_ROWS_PER_PARAMETER, _ENOUGH_ROWS = 15, 90
+_FROM_PROBES, _SCATTERED = 8, 24
+SAME_HEIGHT = 1e-4  # of deviance
 
 
-def has_few_groups(problem: Problem) -> bool:
-    return any(len(term.grouping.labels) <= _FEW_GROUPS for term in problem.design.terms)
+@dataclass(frozen=True)
+class Maximum:
+    optimum: Optimum
+    peaks: Floats  # (peaks, R) the distinct maxima, the highest first
+    converged: bool
+    surpassed: bool  # a further search rose higher, but to no maximum
+    probes: Probes | None  # around `optimum`, if they were made
+
+
+def is_sparse(problem: Problem) -> bool:
+    """With so few rows for each parameter, peaks are too many and too narrow for the probes."""
+    covariance = problem.covariance
+    fewest = min(_ROWS_PER_PARAMETER * len(covariance.names), _ENOUGH_ROWS)
+    return problem.design.n < fewest and not is_line(covariance)
 
 
 def cold_starts(problem: Problem) -> Floats:
@@ -37,14 +58,14 @@ def cold_starts(problem: Problem) -> Floats:
     return np.array(starts)[covariance.valid(np.array(starts))]
 
 
-def starts_near(problem: Problem, other: Optimum, peaks: Floats) -> Floats:
-    """The `peaks` of a fit to similar data, where they apply, and then the cold starts."""
-    covariance, cold = problem.covariance, cold_starts(problem)
+def warm_starts(problem: Problem, other: Optimum, peaks: Floats) -> Floats:
+    """The `peaks` of a fit to similar data, where they apply."""
+    covariance = problem.covariance
     # A log variance that has run off to −∞ would never come back.
     if covariance.names != other.covariance.names or other.vanishing.size:
-        return cold
+        return np.empty((0, len(covariance.names)))
     warm = covariance.adopt(other.covariance, peaks)
-    return np.vstack([warm[covariance.valid(warm)], cold])
+    return warm[covariance.valid(warm)]
 
 
 def climb(
@@ -64,21 +85,54 @@ def climb(
     return found, np.lexsort((merit, sets))
 
 
-@serial_blas
-def fitted_optimum(problem: Problem, starts: Floats, strict: bool) -> tuple[Optimum, Floats, bool]:
-    """With the (peaks, R) distinct maxima, the highest first, and whether its search converged.
+def ascents(problem: Problem, starts: Floats, iterations: int = _ITERATIONS) -> tuple[Minima, Ints]:
+    """`climb` on the problem's own data."""
+    sets = np.zeros(len(starts), dtype=np.intp)
+    return climb(full_likelihoods(problem, starts), starts, sets, iterations=iterations)
 
-    Unless `strict`, parameters of the residuals that cannot be told apart are let through.
-    """
+
+@serial_blas
+def maximum(problem: Problem, starts: Floats, strict: bool) -> Maximum:
+    """Unless `strict`, parameters of the residuals that cannot be told apart are let through."""
     checks.refuse_too_little(problem)
-    found, order = climb(Likelihoods(problem, starts), starts, np.zeros(len(starts), dtype=np.intp))
-    point, converged = found.points[order[0]], bool(found.converged[order[0]])
+    found, order = ascents(problem, starts)
     with np.errstate(all="ignore"):
-        distinct = (np.diff(found.values[order]) > 1e-5) & found.converged[order[1:]]
-        optimum = Optimum(problem, point)
+        peaks, converged = _distinct(found, order), bool(found.converged[order[0]])
+        optimum = Optimum(problem, peaks[0])
         usable = optimum.is_computable()
         if strict and not (usable and converged and not optimum.undetermined.any()):
             checks.refuse_confounded(problem)
         if not (usable and converged):
-            checks.refuse_collapse(problem, point, usable)
-    return optimum, found.points[order[np.append(True, distinct)]], converged
+            checks.refuse_collapse(problem, peaks[0], usable)
+            return Maximum(optimum, peaks, converged, False, None)
+        # A blunt peak means that a few groups dominate a variance, and then it may have neighbours.
+        blunt = found.sharpness[order[0]] < _BLUNT and problem.design.n < _FEW_ROWS
+        rugged = blunt or is_sparse(problem) or len(peaks) > 1 or not found.converged.all()
+        return _look_further(problem, optimum, peaks, rugged)
+
+
+def _distinct(found: Minima, order: Ints) -> Floats:
+    new = (np.diff(found.values[order]) > 1e-5) & found.converged[order[1:]]
+    return found.points[order[np.append(True, new)]]
+
+
+def _look_further(problem: Problem, optimum: Optimum, peaks: Floats, rugged: bool) -> Maximum:
+    """Climb from the probes that hint at another peak, and on small data from many more points."""
+    probes, small = Probes.around(optimum), problem.cells < _CHEAP
+    further = probes.doubtful(_FROM_PROBES if small else 2)
+    if small and len(optimum.point) and (rugged or len(further)):
+        further = np.vstack([further, scattered(problem.covariance, optimum.point, _SCATTERED)])
+    if not len(further):
+        return Maximum(optimum, peaks, True, False, probes)
+    found, order = ascents(problem, np.vstack([peaks, further]), _FURTHER_ITERATIONS)
+    # The likelihood may be unbounded towards a singular V, which must not cost the fit its peak.
+    order = order[found.converged[order]]
+    while len(order) and found.values[order[0]] < optimum.deviance - SAME_HEIGHT:
+        if (higher := Optimum(problem, found.points[order[0]])).is_computable():
+            surpassed = bool((found.values < higher.deviance - SAME_HEIGHT).any())
+            return Maximum(higher, _distinct(found, order), True, surpassed, None)
+        order = order[1:]
+    if len(order):
+        peaks = np.vstack([peaks[0], _distinct(found, order)[1:]])
+    surpassed = bool((found.values < optimum.deviance - SAME_HEIGHT).any())
+    return Maximum(optimum, peaks, True, surpassed, probes)

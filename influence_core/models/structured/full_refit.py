@@ -4,11 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from influence_core.arrays import Ints
+from influence_core.arrays import Floats, Ints
 from influence_core.deletion import statuses
 from influence_core.design.design import Design
 from influence_core.errors import ModelError
-from influence_core.models.structured.fitting import fitted_optimum, starts_near
+from influence_core.models.structured.fitting import (
+    SAME_HEIGHT,
+    ascents,
+    cold_starts,
+    maximum,
+    warm_starts,
+)
 from influence_core.models.structured.likelihood import Evaluation, Profile
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.pieces import Cuts
@@ -16,6 +22,7 @@ from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.results import StructuredResults
 
 NEED_ALL_OF_BETA = ("mdffits", "covratio", "covtrace", "likelihood", "residual")
+_SAME_PEAK = 0.1  # standard errors
 _ON_THETA = ("cook_theta_actual", "likelihood", "residual")
 _NO_DISTANCE = statuses.Status(
     statuses.Concern.ROUGH,
@@ -38,15 +45,25 @@ def full_refit(results: StructuredResults, cuts: Cuts, unit: int, design: Design
         results.note(which, *map(statuses.one_group_left, sorted(gone)))
     try:
         problem = Problem.of(replace(design, terms=terms), optimum.problem.reml)
-        starts = starts_near(problem, optimum, results.peaks)
-        found, _, converged = fitted_optimum(problem, starts, strict=False)
+        # Exactly as a new fit does, so that setting the unit aside gives the same numbers.
+        found = maximum(problem, cold_starts(problem), strict=False)
     except ModelError as error:
         results.withhold(which, statuses.refused(error))
         return
-    if not converged:
+    if not found.converged:
         results.withhold(which, statuses.NOT_CONVERGED)
         return
-    _record(results, cuts, which, found)
+    _record(results, cuts, which, found.optimum)
+    if found.surpassed or _is_beaten(found.optimum, warm_starts(problem, optimum, results.peaks)):
+        results.note(which, statuses.OTHER_PEAK)
+
+
+def _is_beaten(found: Optimum, starts: Floats) -> bool:
+    # A start this close to this peak leads to it.
+    starts = starts[found.theta_distance(starts - found.point) > _SAME_PEAK**2]
+    if not len(starts):
+        return False
+    return bool((ascents(found.problem, starts)[0].values < found.deviance - SAME_HEIGHT).any())
 
 
 def _record(results: StructuredResults, cuts: Cuts, which: Ints, found: Optimum) -> None:

@@ -18,10 +18,11 @@ from influence_core.models.options import ModelOptions
 from influence_core.models.results import Estimates, Exhibit, Fitted
 from influence_core.models.structured import checks, inference
 from influence_core.models.structured.exhibits import exhibits
-from influence_core.models.structured.fitting import cold_starts, fitted_optimum, starts_near
+from influence_core.models.structured.fitting import cold_starts, maximum, warm_starts
 from influence_core.models.structured.local import NO_MAXIMUM, structured_perturbations
 from influence_core.models.structured.local_blocks import row_scales
 from influence_core.models.structured.optimum import Optimum
+from influence_core.models.structured.probes import Probes
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.routes import StructuredRoutes
 from influence_core.models.structured.simulated_scores import StructuredSimulator
@@ -33,10 +34,15 @@ _CORRELATIONS = {
     "cs": "compound symmetry",
     "us": "an unstructured covariance",
 }
+_SURPASSED = (
+    "These estimates are at the highest peak of the likelihood that was found, but a search from "
+    "another start rose higher without converging. A simpler model for the random effects or the "
+    "residuals would be better determined."
+)
 
 
 class StructuredModel(Model):
-    """The state holds `peaks`, the working θ of each maximum, the best first, and `converged`."""
+    """The state holds `peaks`, the working θ of each maximum, the best first, and two flags."""
 
     @classmethod
     def fit(cls, design: Design, options: ModelOptions, progress: Progress = silent) -> Self:
@@ -48,16 +54,19 @@ class StructuredModel(Model):
 
     def refit(self, design: Design) -> Self:
         problem = Problem.of(design, self.problem.reml)
-        starts = starts_near(problem, self.optimum, self.state["peaks"])
+        warm = warm_starts(problem, self.optimum, self.state["peaks"])
+        starts = np.vstack([warm, cold_starts(problem)])
         return self._climb(problem, self.options, starts, strict=False)
 
     @classmethod
     def _climb(cls, problem: Problem, options: ModelOptions, starts: Floats, strict: bool) -> Self:
-        optimum, peaks, converged = fitted_optimum(problem, starts, strict)
-        model = cls(
-            problem.design, options, {"peaks": peaks, "converged": np.array([converged * 1.0])}
-        )
-        model.problem, model.optimum = problem, optimum
+        found = maximum(problem, starts, strict)
+        flags = {"converged": found.converged, "surpassed": found.surpassed}
+        state = {"peaks": found.peaks} | {k: np.array([flag * 1.0]) for k, flag in flags.items()}
+        model = cls(problem.design, options, state)
+        model.problem, model.optimum = problem, found.optimum
+        if found.probes:
+            model._probes = found.probes
         return model
 
     @cached_property
@@ -67,6 +76,15 @@ class StructuredModel(Model):
     @cached_property
     def optimum(self) -> Optimum:
         return Optimum(self.problem, self.state["peaks"][0])
+
+    @cached_property
+    def _probes(self) -> Probes:
+        with np.errstate(all="ignore"):
+            return Probes.around(self.optimum)
+
+    @property
+    def _surpassed(self) -> bool:
+        return bool(np.any(self.state.get("surpassed", 0)))
 
     @property
     def description(self) -> str:
@@ -90,7 +108,8 @@ class StructuredModel(Model):
     @cached_property
     def estimates(self) -> Estimates:
         converged, rivals = bool(self.state["converged"][0]), self.state["peaks"][1:]
-        return inference.estimates(self.optimum, converged, rivals)
+        found = inference.estimates(self.optimum, converged, rivals)
+        return replace(found, warnings=(*found.warnings, _SURPASSED)) if self._surpassed else found
 
     def degrees_of_freedom(self) -> Floats:
         if self.design.known_variance is not None:  # Wald tests are the custom in meta-analysis
@@ -120,7 +139,8 @@ class StructuredModel(Model):
         return ("leverage", "cook_beta", *(["cook_theta"] if self.optimum.point.size else []))
 
     def routes(self, units: Units, depth: Depth) -> StructuredRoutes:
-        return StructuredRoutes(self.optimum, self.state["peaks"], units, depth)
+        peaks = self.state["peaks"]
+        return StructuredRoutes(self.optimum, peaks, self._probes, self._surpassed, units, depth)
 
     def perturbations(self) -> Perturbations:
         return self._perturbations

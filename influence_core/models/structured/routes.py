@@ -14,9 +14,11 @@ from influence_core.design.units import Units
 from influence_core.models.gaussian.rows import SUMMED
 from influence_core.models.structured import independent, interpolated, searched
 from influence_core.models.structured.full_refit import NEED_ALL_OF_BETA, full_refit
+from influence_core.models.structured.likelihood import Profile
 from influence_core.models.structured.moments import FullMoments
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.pieces import Cuts, batches
+from influence_core.models.structured.probes import Probes
 from influence_core.models.structured.results import StructuredResults
 from influence_core.models.structured.updates import Updates, updates
 from influence_core.numerics.batched import apply, dot, symmetric_inverse
@@ -33,9 +35,20 @@ class StructuredRoutes(Routes):
 
     results: StructuredResults
 
-    def __init__(self, optimum: Optimum, peaks: Floats, units: Units, depth: Depth) -> None:
+    def __init__(
+        self,
+        optimum: Optimum,
+        peaks: Floats,
+        probes: Probes,
+        surpassed: bool,
+        units: Units,
+        depth: Depth,
+    ) -> None:
         self.results = StructuredResults(optimum, peaks, units, depth)
         self.optimum, self.problem = optimum, optimum.problem
+        self._probes = probes
+        if surpassed and depth is Depth.EXACT:  # one unit less seldom changes that
+            self.results.note(np.arange(len(units)), statuses.OTHER_PEAK)
         count, size = len(units), len(optimum.point)
         # Differences along the axes would miss a flat direction.
         if (
@@ -68,6 +81,7 @@ class StructuredRoutes(Routes):
         yield self._approximate
         # From a log variance of −∞ no search returns, so each unit needs a fresh fit.
         if self.results.depth is Depth.EXACT and not self.optimum.vanishing.size:
+            yield self._probe
             yield lambda pending: interpolated.route(
                 self.results, self._cuts, self._starts, pending
             )
@@ -109,6 +123,20 @@ class StructuredRoutes(Routes):
                 measures["residual_press"] = errors[units.last_rows]
         results.theta[:, self.optimum.undetermined] = np.nan
         return results.outcome(measures)
+
+    def _probe(self, pending: Ints) -> Iterator[Ints]:
+        """Settles no unit, but finds those whose search needs further starts."""
+        probes, problem = self._probes, self.problem
+        if not len(probes.points):
+            return
+        points = np.vstack([self.optimum.point, probes.points])
+        full = self._cuts.full(points)
+        for which in self._batches(pending, len(points)):
+            logdet, total, _ = self._cuts.downdate(which, points)
+            without = Profile.of(logdet + full.logdet, total + full.total, problem.reml)
+            rows = problem.design.n - self.results.units.sizes[which]
+            self._starts.further |= probes.hints(which, without, rows - problem.reml * problem.p)
+            yield NO_UNITS
 
     def _batches(self, which: Ints, copies: int) -> list[Ints]:
         """For work that holds `copies` of each unit's rows of W, and of its T."""

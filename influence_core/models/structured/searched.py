@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
-from influence_core.models.structured.fitting import climb, cold_starts, has_few_groups
+from influence_core.models.structured.fitting import SAME_HEIGHT, climb, cold_starts, is_sparse
 from influence_core.models.structured.likelihood import Profile
 from influence_core.models.structured.pieces import Cuts, batches
 from influence_core.models.structured.results import StructuredResults
+from influence_core.models.structured.scatter import scattered
 from influence_core.models.structured.updates import Updates
 from influence_core.numerics.batched import dot
 from influence_core.numerics.parallel import in_order
@@ -17,7 +18,7 @@ from influence_core.numerics.parallel import in_order
 _TOLERANCE = 5e-6  # standard errors; the promise is 1e-4
 _ITERATIONS = 40
 _NEAR, _FAR = 0.3, 1.0  # standard errors of θ
-_TINY = 1_000  # entries of V, up to which further starts cost next to nothing
+_SCATTERED = 16
 _LOG_LEAP = 3.0  # a log variance that moves this far may be on its way to −∞
 _OTHER_FIT = 20.0  # rise in the full data's deviance
 _CELLS = 2_000_000
@@ -29,6 +30,7 @@ class Starts:
 
     def __init__(self, count: int, size: int, needed: bool) -> None:
         self.moves, self.firm = np.full((count, size), np.nan), np.zeros(count, dtype=bool)
+        self.further: dict[int, Floats] = {}  # by unit, the (starts, R) that probes call for
         kept = needed and 2 * count * size**2 <= _KEPT
         self.curvature = np.empty((2, count, size, size), dtype=np.float32) if kept else None
 
@@ -43,9 +45,9 @@ class Starts:
 
     def wary(self, results: StructuredResults, which: Ints) -> Mask:
         """Whether the highest peak without each unit may be another one than the nearest."""
-        problem = results.optimum.problem
-        always = len(results.peaks) > 1 or (has_few_groups(problem) and problem.cells <= _TINY)
-        return always | ~(self.lengths(results, which) < _FAR)
+        hinted = np.isin(which, list(self.further)) if self.further else False
+        always = len(results.peaks) > 1 or is_sparse(results.optimum.problem)
+        return ~(self.lengths(results, which) < _FAR) | hinted | always
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,13 @@ def route(results: StructuredResults, cuts: Cuts, starts: Starts, pending: Ints)
     problem, size = results.optimum.problem, len(results.optimum.point)
     pending = pending[starts.firm[pending]]
     costs = (cuts.search_costs[pending] + (problem.p + 1) ** 2 + size) * (size + 2)
-    costs *= 1 + 3 * starts.wary(results, pending)
+    others = np.vstack([results.peaks[1:], cold_starts(problem)])
+    if is_sparse(problem):
+        further = scattered(problem.covariance, results.optimum.point, _SCATTERED)
+        others = np.vstack([others, further])
+    costs *= 1 + len(others) * starts.wary(results, pending)
     for _, found in in_order(
-        lambda which: _search(results, cuts, starts, which), batches(pending, costs, _CELLS)
+        lambda which: _search(results, cuts, starts, others, which), batches(pending, costs, _CELLS)
     ):
         if found is not None:
             results.exact(found.units, found.points, found.without, found.full)
@@ -72,19 +78,25 @@ def route(results: StructuredResults, cuts: Cuts, starts: Starts, pending: Ints)
             yield found.units
 
 
-def _search(results: StructuredResults, cuts: Cuts, starts: Starts, which: Ints) -> _Found | None:
-    """This changes nothing, so that batches can run side by side."""
-    optimum, problem = results.optimum, results.optimum.problem
+def _search(
+    results: StructuredResults, cuts: Cuts, starts: Starts, others: Floats, which: Ints
+) -> _Found | None:
+    """`others` are the further starts of wary units.
+
+    This changes nothing, so that batches can run side by side.
+    """
+    optimum = results.optimum
     covariance, lengths = optimum.covariance, starts.lengths(results, which)
     first = covariance.parameters.project(optimum.point + starts.moves[which], optimum.roots)
     first[~((lengths < 2 * _FAR) & covariance.valid(first))] = optimum.point
-    cold = cold_starts(problem)
-    others = np.vstack([results.peaks[1:], cold[1:]])
     wary = starts.wary(results, which)
-    sets = np.repeat(np.arange(len(which)), 1 + len(others) * wary)
+    hints = {j: starts.further.get(which[j], others[:0]) for j in np.flatnonzero(wary)}
+    extra = np.repeat(list(hints), [len(others) + len(own) for own in hints.values()])
+    sets = np.append(np.arange(len(which)), extra).astype(np.intp)
+    points = np.vstack([first, *(part for own in hints.values() for part in (others, own))])
+    by_unit = np.argsort(sets, kind="stable")
+    sets, points = sets[by_unit], points[by_unit]
     firsts = np.searchsorted(sets, np.arange(len(which)))
-    points = np.vstack([optimum.point, others])[np.arange(len(sets)) - firsts[sets]]
-    points[firsts] = first
     # Second derivatives at θ̂ serve a short move. The full data's stand in for what is not kept.
     curvature, near = np.full((2, *points.shape, points.shape[1]), np.nan), lengths < _NEAR
     known = np.array(optimum.curvatures[:2])[:, None]
@@ -98,6 +110,11 @@ def _search(results: StructuredResults, cuts: Cuts, starts: Starts, which: Ints)
     moves = minima.points[best] - optimum.point
     leaps = moves[:, covariance.logs]
     foreseen = wary | (optimum.theta_distance(moves) < (2 * _FAR) ** 2)
+    # Among several peaks only a new fit says which one `set_aside` would reach. The exception is
+    # a short move that stays on the highest of the full fit's own peaks.
+    above = np.nan_to_num(minima.values - minima.values[best][sets], nan=np.inf) > SAME_HEIGHT
+    several = np.logical_or.reduceat(above, firsts)
+    foreseen &= ~several | (~above[firsts] & (lengths < _NEAR) & (len(results.peaks) > 1))
     best = best[minima.converged[best] & foreseen & (dot(leaps, leaps) < _LOG_LEAP**2)]
     if not len(best):
         return None
