@@ -145,13 +145,24 @@ class RankOneEvaluation:
         w, a, h, k, v = self._w, self._a, self._h, self._k, self._scores
         diagonals, shared = form.diagonals, form.shared
         scaled = diagonals[:, None] * self.solved[:, None]
-        slopes = scaled @ self.solved.mT[:, None] + shared[:, None, None] * (v @ v.mT)[:, None]
+        slopes = scaled @ self.solved.mT[:, None]
+        if not shared.any():  # V is diagonal
+            seen = 2 * _squares(profile.middle(reml), self.solved) - w
+            mean = w - 2 * _squares(profile.padded, self.solved) if reml else w
+            observed, expected = (
+                (diagonals * (w * x)[:, None]) @ diagonals.T for x in (seen, mean)
+            )
+            return profile.curvatures(observed, expected, slopes, reml)
+        slopes += shared[:, None, None] * (v @ v.mT)[:, None]
         pulls, shares = form.sums(scaled * a[:, None, None]), form.sums(diagonals * a[:, None] ** 2)
 
         def pairs(by_row: Floats, mixed: Floats, by_block: Floats) -> Floats:
-            """(B, R, R) from the terms in two diagonals, in one and uu′, and in uu′ twice."""
+            """(B, R, R) from the terms in two diagonals, in one and uu′, and in uu′ twice.
+
+            Only its symmetric part counts.
+            """
             side = outer(2 * mixed + by_block[:, None] * shared, shared)
-            return (diagonals * by_row[:, None]) @ diagonals.T + symmetric(side)
+            return (diagonals * by_row[:, None]) @ diagonals.T + side
 
         def forms(middle: Floats) -> Floats:
             """tr(K W′V⁻¹A_jV⁻¹A_kV⁻¹W)."""
