@@ -16,7 +16,6 @@ from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.problem import Problem
 
 _INSIDE = 4.0  # the size of the linear predictor from which a class is tried again
-_MOST_CLASSES = 50
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class _Classes:
     place: int  # among the parts
     codes: Ints  # (n,) each row's class
     outwards: Floats  # by class, the sign of the log of its parameter; 0 if nothing can move it in
+    width: int  # the part's number of coefficients
 
 
 class RunOff:
@@ -44,12 +44,12 @@ class RunOff:
             # Without zeros, or with nothing else, the score points outwards whatever is left out.
             fixed = (zeros == 1) | ((zeros == 0) & bool(for_zeros)) | ~kinds.any(axis=1)
             logs = np.bincount(codes, np.log(family.parameters[place]) * np.ones(len(codes)))
-            self._classes.append(_Classes(place, codes, np.sign(logs) * ~fixed))
+            self._classes.append(_Classes(place, codes, np.sign(logs) * ~fixed, flat.shape[1]))
 
     @property
     def can_be_watched(self) -> bool:
-        """Not with a class for each row, as when a numeric predictor's coefficient runs off."""
-        return all(np.count_nonzero(own.outwards) <= _MOST_CLASSES for own in self._classes)
+        """Not with more classes than can move apart, as when a numeric predictor runs off."""
+        return all(np.count_nonzero(own.outwards) <= own.width for own in self._classes)
 
     def stays(self, parameters: Floats, kept: Mask) -> bool:
         """Whether the kept rows leave every class at its limit, at these parameters."""

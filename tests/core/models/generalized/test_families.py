@@ -288,3 +288,18 @@ def test_the_order_of_the_categories():
 def test_bad_responses(options, y, message):
     with pytest.raises(ic.InfluenceError, match=message):
         ic.fit("y ~ 1", pd.DataFrame({"y": np.resize(list(y), 40)}), **options)
+
+
+def test_a_numeric_predictor_of_the_dispersion_that_runs_off_gets_true_refits():
+    data = pd.DataFrame(
+        {
+            "y": [2, 10, 2, 1, 5, 0, 1],
+            "x": [-1.26, 2.57, 0.48, 0.64, -0.21, 0.34, 0.2],
+            "f": ["c", "b", "b", "b", "a", "c", "b"],
+            "g": [0, 0, 1, 1, 2, 3, 3],
+        }
+    )
+    fit = ic.fit("y ~ x + f + (1 | g)", data, family="negative_binomial", dispersion="~ x")
+    assert "no finite estimate of log theta" in " ".join(fit.warnings)
+    deleted = fit.deleted_estimates("g").set_index("unit")
+    assert deleted["beta:x"]["1"] == pytest.approx(fit.set_aside("1").beta["x"], abs=1e-4)
