@@ -62,9 +62,11 @@ def bfgs(
             return Maximum(start + axes @ (move + step), level - fall + gain / 2, True)
         if not 0 < gain < 1e-3:
             break
-        move, before = move + step, gradient
-        fall, gradient = loss(move)
-        inverse = _updated(inverse, step, gradient - before)
+        new_fall, new_gradient = loss(move + step)
+        if new_fall > fall + 1:  # along a flat direction, a small gain can mean a leap
+            break
+        inverse = _updated(inverse, step, new_gradient - gradient)
+        move, fall, gradient = move + step, new_fall, new_gradient
     return Maximum(start + axes @ move, level - fall, False)
 
 
