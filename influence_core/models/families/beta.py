@@ -17,6 +17,8 @@ from influence_core.models.families.family import Distribution, Family, Slopes, 
 from influence_core.models.families.links import CLOGLOG, LOGIT, PROBIT
 from influence_core.models.families.own import LogLinear
 
+_FEW = 2000  # values, up to which the number of calls matters more than the cache
+
 
 class _Rows:
     """What the derivatives at one η share. The kernels ask for several of them in turn."""
@@ -32,7 +34,10 @@ class _Rows:
     @cached_property
     def polygammas(self) -> tuple[Floats, Floats, Floats, Floats]:
         """ψ′(a), ψ″(a), ψ′(b) and ψ″(b)."""
-        return *polygammas(self.a), *polygammas(self.b)
+        if self.a.size > _FEW:
+            return *polygammas(self.a), *polygammas(self.b)
+        first, second = polygammas(np.stack([self.a, self.b]))
+        return first[0], second[0], first[1], second[1]
 
     @cached_property
     def information(self) -> Floats:

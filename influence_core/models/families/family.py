@@ -78,12 +78,11 @@ class Family(ABC):
         assert self.working is not None
         given, found = iter(slopes), []
         for part, own in self.split(self.working):
-            pairs = zip(part.slopes(own, self.y), given, strict=False)
             if weights is None:
+                pairs = zip(part.slopes(own, self.y), given, strict=False)
                 found.append(np.sum([slope[..., None] * link for link, slope in pairs], axis=0))
             else:
-                sums = [np.einsum("ns,nsm->sm", weights * slope, link) for link, slope in pairs]
-                found.append(np.sum(sums, axis=0))
+                found.append(part.summed(own, self.y, (weights * slope for slope in given)))
         return np.concatenate(found, axis=-1)
 
     def levels(self, eta: Floats) -> tuple[float, ...]:
@@ -132,6 +131,10 @@ class Family(ABC):
     @abstractmethod
     def curvatures(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
         """−ℓ″, the curvature F that Laplace's approximation uses, and F′."""
+
+    def derivatives(self, eta: Floats) -> tuple[Floats, ...]:
+        """`values` and then `curvatures`, for a family that can share their work."""
+        return (*self.values(eta), *self.curvatures(eta))
 
     @abstractmethod
     def mean(self, eta: Floats) -> Floats:

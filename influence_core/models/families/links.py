@@ -21,7 +21,7 @@ class Link:
 
 
 def _logistic(eta: Floats) -> tuple[Floats, Floats, Floats]:
-    odds = np.exp(np.clip(eta, -55, 55))
+    odds = np.exp(np.minimum(np.maximum(eta, -55), 55))
     rest = 1 / (1 + odds)
     return odds * rest, rest, odds * rest * rest
 

@@ -60,6 +60,14 @@ class Ordinal(Family):
         observed = low + high
         return observed, observed, -low_bend - high_bend
 
+    def derivatives(self, eta: Floats) -> tuple[Floats, ...]:
+        (under, above), (below, over) = map(_logistic_tails, self._bounds(eta))
+        value = np.log(np.maximum(above * below, 1e-300)) + as_column(self._gap[0], eta)
+        low, high = under * above, below * over
+        observed = low + high
+        bend = low * (under - above) + high * (below - over)
+        return value, below - above, observed, observed, bend
+
     def value_slopes(self, eta: Floats) -> list[Floats]:
         (low, high), gap = self._bounds(eta), as_column(self._gap[1], eta)
         return [-_logistic(low) - gap, _logistic(-high) + gap]
@@ -120,6 +128,13 @@ def _logistic(x: Floats) -> Floats:
     return expit(np.clip(x, -700, 700))  # underflow is slow
 
 
+def _logistic_tails(x: Floats) -> tuple[Floats, Floats]:
+    """G and 1 − G."""
+    odds = np.exp(np.minimum(np.maximum(x, -600), 600))
+    rest = 1 / (1 + odds)
+    return odds * rest, rest
+
+
 def _logistic_density(x: Floats) -> tuple[Floats, Floats, Floats]:
     """G, G′ and G″."""
     share, rest, density = LOGIT.shares(x)
@@ -144,21 +159,29 @@ class OrdinalProbit(Ordinal):
         return value, down - up
 
     def curvatures(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
-        (_, low, low_bend), (_, high, high_bend) = self.parameter_slopes(eta)
-        observed = np.maximum(low + high, 0)  # it is positive but for rounding
-        return observed, observed, -low_bend - high_bend
+        *_, observed, bend = self.derivatives(eta)
+        return observed, observed, bend
+
+    def derivatives(self, eta: Floats) -> tuple[Floats, ...]:
+        value, low, high, down, up = self._ratios(eta)
+        (_, lower, low_bend), (_, upper, high_bend) = _normal_slopes(low, high, down, up)
+        observed = np.maximum(lower + upper, 0)  # it is positive but for rounding
+        return value, down - up, observed, observed, -low_bend - high_bend
 
     def value_slopes(self, eta: Floats) -> list[Floats]:
         *_, down, up = self._ratios(eta)
         return [-down, up]
 
     def parameter_slopes(self, eta: Floats) -> list[Slopes]:
-        _, low, high, down, up = self._ratios(eta)
-        score, second = down - up, low * down - high * up
-        return [
-            (value, rise := value * (at - score), 2 * score * rise - value * (at**2 - 1 - second))
-            for value, at in ((-down, low), (up, high))
-        ]
+        return _normal_slopes(*self._ratios(eta)[1:])
+
+
+def _normal_slopes(low: Floats, high: Floats, down: Floats, up: Floats) -> list[Slopes]:
+    score, second = down - up, low * down - high * up
+    return [
+        (value, rise := value * (at - score), 2 * score * rise - value * (at**2 - 1 - second))
+        for value, at in ((-down, low), (up, high))
+    ]
 
 
 DISTRIBUTION = Distribution(

@@ -5,6 +5,7 @@ each row has its own, or as (1, B, m) for the B columns of η.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -38,6 +39,11 @@ class Part(ABC):
     @abstractmethod
     def slopes(self, working: Floats, y: Floats) -> list[Floats]:
         """Their derivatives by the working values, which are one more axis at the end."""
+
+    def summed(self, working: Floats, y: Floats, slopes: Iterator[Floats]) -> Floats:
+        """(S, m) derivatives by the working values, summed over rows, from the (n, S) `slopes`."""
+        pairs = zip(self.slopes(working, y), slopes, strict=False)
+        return np.sum([np.einsum("ns,nsm->sm", slope, link) for link, slope in pairs], axis=0)
 
     def values(self, working: Floats) -> Floats:
         """(…, names) which `to_design` turns into θ."""

@@ -4,7 +4,9 @@ The working values are the logs of the K − 2 gaps, which keeps the thresholds 
 position is the intercept of η, which the engine estimates with β and reports in the thresholds.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -58,11 +60,21 @@ class Thresholds(Part):
         every = every if working.ndim == 1 else np.ascontiguousarray(every[0].T)
         return [every.take(codes + side, axis=0) for side in (0, 1)]
 
-    def slopes(self, working: Floats, y: Floats) -> list[Floats]:
+    @cached_property
+    def _padded_sums(self) -> Floats:
+        """With zeros for the infinite thresholds at both ends."""
         ends = np.zeros((1, self.size))
-        sums, codes = np.vstack([ends, self.sums, ends]), self.codes(y)
+        return np.vstack([ends, self.sums, ends])
+
+    def slopes(self, working: Floats, y: Floats) -> list[Floats]:
+        sums, codes = self._padded_sums, self.codes(y)
         sums = sums[:, None] if working.ndim == 3 else sums
         return [sums.take(codes + side, axis=0) * _gaps(working) for side in (0, 1)]
+
+    def summed(self, working: Floats, y: Floats, slopes: Iterator[Floats]) -> Floats:
+        codes = self.codes(y)
+        low, high = (next(slopes).T @ self._padded_sums.take(codes + side, 0) for side in (0, 1))
+        return (low + high) * _gaps(working[0])
 
     def start(self, level: float) -> Floats:
         return np.log(level * np.diff(self.first))
@@ -91,4 +103,4 @@ class Thresholds(Part):
 
 
 def _gaps(working: Floats) -> Floats:
-    return np.exp(np.clip(working, -60, _LARGEST_LOG))
+    return np.exp(working.clip(-60, _LARGEST_LOG))

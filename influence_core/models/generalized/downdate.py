@@ -16,17 +16,19 @@ from influence_core.design.design import Grouping, RandomTerm
 from influence_core.design.units import Units
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.problem import kernel_for
-from influence_core.models.likelihood.batched_laplace import FINE, LaplaceSearch
+from influence_core.models.likelihood.batched_laplace import FINE
 from influence_core.models.likelihood.integral import Kernel
 from influence_core.models.likelihood.laplace import Layout
-from influence_core.numerics.batched import apply, dot
+from influence_core.numerics.batched import apply, dot, symmetric
 from influence_core.numerics.bfgs import Objectives
+from influence_core.numerics.differences import FORWARD_STEP
 
 _STACKED_ROWS = 8000
 
 
 def batch_size(optimum: Optimum) -> int:
-    return optimum.problem.batched.batch_size if _is_laplace(optimum) else 1
+    problem = optimum.problem
+    return (problem.scalar or problem.batched).batch_size if _is_laplace(optimum) else 1
 
 
 def _is_laplace(optimum: Optimum) -> bool:
@@ -48,14 +50,38 @@ def without(optimum: Optimum, units: Units, which: Ints, tolerance: float = FINE
     return one_by_one
 
 
+def gradients_around(
+    optimum: Optimum, units: Units, which: Ints, moves: Floats, count: int
+) -> Floats:
+    """(1 + count, B, s) without each unit, in one call.
+
+    They are at its move, and then a forward step from there along each of the first `count` axes.
+    """
+    steps = FORWARD_STEP * np.eye(1 + count, moves.shape[1], -1)
+    points = (moves + steps[:, None]).reshape(-1, moves.shape[1])
+    found = without(optimum, units, np.tile(which, 1 + count))(points)[1]
+    return found.reshape(1 + count, *moves.shape)
+
+
+def information_without(
+    optimum: Optimum, units: Units, which: Ints, moves: Floats
+) -> Floats | None:
+    """(B, s, s) at each unit's move. None unless the data are so few that one call pays."""
+    size = moves.shape[1]
+    # Modes from scratch take twice the steps, so the limit is lower than for separate points.
+    if not optimum.problem.suits_one_call(optimum.solution.points, 3 * (1 + size) * len(which)):
+        return None
+    found = gradients_around(optimum, units, which, moves, size)
+    return symmetric(np.moveaxis(found[0] - found[1:], 0, -1) / FORWARD_STEP)
+
+
 def laplace(optimum: Optimum, count: int) -> Objectives:
     """Laplace's approximation for all the rows, at `count` points."""
     return _searching(optimum, np.repeat(optimum.problem.design.weights[:, None], count, 1), FINE)
 
 
 def _searching(optimum: Optimum, weights: Floats, tolerance: float) -> Objectives:
-    scores = optimum.problem.design.weights * optimum.mode.score
-    search = LaplaceSearch(optimum.problem.batched, weights, scores, tolerance)
+    search = optimum.problem.search(weights, optimum.mode, tolerance)
 
     def along_axes(moves: Floats) -> tuple[Floats, Floats]:
         values, gradients = search(optimum.parameters + moves @ optimum.axes.T)

@@ -1,6 +1,5 @@
 """Maximise the likelihood, with as many quadrature points as the data need."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -17,8 +16,9 @@ from influence_core.models.generalized.separation import (
     separation_error,
 )
 from influence_core.models.likelihood.marginal import joined, lower_factor
+from influence_core.numerics.batched import symmetric
 from influence_core.numerics.bfgs import Objective, bfgs
-from influence_core.numerics.differences import forward_information
+from influence_core.numerics.differences import FORWARD_STEP
 from influence_core.numerics.parallel import serial_blas
 from influence_core.progress import Progress, silent
 
@@ -136,8 +136,10 @@ def maximise(problem: Problem, start: Solution) -> Solution:
     marginal, point, axes = problem.objective(start.points), start.parameters, start.axes
     arrived = not len(point)
     for _ in range(_ROUNDS * bool(len(point))):
-        gradient = marginal(point)[1]
-        information = forward_information(_along(marginal, point, axes), gradient @ axes)
+        nearby = np.vstack([point, point + FORWARD_STEP * axes.T])
+        gradients = problem.gradients(start.points, marginal, nearby)
+        gradient = gradients[0]
+        information = symmetric((gradient - gradients[1:]) @ axes / FORWARD_STEP)
         if not np.isfinite(information).all():
             break
         values, vectors = np.linalg.eigh(information)
@@ -155,10 +157,6 @@ def maximise(problem: Problem, start: Solution) -> Solution:
             # With a small first variance, the way to a singular matrix is a flat and curved valley.
             point = _snapped(problem, marginal, point)
     return Solution(point, axes, not len(point), start.points)
-
-
-def _along(marginal: Objective, point: Floats, axes: Floats) -> Callable[[Floats], Floats]:
-    return lambda move: marginal(point + axes @ move)[1] @ axes
 
 
 def _snapped(problem: Problem, marginal: Objective, point: Floats) -> Floats:

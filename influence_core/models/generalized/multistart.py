@@ -12,9 +12,8 @@ from influence_core.models.generalized.downdate import batch_size
 from influence_core.models.generalized.fitting import Solution, cold_start, maximise, settled
 from influence_core.models.generalized.inference import HUGE_SPREAD
 from influence_core.models.generalized.optimum import Optimum
-from influence_core.models.generalized.probes import Scan, rises_without
+from influence_core.models.generalized.probes import probes_of, rises_without
 from influence_core.models.generalized.problem import Problem
-from influence_core.models.likelihood.batched_laplace import LaplaceSearch
 from influence_core.models.variances import CLOSE_PEAK, CONTENDER, SHALLOW
 from influence_core.numerics.bfgs import Maximum, bfgs, bfgs_together
 from influence_core.numerics.parallel import serial_blas
@@ -59,7 +58,7 @@ class PeakWatch:
         few = len(units) <= FEW_GROUPS and may_have_rivals(problem, solution)
         self._all = few or solution.lead < CLOSE_PEAK
         self._refits_left = _MOST_REFITTED_ROWS // problem.design.n
-        probes = Scan(optimum).probes if not self._all and _searchable(problem, solution) else []
+        probes = probes_of(optimum) if not self._all and _searchable(problem, solution) else []
         self._near = [probe for probe in probes if probe.rise < _WITHIN_REACH]
 
     def check(self, which: Ints, moves: Floats, progress: Progress) -> tuple[Mask, Mask]:
@@ -97,7 +96,7 @@ class PeakWatch:
         optimum, (count, size) = self._optimum, self.starts.shape
         problem, axes = optimum.problem, optimum.axes
         kept = self._units.codes[:, None] != np.repeat(which, count)
-        search = LaplaceSearch(problem.batched, problem.design.weights[:, None] * kept, None, 1e-4)
+        search = problem.search(problem.design.weights[:, None] * kept, None, 1e-4)
         guesses = np.tile(axes @ axes.T, (count * len(which), 1, 1))
         starts = np.tile(self.starts, (len(which), 1))
         ends = bfgs_together(search, starts, guesses, 10 * _ROUGH, _STEPS, _LONGEST, search.keep)
@@ -137,7 +136,7 @@ def highest_peak(problem: Problem, found: Solution, *, choose_points: bool = Fal
 
 def _other_maxima(problem: Problem, found: Solution) -> list[Solution]:
     """Rough climbs from shallow probes and, with few groups, from scattered starts."""
-    probes = sorted(Scan(Optimum(problem, found)).probes, key=lambda probe: probe.share)
+    probes = sorted(probes_of(Optimum(problem, found)), key=lambda probe: probe.share)
     shallow = [probe for probe in probes if probe.share < SHALLOW]
     # The lowest share is often next to the fit, so the furthest probe is tried as well.
     shallow[1:] = sorted(shallow[1:], key=lambda probe: -probe.expected)
@@ -153,7 +152,7 @@ def _other_maxima(problem: Problem, found: Solution) -> list[Solution]:
     # Laplace's approximation is quick enough for many starts, but can lack a slight peak.
     if scattered or found.points == 1:
         weights = np.repeat(problem.design.weights[:, None], len(starts), axis=1)
-        search = LaplaceSearch(problem.batched, weights, None, 1e-5)
+        search = problem.search(weights, None, 1e-5)
         guesses = np.tile(covariance, (len(starts), 1, 1))
         with np.errstate(all="ignore"):
             ends = bfgs_together(

@@ -74,11 +74,9 @@ class Optimum:
         marginal, axes, count = self.objective(), self.solution.axes, len(self.parameters)
         # A vague direction of Λ lies in a curved valley, which a long step would leave.
         axes = axes * np.minimum(1, _LONGEST / np.linalg.norm(axes, axis=0))
-        slopes = central_differences(
-            lambda move: marginal(self.parameters + axes @ move)[1],
-            np.zeros(count),
-            np.full(count, CENTRAL_STEP),
-        )
+        moves = CENTRAL_STEP * np.stack([axes.T, -axes.T], axis=1).reshape(2 * count, count)
+        found = self.problem.gradients(self.solution.points, marginal, self.parameters + moves)
+        slopes = (found[::2] - found[1::2]).T / (2 * CENTRAL_STEP)
         back = np.linalg.inv(axes)
         return -back.T @ symmetric(axes.T @ slopes) @ back
 

@@ -45,22 +45,34 @@ def rises_without(optimum: Optimum, units: Units, which: Ints, probes: list[Prob
     """(B, probes) of each unit's own deviance from the fit, after one Newton step in β at both."""
     back, p = np.linalg.pinv(optimum.axes, rcond=0), optimum.problem.p
     held = np.linalg.inv(back[:p, :p].T @ optimum.information[:p, :p] @ back[:p, :p])
-    deviances = []
-    for probe in (Probe(optimum.parameters, held, 0.0), *probes):
-        moves = np.tile(back @ (probe.parameters - optimum.parameters), (len(which), 1))
-        values, gradients = without(optimum, units, which, 1e-5)(moves)
-        deviances.append(-2 * values - quadratic(probe.covariance, (gradients @ back)[:, :p]))
+    every, deviances = [Probe(optimum.parameters, held, 0.0), *probes], []
+    together = optimum.problem.suits_one_call(optimum.solution.points, len(every) * len(which))
+    for some in [every] if together else [[probe] for probe in every]:
+        moves = [back @ (probe.parameters - optimum.parameters) for probe in some]
+        objectives = without(optimum, units, np.tile(which, len(some)), 1e-5)
+        values, gradients = objectives(np.repeat(moves, len(which), axis=0))
+        scores = np.split((gradients @ back)[:, :p], len(some))
+        for probe, value, score in zip(some, np.split(values, len(some)), scores, strict=True):
+            deviances.append(-2 * value - quadratic(probe.covariance, score))
     return (np.array(deviances[1:]) - deviances[0]).T
 
 
-class Scan:
+def probes_of(optimum: Optimum) -> list[Probe]:
+    """The fit scans around its peak, and so would each deletion, so the result is kept."""
+    key, known = (optimum.solution.points, optimum.parameters.tobytes()), optimum.problem.scans
+    if key not in known:
+        known[key] = _Scan(optimum).probes
+    return known[key]
+
+
+class _Scan:
     def __init__(self, optimum: Optimum) -> None:
         self.optimum, problem = optimum, optimum.problem
         self._structure = problem.layout.structure(problem.predictor.z)
         self._cross = self._structure.cross(problem.predictor.x, optimum.curvature)
         self._fitted = problem.blocks(optimum.parameters)
         self._logdet = 0.0
-        self._logdet = self._probe(optimum.parameters).expected
+        self._logdet = next(self._probes(optimum.parameters[None])).expected
         with np.errstate(all="ignore"):
             self.probes = list(self._walk())
         if problem.family.parts and len(self.probes) > 2:
@@ -75,14 +87,15 @@ class Scan:
             direction = fitted[effect] / own if own else np.eye(len(fitted))[effect]
             for spreads in (_SPREADS[own > _SPREADS][::-1], _SPREADS[own < _SPREADS]):
                 marginal, beta = optimum.objective(), optimum.parameters[: coordinates.p]
-                for spread in spreads:
-                    factor = fitted.copy()
-                    factor[effect] = spread * direction
-                    probe = self._probe(
-                        np.concatenate([beta, factor[coordinates.free], optimum.own])
-                    )
+                factors = np.tile(fitted, (len(spreads), 1, 1))
+                factors[:, effect] = spreads[:, None] * direction
+                points = np.tile(optimum.parameters, (len(spreads), 1))
+                entries = factors[:, *coordinates.free]
+                points[:, coordinates.p : coordinates.p + entries.shape[1]] = entries
+                for probe in self._probes(points):
                     if probe.expected < _NEAR:
                         continue
+                    probe.parameters[: coordinates.p] = beta
                     deviance, moved = probe.profile(marginal)
                     if not np.isfinite(deviance):
                         break
@@ -92,11 +105,16 @@ class Scan:
                         break
                     beta = moved[: coordinates.p]
 
-    def _probe(self, parameters: Floats) -> Probe:
-        structure, blocks = self._structure, self.optimum.problem.blocks(parameters)
-        factorisation = factorise(structure, self._cross, [block[None] for block in blocks])
-        information = SelectedInverse(factorisation).information
-        expected = factorisation.logdet[0] - self._logdet
-        for t, (block, fitted) in enumerate(zip(blocks, self._fitted, strict=True)):
-            expected += np.sum(structure.term_blocks(information, t)[0] * (fitted - block))
-        return Probe(parameters, np.linalg.pinv(factorisation.total[0]), float(expected))
+    def _probes(self, points: Floats) -> Iterator[Probe]:
+        """At (B, r) points. On large data they come one by one, since a scan may end early."""
+        structure, problem = self._structure, self.optimum.problem
+        together = len(points) > 0 and problem.suits_one_call(1, len(points))
+        for some in [points] if together else points[:, None]:
+            blocks = problem.blocks(some)
+            factorisation = factorise(structure, self._cross, blocks)
+            information = SelectedInverse(factorisation).information
+            expected = factorisation.logdet - self._logdet
+            for t, (block, fitted) in enumerate(zip(blocks, self._fitted, strict=True)):
+                total = structure.term_blocks(information, t).sum(axis=1)
+                expected += (total * (fitted - block)).sum(axis=(1, 2))
+            yield from map(Probe, some, np.linalg.pinv(factorisation.total), expected.tolist())

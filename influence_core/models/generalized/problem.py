@@ -15,7 +15,8 @@ from influence_core.design.design import Design
 from influence_core.design.matrix import INTERCEPT
 from influence_core.models.families.family import Family
 from influence_core.models.families.thresholds import Thresholds
-from influence_core.models.likelihood.batched_laplace import BatchedLaplace, LaplaceSearch
+from influence_core.models.likelihood.batched_laplace import FINE, BatchedLaplace, LaplaceSearch
+from influence_core.models.likelihood.integral import Mode
 from influence_core.models.likelihood.laplace import Laplace, Layout
 from influence_core.models.likelihood.marginal import (
     Coordinates,
@@ -27,11 +28,13 @@ from influence_core.models.likelihood.marginal import (
     side_by_side,
 )
 from influence_core.models.likelihood.quadrature import Quadrature
+from influence_core.models.likelihood.scalar_laplace import ScalarLaplace, ScalarSearch
 from influence_core.models.variances import theta_names
 from influence_core.numerics.bfgs import Objective
 from influence_core.numerics.covariance import CovarianceParameters
 
 QUADRATURE_EFFECTS = 3
+_SMALL = 30_000  # rows × points, up to which one call for all the points pays
 
 
 @dataclass(frozen=True)
@@ -170,20 +173,54 @@ class Problem:
     def batched(self) -> BatchedLaplace:
         return BatchedLaplace(self.coordinates, self.predictor, self.family, self.layout)
 
+    @cached_property
+    def scans(self) -> dict[tuple[int, bytes], list]:
+        """What `probes_of` has found, by the quadrature points and the parameters of the peak."""
+        return {}
+
+    @cached_property
+    def scalar(self) -> ScalarLaplace | None:
+        """The kernel for one effect in each group. Extra zeros can give a group two modes."""
+        if self.predictor.z.shape[1] != 1 or self.design.zero_inflation is not None:
+            return None
+        return ScalarLaplace(self.predictor, self.family, self.layout)
+
+    def search(
+        self, weights: Floats, start: Mode | None = None, tolerance: float = FINE
+    ) -> LaplaceSearch | ScalarSearch:
+        """Laplace's approximation for (n, B) weights, by the quickest kernel."""
+        if self.scalar:
+            return ScalarSearch(self.scalar, weights, start, tolerance)
+        scores = None if start is None else self.design.weights * start.score
+        return LaplaceSearch(self.batched, weights, scores, tolerance)
+
+    def suits_one_call(self, points: int, count: int) -> bool:
+        """Whether `count` evaluations are quicker together than each from the last one's modes."""
+        return points == 1 and count * self.design.n <= _SMALL and self.scalar is not None
+
+    def gradients(self, points: int, objective: Objective, parameters: Floats) -> Floats:
+        """(B, r) those of `objective`, which has this many points, at (B, r) parameters."""
+        if self.suits_one_call(points, len(parameters)):
+            weights = np.repeat(self.design.weights[:, None], len(parameters), axis=1)
+            found = self.search(weights)(parameters)[1]
+            if np.isfinite(found).all():
+                return found
+        return np.reshape([objective(point)[1] for point in parameters], parameters.shape)
+
     def objective(self, points: int, effects: Floats | None = None) -> Objective:
-        """The same numbers as `marginal`. With several factors, by the quicker kernel if it can."""
+        """The same numbers as `marginal`, by a quicker kernel if there is one."""
         general = self.marginal(points, effects)
-        if len(self.design.groupings) < 2:
+        if len(self.design.groupings) < 2 and not (points == 1 and self.scalar):
             return general
         weights = self.design.weights[:, None]
-        searches = [LaplaceSearch(self.batched, weights, None)]
+        searches = [self.search(weights)]
 
         def value(parameters: Floats) -> tuple[float, Floats]:
             with np.errstate(all="ignore"):
                 values, gradients = searches[0](parameters[None])
             if np.isfinite(values[0]) and np.isfinite(gradients).all():
                 return float(values[0]), gradients[0]
-            searches[0] = LaplaceSearch(self.batched, weights, None)
+            searches[0] = self.search(weights)
             return general(parameters)
 
         return value

@@ -19,7 +19,13 @@ from influence_core.deletion import statuses
 from influence_core.deletion.driver import NO_UNITS, Route, Routes, in_batches
 from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design.units import Units
-from influence_core.models.generalized.downdate import Clusters, batch_size, laplace, without
+from influence_core.models.generalized.downdate import (
+    Clusters,
+    batch_size,
+    information_without,
+    laplace,
+    without,
+)
 from influence_core.models.generalized.full_refit import full_refit
 from influence_core.models.generalized.interpolated_score import InterpolatedScore, point_count
 from influence_core.models.generalized.multistart import PeakWatch
@@ -144,9 +150,10 @@ class GeneralizedRoutes(Routes):
         assert clusters is not None
         shares, lengths = clusters.sizes / optimum.problem.design.n, self._lengths
         pending = pending[((shares < 0.8) & (lengths < 1.4) & ~self._doubtful)[pending]]
-        # These families' densities are dear by the call, so batches of Laplace's are far cheaper.
-        batched = bool(optimum.family.parts) and batch_size(optimum) > 1
-        if batched and len(pending) * optimum.problem.design.n < _FEW_CELLS:
+        # For these models a call is dear beside its rows, so batches of Laplace's are far cheaper.
+        batched = bool(optimum.family.parts or optimum.problem.scalar) and batch_size(optimum) > 1
+        few = len(pending) * optimum.problem.design.n < _FEW_CELLS
+        if batched and few and optimum.family.parts:
             return
         # Long moves need a high degree. What quadrature adds to Laplace's gradient is small enough
         # for a low one.
@@ -220,7 +227,7 @@ class GeneralizedRoutes(Routes):
 
     def _on_all_rows(self, pending: Ints, *, check_peak: bool = False) -> Iterator[Ints]:
         def solve(which: Ints) -> tuple[_Climbed, Floats]:
-            found = self._climb(without(self.optimum, self.units, which), which)
+            found = self._climb(without(self.optimum, self.units, which), which, exact=True)
             for b in np.flatnonzero(found.good & check_peak):
                 found.good[b] = self._watch.is_highest(
                     which[b], found.moves[b], found.covariance[b]
@@ -241,9 +248,9 @@ class GeneralizedRoutes(Routes):
             return
         size = 2 * batch_size(self.optimum) // len(self._watch.starts)
         for which, moves in in_order(self._watch.highest, in_batches(doubtful, size)):
-            objectives = without(self.optimum, self.units, which)
-            here = objectives(moves)[1]
-            bends = forward_information(lambda move: objectives(moves + move)[1], here)  # noqa: B023
+            if (bends := information_without(self.optimum, self.units, which, moves)) is None:
+                objectives = without(self.optimum, self.units, which)
+                bends = _information(objectives, moves, objectives(moves)[1])
             self._guesses[which], weak = firm_inverse(np.nan_to_num(bends))
             self._starts[which] = moves
             yield from self._on_all_rows(which[weak == 0])
@@ -269,15 +276,20 @@ class GeneralizedRoutes(Routes):
     def _lengths(self) -> Floats:
         return np.linalg.norm(self._starts, axis=1)
 
-    def _climb(self, objectives: Objectives, which: Ints) -> _Climbed:
-        """BFGS from the type II estimate, then a Newton step that confirms a maximum."""
+    def _climb(self, objectives: Objectives, which: Ints, *, exact: bool = False) -> _Climbed:
+        """BFGS from the type II estimate, then a Newton step that confirms a maximum.
+
+        `exact` says that the objectives are those of `without`.
+        """
         starts = self._starts[which]
         found = bfgs_together(
             objectives, starts, self._guesses[which], _SETTLED, _ITERATIONS, _LONGEST_STEP
         )
-        information = forward_information(
-            lambda move: objectives(found.points + move)[1], found.gradients
-        )
+        information = None
+        if exact:
+            information = information_without(self.optimum, self.units, which, found.points)
+        if information is None:
+            information = _information(objectives, found.points, found.gradients)
         covariance, weak = firm_inverse(np.nan_to_num(information))
         step = apply(covariance, found.gradients)
         good = (weak == 0) & (dot(step, step) < (10 * _SETTLED) ** 2)
@@ -294,6 +306,10 @@ class GeneralizedRoutes(Routes):
         covariance = fixed @ found.covariance[good] @ fixed.T
         self.results.exact(which[good], parameters, covariance, drop[good])
         return which[good]
+
+
+def _information(objectives: Objectives, moves: Floats, gradients: Floats) -> Floats:
+    return forward_information(lambda move: objectives(moves + move)[1], gradients)
 
 
 def _added(first: Objectives, second: Objectives) -> Objectives:

@@ -19,9 +19,10 @@ from influence_core.deletion.outcome import Depth
 from influence_core.design.units import Units
 from influence_core.models.gaussian import GaussianModel
 from influence_core.models.gaussian.problem import Problem as LinearProblem
-from influence_core.models.generalized.downdate import Clusters, without
+from influence_core.models.generalized.downdate import Clusters, gradients_around, without
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.likelihood.batched_laplace import LaplaceSearch
+from influence_core.models.likelihood.scalar_laplace import ScalarSearch
 from influence_core.models.options import ModelOptions
 from influence_core.numerics.batched import apply, quadratic, symmetric
 from influence_core.numerics.bfgs import Objectives
@@ -50,6 +51,15 @@ def one_steps(optimum: Optimum, units: Units, clusters: Clusters | None) -> Iter
             yield _steps(optimum, which, left[which], scores, lost)
         return
     assert clusters is not None
+    p, every = optimum.problem.p, np.arange(len(units) + 1)  # the last leaves nothing out
+    if optimum.problem.suits_one_call(optimum.solution.points, (1 + p) * len(every)):
+        moves = np.zeros((len(every), optimum.axes.shape[1]))
+        found = gradients_around(optimum, units, every, moves, p)
+        if np.isfinite(found).all():
+            shares = found[:, -1:] - found[:, :-1]
+            lost = np.moveaxis(shares[0] - shares[1:], 0, -1) / FORWARD_STEP
+            yield _steps(optimum, every[:-1], left, shares[0], lost)
+            return
     for which in clusters.batches(np.arange(len(units))):
         here, falls = _falls(optimum, clusters.lost(which), len(which))
         yield _steps(optimum, which, left[which], -here, -falls)
@@ -141,6 +151,17 @@ def _share(
     )
 
 
+def _share_slopes(optimum: Optimum) -> Floats:
+    """(2, n, s) the derivatives of each row's share and of its η at the mode, in one call."""
+    moves = CENTRAL_STEP * np.vstack([optimum.axes.T, -optimum.axes.T])
+    weights = np.repeat(optimum.problem.design.weights[:, None], len(moves), axis=1)
+    search = optimum.problem.search(weights, optimum.mode)
+    assert isinstance(search, ScalarSearch)
+    search(optimum.parameters + moves)
+    up, down = np.split(np.stack([_share(weights, *search.by_row()), search.eta]), 2, axis=-1)
+    return (up - down) / (2 * CENTRAL_STEP)
+
+
 def _rows(optimum: Optimum, units: Units) -> Iterator[tuple[Ints, Floats, Floats]]:
     """Batches of single rows with their scores and J, all from a few passes.
 
@@ -156,7 +177,11 @@ def _rows(optimum: Optimum, units: Units) -> Iterator[tuple[Ints, Floats, Floats
         share = _share(weights, found.weights, score, curvature, found.spread)
         return np.stack([share, found.mode])[:, rows]
 
-    scores, slopes = central_differences(shares, np.zeros(size), np.full(size, CENTRAL_STEP))
+    together = optimum.problem.suits_one_call(optimum.solution.points, 2 * size)
+    found = _share_slopes(optimum)[:, rows] if together else None
+    if found is None or not np.isfinite(found).all():
+        found = central_differences(shares, np.zeros(size), np.full(size, CENTRAL_STEP))
+    scores, slopes = found
     sizes = quadratic(np.linalg.inv(optimum.information[:p, :p]), slopes[:, :p])
     scales = optimum.working.leverage[rows] / np.where(sizes > 0, sizes, 1)
     for which in np.array_split(np.arange(len(rows)), 1 + len(rows) * size**2 // _CELLS):
