@@ -23,7 +23,7 @@ _CHEAP, _AFFORDABLE = 20_000, 300_000  # entries of V, up to which all starts ar
 _ITERATIONS, _FURTHER_ITERATIONS = 100, 40
 _BLUNT = 0.25  # observed against expected curvature
 _FEW_ROWS = 300
-_ROWS_PER_PARAMETER, _ENOUGH_ROWS = 15, 90
+ROWS_PER_PARAMETER, _ENOUGH_ROWS = 8, 50
 _FROM_PROBES, _SCATTERED = 8, 24
 SAME_HEIGHT = 1e-4  # of deviance
 
@@ -40,7 +40,7 @@ class Maximum:
 def is_sparse(problem: Problem) -> bool:
     """With so few rows for each parameter, peaks are too many and too narrow for the probes."""
     covariance = problem.covariance
-    fewest = min(_ROWS_PER_PARAMETER * len(covariance.names), _ENOUGH_ROWS)
+    fewest = min(ROWS_PER_PARAMETER * len(covariance.names), _ENOUGH_ROWS)
     return problem.design.n < fewest and not is_line(covariance)
 
 

@@ -13,6 +13,7 @@ from influence_core.models.structured.likelihood import Evaluation, Profile
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.rank_one import full_likelihoods
+from influence_core.models.structured.residuals import Unstructured
 from influence_core.models.structured.scatter import is_line, is_scalable, rescaled, scattered
 from influence_core.models.variances import CONTENDER, SHALLOW
 from influence_core.numerics.batched import dot
@@ -45,7 +46,9 @@ class Probes:
         size = len(optimum.point) - scalable
         wanted = _ON_GRID if is_line(covariance) else min(_PER_PARAMETER * size, _MOST)
         count = min(_BUDGET // problem.cells, wanted)
-        if size < 1 or (count < _FEWEST and not has_few_groups(problem)):
+        # Scattered points say nothing about the many entries of an unstructured covariance.
+        useless = isinstance(covariance.residuals, Unstructured) and not covariance.random
+        if size < 1 or useless or (count < _FEWEST and not has_few_groups(problem)):
             return cls(np.empty((0, len(optimum.point))), np.empty(0), np.empty(0), scalable)
         points = scattered(covariance, optimum.point, max(count, _FEWEST))
         if is_line(covariance):

@@ -6,18 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
-from influence_core.models.structured.fitting import SAME_HEIGHT, climb, cold_starts, is_sparse
+from influence_core.models.structured.fitting import (
+    ROWS_PER_PARAMETER,
+    SAME_HEIGHT,
+    climb,
+    cold_starts,
+    is_sparse,
+)
 from influence_core.models.structured.likelihood import Profile
 from influence_core.models.structured.pieces import Cuts, batches
+from influence_core.models.structured.probes import has_few_groups
 from influence_core.models.structured.results import StructuredResults
 from influence_core.models.structured.scatter import scattered
 from influence_core.models.structured.updates import Updates
+from influence_core.models.variances import CLOSE_PEAK
 from influence_core.numerics.batched import dot
 from influence_core.numerics.parallel import in_order
 
 _TOLERANCE = 5e-6  # standard errors; the promise is 1e-4
 _ITERATIONS = 40
 _NEAR, _FAR = 0.3, 1.0  # standard errors of θ
+_TINY = 1_000  # entries of V, up to which further starts cost next to nothing
 _SCATTERED = 16
 _LOG_LEAP = 3.0  # a log variance that moves this far may be on its way to −∞
 _OTHER_FIT = 20.0  # rise in the full data's deviance
@@ -46,8 +55,11 @@ class Starts:
     def wary(self, results: StructuredResults, which: Ints) -> Mask:
         """Whether the highest peak without each unit may be another one than the nearest."""
         hinted = np.isin(which, list(self.further)) if self.further else False
-        always = len(results.peaks) > 1 or is_sparse(results.optimum.problem)
-        return ~(self.lengths(results, which) < _FAR) | hinted | always
+        problem = results.optimum.problem
+        rivalry = problem.design.terms or problem.design.dispersion
+        far = _NEAR if rivalry and problem.cells <= _TINY and has_few_groups(problem) else _FAR
+        always = len(results.peaks) > 1 or is_sparse(problem)
+        return ~(self.lengths(results, which) < far) | hinted | always
 
 
 @dataclass(frozen=True)
@@ -63,7 +75,9 @@ def route(results: StructuredResults, cuts: Cuts, starts: Starts, pending: Ints)
     problem, size = results.optimum.problem, len(results.optimum.point)
     pending = pending[starts.firm[pending]]
     costs = (cuts.search_costs[pending] + (problem.p + 1) ** 2 + size) * (size + 2)
-    others = np.vstack([results.peaks[1:], cold_starts(problem)])
+    # With enough rows the first start leads where θ̂ does.
+    skipped = int(problem.design.n >= ROWS_PER_PARAMETER * size)
+    others = np.vstack([results.peaks[1:], cold_starts(problem)[skipped:]])
     if is_sparse(problem):
         further = scattered(problem.covariance, results.optimum.point, _SCATTERED)
         others = np.vstack([others, further])
@@ -110,11 +124,13 @@ def _search(
     moves = minima.points[best] - optimum.point
     leaps = moves[:, covariance.logs]
     foreseen = wary | (optimum.theta_distance(moves) < (2 * _FAR) ** 2)
-    # Among several peaks only a new fit says which one `set_aside` would reach. The exception is
+    # Among close peaks only a new fit says which one `set_aside` would reach. The exception is
     # a short move that stays on the highest of the full fit's own peaks.
-    above = np.nan_to_num(minima.values - minima.values[best][sets], nan=np.inf) > SAME_HEIGHT
-    several = np.logical_or.reduceat(above, firsts)
-    foreseen &= ~several | (~above[firsts] & (lengths < _NEAR) & (len(results.peaks) > 1))
+    gaps = minima.values - minima.values[best][sets]
+    rivals = minima.converged & (gaps > SAME_HEIGHT) & (gaps < 2 * CLOSE_PEAK)
+    known_rivals = (lengths < _NEAR) & (len(results.peaks) > 1)
+    foreseen &= gaps[firsts] <= SAME_HEIGHT
+    foreseen &= known_rivals | ~np.logical_or.reduceat(rivals, firsts)
     best = best[minima.converged[best] & foreseen & (dot(leaps, leaps) < _LOG_LEAP**2)]
     if not len(best):
         return None

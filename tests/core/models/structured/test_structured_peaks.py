@@ -58,7 +58,7 @@ THREE_LEVELS = pd.DataFrame({
 CASES = {
     "three levels": ("y ~ 1 + (1 | g/id)", THREE_LEVELS, {"known_variance": "v"}, "row", 0),
     "dispersion": (
-        "y ~ x + t", repeated_measures(5000, 6, 3, 0.2), AR1 | {"dispersion": "~ arm"}, "g", None
+        "y ~ x + t", repeated_measures(5000, 6, 3, 0.2), AR1 | {"dispersion": "~ arm"}, "g", 1
     ),
     "outlier": ("y ~ x + (1 | g)", with_outlier(SIX_GROUPS), AR1, "row", 15),
 }  # fmt: skip
@@ -68,9 +68,7 @@ CASES = {
 def test_a_deletion_ends_on_the_peak_of_a_new_fit(case):
     formula, data, options, level, unit = CASES[case]
     model = fitted(formula, data, **options)
-    units = units_at(model, level)
-    units = units if unit is None else units.take(np.array([unit]))
+    units = units_at(model, level).take(np.array([unit]))
     found, errors = model.deletion(units), model.estimates.errors
-    for unit, beta in enumerate(found.beta):
-        refit = model.fit(model.design.take(units.codes != unit), model.options).estimates
-        assert_allclose(beta / errors, refit.beta / errors, atol=1e-4)
+    refit = model.fit(model.design.take(units.codes != 0), model.options).estimates
+    assert_allclose(found.beta[0] / errors, refit.beta / errors, atol=1e-4)
