@@ -78,4 +78,4 @@ def test_download_open_and_delete(page, tmp_path):
     page.goto("/")
     page.locator("#data-drop").wait_for()
     page.set_input_files("#data-file", tmp_path / "saved.influence")
-    expect(page.locator("#explore-summary")).to_have_text(summary)
+    expect(page.locator("#explore-summary")).to_have_text(summary, use_inner_text=True)
