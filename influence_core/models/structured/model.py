@@ -9,6 +9,7 @@ import pandas as pd
 
 from influence_core.arrays import Floats
 from influence_core.deletion.outcome import Depth
+from influence_core.deletion.statuses import NO_MAXIMUM
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
@@ -140,7 +141,10 @@ class StructuredModel(Model):
 
     def routes(self, units: Units, depth: Depth) -> StructuredRoutes:
         peaks = self.state["peaks"]
-        return StructuredRoutes(self.optimum, peaks, self._probes, self._surpassed, units, depth)
+        routes = StructuredRoutes(self.optimum, peaks, self._probes, self._surpassed, units, depth)
+        if not self.state["converged"][0]:
+            routes.results.note(range(len(units)), NO_MAXIMUM)
+        return routes
 
     def perturbations(self) -> Perturbations:
         return self._perturbations

@@ -72,3 +72,10 @@ def test_a_deletion_ends_on_the_peak_of_a_new_fit(case):
     found, errors = model.deletion(units), model.estimates.errors
     refit = model.fit(model.design.take(units.codes != 0), model.options).estimates
     assert_allclose(found.beta[0] / errors, refit.beta / errors, atol=1e-4)
+
+
+def test_no_deletion_is_ok_beside_a_fit_that_did_not_converge():
+    model = fitted("y ~ x", SIX_GROUPS, correlation="cs(1 | g)")
+    stuck = type(model)(model.design, model.options, model.state | {"converged": np.zeros(1)})
+    assert model.deletion(units_at(model, "g")).concerns.max() < Concern.NO_FIT
+    assert stuck.deletion(units_at(model, "g")).concerns.min() >= Concern.NO_FIT
