@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats
+from influence_core.deletion import statuses
 from influence_core.deletion.outcome import Depth
-from influence_core.deletion.statuses import NO_MAXIMUM
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
@@ -143,7 +143,7 @@ class StructuredModel(Model):
         peaks = self.state["peaks"]
         routes = StructuredRoutes(self.optimum, peaks, self._probes, self._surpassed, units, depth)
         if not self.state["converged"][0]:
-            routes.results.note(range(len(units)), NO_MAXIMUM)
+            routes.results.note(range(len(units)), statuses.NO_MAXIMUM)
         return routes
 
     def perturbations(self) -> Perturbations:
