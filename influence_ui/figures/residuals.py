@@ -15,8 +15,9 @@ from influence_ui.figures.plot import Plot
 from influence_ui.figures.points import Cloud, Span, marker, padded
 from influence_ui.figures.scatter import QUIET, Size, frame_for, units_plot
 from influence_ui.figures.style import Figure, Trace, axis, figure, plain
-from influence_ui.theme import ACCENT, FAINT, INK, MARK
+from influence_ui.theme import ACCENT, INK, MARK
 
+_BARS = "#9aa5b1"
 _BAND = "rgba(21,96,158,0.12)"  # see-through, since a crowd's picture lies below it
 _LINE = {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "showlegend": False}
 _JITTER, _GOLDEN = 0.5, 0.6180339887
@@ -152,7 +153,7 @@ def count_figure(values: Floats, x_title: str, height: int) -> Figure:
         "x": (edges[:-1] + width / 2).tolist(),
         "y": counts.tolist(),
         "width": float(width),
-        "marker": {"color": FAINT, "line": {"color": "white", "width": 0.5}},
+        "marker": {"color": _BARS, "line": {"color": "white", "width": 0.5}},
         "hovertemplate": "%{y} simulated<extra></extra>",
         "showlegend": False,
     }
