@@ -13,14 +13,14 @@ from influence_core.design.design import Design, Grouping, RandomTerm, Recipe
 from influence_core.design.expressions import Evaluator
 from influence_core.design.frame import Frame
 from influence_core.design.groups import grouping_of, level_name
-from influence_core.design.matrix import model_matrix, width
+from influence_core.design.matrix import width
 from influence_core.design.submodels import Submodels, SubmodelTexts
 from influence_core.design.values import Factor, Numeric, Value, listing
 from influence_core.design.weights import prior_weights
 from influence_core.errors import DataError
 from influence_core.formula import Formula, parse_formula
 from influence_core.formula.syntax import Node
-from influence_core.formula.terms import Bar, Terms
+from influence_core.formula.terms import Bar
 from influence_core.tables import cautions, row_numbers
 
 
@@ -71,7 +71,9 @@ def build_design(
     )
     values = {node: frame.predictor(node, value) for node, value in variables.items()}
     _limit_columns(parsed, values)
-    x, x_names = _full_rank(parsed.fixed, values, len(y), "the fixed effects", warnings)
+    x, x_names = checks.full_rank_matrix(
+        parsed.fixed, values, len(y), "the fixed effects", warnings
+    )
     if ordinal:
         x, x_names, notes = x[:, 1:], x_names[1:], ordered.notes(parsed.response, categories)
     groups = {node: frame.used(node, factor) for node, factor in ids.items()}
@@ -201,21 +203,6 @@ def _limit_columns(parsed: Formula, values: Mapping[Node, Value]) -> None:
     limits.require("model_columns", count, f"The model has {count:,} columns", remedy)
 
 
-def _full_rank(
-    terms: Terms, values: Mapping[Node, Value], n: int, place: str, warnings: list[str]
-) -> tuple[Floats, tuple[str, ...]]:
-    matrix, names = model_matrix(terms, values, n)
-    kept = checks.independent_columns(matrix, names)
-    if kept.all():
-        return matrix, names
-    lost = [name for name, keep in zip(names, kept, strict=True) if not keep]
-    warnings.append(
-        f"Dropped from {place} as constant, empty or collinear with earlier columns: "
-        f"{listing(lost, 20)}."
-    )
-    return matrix[:, kept], tuple(name for name in names if name not in lost)
-
-
 def _random_terms(
     frame: Frame,
     parsed: Formula,
@@ -231,7 +218,9 @@ def _random_terms(
             groupings[key] = grouping_of(level_name(bar.group), [ids[node] for node in bar.group])
         grouping = groupings[key]
         place = f"the random effects of {grouping.name}"
-        z, names = _full_rank(bar.effects, values, len(grouping.codes), place, warnings)
+        z, names = checks.full_rank_matrix(
+            bar.effects, values, len(grouping.codes), place, warnings
+        )
         taken = {name for term in terms if term.grouping is grouping for name in term.names}
         if repeated := [name for name in names if name in taken]:
             raise frame.evaluator.error(

@@ -1,6 +1,6 @@
 """Whether a design can be fitted, and what its reader should be warned of."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
@@ -8,11 +8,30 @@ import numpy as np
 from influence_core.arrays import Floats, Mask
 from influence_core.design.basis import orthonormal_basis
 from influence_core.design.design import Design
-from influence_core.design.values import listing
+from influence_core.design.matrix import model_matrix
+from influence_core.design.values import Value, listing
 from influence_core.errors import DataError, ModelError
+from influence_core.formula.syntax import Node
+from influence_core.formula.terms import Terms
 
 _BLOCK = 65_536
 _HUGE = 1e60  # the variance of a variance is a fourth power, which must not overflow
+
+
+def full_rank_matrix(
+    terms: Terms, values: Mapping[Node, Value], n: int, place: str, warnings: list[str]
+) -> tuple[Floats, tuple[str, ...]]:
+    """The model matrix and its names, less any dependent columns, which get a warning."""
+    matrix, names = model_matrix(terms, values, n)
+    kept = independent_columns(matrix, names)
+    if kept.all():
+        return matrix, names
+    lost = [name for name, keep in zip(names, kept, strict=True) if not keep]
+    warnings.append(
+        f"Dropped from {place} as constant, empty or collinear with earlier columns: "
+        f"{listing(lost, 20)}."
+    )
+    return matrix[:, kept], tuple(name for name in names if name not in lost)
 
 
 def independent_columns(x: Floats, names: tuple[str, ...]) -> Mask:

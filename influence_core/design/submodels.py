@@ -17,8 +17,7 @@ from influence_core.design import checks
 from influence_core.design.correlation import read_correlation
 from influence_core.design.design import Submodel
 from influence_core.design.frame import Frame
-from influence_core.design.matrix import model_matrix, width
-from influence_core.design.values import listing
+from influence_core.design.matrix import width
 from influence_core.design.weights import numbers_from
 from influence_core.errors import DataError, FormulaError, ModelError
 from influence_core.formula.terms import parse_one_sided
@@ -114,13 +113,8 @@ class _Predictors:
         limits.require(
             "model_columns", count, f"The {title} has {count:,} columns", "Use fewer terms"
         )
-        x, names = model_matrix(self._terms, values, int(frame.keep.sum()))
-        kept = checks.independent_columns(x, names)
-        if not kept.any():
+        n = int(frame.keep.sum())
+        x, names = checks.full_rank_matrix(self._terms, values, n, f"the {title}", frame.warnings)
+        if not names:
             raise FormulaError("It is zero in every row in use. Write ~ 1 for a constant.")
-        if not kept.all():
-            frame.warnings.append(
-                f"Dropped from the {title} as constant, empty or collinear with earlier columns: "
-                f"{listing(np.array(names, dtype=object)[~kept], 20)}."
-            )
-        return Submodel(tuple(np.array(names, dtype=object)[kept]), x[:, kept])
+        return Submodel(names, x)
