@@ -1,66 +1,30 @@
-// Gestures on the Explore page. Simple ones change the address here; the rest go to the server.
+// The Explore page's controls and buttons, which change the address, and its callbacks in the browser.
 (() => {
   const SELECTION_KEYS = ["of", "select"];
   const TABS_WITH_DETAILS = ["approximations", "scatter", "check", "local", "calibration"];
   const OWN_KEYS = ["analysis", "level", "scheme", "view", "show", "chosen", "parameters",
     "displacement", "m0", "benchmark", "calibrate", "alpha", "replicates", "within",
     "order", "colour", "versions", "enlarge", "against", "by", "time", "remedy"];
-  let adding = false; // a modifier key was down when the gesture began
 
+  const gestures = () => window.exploreGestures; // Dash loads that file after this one
   const go = (changes, page) => dash_clientside.shell.go({ changes, page });
   const store = (name, data) => dash_clientside.set_props(`explore-${name}`, { data });
-  const send = (gesture) => store("gesture", { ...gesture, add: adding, time: Date.now() });
-  const clear = () => go({ of: [], select: [], packed: [] });
   const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
   // Whether the server has answered what the address says under this key.
   const settled = (key, { query }) => same(...[location.search, query].map((text) => new URLSearchParams(text).getAll(key)));
 
-  function select(level, label) {
-    if (adding) send({ kind: "point", level, label: String(label) });
-    else go({ of: [level], select: [String(label)], packed: [] });
-  }
-
-  window.plotGestures.watch(".explore", {
-    pick: select,
-    lasso: (shape) => send({ kind: "lasso", width, ...shape }),
-    zoom: (zooms) => store("zoom", zooms),
-  });
-
-  // The server lays out labels and ticks, so it needs to know how wide the plots are.
-  let width, resizing;
-  const sizes = new ResizeObserver(([{ contentRect }]) => {
-    const now = 8 * Math.floor(contentRect.width / 8);
-    if (!now || now === width) return;
-    clearTimeout(resizing);
-    resizing = setTimeout(() => document.getElementById("explore") && store("width", (width = now)), width ? 200 : 0);
-  });
-  function watchWidth() {
-    width = undefined;
-    sizes.disconnect();
-    for (const plots of document.querySelectorAll(".explore-plots")) sizes.observe(plots);
-  }
-
-  const begin = (event) => (adding = event.shiftKey || event.ctrlKey || event.metaKey);
-  addEventListener("pointerdown", begin, true);
-  addEventListener("keydown", begin, true);
-
   const actions = {
-    select({ level, label }) {
-      select(level, label);
-      // In one column the inspector lies below the plots, where a choice would go unseen.
-      const inspector = document.getElementById("explore-inspector");
-      if (inspector.getBoundingClientRect().top > innerHeight) inspector.scrollIntoView();
-    },
-    clear,
+    select: ({ level, label }) => gestures().choose(level, label),
+    clear: () => gestures().clear(),
     enlarge({ plot }) {
       const now = new URLSearchParams(location.search).getAll("enlarge");
       go({ enlarge: now.includes(plot) ? now.filter((name) => name !== plot) : [...now, plot] });
     },
-    drill: () => send({ kind: "drill" }),
+    drill: () => gestures().send({ kind: "drill" }),
     surface: () => go({ within: [] }),
     calibrate: () => go({ calibrate: ["1"], view: ["calibration"] }),
     check: ({ remedy }) => go({ view: ["check"], remedy: remedy ? [remedy] : [] }),
-    "open-remedy": () => send({ kind: "open-remedy" }),
+    "open-remedy": () => gestures().send({ kind: "open-remedy" }),
     uncalibrate: () => go({ calibrate: [] }),
     "what-if": () => go({ whatif: ["1"] }, "conclusions"),
   };
@@ -72,22 +36,12 @@
     actions[button.dataset.action](button.dataset);
   });
 
-  const STEPS = { ArrowLeft: [-1, false], ArrowRight: [1, false], ArrowUp: [-1, true], ArrowDown: [1, true] };
-  addEventListener("keydown", (event) => {
-    if (event.target.id !== "explore-keys" || event.altKey || event.metaKey) return;
-    if (event.key === "Escape") clear();
-    if (!(event.key in STEPS)) return;
-    event.preventDefault();
-    const [step, ranked] = STEPS[event.key];
-    send({ kind: "step", step, ranked });
-  });
-
   window.dashAgGridFunctions = {
     ...window.dashAgGridFunctions,
     keepOrder: () => 0,
     pickRow({ data, event }) {
       if (event.type === "keydown" && !["Enter", " "].includes(event.key)) return;
-      select(data.level, data.label);
+      gestures().select(data.level, data.label);
     },
     sortUnits({ api }) {
       const sorted = api.getColumnState().find((column) => column.sort);
@@ -115,7 +69,7 @@
 
   const explore = {
     split(address, query, selection) {
-      if (query == null) requestAnimationFrame(watchWidth);
+      if (query == null) requestAnimationFrame(gestures().watchWidth);
       const url = new URL(address ?? "", location.origin);
       const part = (keys) =>
         "?" + new URLSearchParams(keys.flatMap((k) => url.searchParams.getAll(k).map((v) => [k, v])));

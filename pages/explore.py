@@ -26,7 +26,7 @@ from influence_core.analyses import NotFound
 from influence_core.errors import DamageError, InfluenceError
 from influence_ui import polling
 from influence_ui.address import Address
-from influence_ui.explore import actions, controls, overview, work
+from influence_ui.explore import actions, controls, downloads, overview, work
 from influence_ui.explore.callbacks import inspecting, listing
 from influence_ui.explore.callbacks.state import SELECTION, SHOWN, STATE, Json, open_scene
 from influence_ui.explore.details import details
@@ -273,4 +273,4 @@ def _actions(app: Dash) -> None:
     )
     def download(_: int, __: int, level: str | None, state: Json) -> Any:
         estimates = ctx.triggered_id == "explore-download-estimates"
-        return actions.download(open_scene(state)[0], level, estimates) or no_update
+        return downloads.download(open_scene(state)[0], level, estimates) or no_update

@@ -1,20 +1,14 @@
-"""What a gesture, a search or a download button asks for."""
+"""What a gesture or a search asks for."""
 
-import re
 from collections.abc import Mapping
-from pathlib import PurePath
 from typing import Any
-
-from dash import dcc
 
 from influence_core.analyses import Workspace
 from influence_core.design.units import ROW
-from influence_core.diagnostics.units_table import estimates_table
 from influence_ui.address import Selection
 from influence_ui.explore.details import details
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.selection import Picked, combined, lassoed, search, stepped
-from influence_ui.export import csv_bytes
 
 
 def answer(
@@ -24,7 +18,7 @@ def answer(
     current: Selection,
     gesture: Mapping[str, Any],
 ) -> dict[str, Any]:
-    """The changes to the address, for the gestures that assets/explore.js cannot answer alone."""
+    """The changes to the address, for the gestures that assets/gestures.js cannot answer alone."""
     kind = gesture["kind"]
     if kind == "drill" and picked:
         within = [picked.units.level, *picked.labels]
@@ -61,23 +55,3 @@ def find(scene: Scene, text: str) -> dict[str, Any]:
     picked = scene.find(selection)
     hidden = picked and scene.within and not (picked.rows & scene.within.rows).any()
     return {"selection": selection} | ({"within": None} if hidden else {})
-
-
-def download(scene: Scene, level: str | None, estimates: bool) -> dict[str, Any] | None:
-    """The table of the level on view, or the estimates without each unit, with every digit.
-
-    The units come in the order of the index plots.
-    """
-    if estimates and scene.exact:
-        units = scene.view.units
-        frame = estimates_table(scene.model.estimates, units, scene.exact)
-    elif not estimates and scene.review.rankings:
-        ranking = scene.review.at(level or "") or scene.review.rankings[0]
-        units, frame = ranking.units, ranking.table
-    else:
-        return None
-    if ordered := scene.review.at(units.level):
-        frame = frame.iloc[scene.along(ordered)]
-    kind = "estimates" if estimates else "influence" if scene.exact else "influence-so-far"
-    stem = f"{PurePath(scene.analysis.upload.name).stem}-{units.level}-{kind}"
-    return dcc.send_bytes(csv_bytes(frame), re.sub(r"[^\w-]+", "-", stem) + ".csv")

@@ -16,7 +16,7 @@ from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
 from influence_core.diagnostics.review import review
 from influence_ui.address import Address
-from influence_ui.explore import actions, inspector, work
+from influence_ui.explore import downloads, inspector, work
 from influence_ui.explore.scene import advance, recall, stage
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.table import listing
@@ -114,12 +114,12 @@ def test_exact_values_fill_in(opened):
     assert inspector.request_for(scene, done) is None and inspector.request_for(scene, waiting)
     assert "Without (SE)" in str(inspector.findings(scene, done, None))
 
-    file = actions.download(scene, None, estimates=False)
+    file = downloads.download(scene, None, estimates=False)
     table = pd.read_csv(io.BytesIO(base64.b64decode(file["content"])))
     assert file["filename"].endswith("so-far.csv")
     for known in (table.exact, table.cook_beta_actual.notna(), table["dfbetas:Days"].notna()):
         assert known.tolist() == partial.settled.tolist()
-    assert actions.download(scene, None, estimates=True) is None
+    assert downloads.download(scene, None, estimates=True) is None
 
     job.result(tasks.deletion, **LEVEL)
     scene, _ = advance(space, query)
