@@ -130,15 +130,14 @@ def axis_choices(scene: Scene) -> list[dict[str, str]]:
 
 def profile(scene: Scene, level: str, axis: dict[str, str]) -> Profile:
     design = scene.model.design
-    grouping = design.groupings.get(level) or next(iter(design.groupings.values()), None)
 
     def build() -> Profile:
         fitted = scene.keep("fitted", scene.model.fitted)
         predicted = axis["value"] == PREDICTION
         x = fitted.marginal if predicted else covariate_values(design, axis["value"])
-        return Profile(design, fitted, x, axis["label"], grouping)
+        return Profile(design, fitted, x, axis["label"], scene.units(level))
 
-    return scene.keep(("profile", grouping and grouping.name, axis["value"]), build)
+    return scene.keep(("profile", level, axis["value"]), build)
 
 
 def row_grid(

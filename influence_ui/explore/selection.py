@@ -56,18 +56,26 @@ def locate(units: Units, labels: Sequence[str]) -> Ints:
 
 
 def search(text: str, levels: Sequence[Units]) -> Selection:
-    """An id, or several with commas. They are of the first level unless led by another's name."""
-    text, units = text.strip(), levels[0]
+    """An id, or several with commas. They are of the first level unless led by another's name.
+
+    A part finds a compound id: at the level lea:school, '500' and 'school 500' both find 43:500.
+    """
+    text, units, column = text.strip(), levels[0], None
     if not len(_matches(units, text)):
-        for other in levels:
-            if text.casefold().startswith(f"{other.level} ".casefold()):
-                units, text = other, text[len(other.level) :].strip()
+        names = [(other.level, other) for other in levels]
+        names += [(part, other) for other in levels for part in other.level.split(":")]
+        for name, other in names:
+            if text.casefold().startswith(f"{name} ".casefold()):
+                units, text, column = other, text[len(name) :].strip(), name
                 break
-    whole = len(_matches(units, text)) > 0  # an id may hold a comma
+        else:
+            nested = (other for other in levels if units.level in other.level.split(":"))
+            units = next((other for other in nested if len(_matches(other, text))), units)
+    whole = len(_matches(units, text, column)) > 0  # an id may hold a comma
     words = [text] if whole else [word.strip() for word in text.split(",") if word.strip()]
     found: list[int] = []
     for word in words:
-        matches = _matches(units, word)
+        matches = _matches(units, word, column)
         if len(matches) > 1:
             raise DataError(
                 f"Several ids match: {listing(units.labels[matches])}. Type one exactly."
@@ -105,9 +113,17 @@ def combined(current: Selection, new: Selection) -> Selection:
     return Selection.of(new.level, (*current.labels, *new.labels))
 
 
-def _matches(units: Units, word: str) -> Ints:
+def _matches(units: Units, word: str, column: str | None = None) -> Ints:
+    """The ids that are this word, or else have it as their part in `column` or in any column."""
     exact = locate(units, [word])
     if len(exact) or units.level == ROW:
         return exact
-    folded = word.casefold()
-    return np.flatnonzero([label.strip().casefold() == folded for label in units.labels])
+    folded, columns = word.casefold(), units.level.split(":")
+    labels = [label.strip().casefold() for label in units.labels]
+    found = np.flatnonzero([label == folded for label in labels])
+    # The innermost column comes last, and is the one that names a group.
+    for place in [columns.index(column)] if column in columns else range(len(columns))[::-1]:
+        if not len(found):
+            parts = (label.split(":", len(columns) - 1)[place : place + 1] for label in labels)
+            found = np.flatnonzero([part == [folded] for part in parts])
+    return found

@@ -1,21 +1,21 @@
-"""Some rows' data and fitted line, against all the others."""
+"""The selected units' data and fitted values, against all the others."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from influence_core.arrays import Floats, Ints, Mask
-from influence_core.design.design import Design, Grouping
-from influence_core.design.units import Units
+from influence_core.arrays import Floats, Mask
+from influence_core.design.design import Design
+from influence_core.design.units import ROW, Units
+from influence_core.design.wording import noun, short_name
 from influence_core.models.results import Fitted
 from influence_ui.figures.density import Crowd, density_image
-from influence_ui.figures.points import CROWD, Cloud, Frame, marker, padded
-from influence_ui.figures.style import Figure, Trace, axis, figure
-from influence_ui.theme import ACCENT, FAINT, INK
+from influence_ui.figures.points import CROWD, Cloud, Frame, marker, padded, touched
+from influence_ui.figures.style import Figure, Trace, axis, figure, plain
+from influence_ui.theme import ACCENT, FAINT, INK, MUTED
 
 HEIGHT = 200
 _FAINT_LINE = "rgba(28,52,80,0.1)"  # see-through, so that it hides no crowd
@@ -23,6 +23,13 @@ _OTHER_LINES, _OWN_LINES = 40, 12
 _FEW_VALUES = 12
 _FEW_POINTS = 200  # more become a picture, since every selection draws them again
 _SAMPLE = 5000  # rows that a line is drawn from
+_TURNS = 4  # fitted values that change direction more often are scattered by other predictors
+
+
+class _Curve(NamedTuple):
+    x: Floats
+    y: Floats
+    exact: bool  # it passes through every fitted value, and is not just their trend
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ class Profile:
     fitted: Fitted
     x: Floats
     x_title: str
-    grouping: Grouping | None  # whose groups have lines
+    units: Units  # of the selection
 
     def figure(self, rows: Mask) -> Figure:
         cloud = self._cloud
@@ -43,13 +50,16 @@ class Profile:
             images = [density_image(cloud.frame, [*self._crowd, crowd])]
             own = own[:: len(own) // _FEW_POINTS]  # some stay clickable
         style = marker("circle", ACCENT, 9 if len(own) == 1 else 6 if len(own) < 60 else 4)
-        groups = np.unique(self.grouping.codes[rows]) if self.grouping else np.empty(0, np.intp)
-        groups = groups if len(groups) <= _OWN_LINES else groups[:0]
-        lines = self._group_lines(groups)
+        chosen = np.flatnonzero(touched(self.units, rows))
+        members = [self.units.codes == u for u in chosen] if len(chosen) <= _OWN_LINES else [rows]
+        fits = self._curves(members, self.fitted.conditional)
+        whose, like = ("its", "one like it") if len(chosen) == 1 else ("their", "ones like them")
+        predictions = self._curves(members, self.fitted.marginal)
         traces = [
             *self._background,
-            self._reference(rows, groups),
-            _line(lines, "its group's fit" if len(own) == 1 else "its fit", ACCENT, 2),
+            *self._group_of(rows),
+            _line(predictions, f"predicted for {like}", INK, 1.3, "4px,3px"),
+            _line(fits, _qualified(f"{whose} fit", fits), ACCENT, 2),
             cloud.trace(own, style, name="selected"),
         ]
         return figure(
@@ -77,7 +87,8 @@ class Profile:
     @cached_property
     def _cloud(self) -> Cloud:
         y = self.fitted.observed
-        frame = Frame(padded(self.x), padded(np.append(y, self.fitted.marginal)), 380, HEIGHT - 58)
+        heights = np.concatenate([y, self.fitted.marginal, self.fitted.conditional])
+        frame = Frame(padded(self.x), padded(heights), 380, HEIGHT - 58)
         return Cloud(Units.of_rows(self.design), self.x, y, frame, self.y_title)
 
     @cached_property
@@ -96,60 +107,81 @@ class Profile:
         cloud = self._cloud
         shown = np.flatnonzero(cloud.in_view & (not self._crowd))
         points = cloud.trace(shown, marker("circle", FAINT, 4), name="others")
-        count = len(self.grouping.labels) if self.grouping else 0
-        some = np.unique(np.linspace(0, count - 1, min(count, _OTHER_LINES)).astype(np.intp))
-        others = _line(self._group_lines(some), "", _FAINT_LINE, 1) | {"showlegend": False}
-        return [others, points]
+        if (groups := self._groups) is None:
+            return [points]
+        some = np.unique(np.linspace(0, len(groups) - 1, _OTHER_LINES).astype(np.intp))
+        curves = self._curves([groups.codes == group for group in some], self.fitted.conditional)
+        lines = _line([curve for curve in curves if len(curve.x) > 1], "", _FAINT_LINE, 1)
+        return [lines | {"showlegend": False}, points]
 
-    def _reference(self, rows: Mask, groups: Ints) -> Trace:
-        """The prediction from the groups' or rows' own predictors, with no random effects."""
-        codes = self.grouping.codes if self.grouping else None
-        members = [codes == group for group in groups] or [rows]
-        lines = [_trend(self.x[own], self.fitted.marginal[own], self._stepped) for own in members]
-        trace = _line(lines, "predicted for one like it", INK, 1.3)
-        trace["line"]["dash"] = "4px,3px"
-        if any(len(x) == 1 for x, _ in lines):  # a line of one point would not show
-            trace |= {"mode": "lines+markers", "marker": marker("line-ew-open", INK, 12, 1.6)}
-        return trace
+    @cached_property
+    def _groups(self) -> Units | None:
+        """Whose lines give the context: the units', or for rows those of the smallest groups."""
+        if self.units.level != ROW:
+            return self.units
+        groupings = [g for g in self.design.groupings.values() if len(g.labels) < self.design.n]
+        return Units.of_groups(max(groupings, key=lambda g: len(g.labels))) if groupings else None
 
-    def _group_lines(self, groups: Ints) -> list[tuple[Floats, Floats]]:
-        if self.grouping is None:
+    def _group_of(self, rows: Mask) -> list[Trace]:
+        """For rows of one group, that group's line under its own name."""
+        groups = self._groups
+        if groups is None or groups is self.units or touched(groups, rows).sum() != 1:
             return []
-        members = (self.grouping.codes == group for group in groups)
-        return [
-            _trend(self.x[rows], self.fitted.conditional[rows], self._stepped) for rows in members
-        ]
+        group = groups.codes[rows][0]
+        curves = self._curves([groups.codes == group], self.fitted.conditional)
+        name = short_name(groups.level, groups.labels[group])
+        name = name if len(name) <= 20 else f"the {noun(groups.level)}"
+        return [_line(curves, _qualified(f"fit of {name}", curves), MUTED, 1)]
+
+    def _curves(self, members: list[Mask], fitted: Floats) -> list[_Curve]:
+        return [_curve(self.x[rows], fitted[rows], self._stepped) for rows in members]
 
 
-def _trend(x: Floats, fitted: Floats, stepped: bool) -> tuple[Floats, Floats]:
-    """A line through fitted values, which other predictors may scatter about it."""
+def _qualified(name: str, curves: list[_Curve]) -> str:
+    return name if all(curve.exact for curve in curves) else f"{name}, on average"
+
+
+def _curve(x: Floats, fitted: Floats, stepped: bool) -> _Curve:
+    """A line through fitted values, or their trend where other predictors scatter them."""
     known = np.flatnonzero(np.isfinite(x) & np.isfinite(fitted))
     known = known[:: 1 + len(known) // _SAMPLE]
     x, fitted = x[known], fitted[known]
+    if not len(known):
+        return _Curve(x, fitted, True)
     values, codes = np.unique(x, return_inverse=True)
     means = np.bincount(codes, fitted) / np.bincount(codes)
+    rounding = 1e-6 * np.ptp(fitted) + 1e-12 * np.abs(fitted).max()
+    single_valued = bool(np.abs(fitted - means[codes]).max() <= rounding)
     if len(values) < 3:
-        return values, means
+        return _Curve(values, means, single_valued)
     straight = Polynomial.fit(x, fitted, 1)
-    scatter = np.var(fitted - straight(x))
-    if scatter < 1e-12 * np.var(fitted):
-        return values[[0, -1]], straight(values[[0, -1]])
-    if stepped:
-        return values, means
+    if np.abs(fitted - straight(x)).max() <= rounding:
+        return _Curve(values[[0, -1]], means[[0, -1]], True)
+    steps = np.diff(means)
+    turns = np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > rounding])))
+    if stepped or (single_valued and turns <= _TURNS):
+        return _Curve(values, means, single_valued)
     grid = np.linspace(values[0], values[-1], 20)
     curved = Polynomial.fit(x, fitted, 3, full=True)[0]
     left = 0.5 if len(values) > _FEW_VALUES else 1e-3  # a cubic follows any few points
-    return grid, (curved if np.var(fitted - curved(x)) < left * scatter else straight)(grid)
+    bends = np.var(fitted - curved(x)) < left * np.var(fitted - straight(x))
+    # A polynomial knows no bounds, and would take a probability or a count below zero.
+    trend = np.clip((curved if bends else straight)(grid), fitted.min(), fitted.max())
+    return _Curve(grid, trend, False)
 
 
-def _line(lines: list[tuple[Floats, Floats]], name: str, colour: str, width: float) -> Trace:
+def _line(curves: list[_Curve], name: str, colour: str, width: float, dash: str = "solid") -> Trace:
+    """One trace of several curves. A curve of one point is a short level stroke."""
+    sizes = [14 * (len(curve.x) == 1) for curve in curves for _ in range(len(curve.x) + 1)]
+    stroke = marker("line-ew-open", colour, 14, width) | {"size": sizes, "opacity": 1}
     return {
         "type": "scatter",
         "mode": "lines",
-        "x": list(chain.from_iterable([*x.tolist(), None] for x, _ in lines)),
-        "y": list(chain.from_iterable([*y.tolist(), None] for _, y in lines)),
-        "line": {"color": colour, "width": width},
-        "name": name,
+        "x": [value for curve in curves for value in (*curve.x.tolist(), None)],
+        "y": [value for curve in curves for value in (*curve.y.tolist(), None)],
+        "line": {"color": colour, "width": width, "dash": dash},
+        "name": plain(name),
         "hoverinfo": "skip",
-        "showlegend": bool(lines),
+        "showlegend": any(len(curve.x) for curve in curves),
+        **({"mode": "lines+markers", "marker": stroke} if any(sizes) else {}),
     }
