@@ -6,9 +6,9 @@ from html import escape
 import pandas as pd
 
 from influence_core.conclusions import Step, coefficient_table
+from influence_core.conclusions.description import Description
 from influence_core.diagnostics.units_table import variance_table
 from influence_core.models.model import Model
-from influence_core.models.options import option_texts
 
 
 def as_text(model: Model, steps: Sequence[Step] = ()) -> str:
@@ -16,31 +16,21 @@ def as_text(model: Model, steps: Sequence[Step] = ()) -> str:
         f"{title}\n{table.to_string(index=False, float_format=_number, na_rep='')}"
         for title, table in _tables(model).items()
     ]
-    remarks = "\n".join(_remarks(model))
-    return "\n\n".join(filter(None, ["\n".join(_heading(model, steps)), *tables, remarks]))
+    remarks = "\n".join(_remarks(model, steps))
+    return "\n\n".join(filter(None, ["\n".join(heading(model, steps)), *tables, remarks]))
 
 
 def as_html(model: Model, steps: Sequence[Step] = ()) -> str:
-    parts = ["<p>" + "<br>".join(map(escape, _heading(model, steps))) + "</p>"]
+    parts = ["<p>" + "<br>".join(map(escape, heading(model, steps))) + "</p>"]
     for title, table in _tables(model).items():
         parts.append(f"<p><b>{title}</b></p>")
         parts.append(table.to_html(index=False, float_format=_number, na_rep="", border=0))
-    return "\n".join([*parts, *(f"<p>{escape(remark)}</p>" for remark in _remarks(model))])
+    return "\n".join([*parts, *(f"<p>{escape(remark)}</p>" for remark in _remarks(model, steps))])
 
 
-def _heading(model: Model, steps: Sequence[Step]) -> list[str]:
-    design = model.design
-    sizes = [f"{design.n:,} rows used"]
-    if len(design.dropped):
-        sizes.append(f"{len(design.dropped):,} dropped as incomplete")
-    sizes += [f"{len(group.labels):,} levels of {name}" for name, group in design.groupings.items()]
-    return [
-        model.description,
-        design.formula,
-        *(f"{label}: {text}" for label, text in option_texts(model.options)),
-        *(f"What if: {step.description}" for step in steps),
-        f"{', '.join(sizes)}; log-likelihood {model.estimates.loglik:.4f}",
-    ]
+def heading(model: Model, steps: Sequence[Step]) -> list[str]:
+    """The lines that say which analysis this is."""
+    return [f"{label}: {text}" for label, text in Description.of(model, steps).facts]
 
 
 def _tables(model: Model) -> dict[str, pd.DataFrame]:
@@ -51,8 +41,9 @@ def _tables(model: Model) -> dict[str, pd.DataFrame]:
     return {title: table for title, table in tables.items() if len(table)}
 
 
-def _remarks(model: Model) -> list[str]:
-    return [f"Warning: {text}" for text in model.warnings] + [f"Note: {n}" for n in model.notes]
+def _remarks(model: Model, steps: Sequence[Step]) -> list[str]:
+    warnings = (f"Warning: {text}" for text in Description.of(model, steps).warnings)
+    return [*warnings, *(f"Note: {text}" for text in model.notes)]
 
 
 def _number(value: float) -> str:

@@ -109,7 +109,7 @@ class FitConclusions(FitEstimates, ABC):
         """The sensitivity analysis of one test, worded for a paper."""
         one = self.leave_one_out(coefficient, level, confidence=confidence, **test)
         found = self.overturn(coefficient, level, confidence=confidence, **test)
-        return conclusions.paragraph(self.model, found.level, one, found, steps=self.steps)
+        return conclusions.paragraph(self.model, self.steps, one, found)
 
     def _hypothesis(self, coefficient: str | None, test: Selectors) -> Hypothesis:
         if not _given(coefficient, test):

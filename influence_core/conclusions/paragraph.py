@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from influence_core.conclusions.changes import change_words, changes
+from influence_core.conclusions.description import Description
 from influence_core.conclusions.one_unit import UNSETTLED
 from influence_core.conclusions.overturning import Overturn, OverturningSet
 from influence_core.conclusions.phrases import (
@@ -16,7 +17,7 @@ from influence_core.conclusions.phrases import (
     p_figure,
     statistic_clause,
 )
-from influence_core.conclusions.what_if import SET_ASIDE, Step
+from influence_core.conclusions.what_if import Step
 from influence_core.deletion.statuses import Concern
 from influence_core.design.units import ROW
 from influence_core.design.values import listing
@@ -24,21 +25,18 @@ from influence_core.design.wording import counted, singular, unit_name, unit_nam
 from influence_core.formatting import number
 from influence_core.inference.testing import describe_tests
 from influence_core.models.model import Model
-from influence_core.models.options import option_texts
 
 _NAMED = 8  # units in one list
 _WITH_FIGURES = 3
 
 
-def paragraph(
-    model: Model, level: str, one_unit: pd.DataFrame, found: Overturn, *, steps: Sequence[Step] = ()
-) -> str:
+def paragraph(model: Model, steps: Sequence[Step], one_unit: pd.DataFrame, found: Overturn) -> str:
     """`one_unit` and `found` answer the same question of `model`, which `steps` have led to."""
-    table = _with_refits(one_unit, found)
+    table, level = _with_refits(one_unit, found), found.level
     sentences = [
         f"We examined whether the result for {named(found.hypothesis)} depended on any single "
         f"{singular(level)}.",
-        *_model(model, steps),
+        *Description.of(model, steps).sentences,
         *_result(model, found),
         f"Each of the {counted(len(table), level)} was left out in turn, and the model was "
         "estimated again.",
@@ -63,26 +61,6 @@ def _with_refits(table: pd.DataFrame, found: Overturn) -> pd.DataFrame:
         change=change_words(estimate, p, found.full, found.confidence),
         **changes(estimate, p, found.full, found.confidence),
     )
-
-
-def _model(model: Model, steps: Sequence[Step]) -> Iterator[str]:
-    design, options = model.design, model.options
-    kind = model.description
-    kind = kind if kind.startswith("Poisson") else kind[0].lower() + kind[1:]
-    parts = [f"{label.lower()} {text}" for label, text in option_texts(options)]
-    groups = [counted(len(group.labels), name) for name, group in design.groupings.items()]
-    yield (
-        f"The model was {'an' if kind[0] in 'aeiou' else 'a'} {kind}, with "
-        f"{listing([f'the formula {design.formula}', *parts])}."
-    )
-    for step in steps:
-        names = unit_names(step.level, step.units, 20)
-        if step.action == SET_ASIDE:
-            yield f"We had first set aside {names}."
-        else:
-            each = "each of " if len(step.units) > 1 else ""
-            yield f"We had first given {each}{names} a fixed intercept of its own."
-    yield f"The analysis used {design.n:,} rows of data{f' from {listing(groups)}' * bool(groups)}."
 
 
 def _result(model: Model, found: Overturn) -> Iterator[str]:

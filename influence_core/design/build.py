@@ -63,7 +63,14 @@ def build_design(
     prior, weighing = prior_weights(frame, weights)
     variables = _variables(frame, parsed, keep_missing_predictors)
     further = Submodels(frame, submodels or SubmodelTexts())
-    warnings = _leave_out_empty(frame, prior, outcome)
+    incomplete = int((chosen & ~frame.keep).sum())
+    dropped_for = {"a missing value": incomplete} if incomplete else {}
+    warnings = []
+    for reason, rows in _empty_rows(prior, outcome).items():
+        if (rows := rows & frame.keep).any():
+            warnings.append(f"Left out for having {reason}: {_rows(frame, rows)}.")
+            dropped_for[reason] = int(rows.sum())
+            frame.keep &= ~rows
     if not frame.keep.any():
         raise DataError(f"No row can be used. {' '.join(warnings)}{_gaps(frame)}".strip())
 
@@ -104,6 +111,7 @@ def build_design(
         weights=prior,
         levels=tuple(dict.fromkeys(part.grouping.name for part in grouped)),
         dropped=frame.rows[chosen & ~frame.keep],
+        dropped_for=dropped_for,
         notes=(
             *subset_notes,
             *filter(None, [_gaps(frame)]),
@@ -175,17 +183,12 @@ def _variables(frame: Frame, parsed: Formula, keep_missing: bool) -> dict[Node, 
     return values
 
 
-def _leave_out_empty(frame: Frame, weights: Floats, outcome: Value) -> list[str]:
+def _empty_rows(weights: Floats, outcome: Value) -> dict[str, np.ndarray]:
     """Rows that carry no information would still be counted in n, so they go."""
     empty = {"a weight of zero": weights == 0}
     if isinstance(outcome, Numeric) and outcome.values.ndim == 2:
         empty["no trials"] = (outcome.values == 0).all(axis=1)
-    warnings = []
-    for reason, rows in empty.items():
-        if (rows & frame.keep).any():
-            warnings.append(f"Left out for having {reason}: {_rows(frame, rows & frame.keep)}.")
-            frame.keep &= ~rows
-    return warnings
+    return empty
 
 
 def _rows(frame: Frame, chosen: np.ndarray) -> str:

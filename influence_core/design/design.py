@@ -114,6 +114,11 @@ class Design:
     weights: Floats  # (n,) positive
     levels: tuple[str, ...]  # grouping factors in the order of the formula
     dropped: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # incomplete rows
+    dropped_for: dict[str, int] = field(default_factory=dict)  # their count, by what they have
+    # After rows are set aside: effects that can no longer be estimated, and coefficients whose
+    # meaning has changed with that.
+    lost: tuple[str, ...] = ()
+    redefined: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # how the data were understood; they need no action
     recipe: Recipe | None = field(default=None, repr=False)

@@ -21,7 +21,14 @@ def without_rows(design: Design, removed: Mask) -> Design:
     warnings: list[str] = []
     rest = _supported_fixed(rest, warnings)
     terms = [_supported_term(term, warnings) for term in rest.terms]
-    rest = replace(rest, terms=tuple(term for term in terms if term.names))
+    lost = [
+        f"the random effect of {name} by {old.grouping.name}"
+        for old, new in zip(rest.terms, terms, strict=True)
+        for name in old.names
+        if name not in new.names
+    ]
+    kept = tuple(term for term in terms if term.names)
+    rest = replace(rest, terms=kept, lost=(*rest.lost, *lost))
     return checked(rest, design, warnings)
 
 
@@ -60,7 +67,14 @@ def _supported_fixed(design: Design, warnings: list[str]) -> Design:
             "its reference level: what was dropped is now part of the baseline. Do not compare "
             "with the estimates from the full data."
         )
-    return replace(design, x=design.x[:, basis.kept], x_names=tuple(names[basis.kept]))
+    redefined = dict.fromkeys((*design.redefined, *names[changed]))
+    return replace(
+        design,
+        x=design.x[:, basis.kept],
+        x_names=tuple(names[basis.kept]),
+        lost=(*design.lost, *names[~basis.kept]),
+        redefined=tuple(name for name in redefined if name in names[basis.kept]),
+    )
 
 
 def _supported_term(term: RandomTerm, warnings: list[str]) -> RandomTerm:

@@ -276,14 +276,5 @@ OPTIONS: dict[str, Option] = {
 }
 
 
-def option_texts(options: ModelOptions) -> list[tuple[str, str]]:
-    """Labels and texts of the parts that a reader needs beside the formula."""
-    shown = [*in_section(Section.VARIANCE), OPTIONS["weights"], OPTIONS["subset"]]
-    chosen = [(o.label, getattr(options, o.name)) for o in shown]
-    codings = (f"{factor} = {coding}" for factor, coding in (options.contrasts or {}).items())
-    chosen.append((OPTIONS["contrasts"].label, ", ".join(codings)))
-    return [(label, text) for label, text in chosen if text]
-
-
 def in_section(section: Section) -> list[Option]:
     return [option for option in OPTIONS.values() if option.section is section]

@@ -18,6 +18,13 @@ from influence_core.tables.options import EVERY_COLUMN
 from influence_core.tables.raw import Raw, RawColumn
 
 KEY = b"influence_explorer.extract"
+# Stored copies have no other sign of a filter, so this text is part of their format.
+_FILTERED = Note("These are only the rows that met a filter. They keep their numbers.")
+
+
+def was_filtered(frame: pd.DataFrame) -> bool:
+    """Whether the frame was read from an extract of a filtered table."""
+    return _FILTERED in describe(frame).notes
 
 
 def write_extract(frame: pd.DataFrame, columns: Sequence[str], filtered: bool) -> bytes:
@@ -92,7 +99,7 @@ def _in_use(frame: pd.DataFrame, name: str, filtered: bool) -> ColumnInfo:
 
 def _notes(frame: pd.DataFrame, filtered: bool) -> list[Note]:
     """Notes quote cells, titles and names. Only a whole column's own are safe to pass on."""
-    kept = [Note("These are only the rows that met a filter. They keep their numbers.")] * filtered
+    kept = [_FILTERED] * filtered
     for note in describe(frame).notes:
         if note.column is not None and not filtered:
             kept.append(note)

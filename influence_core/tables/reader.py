@@ -38,7 +38,7 @@ def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
         raise DataError(f"read_table takes the path of a file, not a {type(path).__name__}.")
     reading = ReadOptions.of(options)
     frame = load_table(path, reading)
-    attach(frame, replace(describe(frame), path=str(Path(path).resolve()), options=asdict(reading)))
+    attach(frame, replace(describe(frame), path=str(Path(path).resolve())))
     for note in describe(frame).notes:
         if note.answers:
             remedies = (
@@ -76,7 +76,8 @@ def load_table(path: str | os.PathLike[str], options: ReadOptions) -> pd.DataFra
     attach(frame, found)
     if options.where:
         frame = _filtered(frame, options, raw.notes)
-    attach(frame, replace(found, notes=tuple(n for n in raw.notes if not _answered(n, options))))
+    notes = tuple(note for note in raw.notes if not _answered(note, options))
+    attach(frame, replace(found, notes=notes, options=asdict(options)))
     return frame
 
 

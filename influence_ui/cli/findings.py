@@ -16,13 +16,13 @@ from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Review
 from influence_core.measures import PANELS
 from influence_core.models.model import Model
-from influence_core.models.options import option_texts
 from influence_core.models.results import Exhibit
+from influence_core.printing import heading
 from influence_ui.cli.exhibits import fit_exhibits
 from influence_ui.cli.model import model_warnings
 from influence_ui.cli.output import note, print_csv, print_json, print_section, print_text
 from influence_ui.formatting import number
-from influence_ui.model.facts import fit_notes, fit_size
+from influence_ui.model.facts import fit_notes
 from influence_ui.reporting import checks as check_tables
 
 _TOP = 20
@@ -142,8 +142,7 @@ def _as_csv(found: Findings) -> None:
 def _as_table(found: Findings) -> None:
     model = found.model
     _print_notes(found)
-    parts = (f"{label}: {text}" for label, text in option_texts(model.options))
-    print_text("\n".join([model.description, model.design.formula, *parts, fit_size(model)]))
+    print_text("\n".join(heading(model, found.fit.steps)))
     always = {exhibit.key: exhibit for exhibit in fit_exhibits(model, found.confidence)}
     for exhibit in always.values():
         print_section(exhibit.title, exhibit.frame.dropna(axis=1, how="all"))

@@ -114,7 +114,7 @@ def joint(job: Job, *, level: str, test: str, confidence: float) -> pd.DataFrame
 def paragraph(job: Job, *, level: str, test: str, confidence: float) -> str:
     asked = {"level": level, "test": test, "confidence": confidence}
     return conclusions.paragraph(
-        job.model, level, job.result(one_unit, **asked), job.result(overturn, **asked)
+        job.model, job.analysis.steps, job.result(one_unit, **asked), job.result(overturn, **asked)
     )
 
 

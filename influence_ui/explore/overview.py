@@ -7,6 +7,7 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from influence_core.analyses import Status
+from influence_core.conclusions.description import Description
 from influence_core.diagnostics.sentences import Mention
 from influence_ui.address import Address
 from influence_ui.components import (
@@ -21,7 +22,6 @@ from influence_ui.components import (
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.view import CHOSEN
 from influence_ui.figures.plot import Plot
-from influence_ui.model.facts import sample_size
 from influence_ui.model.remedies import offer
 
 CANCEL, RETRY = {"explore-job": "cancel"}, {"explore-job": "retry"}
@@ -56,8 +56,8 @@ def classes(scene: Scene) -> str:
 
 
 def title(scene: Scene) -> list[Component]:
-    formula, model = scene.analysis.formula, scene.model
-    facts = f"{scene.analysis.upload.name} · {sample_size(model.design)} · {model.description}"
+    formula, described = scene.analysis.formula, Description.of(scene.model, scene.analysis.steps)
+    facts = " · ".join([scene.analysis.upload.name, *described.heading])
     return [html.H1(formula, title=formula), html.P(facts, className="help")]
 
 

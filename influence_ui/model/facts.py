@@ -5,11 +5,9 @@ import pandas as pd
 
 from influence_core.design.design import Design
 from influence_core.design.values import listing
-from influence_core.design.wording import counted
 from influence_core.diagnostics.units_table import variance_table
 from influence_core.models.model import Model
 from influence_core.models.results import Estimates
-from influence_ui.formatting import count
 
 
 def fit_notes(model: Model) -> list[str]:
@@ -18,22 +16,6 @@ def fit_notes(model: Model) -> list[str]:
     if not dropped:
         return list(model.notes)
     return [f"Left out: row{'s' * (len(dropped) > 1)} {listing(dropped, 10)}.", *model.notes]
-
-
-def sample_size(design: Design) -> str:
-    """'288 rows, 66 patients'."""
-    groups = (counted(len(g.labels), name) for name, g in design.groupings.items())
-    return ", ".join([count(design.n, "row"), *groups])
-
-
-def fit_size(model: Model) -> str:
-    """'288 rows used, in 66 patients; 42 left out. Log-likelihood −512.304.'"""
-    design = model.design
-    groups = [counted(len(g.labels), name) for name, g in design.groupings.items()]
-    within = f", in {listing(groups)}" if groups else ""
-    dropped = f"; {len(design.dropped):,} left out" if len(design.dropped) else ""
-    loglik = f"{model.estimates.loglik:,.3f}".replace("-", "−")
-    return f"{count(design.n, 'row')} used{within}{dropped}. Log-likelihood {loglik}."
 
 
 def spread_table(model: Model) -> pd.DataFrame:

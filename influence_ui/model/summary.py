@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from influence_core.analyses import Job, task
+from influence_core.conclusions.description import Description
 from influence_core.diagnostics.local import Scheme, schemes
 from influence_core.inference.testing import coefficient_table, describe_tests
 from influence_core.models.incomplete.advice import Advice, advice
 from influence_core.models.results import Exhibit
-from influence_ui.model.facts import fit_notes, fit_size, spread_table
+from influence_ui.model.facts import fit_notes, spread_table
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,11 @@ class FitSummary:
 @task
 def fit_summary(job: Job) -> FitSummary:
     model = job.model
+    described = Description.of(model, job.analysis.steps)
     job.progress(0, "Testing the coefficients")
     return FitSummary(
-        model.description,
-        fit_size(model),
+        described.model,
+        described.size,
         coefficient_table(model),
         describe_tests(model),
         spread_table(model),

@@ -11,7 +11,7 @@ from influence_core.api import Fit
 from influence_core.checks.battery import check_model
 from influence_core.checks.results import Change, Checks
 from influence_core.conclusions import Step
-from influence_core.conclusions.naming import named_warnings
+from influence_core.conclusions.description import Description
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
@@ -25,6 +25,7 @@ from influence_core.models.model import Model
 from influence_core.models.options import OPTIONS
 from influence_core.progress import Progress, silent
 from influence_core.tables import ReadOptions, describe
+from influence_ui.model.facts import fit_notes
 from influence_ui.reporting.questions import Question, answer
 
 
@@ -86,14 +87,15 @@ class Contents:
     def variance_ranges(self) -> pd.DataFrame:
         return conclusions.variance_ranges(self.model, self.units, self.deletion)
 
-    @property
-    def warnings(self) -> list[str]:
-        return list(named_warnings(self.model, self.steps))
+    @cached_property
+    def description(self) -> Description:
+        return Description.of(self.model, self.steps)
 
     @property
     def notes(self) -> list[str]:
         reading = (note.text for note in describe(self.model.design.data).notes)
-        return [text for text in (*reading, *self.review.other_notes) if text not in self.warnings]
+        notes = dict.fromkeys((*fit_notes(self.model), *reading, *self.review.other_notes))
+        return [text for text in notes if text not in self.description.warnings]
 
 
 def _in_words(change: Change) -> str:

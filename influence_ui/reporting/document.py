@@ -23,7 +23,6 @@ from influence_core.inference.hypothesis import TERM
 from influence_core.inference.testing import describe_tests, method_key
 from influence_core.measures import PANELS, REFERENCES
 from influence_core.measures.local import DISPLACEMENTS
-from influence_core.models.options import option_texts
 from influence_ui.conclusions import words
 from influence_ui.figures.estimates import estimates_plot
 from influence_ui.figures.exhibits import exhibit_figure
@@ -31,7 +30,7 @@ from influence_ui.figures.index import WIDTH, index_figure
 from influence_ui.figures.overview import overview_figure
 from influence_ui.figures.style import Figure
 from influence_ui.formatting import cell, number
-from influence_ui.model.facts import fit_notes, fit_size, spread_table
+from influence_ui.model.facts import spread_table
 from influence_ui.reporting import checks, questions
 from influence_ui.reporting.contents import Contents
 from influence_ui.reporting.script import r_script, script
@@ -67,9 +66,6 @@ def report_html(contents: Contents) -> str:
         if contents.source.reading
         else contents.source.name,
         made=f"Influence Explorer {_version()} on {datetime.date.today():%Y-%m-%d}",
-        submodels=option_texts(model.options),
-        size=fit_size(model),
-        notes=dict.fromkeys([*fit_notes(model), *contents.notes]),
         coefficients=words.coefficients(coefficient_table(model, confidence), confidence),
         variances=variances.rename(columns=lambda name: titles.get(name, name.capitalize())),
         exhibits=exhibits,

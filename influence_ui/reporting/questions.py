@@ -59,8 +59,7 @@ def answer(
 
 
 def paragraph(question: Question, model: Model, steps: tuple[Step, ...]) -> str:
-    found = question.overturn
-    return conclusions.paragraph(model, found.level, question.one_unit, found, steps=steps)
+    return conclusions.paragraph(model, steps, question.one_unit, question.overturn)
 
 
 def section(question: Question, model: Model, steps: tuple[Step, ...]) -> dict[str, Any]:

@@ -7,27 +7,24 @@ import pandas as pd
 from influence_core.conclusions import coefficient_table
 from influence_core.diagnostics.sentences import text_of
 from influence_core.diagnostics.units_table import estimates_table
-from influence_core.models.options import option_texts
 from influence_ui.export import xlsx_bytes
-from influence_ui.model.facts import fit_size, spread_table
+from influence_ui.model.facts import spread_table
 from influence_ui.reporting.contents import Contents
 from influence_ui.reporting.questions import Question, paragraph
 
 
 def report_workbook(contents: Contents) -> bytes:
     model, asked = contents.model, contents.questions
-    warnings = [text for question in asked for text in question.overturn.warnings]
+    of_sets = (text for question in asked for text in question.overturn.warnings)
+    warnings = [*contents.description.warnings, *of_sets]
     about = [
         ("Data", contents.source.name),
         ("SHA-256", contents.source.sha256),
-        ("Formula", model.design.formula),
-        *option_texts(model.options),
-        ("Model", f"{model.description}. {fit_size(model)}"),
+        *contents.description.facts,
         *((f"{q.hypothesis.kind.title()} checked", q.hypothesis.name) for q in asked),
-        *(("What if", step.description) for step in contents.steps),
         *(("Verdict", text) for text in contents.review.summary),
         *(("Status", text_of(words)) for words in contents.review.remarks),
-        *(("Warning", text) for text in dict.fromkeys([*contents.warnings, *warnings])),
+        *(("Warning", text) for text in dict.fromkeys(warnings)),
         *(("Note", text) for text in contents.notes),
         *(("For the paper", paragraph(each, model, contents.steps)) for each in asked),
     ]

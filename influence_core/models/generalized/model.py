@@ -91,8 +91,11 @@ class GeneralizedModel(Model):
             kind, method = "mixed model", f"adaptive quadrature with {points} points"
             method = method if points > 1 else "Laplace's approximation"
         family = distribution(self.options.family).label
+        if self.design.zero_inflation:
+            family = f"Zero-inflated {family if family == 'Poisson' else family.lower()}"
         link = link_name(self.options.family, self.options.link)
-        return f"{family} {kind} with {link} link, fitted by {method}"
+        dispersion = " and a model for the dispersion" * bool(self.design.dispersion)
+        return f"{family} {kind} with {link} link{dispersion}, fitted by {method}"
 
     @property
     def references(self) -> tuple[str, ...]:

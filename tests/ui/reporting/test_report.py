@@ -74,7 +74,7 @@ def test_a_changed_frame_is_not_passed_off_as_its_file(tmp_path):
     fit = ic.fit("Reaction ~ Days + (1 | Subject)", data)
     influence_ui.write_report(fit, tmp_path / "r.html", calibration=fit.calibrate(replicates=19))
     data.to_parquet(tmp_path / "data.parquet")
-    assert f"{fit.loglik:.4f}" in run_script(script_of(tmp_path / "r.html"), tmp_path)
+    assert repr(fit) in run_script(script_of(tmp_path / "r.html"), tmp_path)
 
 
 def test_labels_stay_text_and_numbers_stay_numbers_in_the_workbook(tmp_path):
