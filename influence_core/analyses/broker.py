@@ -7,6 +7,7 @@ import multiprocessing.connection
 import os
 import secrets
 import signal
+import socket
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -16,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from influence_core.analyses.errors import ServiceError
 from influence_core.analyses.job_queue import ATTEMPTS, JobQueue, too_slow
 from influence_core.analyses.job_state import Order, RedisStates, unreachable
+from influence_core.analyses.redis_address import tls_options, without_tls_options
 from influence_core.analyses.settings import SettingError, Settings
 from influence_core.analyses.worker import Watch, Worker, preload, thread_limits
 
@@ -25,6 +27,9 @@ _ROUTES = ("short", "long", "chunks")  # the order in which a free worker looks 
 
 class Broker:
     def __init__(self, settings: Settings, version: str) -> None:
+        # Celery lets these override its configuration, but they are meant for some other program.
+        for name in [name for name in os.environ if name.startswith("CELERY_")]:
+            del os.environ[name]
         try:
             from celery import Celery
         except ImportError as error:
@@ -34,8 +39,11 @@ class Broker:
         self._settings, self._version = settings, version
         self.queue = JobQueue(settings, RedisStates(settings.redis_url, version), self)
         self._queues = {name: f"influence.{version}.{i}-{name}" for i, name in enumerate(_ROUTES)}
-        self._celery = Celery("influence", broker=settings.redis_url, set_as_current=False)
+        address = without_tls_options(settings.redis_url)
+        # Without fix-ups, since DJANGO_SETTINGS_MODULE would bring in another program's settings.
+        self._celery = Celery("influence", broker=address, set_as_current=False, fixups=[])
         self._celery.conf.update(
+            broker_use_ssl=tls_options(settings.redis_url),
             task_serializer="json",
             accept_content=["json"],
             task_ignore_result=True,
@@ -168,7 +176,15 @@ class Broker:
 
         self._celery.steps["consumer"].add(Watching)
         queues = [name for route, name in self._queues.items() if not reserved or route != "long"]
-        options = ["--pool=prefork", f"--concurrency={processes}", f"--queues={','.join(queues)}"]
-        options += [f"--hostname={secrets.token_hex(4)}@%h", "--loglevel=WARNING"]
-        quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
-        self._celery.start(["--quiet", "worker", *options, *quiet])
+        # Not through Celery's command line, which obeys variables such as APP and BROKER_URL.
+        self._celery.Worker(
+            pool_cls="prefork",
+            concurrency=processes,
+            queues=queues,
+            hostname=f"{secrets.token_hex(4)}@{socket.gethostname()}",
+            loglevel="WARNING",
+            quiet=True,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+        ).start()

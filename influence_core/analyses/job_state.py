@@ -16,6 +16,7 @@ from typing import Any
 
 from influence_core import errors
 from influence_core.analyses import errors as service_errors
+from influence_core.analyses.redis_address import connect
 from influence_core.errors import InfluenceError
 
 # A call of a task: its `key`, `upload`, `choices`, `task` and `arguments`. As a message to a worker
@@ -100,11 +101,7 @@ class RedisStates:
     """As `MemoryStates`, for all processes of one version."""
 
     def __init__(self, url: str, version: str) -> None:
-        import redis
-
-        self._redis = redis.from_url(
-            url, socket_timeout=10, socket_connect_timeout=2, decode_responses=True
-        )
+        self._redis = connect(url, decode_responses=True)
         self._prefix = f"influence-jobs:{version}:"
         self._active = f"{self._prefix}active"
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import redis
 
+from influence_core.analyses.redis_address import connect
 from influence_core.errors import LimitError
 
 _PREFIX = "influence:"
@@ -73,7 +74,7 @@ class RedisCache:
     """The part of flask-caching's interface that `Results` uses, for entries that are bytes."""
 
     def __init__(self, url: str, megabytes: int, lifetime: int) -> None:
-        self._client: Any = redis.from_url(url, socket_timeout=10, socket_connect_timeout=2)
+        self._client = connect(url)
         self._megabytes, self._lifetime = megabytes, lifetime
 
     def get(self, key: str) -> bytes | None:

@@ -9,7 +9,8 @@ from influence_core.analyses.cache import Results
 from influence_core.analyses.errors import ServiceError
 from influence_core.analyses.jobs import code_version, source_of
 from influence_core.analyses.pool import WorkerPool
-from influence_core.analyses.settings import Settings
+from influence_core.analyses.redis_address import check_certificate
+from influence_core.analyses.settings import SettingError, Settings
 from influence_core.analyses.store import Store
 
 _SWEEP_SECONDS = 600
@@ -72,6 +73,9 @@ class Service:
         while not self._closed.is_set():
             try:
                 self.sweep()
+                check_certificate(self.settings.redis_url)  # it can expire while we run
+            except SettingError as error:
+                log.error("%s", error)
             except Exception:
                 log.exception("Housekeeping failed")
             self._closed.wait(_SWEEP_SECONDS)

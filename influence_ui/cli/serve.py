@@ -28,6 +28,7 @@ def serve(arguments: argparse.Namespace) -> int:
         if getattr(arguments, name) is not None:
             os.environ[f"INFLUENCE_{name.upper()}"] = str(getattr(arguments, name))
     gc.disable()  # imports make much that lives for ever, and collecting it slows start and pages
+    from influence_core.analyses.redis_address import check_certificate
     from influence_core.analyses.worker import preload
     from influence_ui.cli import desktop, ports
     from influence_ui.factory import create_app
@@ -36,6 +37,7 @@ def serve(arguments: argparse.Namespace) -> int:
     gc.freeze()
     gc.enable()
     service, web = flask.extensions["influence.service"], flask.extensions["influence.settings"]
+    check_certificate(service.settings.redis_url)
     listeners = ports.listen(web.host, web.port, web.prefix)
     server = _waitress(flask, web, listeners)
     url = ports.address(web.host, listeners[0].getsockname()[1], web.prefix)
@@ -60,6 +62,7 @@ def work(arguments: argparse.Namespace) -> int:
     from influence_core.analyses import Service, Settings
     from influence_core.analyses.broker import Broker
     from influence_core.analyses.logs import configure_logging
+    from influence_core.analyses.redis_address import check_certificate
 
     configure_logging()
     settings = Settings.from_environment(shared=True)
@@ -68,6 +71,7 @@ def work(arguments: argparse.Namespace) -> int:
         raise InfluenceError(
             "A worker needs INFLUENCE_REDIS_URL. Without Redis, the dashboard runs its own workers."
         )
+    check_certificate(settings.redis_url)
     return workers.work()
 
 

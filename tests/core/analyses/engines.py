@@ -30,8 +30,8 @@ class Hosted(ExitStack):
         self.settings = Settings(cache_dir=f"{folder}/unused", **settings)
         self.environment = {f"INFLUENCE_{name.upper()}": str(v) for name, v in settings.items()}
 
-    def start_redis(self):
-        options = ["--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
+    def start_redis(self, *extra):
+        options = ["--bind", "127.0.0.1", "--port", str(self.port), "--save", "", *extra]
         process = self._start("redis-server", *options, "--dir", str(self.log.parent))
         wait_for_port(process, self.port, self.log)
         return process
