@@ -8,7 +8,7 @@
     set("refusal", { children: message, hidden: false });
   }
 
-  function send(file, name = file.name) {
+  async function send(file, name = file.name) {
     const { url, limit } = zone().dataset;
     if (file.size > limit * 1e6) {
       const size = Math.ceil(file.size / 1e6);
@@ -17,21 +17,11 @@
     set("refusal", { hidden: true });
     set("sending", { hidden: false });
     set("sending-text", { children: `Sending ${name}` });
-    const request = new XMLHttpRequest();
-    request.open("POST", `${url}?name=${encodeURIComponent(name)}`);
-    request.setRequestHeader("Content-Type", "application/octet-stream");
-    request.upload.onprogress = ({ loaded, total }) => set("sent", { value: String(loaded / (total || 1)) });
-    request.onerror = () => refuse("The file did not reach the server. Check the connection and try again.");
-    request.onload = () => {
-      if (!request.getResponseHeader("Content-Type")?.includes("json")) {
-        return refuse(request.status === 413 ? "The file is too large for this server." : "The server refused the file. Reload the page and try again.");
-      }
-      const { link, error } = JSON.parse(request.responseText);
-      if (error) return refuse(error);
-      history.pushState({}, "", link);
-      dispatchEvent(new PopStateEvent("popstate"));
-    };
-    request.send(file);
+    const progress = ({ loaded, total }) => set("sent", { value: String(loaded / (total || 1)) });
+    const { link, error } = await connection.upload(`${url}?name=${encodeURIComponent(name)}`, file, progress);
+    if (error) return refuse(error);
+    history.pushState({}, "", link);
+    dispatchEvent(new PopStateEvent("popstate"));
   }
 
   const sendText = (text) =>

@@ -53,7 +53,9 @@ def build(**dash_options: Any) -> Dash:
     icon = quote((_folder("assets") / "icons/logo.svg").read_bytes())
     app.index_string = _INDEX.replace("ICON", f"data:image/svg+xml,{icon}")
     pages = {key: _load_page(key) for key in shell.PAGES}
-    app.layout = shell.layout(sharing.share_button(), banner.layout())
+    web = app.server.extensions.get("influence.settings")
+    password = bool(web and web.password)
+    app.layout = shell.layout(sharing.share_button(), banner.layout(), password=password)
     for part in (shell, sharing, banner, *pages.values()):
         part.register(app)
 

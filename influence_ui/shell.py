@@ -20,7 +20,9 @@ ROUTE = "route"  # changes only with the page or the analysis
 CONTENT = "page"
 
 
-def layout(share: Component, banner: Component) -> Component:
+def layout(share: Component, banner: Component, *, password: bool = False) -> Component:
+    """With a `password`, the header offers to sign out, which assets/connection.js does."""
+    sign_out = html.Button("Sign out", id="sign-out", className="sign-out") if password else None
     # assets/shell.js keeps these up to date: as outputs, they would slow every selection.
     links = [
         html.A(label, href=Address().link(page), className="nav-link", **{"data-page": page})
@@ -30,7 +32,7 @@ def layout(share: Component, banner: Component) -> Component:
         [
             html.Span([html.Span(className="logo"), TITLE], className="brand"),
             html.Nav(links, **{"aria-label": "Pages"}),
-            html.Div(share, className="header-actions"),
+            html.Div([share, sign_out], className="header-actions"),
         ],
         className="header",
     )

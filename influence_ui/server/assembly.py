@@ -38,6 +38,7 @@ def create_server() -> Flask:
     server.after_request(remember_visitor)
     for fault in (ServiceError, OSError):
         server.register_error_handler(fault, guards.unavailable)
+    server.register_error_handler(500, guards.unexpected)
     server.register_blueprint(routes)
     return server
 

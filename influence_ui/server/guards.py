@@ -15,6 +15,7 @@ from influence_ui.server.settings import host_name
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 _STATIC = ("/assets/", "/_dash-component-suites/")
 _HEADERS = {
+    "Influence-Explorer": "1",  # by which assets/connection.js tells our refusals from a proxy's
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
@@ -59,6 +60,15 @@ def unavailable(error: Exception) -> Response:
     """For a fault of the disk or the cache that no route has put into words."""
     log.error("A request failed", exc_info=error)
     return refusal(str(disk_error(error) if isinstance(error, OSError) else error), 503)
+
+
+def unexpected(_: Exception) -> Response:
+    """For an exception that nothing has caught. Flask has logged it."""
+    return refusal(
+        "The program met an error that it did not expect. If this happens again, tell whoever runs "
+        "the server, whose log has the details.",
+        500,
+    )
 
 
 def check_host() -> Response | None:

@@ -131,6 +131,13 @@ class Gate:
             return self._key
 
 
+def signed_out() -> Response:
+    """Ends this browser's sign-in. Its list of analyses hangs on another cookie, which stays."""
+    response = Response(status=204)
+    set_cookie(response, _COOKIE, "", days=0)
+    return response
+
+
 def _stored_secret(work: Path) -> bytes:
     path = work / "secret"
 

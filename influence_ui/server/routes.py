@@ -1,4 +1,4 @@
-"""Uploads, downloads and health checks. Files stream past Dash, which would hold them in memory."""
+"""The routes beside Dash's. Files stream past Dash, which would hold them in memory."""
 
 import re
 import tempfile
@@ -15,6 +15,7 @@ from influence_core.errors import DamageError, InfluenceError, LimitError
 from influence_ui.address import HOME, Address
 from influence_ui.server.context import service, workspace
 from influence_ui.server.guards import refusal
+from influence_ui.server.password import signed_out
 
 routes = Blueprint("influence", __name__)
 
@@ -32,12 +33,25 @@ def ready() -> tuple[dict[str, Any], int]:
     return {"status": "failing" if faults else "ok", "failing": faults}, 503 if faults else 200
 
 
+@routes.route("/connection", methods=["GET", "POST"])
+def connection() -> Response:
+    """Tells an open page that it is connected and signed in. The page posts a password here too."""
+    return Response(status=204)
+
+
+@routes.post("/sign-out")
+def sign_out() -> Response:
+    return signed_out()
+
+
 @routes.post("/uploads")
 def upload() -> tuple[dict[str, str], int]:
     """The body is the file itself: a data file, or a downloaded analysis."""
     request.max_content_length = 1 << 62  # the limit on uploads has its own message
     try:
         analysis, view = _receive(request.args.get("name", ""))
+        if "repeated" in request.args:
+            analysis = _without_duplicate(analysis)
     except InfluenceError as error:
         return {"error": str(error)}, _STATUS.get(type(error), 400)
     address = Address.parse(f"?{view}").changed(analysis=analysis.id)
@@ -75,3 +89,16 @@ def _receive(name: str) -> tuple[Analysis, str]:
         file.writelines(quotas.metered(own.service, own.visitor, request.stream))
         check_archive(file)
         return archive.open_archive(own, file)
+
+
+def _without_duplicate(analysis: Analysis) -> Analysis:
+    """A file that is sent again may have arrived before, with only the answer lost."""
+    own, new = workspace(), analysis.upload
+    for old in own.service.store.uploads(own.visitor):
+        same = (old.owner, old.name, old.sha256) == (new.owner, new.name, new.sha256)
+        if same and old.id != new.id and not (old.example or old.origin):
+            choices = analysis.reading, analysis.formula, analysis.options, analysis.steps
+            kept = own.create(old, *choices)
+            own.service.store.remove_upload(new.id)
+            return kept
+    return analysis

@@ -129,9 +129,9 @@ def stalled_workers():
 
 
 @contextmanager
-def watched_page(browser, url, viewport=DESKTOP, also=()):
+def watched_page(browser, url, viewport=DESKTOP, also=(), **options):
     """A page in a fresh profile. Console errors and outside requests gather in `page.faults`."""
-    context = browser.new_context(base_url=url, viewport=viewport)
+    context = browser.new_context(base_url=url, viewport=viewport, **options)
     context.set_default_timeout(PATIENCE * 1000)
     page = context.new_page()
     page.faults = faults = []

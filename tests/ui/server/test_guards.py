@@ -71,3 +71,50 @@ def test_uploads_past_the_limit_and_unknown_links(connect):
     refused = client.post("/uploads?name=d.csv", data=CSV * 200_000)
     assert refused.status_code == 413 and "INFLUENCE_MAX_UPLOAD_MB" in refused.json["error"]
     assert client.get("/download?analysis=" + "0" * 32).status_code == 404
+
+
+def test_a_file_that_is_sent_again_is_kept_once(connect):
+    client = connect()
+
+    def send(query, content=CSV):
+        return client.post(f"/uploads?{query}", data=content).json
+
+    first = send("name=d.csv&repeated=1")
+    assert send("name=d.csv&repeated=1") == first
+    saved = client.get(f"/download?analysis={first['analysis']}").data
+    assert send("name=d.influence&repeated=1", saved) == first
+    assert len(client.application.extensions["influence.service"].store.uploads()) == 1
+    others = [send("name=d.csv&repeated=1", CSV + b"b,2\n"), send("name=e.csv&repeated=1")]
+    client.delete_cookie("influence_visitor")
+    others.append(send("name=d.csv&repeated=1"))
+    assert len({answer["upload"] for answer in (first, *others)}) == 4
+
+
+def test_an_unexpected_error_is_put_into_words(connect, monkeypatch):
+    client = connect()
+    monkeypatch.setattr("influence_ui.sharing.missing_page", lambda: 1 / 0)
+    answer = client.post(
+        "/_dash-update-component",
+        json={
+            "output": "page.children",
+            "outputs": {"id": "page", "property": "children"},
+            "inputs": [{"id": "route", "property": "data", "value": {"page": "explore"}}],
+            "state": [{"id": "address", "property": "data", "value": "?analysis=" + "0" * 32}],
+        },
+    )
+    assert (answer.status_code, answer.mimetype) == (500, "text/plain")
+    assert "did not expect" in answer.text and "Influence-Explorer" in answer.headers
+
+
+def test_signing_out_needs_a_password_and_keeps_the_visitor(connect):
+    assert "Sign out" not in connect().get("/_dash-layout").text
+    client = connect(password="s3cret", path_prefix="/stats")
+    assert client.get("/stats/connection").status_code == 401
+    client.post("/stats/connection", data={"password": "s3cret"})
+    client.get("/stats/")
+    assert "Sign out" in client.get("/stats/_dash-layout").text
+    client.post("/stats/sign-out", headers={"Sec-Fetch-Site": "cross-site"})
+    assert client.get("/stats/connection").status_code == 204
+    assert client.post("/stats/sign-out").status_code == 204
+    assert client.get("/stats/connection").status_code == 401
+    assert client.get_cookie("influence_visitor", path="/stats/")
