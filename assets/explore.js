@@ -1,14 +1,14 @@
 // The Explore page's controls and buttons, which change the address, and its callbacks in the browser.
 (() => {
-  const SELECTION_KEYS = ["of", "select"];
+  const TABLE_KEYS = ["sort", "list", "axis"]; // like the selection, they start no job
+  const CALIBRATED = ["level", "scheme", "parameters", "displacement"];
   const TABS_WITH_DETAILS = ["approximations", "scatter", "check", "local", "calibration"];
   const OWN_KEYS = ["analysis", "level", "scheme", "view", "show", "chosen", "parameters",
     "displacement", "m0", "benchmark", "calibrate", "alpha", "replicates", "within",
-    "order", "colour", "versions", "enlarge", "against", "by", "time", "remedy"];
+    "order", "colour", "versions", "enlarge", "against", "by", "time", "remedy", "confidence"];
 
   const gestures = () => window.exploreGestures; // Dash loads that file after this one
   const go = (changes, page) => dash_clientside.shell.go({ changes, page });
-  const store = (name, data) => dash_clientside.set_props(`explore-${name}`, { data });
   const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
   // Whether the server has answered what the address says under this key.
   const settled = (key, { query }) => same(...[location.search, query].map((text) => new URLSearchParams(text).getAll(key)));
@@ -43,9 +43,10 @@
       if (event.type === "keydown" && !["Enter", " "].includes(event.key)) return;
       gestures().select(data.level, data.label);
     },
-    sortUnits({ api }) {
+    sortUnits({ api, source }) {
+      if (source !== "uiColumnSorted") return; // the grid is only following the address
       const sorted = api.getColumnState().find((column) => column.sort);
-      store("sort", sorted ? { column: sorted.colId, descending: sorted.sort === "desc" } : null);
+      go({ sort: sorted ? [sorted.colId, sorted.sort] : [] });
     },
   };
 
@@ -67,6 +68,18 @@
     document.querySelector(".explore-body")?.toggleAttribute("data-outdated", Boolean(answered) && answered !== asked);
   }
 
+  const plotsOnView = () => [...document.querySelectorAll(".explore-plots .js-plotly-plot")].filter((plot) => plot.offsetParent);
+
+  // A file must be of the view, so the menu offers only what the page shows as it opens.
+  addEventListener("click", ({ target }) => {
+    if (!target.closest?.(".explore-download")) return;
+    const current = queries.answered === queries.asked;
+    const [exact, plots] = [document.getElementById("explore").matches(".has-exact"), plotsOnView().length > 0];
+    for (const [item, ready] of Object.entries({ table: true, estimates: exact, svg: plots, png: plots })) {
+      dash_clientside.set_props(`explore-download-${item}`, { disabled: !(current && ready) });
+    }
+  }, true);
+
   const explore = {
     split(address, query, selection) {
       if (query == null) requestAnimationFrame(gestures().watchWidth);
@@ -74,7 +87,7 @@
       const part = (keys) =>
         "?" + new URLSearchParams(keys.flatMap((k) => url.searchParams.getAll(k).map((v) => [k, v])));
       noteQueries({ asked: part(OWN_KEYS), ...(query == null && { answered: null }) });
-      const keys = url.searchParams.has("of") ? SELECTION_KEYS : ["level", "select"];
+      const keys = [url.searchParams.has("of") ? "of" : "level", "select", ...TABLE_KEYS];
       return [[part(OWN_KEYS), query], [part(keys) + url.hash, selection]].map(([now, before]) =>
         now === before ? dash_clientside.no_update : now,
       );
@@ -97,7 +110,10 @@
         const values = [value].flat().map(String);
         if (value == null || value === "" || (settled(key, state) && same(value, state.values[key]))) continue;
         changes[key] = values;
-        if (key === "level") changes.within = [];
+        if (key === "level") changes.within = changes.list = [];
+        if (key === "order") changes.sort = [];
+        // The thorough check takes long, so a new one starts only when it is asked for.
+        if (CALIBRATED.includes(key) || (key === "chosen" && state.values.parameters === "chosen")) changes.calibrate = [];
       }
       if (Object.keys(changes).length) go(changes);
     },
@@ -123,9 +139,7 @@
 
     savePlots() {
       const format = dash_clientside.callback_context.triggered_id.split("-").pop();
-      const plots = [...document.querySelectorAll(".explore-plots .js-plotly-plot")];
-      const shown = plots.filter((plot) => plot.offsetParent);
-      for (const plot of shown.length ? shown : plots.slice(0, 1)) {
+      for (const plot of plotsOnView()) {
         const data = [...plot.data, ...(plot.rings ?? [])];
         const filename = plot.closest("figure").ariaLabel.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-");
         const { width, height } = plot._fullLayout;

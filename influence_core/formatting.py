@@ -3,6 +3,8 @@
 import math
 from numbers import Integral
 
+import numpy as np
+
 MISSING = "–"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -28,3 +30,28 @@ def p_value(value: float | None) -> str:
     if value is None or math.isnan(value):
         return MISSING
     return "< 0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def level_percent(share: float) -> str:
+    """'5%', '99.5%'."""
+    return f"{round(100 * share, 8):.10g}%"
+
+
+def p_figure(p: float, confidence: float) -> str:
+    """'0.068' or '< 0.001', with more decimals where three would hide its side of the level."""
+    alpha = round(1 - confidence, 12)
+    if np.isnan(p) or p < 0.001 <= alpha:
+        return p_value(p)
+    if p < min(alpha, 0.001) / 10:
+        return f"< {np.format_float_positional(alpha / 10, 12)}"
+    for decimals in range(3, 12):
+        shown = round(p, decimals)
+        if shown not in (0, alpha) and (shown < alpha) == (p < alpha):
+            return f"{p:.{decimals}f}"
+    return f"{p:.12g}"
+
+
+def p_clause(p: float, confidence: float) -> str:
+    """'p = 0.068' or 'p < 0.001'."""
+    figure = p_figure(p, confidence)
+    return f"p {figure}" if figure.startswith("<") else f"p = {figure}"

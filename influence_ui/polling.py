@@ -9,33 +9,14 @@ from dash import ALL, Dash, Input, Output, ctx, dcc, html
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from influence_core.analyses import Analysis, Status, Task, Workspace
+from influence_core.analyses import Analysis, Status, Task
 from influence_core.analyses.cached_job import NotReady
-from influence_core.errors import DamageError, InfluenceError
+from influence_core.analyses.schedule import Request, attend
+from influence_core.errors import InfluenceError
 from influence_ui.components import failed, notice, progress
 from influence_ui.server import workspace
 
 _PATIENCE = 0.4  # seconds, within which a job shows no progress bar
-
-
-@dataclass(frozen=True)
-class Request:
-    task: Task
-    arguments: dict[str, Any]
-
-
-def attend(
-    space: Workspace, analysis: Analysis, request: Request, pressed: str | None, wait: float = 0.0
-) -> Status:
-    """A job's status, after acting on the button that was pressed: 'cancel', 'retry' or None."""
-    status = space.ask(analysis, request.task, wait=0 if pressed else wait, **request.arguments)
-    if isinstance(status.error, DamageError):  # it is no fault of the job's, so there is no retry
-        raise status.error
-    if pressed == "cancel" and status.state == "running":
-        return space.cancel(analysis, request.task, **request.arguments)
-    if pressed == "retry" and status.state in ("failed", "cancelled"):
-        return space.retry(analysis, request.task, **request.arguments)
-    return status
 
 
 def pressed(kind: str) -> str | None:

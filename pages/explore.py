@@ -23,19 +23,20 @@ from dash.exceptions import PreventUpdate
 from plotly.io.json import to_json_plotly
 
 from influence_core.analyses import NotFound
+from influence_core.analyses.schedule import run_ahead, summary_status
 from influence_core.errors import DamageError, InfluenceError
 from influence_ui import polling
 from influence_ui.address import Address
-from influence_ui.explore import actions, controls, downloads, overview, work
+from influence_ui.explore import actions, controls, downloads, overview
 from influence_ui.explore.callbacks import inspecting, listing
 from influence_ui.explore.callbacks.state import SELECTION, SHOWN, STATE, Json, open_scene
 from influence_ui.explore.details import details
 from influence_ui.explore.layout import skeleton
-from influence_ui.explore.scene import advance, stage
+from influence_ui.explore.scene import PATIENCE, PLOTTED, advance, running, schedule_of, stage
+from influence_ui.explore.view import read_view
 from influence_ui.figures.interaction import interactive, zoom_of
 from influence_ui.navigation import ADDRESS_INPUT, navigate
-from influence_ui.polling import attend, one_more
-from influence_ui.readiness import model_status
+from influence_ui.polling import one_more
 from influence_ui.server import workspace
 from influence_ui.sharing import damaged_page, missing_page
 
@@ -46,8 +47,13 @@ CHOICES = {"explore-choice": ALL, "listed": ALL}
 def layout(address: Address) -> Component:
     if not address.analysis or not workspace().analysis(address.analysis).formula.strip():
         return overview.nothing_yet(address)
-    work.run_ahead(workspace(), address)
+    _run_ahead(address)
     return skeleton()
+
+
+def _run_ahead(address: Address) -> None:
+    analysis = workspace().analysis(address.analysis or "")
+    run_ahead(workspace(), analysis, lambda model: read_view(address, model).jobs)
 
 
 def register(app: Dash) -> None:
@@ -100,7 +106,7 @@ def _jobs(app: Dash) -> None:
         space, address, pressed = workspace(), Address.parse(query), polling.pressed("explore-job")
         try:
             analysis = space.analysis(address.analysis or "")
-            fit = model_status(space, analysis, pressed, work.PATIENCE)
+            fit = summary_status(space, analysis, pressed, PATIENCE)
             if not fit.done:
                 return (
                     None if shown else no_update,
@@ -108,33 +114,31 @@ def _jobs(app: Dash) -> None:
                     None,
                     one_more(ticks, fit.state == "running"),
                 )
+            awaited = list(PLOTTED)
             if shown and shown["query"] != query:
-                work.run_ahead(space, address)
-            elif shown and not pressed and "verdict:running" in shown["stage"]:
-                # The plots are drawn, so the answer can wait, and leave the moment it is known.
-                last = work.verdict(shown["values"]["level"])
-                attend(space, analysis, last, None, work.PATIENCE)
-            elif shown and not pressed and _only_checking(shown["stage"]):
-                attend(space, analysis, work.CHECKS, None, work.PATIENCE)
-            scene, jobs = advance(space, query, work.PATIENCE, pressed)
+                schedule_of(space, query)[0].withdraw_from(schedule_of(space, shown["query"])[0])
+                _run_ahead(address)
+            elif shown:  # the plots are drawn, so the answer can wait for the next result
+                awaited += shown["running"][:1]
+            scene, jobs = advance(
+                space, query, pressed=pressed, wait=PATIENCE, awaited=awaited, start_long=True
+            )
         except NotFound:
             return None, missing_page(), None, 0
         except DamageError as error:
             return None, damaged_page(error), None, 0
         except InfluenceError as error:
             return None, overview.unavailable(str(error), address), None, 0
+        if pressed == "cancel" and "calibration" in jobs and not jobs["calibration"].done:
+            navigate(calibrate=None, replace=True)
         state = {"query": query, "stage": stage(jobs), "values": scene.view.values}
-        running = any(job.state == "running" for job in jobs.values())
+        state["running"] = running(jobs)
         return (
             no_update if state == shown else state,
             None,
             overview.job_states(jobs),
-            one_more(ticks, running),
+            one_more(ticks, bool(state["running"])),
         )
-
-
-def _only_checking(shown: str) -> bool:
-    return [job for job in shown.split() if job.endswith(":running")] == ["checks:running"]
 
 
 def _overview(app: Dash) -> None:
@@ -145,7 +149,6 @@ def _overview(app: Dash) -> None:
         Output("explore-summary", "children"),
         Output("explore-aside", "children"),
         Output("explore-profile-enlarger", "children"),
-        Output("explore-download-estimates", "disabled"),
         Output({"explore-choice": ALL, "listed": True}, "data"),
         Output("explore-overviewed", "data"),
         STATE,
@@ -165,7 +168,6 @@ def _overview(app: Dash) -> None:
             overview.enlarger(
                 overview.PROFILE, "Its data", overview.PROFILE in scene.view.enlarged
             ),
-            scene.exact is None,
             [offered[key] for key in lists],
             state,
         )
@@ -267,10 +269,12 @@ def _actions(app: Dash) -> None:
         Output("explore-download", "data"),
         Input("explore-download-table", "n_clicks"),
         Input("explore-download-estimates", "n_clicks"),
-        State("explore-table-level", "value"),
-        SHOWN[0],
+        *SHOWN,
         prevent_initial_call=True,
     )
-    def download(_: int, __: int, level: str | None, state: Json) -> Any:
+    def download(_: int, __: int, state: Json, selection: str) -> Any:
         estimates = ctx.triggered_id == "explore-download-estimates"
-        return downloads.download(open_scene(state)[0], level, estimates) or no_update
+        return (
+            downloads.download(open_scene(state)[0], Address.parse(selection), estimates)
+            or no_update
+        )

@@ -1,6 +1,6 @@
 """A job as the web process has it: it reads results, and never computes one."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 from influence_core.analyses.cache import MISSING
 from influence_core.analyses.errors import ServiceError
@@ -25,3 +25,7 @@ class CachedJob(Job):
         if value is MISSING:
             raise NotReady(task)
         return value
+
+    @property
+    def model(self) -> NoReturn:
+        raise TypeError("A live model can start a fit, so only workers hold one. Use `summary`.")

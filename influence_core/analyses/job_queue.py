@@ -116,6 +116,12 @@ class JobQueue:
                 job.waiting = [other for other in job.waiting if other != visitor]
                 job.state = job.state if job.waiting else "cancelled"
 
+    def withdraw(self, key: str, visitor: str) -> None:
+        """Cancel, and forget that the visitor did, now or before."""
+        self.cancel(key, visitor)
+        with self._editing(key) as job:
+            job.cancelled = [other for other in job.cancelled if other != visitor]
+
     def drop(self, source: str) -> None:
         """Forget every job on one file. Its workers stop at their next heartbeat."""
         with self._states.locked():

@@ -25,6 +25,7 @@ from influence_core.design.design import Design
 from influence_core.errors import ModelError
 from influence_core.models.model import Model
 from influence_core.models.selection import design_for, family_for
+from influence_core.models.summary import FrozenSummary, SummaryValues
 from influence_core.progress import Progress, silent
 from influence_core.tables import load_table
 
@@ -182,6 +183,11 @@ class Job:
             lambda model: 3 * _size(model.design),
         )
 
+    @property
+    def summary(self) -> FrozenSummary:
+        values = self.result(summary)  # first, so that no design is built in vain
+        return FrozenSummary(self.design, self.analysis.options, values)
+
     def _remembered(self, name: str, build: Callable[[], Any], size: Callable[[Any], int]) -> Any:
         key = f"{self.key(fit, {})}-{name}"
         with _building_lock:
@@ -212,3 +218,10 @@ def fit(job: Job) -> dict[str, Any]:
     design, options = job.design, job.analysis.options
     job.progress(0, "Fitting the model")
     return family_for(options).fit(design, options, job.progress).state
+
+
+@task
+def summary(job: Job) -> SummaryValues:
+    """All that pages read from the fit. Under REML, its list of schemes takes a fit by ML."""
+    job.progress(0, "Summarising the fit")
+    return SummaryValues.of(job.model)

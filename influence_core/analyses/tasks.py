@@ -1,14 +1,14 @@
 """The tasks behind the Explore page. Any module may define more with `@task`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 import pandas as pd
 
 from influence_core.analyses.cache import MISSING
-from influence_core.analyses.jobs import Job, fit, table, task
+from influence_core.analyses.jobs import Job, fit, summary, table, task
 from influence_core.arrays import Floats
 from influence_core.checks import plots
 from influence_core.checks.battery import check_model
@@ -18,7 +18,7 @@ from influence_core.conclusions.verdict import reach_verdict
 from influence_core.deletion.chunks import Checkpoint, Share, advance, so_far, solve
 from influence_core.deletion.driver import Routes, delete
 from influence_core.deletion.outcome import Deletion, Depth
-from influence_core.design import units_for
+from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics import calibration as bootstrap
 from influence_core.diagnostics import local
@@ -26,6 +26,9 @@ from influence_core.diagnostics.calibration import REPLICATES, Calibration
 from influence_core.diagnostics.graph_line import TRACING
 from influence_core.diagnostics.verdict import Verdict
 from influence_core.errors import LimitError
+from influence_core.inference.testing import coefficient_errors
+from influence_core.inference.without import errors_without
+from influence_core.models.results import Exhibit
 
 __all__ = [
     "calibration",
@@ -37,13 +40,26 @@ __all__ = [
     "remedied",
     "residual_patterns",
     "residuals",
+    "summary",
     "table",
     "verdict",
+    "without_units",
 ]
 
 
 _MOST_PARTIALS = 40  # that the chunks of one stage publish
 _DRAWS_BYTES = 50_000_000  # an allowance for the draws of a sampled Q-function
+
+
+@dataclass(frozen=True)
+class Without:
+    """The fit without a selection, beside the full one."""
+
+    deletion: Deletion
+    unit: int  # the selection's place in it
+    errors: Floats  # (p,) those of the coefficients' tests
+    errors_without: Floats
+    exhibits: tuple[Exhibit, ...] = ()
 
 
 @task
@@ -108,9 +124,20 @@ def _chunks_of(checkpoint: Checkpoint, level: str | None, stage: int) -> list[di
 
 
 @task
-def verdict(job: Job, *, level: str | None) -> Verdict:
+def without_units(job: Job, *, level: str, labels: list[str]) -> Without:
+    model = job.model
+    units = units_for(model.design, level)
+    units = units.merged(find_units(units, labels))
+    job.progress(0, "Refitting without the selection")
+    found = model.deletion(units, Depth.EXACT, job.progress)
+    errors = coefficient_errors(model), errors_without(model, units, found, 0)
+    return Without(found, 0, *errors, model.unit_exhibits(units.codes == 0))
+
+
+@task
+def verdict(job: Job, *, level: str | None, confidence: float = 0.95) -> Verdict:
     model, exact = job.model, job.result(deletion, level=level)
-    return reach_verdict(model, units_for(model.design, level), exact, job.progress)
+    return reach_verdict(model, units_for(model.design, level), exact, job.progress, confidence)
 
 
 @task

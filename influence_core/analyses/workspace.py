@@ -4,6 +4,7 @@ import hashlib
 import io
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -22,8 +23,8 @@ from influence_core.analyses.service import Service
 from influence_core.conclusions.what_if import Step
 from influence_core.errors import DamageError, InfluenceError
 from influence_core.examples import EXAMPLES
-from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
+from influence_core.models.summary import ModelSummary
 from influence_core.tables import ReadOptions
 
 
@@ -149,13 +150,13 @@ class Workspace:
         """From the cache, or from a job that ends within `wait` s. Otherwise `NotReady`."""
         return self._awaited(analysis, lambda job: job.table, wait)
 
-    def model(self, analysis: Analysis, wait: float = 3.0) -> Model:
-        """As `table`. It takes the results of both `tasks.table` and `tasks.fit`."""
-        return self._awaited(analysis, lambda job: job.model, wait)
+    def summary(self, analysis: Analysis, wait: float = 3.0) -> ModelSummary:
+        """The fit, as `table` gives the data. It takes both `tasks.table` and `tasks.summary`."""
+        return self._awaited(analysis, lambda job: job.summary, wait)
 
     def _awaited(self, analysis: Analysis, get: Callable[[Job], Any], wait: float) -> Any:
         job, deadline = self._job(analysis), time.monotonic() + wait
-        for _ in ("table", "fit"):
+        for _ in ("table", "summary"):
             try:
                 return get(job)
             except NotReady as missing:
@@ -207,6 +208,11 @@ class Workspace:
         except InfluenceError as error:
             return _failed(error)
         return self.peek(analysis, task, **arguments) or _CANCELLED
+
+    def withdraw(self, analysis: Analysis, task: Task, **arguments: Any) -> None:
+        """As `cancel`, but asking for the job again starts it again."""
+        with suppress(InfluenceError):  # a job that nobody asks about stops by itself
+            self.service.jobs.withdraw(self._job(analysis).key(task, arguments), self.visitor)
 
     def retry(self, analysis: Analysis, task: Task, **arguments: Any) -> Status:
         return self._ask(analysis, task, arguments, again=True)

@@ -39,7 +39,7 @@ class Fit(FitConclusions):
 
     _base: "Fit | None" = None
     _deletions: dict[str, Deletion] = field(default_factory=dict)
-    _verdicts: dict[str, Verdict] = field(default_factory=dict)
+    _verdicts: dict[tuple[str, float], Verdict] = field(default_factory=dict)
 
     @property
     def original(self) -> "Fit":
@@ -120,10 +120,12 @@ class Fit(FitConclusions):
         influence: LocalInfluence | str | None = None,
         calibration: Calibration | None = None,
         benchmark: str = "two_sd",
+        confidence: float = 0.95,
     ) -> Review:
         """The verdict: `.summary` in words, the labels in `.matters` and `.unusual`, and tables.
 
         `influence` is a scheme or its result; by default, a scheme that suits the level.
+        The tests that a unit changes are those at the level 1 − `confidence`.
         """
         units, deletion = self._without(level)
         if not isinstance(influence, LocalInfluence):
@@ -133,15 +135,17 @@ class Fit(FitConclusions):
             influence = None
             if scheme is not None:
                 influence = self.local_influence(scheme.key, scheme.level_for(units.level))
-        if units.level not in self._verdicts:
-            self._verdicts[units.level] = reach_verdict(self.model, units, deletion)
+        if (asked := (units.level, confidence)) not in self._verdicts:
+            self._verdicts[asked] = reach_verdict(
+                self.model, units, deletion, confidence=confidence
+            )
         return review(
             self.model,
             units,
             deletion,
             local=influence,
             calibration=calibration,
-            verdict=self._verdicts[units.level],
+            verdict=self._verdicts[asked],
             benchmark=benchmark,
         ).checked(self.check)
 

@@ -6,7 +6,7 @@ from influence_core.arrays import Floats, Mask
 from influence_core.design.matrix import INTERCEPT
 from influence_core.errors import ModelError
 from influence_core.inference.result import Result
-from influence_core.models.model import Model
+from influence_core.models.summary import ModelSummary
 
 
 def changes(estimate: Floats, p_value: Floats, full: Result, confidence: float) -> dict[str, Mask]:
@@ -37,7 +37,7 @@ def change_words(estimate: Floats, p_value: Floats, full: Result, confidence: fl
     return np.array(["", *cases], dtype=object)[first]
 
 
-def default_coefficient(model: Model) -> str:
+def default_coefficient(model: ModelSummary) -> str:
     """The first that is not the intercept, since the intercept is seldom the finding."""
     names = model.estimates.beta_names
     if not names:

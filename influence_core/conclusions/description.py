@@ -10,8 +10,8 @@ from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.what_if import SET_ASIDE, Step
 from influence_core.design.values import listing
 from influence_core.design.wording import counted, unit_names
-from influence_core.models.model import Model
 from influence_core.models.options import OPTIONS, Kind, ModelOptions
+from influence_core.models.summary import ModelSummary
 from influence_core.tables import describe
 from influence_core.tables.extract import was_filtered
 
@@ -84,7 +84,7 @@ class Description:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, model: Model, steps: Sequence[Step]) -> "Description":
+    def of(cls, model: ModelSummary, steps: Sequence[Step]) -> "Description":
         """`steps` are those that have led to `model`."""
         design, estimates = model.design, model.estimates
         where = tuple(describe(design.data).options.get("where", ()))

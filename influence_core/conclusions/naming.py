@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from influence_core.conclusions.what_if import SET_ASIDE, Step
 from influence_core.design.wording import unit_names
-from influence_core.models.model import Model
+from influence_core.models.summary import ModelSummary
 
 # Any other first word may be a column's name, whose case must stay.
 _OPENINGS = ("The ", "These ", "Some ", "There ")
@@ -26,7 +26,7 @@ def warnings_after(steps: Sequence[Step], texts: Iterable[str]) -> tuple[str, ..
     return tuple(_led(lead, text) for text in texts)
 
 
-def named_warnings(model: Model, steps: Sequence[Step]) -> tuple[str, ...]:
+def named_warnings(model: ModelSummary, steps: Sequence[Step]) -> tuple[str, ...]:
     """`model.warnings`, in which those about the estimates name the what-if that they are of."""
     about_fit = model.estimates.warnings
     named = dict(zip(about_fit, warnings_after(steps, about_fit), strict=True))

@@ -9,13 +9,14 @@ from numbers import Real
 import pandas as pd
 
 from influence_core.conclusions.naming import warnings_without
-from influence_core.conclusions.phrases import named, p_clause, statistic_clause
+from influence_core.conclusions.phrases import named, statistic_clause
 from influence_core.conclusions.search import Goal, Search
 from influence_core.conclusions.trials import Trials
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
 from influence_core.design.wording import counted
 from influence_core.errors import ModelError
+from influence_core.formatting import p_clause
 from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.result import CONFIDENCE, Result
 from influence_core.models.model import Model

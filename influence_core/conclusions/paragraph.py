@@ -9,20 +9,13 @@ from influence_core.conclusions.changes import change_words, changes
 from influence_core.conclusions.description import Description
 from influence_core.conclusions.one_unit import UNSETTLED
 from influence_core.conclusions.overturning import Overturn, OverturningSet
-from influence_core.conclusions.phrases import (
-    interval,
-    level_percent,
-    named,
-    p_clause,
-    p_figure,
-    statistic_clause,
-)
+from influence_core.conclusions.phrases import interval, named, statistic_clause
 from influence_core.conclusions.what_if import Step
 from influence_core.deletion.statuses import Concern
 from influence_core.design.units import ROW
 from influence_core.design.values import listing
 from influence_core.design.wording import counted, singular, unit_name, unit_names
-from influence_core.formatting import number
+from influence_core.formatting import level_percent, number, p_clause, p_figure
 from influence_core.inference.testing import describe_tests
 from influence_core.models.model import Model
 

@@ -15,7 +15,7 @@ from influence_core.arrays import Floats
 from influence_core.design import covariate_values, covariates
 from influence_core.design.units import ROW, Units
 from influence_core.design.wording import capitalised, unit_name
-from influence_core.models.model import Model
+from influence_core.models.summary import ModelSummary
 
 Kind = Literal["size", "predictors", "level", "slope", "scatter", "row", "response"]
 
@@ -36,7 +36,7 @@ class Trait:
 class Explainer:
     """For the units of one level. What they share is worked out once."""
 
-    def __init__(self, model: Model, units: Units) -> None:
+    def __init__(self, model: ModelSummary, units: Units) -> None:
         self.design, self.fitted, self.units = model.design, model.fitted(), units
 
     def sentence(self, unit: int, *, matters: bool = False, unusual: str = "") -> str:

@@ -33,7 +33,7 @@ from influence_core.diagnostics.units_table import chosen_distance, units_table
 from influence_core.diagnostics.verdict import Verdict, largest_first
 from influence_core.measures import Rule
 from influence_core.measures.local import MAIN_PANELS
-from influence_core.models.model import Model
+from influence_core.models.summary import ModelSummary
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,9 @@ class Ranking:
     def settled(self) -> Mask | None:
         """(U,) while the exact deletion is partial, the units whose values are final."""
         return self.summary.deletion.settled if self.summary else None
+
+    def is_exact(self, unit: int) -> bool:
+        return self.summary is not None and bool(self.summary.settled[unit])
 
     @cached_property
     def matters(self) -> Mask:
@@ -190,7 +193,7 @@ class Review:
 
 
 def review(
-    model: Model,
+    model: ModelSummary,
     units: Units | None,
     deletion: Deletion | None,
     *,
@@ -218,7 +221,7 @@ def review(
             if deletion.settled is not None:
                 distance[~deletion.settled] = np.nan
             table.insert(table.shape[1] - 1, "cook_chosen", distance)
-        flags = judge(table, main, model.cutoffs(units), envelopes)
+        flags = judge(table, main, model.cutoffs(), envelopes)
         finished = exact and deletion.settled is None
         summary = Summary(model.estimates, units, deletion, table, finished, verdict)
         deleted = Ranking(units, table, flags, summary)
@@ -238,7 +241,7 @@ def review(
     return replace(found, deletion=told.get(id(deleted)), local=told.get(id(perturbed)))
 
 
-def default_scheme(model: Model, level: str) -> Scheme | None:
+def default_scheme(model: ModelSummary, level: str) -> Scheme | None:
     """The first scheme that perturbs this level, so that all plots share one axis if they can."""
     available = [scheme for scheme in schemes(model) if scheme.available]
     return min(available, key=lambda scheme: level not in scheme.levels, default=None)

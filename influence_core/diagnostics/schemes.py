@@ -6,7 +6,7 @@ from influence_core.design.spelling import nearest
 from influence_core.errors import ModelError
 from influence_core.measures.local import SCHEMES
 from influence_core.models.local.surface import PerturbationScheme
-from influence_core.models.model import Model
+from influence_core.models.summary import ModelSummary
 
 _INTERCEPT = "(Intercept)"
 
@@ -31,17 +31,17 @@ class Scheme:
         return level if level and (self.any_level or level in self.levels) else self.levels[0]
 
 
-def schemes(model: Model) -> tuple[Scheme, ...]:
+def schemes(model: ModelSummary) -> tuple[Scheme, ...]:
     """Every scheme, with the reason where it is unavailable. The first available is the default."""
     return tuple(describe(offer) for offer in _offers(model))
 
 
-def find_scheme(model: Model, key: str) -> Scheme:
+def find_scheme(model: ModelSummary, key: str) -> Scheme:
     """The available scheme that `key` spells; otherwise an error that says why not."""
     return replace(describe(find_offer(model, key)), key=key)
 
 
-def find_offer(model: Model, key: str) -> PerturbationScheme:
+def find_offer(model: ModelSummary, key: str) -> PerturbationScheme:
     offers = {offer.key: offer for offer in _offers(model)}
     usable = [name for name, offer in offers.items() if not offer.reason]
     advice = f" Choose from: {', '.join(usable)}." if usable else ""
@@ -67,7 +67,7 @@ def describe(offer: PerturbationScheme) -> Scheme:
     return Scheme(offer.key, label, help_text, offer.levels, offer.reason, offer.any_level)
 
 
-def _offers(model: Model) -> list[PerturbationScheme]:
+def _offers(model: ModelSummary) -> list[PerturbationScheme]:
     perturbations = model.perturbations()
     return [
         offer

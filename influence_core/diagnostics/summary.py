@@ -17,13 +17,11 @@ from influence_core.diagnostics.screening import ALPHA, PULL, SPREAD
 from influence_core.diagnostics.sentences import Part, Sentence, joined, mention, naming, sentence
 from influence_core.diagnostics.verdict import (
     MATTERS_FROM,
-    SIGNIFICANCE,
-    ChangedTest,
     Verdict,
     beta_distances,
     largest_first,
 )
-from influence_core.formatting import number, p_value
+from influence_core.formatting import level_percent, number, p_clause
 from influence_core.models.results import Estimates, is_variance
 
 _DETAILED, _TESTS, _REASONS, _TEXTS = 2, 3, 3, 3  # how many of each get words of their own
@@ -67,7 +65,7 @@ class Summary:
     def sentences(self) -> list[Sentence]:
         """Which units matter and how, which tests change, and then which units are unusual."""
         verdict, level = self.verdict, self.units.level
-        tests = self._tests(verdict.changed_tests) if verdict else []
+        tests = self._tests(verdict) if verdict else []
         calm = not len(self.matters) and not self._unknown.any()
         if calm and verdict and verdict.unusual is not None and not verdict.unusual:
             quiet = self.exact and not tests and int(self.deletion.concerns.max()) <= Concern.ROUGH
@@ -97,7 +95,7 @@ class Summary:
     @property
     def _caveat(self) -> str:
         """For a claim about the units that matter, or that none does."""
-        settled = self._settled[self.matters] if len(self.matters) else self._settled
+        settled = self.settled[self.matters] if len(self.matters) else self.settled
         if settled.all():
             return ""
         return (
@@ -105,14 +103,15 @@ class Summary:
         )
 
     @cached_property
-    def _settled(self) -> Mask:
+    def settled(self) -> Mask:
+        """(U,) the units whose values are exact."""
         settled = self.deletion.settled
         return np.full(len(self.units), self.exact) if settled is None else settled
 
     def _so_far(self) -> list[Sentence]:
         if self.deletion.settled is None:
             return []
-        done, every = int(self._settled.sum()), counted(len(self.units), self.units.level)
+        done, every = int(self.settled.sum()), counted(len(self.units), self.units.level)
         return [sentence(f"The values are exact for {done:,} of the {every}.")]
 
     def _naming(self, positions: Ints | list[int]) -> list[Part]:
@@ -153,7 +152,7 @@ class Summary:
             ]
         if len(unknown):
             verb = "matters" if len(unknown) == 1 else "matter"
-            yet = "" if self._settled[unknown].all() else " yet"
+            yet = "" if self.settled[unknown].all() else " yet"
             found.append(sentence("Whether ", self._naming(unknown), f" {verb} is not known{yet}."))
         if not len(matters):
             other = "other " * bool(len(unknown))
@@ -171,7 +170,7 @@ class Summary:
         move = math.sqrt(abs(self.distances[top]))
         if not self.exact:  # an approximation is no bound
             size = f"{move:.2f}" if move >= 0.01 else "less than 0.01"
-            about = "about " * bool(move >= 0.01 and not self._settled[top])
+            about = "about " * bool(move >= 0.01 and not self.settled[top])
             lead = f"The largest move found in the fixed effects is {about}{size} standard errors ("
             return [sentence(lead, self._mention(top), ").")]
         # Rounded up, so that it is a bound.
@@ -198,20 +197,22 @@ class Summary:
             return f"{name} goes from {before} to {'minus ' * bool(without[j] < 0)}infinity"
         if not np.isfinite(self.distances[unit]):
             return "an estimate is infinite"
-        about = "" if self._settled[unit] else "about "
+        about = "" if self.settled[unit] else "about "
         whole = f"move by {about}{math.sqrt(self.distances[unit]):.2f} standard errors"
         if moves[j] < 0:
             return f"the fixed effects that can still be estimated {whole}"
         return f"{name} goes from {before} to {number(without[j])}, and the fixed effects {whole}"
 
-    def _tests(self, changes: tuple[ChangedTest, ...]) -> list[Sentence]:
+    def _tests(self, verdict: Verdict) -> list[Sentence]:
+        changes, alpha = verdict.changed_tests, verdict.alpha
         if not changes:
             return []
         items: list[list[Part]] = [
             [
                 "without ",
                 self._mention(change.unit),
-                f", {change.coefficient} goes from {_p(change.before)} to {_p(change.after)}",
+                f", {change.coefficient} goes from {p_clause(change.before, 1 - alpha)}",
+                f" to {p_clause(change.after, 1 - alpha)}",
             ]
             for change in changes[:_TESTS]
         ]
@@ -220,7 +221,9 @@ class Summary:
             items.append([f"one {noun(self.units.level)} also changes the outcome for ", *names])
         lead = "A test changes" if len(changes) == 1 else "Tests change"
         return [
-            sentence(f"{lead} at the {SIGNIFICANCE:.0%} level: ", joined(items, "; ", "; "), ".")
+            sentence(
+                f"{lead} at the {level_percent(alpha)} level: ", joined(items, "; ", "; "), "."
+            )
         ]
 
     def _unusual(self, verdict: Verdict) -> list[Sentence]:
@@ -269,12 +272,3 @@ def in_what(reason: str, one: bool = True) -> str:
         return f"the spread of {their} rows"
     first, space, rest = reason.partition(" ")
     return f"{their} {first}{'s' * (not one and reason != PULL)}{space}{rest}"
-
-
-def _p(value: float) -> str:
-    """With enough digits to show on which side of the level it lies."""
-    text = p_value(value)
-    if text.startswith("<"):
-        return f"p {text}"
-    digits = next((d for d in range(3, 8) if round(value, d) != SIGNIFICANCE), 8)
-    return f"p = {value:.{digits}f}"

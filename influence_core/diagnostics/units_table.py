@@ -11,14 +11,19 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
 from influence_core.measures import PANELS
-from influence_core.models.model import Model
 from influence_core.models.results import Estimates, coefficient_positions
+from influence_core.models.summary import ModelSummary
 
 _FIRST = ("leverage", "residual")
 
 
 def units_table(
-    model: Model, units: Units, deletion: Deletion, *, exact: bool, chosen: Sequence[str] = ()
+    model: ModelSummary,
+    units: Units,
+    deletion: Deletion,
+    *,
+    exact: bool,
+    chosen: Sequence[str] = (),
 ) -> pd.DataFrame:
     """One row a unit: its label and size, the main measures, the others, then the status.
 

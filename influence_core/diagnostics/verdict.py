@@ -9,7 +9,6 @@ import pandas as pd
 from influence_core.arrays import Floats, Ints, Mask
 
 MATTERS_FROM = 1.0  # Cook's distance for β: a move of one standard error
-SIGNIFICANCE = 0.05
 _APPROXIMATIONS = ("type2", "type1", "onestep")  # the closest first
 
 
@@ -30,6 +29,7 @@ class Verdict:
     unusual: Mapping[int, str] | None  # the clearest first, and in what; None if too few to judge
     changed_tests: tuple[ChangedTest, ...]
     together: float = np.nan  # Cook's distance for β without all of several unusual units
+    alpha: float = 0.05  # the level of `changed_tests`
 
 
 def beta_distances(measures: pd.DataFrame) -> Floats:

@@ -1,25 +1,24 @@
 """What a model family provides. Everything downstream is written against this alone."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from influence_core.arrays import Floats, Mask
 from influence_core.deletion.driver import Partial, Routes, delete
 from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
-from influence_core.models.local.surface import Perturbations
 from influence_core.models.options import ModelOptions
-from influence_core.models.results import Estimates, Exhibit, Fitted
+from influence_core.models.results import Exhibit
 from influence_core.models.sensitivity import Batches, Clusters, Sensitivity, adjustment_notes
 from influence_core.models.simulation import Simulator
+from influence_core.models.summary import ModelSummary
 from influence_core.progress import Progress, silent
 
 
-class Model(ABC):
+class Model(ModelSummary):
     """A fitted model. `Family(design, options, state)` rebuilds it without optimising."""
 
     refits_are_cheap = True  # if not, searches rank units by the update formulas alone
@@ -42,34 +41,13 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def description(self) -> str:
-        """The model and its estimator in a phrase: 'Linear mixed model, fitted by REML'."""
-
-    @property
-    @abstractmethod
     def references(self) -> tuple[str, ...]:
         """Keys of influence_core.measures.REFERENCES for the methods used."""
-
-    @property
-    @abstractmethod
-    def estimates(self) -> Estimates: ...
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """About the data and the fit, each once."""
-        return tuple(dict.fromkeys((*self.design.warnings, *self.estimates.warnings)))
 
     @property
     def notes(self) -> tuple[str, ...]:
         adjusted = adjustment_notes(self.design, self.options)
         return tuple(dict.fromkeys((*self.design.notes, *self.estimates.notes, *adjusted)))
-
-    @abstractmethod
-    def fitted(self) -> Fitted: ...
-
-    def random_effects(self) -> dict[str, pd.DataFrame]:
-        """By grouping factor: a row for each group's label, a column for each effect."""
-        return {}
 
     def degrees_of_freedom(self) -> Floats:
         """(p,) for each coefficient's default test; infinity gives a Wald test."""
@@ -94,10 +72,6 @@ class Model(ABC):
         """The fit to fewer rows whose θ is known, without a search; None if it takes `refit`."""
         return None
 
-    @abstractmethod
-    def main_panels(self) -> tuple[str, ...]:
-        """Keys of the deletion panels that are shown by default and that flag units."""
-
     def deletion(
         self,
         units: Units,
@@ -109,14 +83,6 @@ class Model(ABC):
 
     @abstractmethod
     def routes(self, units: Units, depth: Depth) -> Routes: ...
-
-    def perturbations(self) -> Perturbations:
-        """The schemes of local influence."""
-        return Perturbations()
-
-    def cutoffs(self, units: Units) -> dict[str, tuple[float, str]]:
-        """By panel key, a value and its label, where the family's paper sets its own."""
-        return {}
 
     @abstractmethod
     def simulate(self, rng: np.random.Generator) -> Self:
@@ -140,9 +106,5 @@ class Model(ABC):
         return ()
 
     def unit_exhibits(self, rows: Mask) -> tuple[Exhibit, ...]:
-        """Further tables about some rows, for the inspector."""
+        """Further tables for the inspector, about rows that `row_kinds` marks."""
         return ()
-
-    def row_kinds(self) -> np.ndarray | None:
-        """(n,) a word for rows that plots should mark apart, such as 'incomplete'; else ''."""
-        return None

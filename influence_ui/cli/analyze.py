@@ -137,7 +137,8 @@ def run(args: argparse.Namespace) -> int:
         calibration = calibrate(model, units, local=choices, progress=progress, **bootstrap)
     verdict = None
     if units is not None and deletion is not None and not args.together:
-        verdict = reach_verdict(model, units, deletion if depth == Depth.EXACT else None, progress)
+        exact = deletion if depth == Depth.EXACT else None
+        verdict = reach_verdict(model, units, exact, progress, args.confidence)
     judged = review(
         model,
         units,

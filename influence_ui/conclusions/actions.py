@@ -92,7 +92,7 @@ def _deliver(slot: Slot.Turn, wanted: list[Any] | None) -> Any:
     if not wanted:
         return None
     kind, analysis = wanted[0], workspace().analysis(Address.parse(wanted[1]).analysis or "")
-    if not (status := slot.ask(analysis, core_tasks.fit)).done:
+    if not (status := slot.ask(analysis, core_tasks.summary)).done:
         return slot.waiting(status)
     asked = Question.of(wanted[1])
     if not (status := slot.ask(analysis, tasks.overview, **asked.scope)).done:

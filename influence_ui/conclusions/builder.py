@@ -10,9 +10,9 @@ from dash import ALL, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, 
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from influence_core.conclusions.phrases import p_figure
 from influence_core.design.design import Design
 from influence_core.errors import InfluenceError, ModelError
+from influence_core.formatting import p_figure
 from influence_core.formula import quote
 from influence_core.inference import selection
 from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, TERM

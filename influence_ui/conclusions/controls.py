@@ -11,12 +11,12 @@ from dash.exceptions import PreventUpdate
 
 from influence_core.design.units import ROW
 from influence_core.errors import InfluenceError
-from influence_core.inference.testing import method_key
 from influence_core.models.options import OPTIONS
 from influence_ui.components import notice
 from influence_ui.conclusions import tasks
 from influence_ui.conclusions.ids import METHOD_WANTED, SCOPE
-from influence_ui.conclusions.question import CONFIDENCES, Question
+from influence_ui.conclusions.question import Question
+from influence_ui.explore.view import CONFIDENCES
 from influence_ui.navigation import ADDRESS_STATE, navigate
 from influence_ui.polling import Slot
 
@@ -41,12 +41,13 @@ def select(name: Any, label: str, data: Any, value: str | None, width: int, **mo
     )
 
 
-def layout(asked: Question) -> list[Component]:
+def layout(asked: Question, used: str) -> list[Component]:
+    """`used` is the method of the model's tests, as `method_key` gives it."""
     model, level, option = asked.model, asked.view.level, OPTIONS["df"]
     levels = {v: "Rows" if v == ROW else v for v in [*model.design.groupings, ROW, level]}
     shares = {v: f"{float(v):.0%}" for v in sorted(CONFIDENCES)}
     methods, method = {key: choice.label for key, choice in option.choices.items()}, _method(asked)
-    if fixed := (used := method_key(model)) not in methods:
+    if fixed := used not in methods:
         methods[method] = "Wald tests" if used == "wald" else "Residual df"
     return [
         select("conclusions-level", "Level", levels, level, 140),
@@ -93,6 +94,8 @@ def _keep_in_step(level: str, confidence: str, _: str, address: str) -> list[str
             return list(current.values())
         chosen: dict[str, Any] = {"level": level, "confidence": confidence}
         if changes := {key: value for key, value in chosen.items() if value != current[key]}:
+            if "level" in changes:  # these were asked for at the other level
+                changes |= {"within": None, "calibrate": None}
             navigate(None, **changes, **asked.held)
     except InfluenceError:
         pass  # every card shows it

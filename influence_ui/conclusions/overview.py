@@ -7,8 +7,8 @@ import pandas as pd
 from dash import Dash, Input, html, set_props
 from dash.development.base_component import Component
 
-from influence_core.conclusions.phrases import p_clause, p_figure
 from influence_core.design.wording import unit_names
+from influence_core.formatting import p_clause, p_figure
 from influence_ui.components import card, graph
 from influence_ui.conclusions import controls, tasks, words
 from influence_ui.conclusions.ids import RESUMED, SCOPE, WIDTH
@@ -21,13 +21,13 @@ OVERVIEW = Slot("conclusions-overview")
 _FOLDED = 14  # rows, which fill a laptop's screen
 
 
-def layout(asked: Question) -> Component:
+def layout(asked: Question, method: str) -> Component:
     return card(
         "All tests at a glance",
         controls.METHOD.layout(),
         OVERVIEW.layout(),
         help="Fragile ones come first. Click a row for its detail.",
-        actions=controls.layout(asked),
+        actions=controls.layout(asked, method),
         className="conclusions-first",
     )
 

@@ -1,7 +1,7 @@
 """What the address asks of the Conclusions page, checked against the model."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from urllib.parse import urlencode
 
@@ -13,14 +13,14 @@ from influence_core.design import units_for
 from influence_core.design.matrix import INTERCEPT
 from influence_core.errors import InfluenceError
 from influence_core.inference.hypothesis import Hypothesis
-from influence_core.models.model import Model
+from influence_core.inference.selection import select_one
+from influence_core.models.summary import ModelSummary
 from influence_ui.address import Address
 from influence_ui.conclusions import tasks
-from influence_ui.explore.selection import Picked, locate
+from influence_ui.explore.selection import Picked
 from influence_ui.explore.view import View, read_view
 from influence_ui.server import workspace
 
-CONFIDENCES = ("0.95", "0.9", "0.99")
 MOST_TESTS = 12
 _LONGEST = 3000  # characters of the tests in a link; servers refuse requests of about 4,000
 
@@ -32,9 +32,8 @@ class Question:
     space: Workspace
     address: Address
     analysis: Analysis
-    model: Model
+    model: ModelSummary
     view: View  # Explore's choices, which the report follows
-    confidence: float
 
     @classmethod
     def of(cls, text: str | None) -> "Question":
@@ -43,9 +42,12 @@ class Question:
             raise PreventUpdate
         space, address = workspace(), Address.parse(text)
         analysis = space.analysis(address.analysis or "")
-        model, confidence = space.model(analysis), address.get("confidence")
-        share = float(confidence if confidence and confidence in CONFIDENCES else CONFIDENCES[0])
-        return cls(space, address, analysis, model, read_view(address, model), share)
+        model = space.summary(analysis)
+        return cls(space, address, analysis, model, read_view(address, model))
+
+    @property
+    def confidence(self) -> float:
+        return self.view.confidence
 
     @property
     def scope(self) -> dict[str, Any]:
@@ -66,9 +68,18 @@ class Question:
         keys = [*([Hypothesis.of(name).key] if name else []), *self.address.get_all("test")]
         return list(dict.fromkeys(filter(None, keys)))[:MOST_TESTS]
 
-    @property
+    @cached_property
     def chosen(self) -> str | None:
-        return self.address.get("open") or next(iter(self.kept), None)
+        """The open test, or the first that the model has; a changed model may lack some."""
+        usable = (key for key in self.kept if self.applies(key))
+        return self.address.get("open") or next(usable, next(iter(self.kept), None))
+
+    def applies(self, key: str) -> bool:
+        try:
+            select_one(self.model.design, **Hypothesis.from_key(key).selectors)
+        except InfluenceError:
+            return False
+        return True
 
     @property
     def undecided(self) -> bool:
@@ -113,11 +124,4 @@ class Question:
 
     @property
     def picked(self) -> Picked | None:
-        selection = self.address.selection
-        try:
-            units = units_for(self.model.design, selection.level) if selection else None
-        except InfluenceError:
-            return None
-        if units is None or not len(positions := locate(units, selection.labels)):
-            return None
-        return Picked(units, positions)
+        return Picked.find(self.address.selection, partial(units_for, self.model.design))

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influence_core.conclusions.phrases import p_clause, p_figure
 from influence_core.design.values import listing
 from influence_core.design.wording import counted, singular, unit_name, unit_names
+from influence_core.formatting import p_clause, p_figure
 from influence_core.inference.hypothesis import TERM
 from influence_core.inference.result import CONFIDENCE
 from influence_ui.formatting import MISSING, number

@@ -14,7 +14,12 @@ from influence_core.design.wording import singular
 from influence_core.inference.hypothesis import PAIR, Hypothesis, NotEstimable
 from influence_core.inference.result import COLUMNS, Result
 from influence_core.inference.selection import linear, select, select_one
-from influence_core.inference.testing import coefficient_table, describe_tests, result_of
+from influence_core.inference.testing import (
+    coefficient_table,
+    describe_tests,
+    method_key,
+    result_of,
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,11 @@ def method(job: Job) -> str:
     """How the tests are made. It fails if the model does not allow the method asked for."""
     coefficient_table(job.model)
     return describe_tests(job.model)
+
+
+@task
+def method_used(job: Job) -> str:
+    return method_key(job.model)
 
 
 @task

@@ -5,15 +5,10 @@ import pandas as pd
 
 from influence_core.conclusions import Overturn
 from influence_core.conclusions.one_unit import UNSETTLED
-from influence_core.conclusions.phrases import (
-    interval,
-    level_percent,
-    p_clause,
-    p_figure,
-    statistic_clause,
-)
+from influence_core.conclusions.phrases import interval, statistic_clause
 from influence_core.deletion.statuses import Concern
 from influence_core.design.wording import counted, singular, unit_name, unit_names
+from influence_core.formatting import level_percent, p_clause, p_figure
 from influence_core.inference.result import CONFIDENCE, Result
 from influence_ui.conclusions.ranges import (
     VARIANCES_HELP,

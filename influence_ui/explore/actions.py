@@ -22,7 +22,9 @@ def answer(
     kind = gesture["kind"]
     if kind == "drill" and picked:
         within = [picked.units.level, *picked.labels]
-        return {"level": ROW, "within": within, "selection": None, "view": None}
+        return {"level": ROW, "within": within, "selection": None} | dict.fromkeys(
+            ("view", "calibrate", "list")
+        )
     if kind == "step" and scene.review.rankings:
         ranking = scene.review.rankings[0]
         order = scene.shown(ranking, None if gesture["ranked"] else scene.along(ranking))

@@ -6,6 +6,7 @@ import pandas as pd
 from dash import html
 
 from influence_core.analyses import tasks
+from influence_core.analyses.schedule import Request
 from influence_core.checks.columns import Column, column_of
 from influence_core.checks.plots import Pattern, Patterns, ResidualPlots
 from influence_core.checks.results import LABELS, OVERDISPERSION, SPREAD, ZEROS, Checks
@@ -19,7 +20,7 @@ from influence_ui.explore.tab import JOB, Details
 from influence_ui.explore.view import AUTOMATIC, FITTED
 from influence_ui.figures import residuals
 from influence_ui.figures.scatter import effect_name
-from influence_ui.polling import Request, waiting
+from influence_ui.polling import waiting
 from influence_ui.reporting import checks as tables
 
 _HEIGHT = 230  # pixels, so that a pair of plots fits under the summary on a laptop
@@ -70,7 +71,7 @@ def _name(plots: ResidualPlots) -> str:
 def _against(found: Details, plots: ResidualPlots) -> None:
     scene, name = found.scene, found.scene.view.check.against
     draw = partial(residuals.against_plot, scene.units(ROW), plots.rows.values, _name(plots))
-    marks = (scene.review.at(ROW), scene.view.arrangement)
+    marks = (scene.ranking(ROW), scene.view.arrangement)
     source = "with random effects" if plots.with_effects else "from the fixed effects"
     found.add_plot(
         "Residuals against fitted values",
@@ -137,7 +138,7 @@ def _spread(found: Details, spread: Pattern) -> None:
     title = f"Spread by {name}"
     words = "1 is the spread of all rows. If the model is right, about 95% lie in the band."
     if spread.level:
-        marks = (scene.review.at(spread.level), scene.view.arrangement)
+        marks = (scene.ranking(spread.level), scene.view.arrangement)
         build = partial(residuals.group_spread_plot, scene.units(spread.level), spread, *marks)
         found.add_plot(title, words, build)
     elif len(spread.values) > _MOST_CATEGORIES:
@@ -154,7 +155,7 @@ def _normal(found: Details, plots: ResidualPlots) -> None:
     words = "Points should follow the band. A few strays are outliers; a bend is the wrong shape."
     if plots.are_quantile and scene.model.design.terms:
         words = "Points should follow the band, or be a little flatter. Steeper is too variable."
-    marks = (_name(plots), scene.review.at(ROW), arrangement)
+    marks = (_name(plots), scene.ranking(ROW), arrangement)
     build = partial(residuals.normal_plot, scene.units(ROW), plots.rows, *marks)
     found.add_plot("Normal plot of the residuals", words, build)
     for effect in plots.effects:
@@ -163,7 +164,7 @@ def _normal(found: Details, plots: ResidualPlots) -> None:
         words = f"Each point is one {noun(level)}. They follow {shape} if the effects are normal."
         if not effect.values.any():
             words = "The variance of this effect is estimated as zero, so every prediction is 0."
-        marks = (name, scene.review.at(level), arrangement)
+        marks = (name, scene.ranking(level), arrangement)
         build = partial(residuals.normal_plot, scene.units(level), effect, *marks)
         found.add_plot(f"Normal plot for {level}: {name[0].lower()}{name[1:]}", words, build)
 

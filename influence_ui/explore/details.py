@@ -5,13 +5,14 @@ from functools import partial
 from dash import html
 
 from influence_core.analyses import Status, Workspace, tasks
+from influence_core.analyses.schedule import Request, quick
 from influence_core.design.units import ROW
 from influence_core.design.wording import noun, plural, singular
 from influence_core.diagnostics.local import schemes
 from influence_core.diagnostics.review import Ranking, review
 from influence_core.measures.local import BENCHMARKS
 from influence_ui.components import empty_state
-from influence_ui.explore import checking, work
+from influence_ui.explore import checking
 from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.selection import Picked
@@ -26,7 +27,7 @@ from influence_ui.figures.scatter import (
     residual_plot,
 )
 from influence_ui.formatting import number, percent
-from influence_ui.polling import Request, waiting
+from influence_ui.polling import waiting
 
 _MAX_PAIRS = 3
 
@@ -74,7 +75,7 @@ def _scatter(found: Details) -> None:
     words = "Rows far out on both axes move the fixed effects most."
     rows = scene.review.deletion if scene.view.level == ROW else None
     if rows is None:
-        status = found.ask(work.quick(ROW))
+        status = found.ask(quick(ROW))
         if status.done:
             rows = scene.keep("rows", lambda: _quick_ranking(scene, status))
         else:
@@ -82,7 +83,7 @@ def _scatter(found: Details) -> None:
     arrangement = scene.view.arrangement
     if rows is not None:
         found.add_plot(title, words, partial(residual_plot, rows, arrangement))
-    for level, effects in scene.keep("effects", scene.model.random_effects).items():
+    for level, effects in scene.model.random_effects().items():
         seconds: list[str | None] = list(effects.columns[1 : 1 + _MAX_PAIRS]) or [None]
         for second in seconds:
             title = f"Random effects of {plural(level)}" + (
@@ -92,7 +93,7 @@ def _scatter(found: Details) -> None:
                 effects_plot,
                 scene.units(level),
                 effects,
-                scene.review.at(level),
+                scene.ranking(level),
                 second,
                 arrangement,
             )

@@ -8,29 +8,28 @@ from dash import html
 from dash.development.base_component import Component
 
 from influence_core.analyses import Status
+from influence_core.analyses.schedule import Request
+from influence_core.analyses.tasks import Without, without_units
 from influence_core.deletion.outcome import Deletion
 from influence_core.deletion.statuses import OK
 from influence_core.design import covariate_values, covariates
-from influence_core.design.units import ROW, Units
+from influence_core.design.units import ROW
 from influence_core.design.wording import capitalised, plural, unit_name
 from influence_core.diagnostics.explanation import Explainer
 from influence_core.diagnostics.flags import PanelFlags, judge
 from influence_core.diagnostics.review import Ranking
 from influence_core.diagnostics.summary import in_what
 from influence_core.diagnostics.units_table import units_table
-from influence_core.inference.testing import coefficient_errors
-from influence_core.inference.without import errors_without
-from influence_core.models.model import Model
-from influence_core.models.results import is_variance
+from influence_core.models.options import SATTERTHWAITE
+from influence_core.models.results import Estimates, is_variance
 from influence_ui.components import exhibit, failed, folded, icon, notice, progress, table
-from influence_ui.explore import work
 from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.table import tally
+from influence_ui.figures.points import touched
 from influence_ui.figures.profile import Profile
 from influence_ui.formatting import MISSING, as_read, cell, count, number, percent
-from influence_ui.polling import Request
 
 CANCEL, RETRY = {"explore-inspector-job": "cancel"}, {"explore-inspector-job": "retry"}
 PREDICTION = "(prediction)"  # the choice of x axis that is not a column
@@ -41,7 +40,9 @@ def suggestions(scene: Scene) -> list[Component]:
     """With nothing selected: the units to start from, and how to select others."""
     items, marked = [], False
     for ranking in scene.review.rankings:
-        order = scene.shown(ranking)
+        order = ranking.order
+        if scene.within:  # of another level than that on view, the groups that hold those rows
+            order = order[touched(ranking.units, scene.within.rows)[order]]
         first = np.concatenate([ranking.named[np.isin(ranking.named, order)], order[:_LISTED]])
         order = pd.unique(first.astype(np.intp))
         order = order[np.argsort(~ranking.marked[order], kind="stable")]
@@ -51,7 +52,7 @@ def suggestions(scene: Scene) -> list[Component]:
             level, label = ranking.units.level, str(ranking.units.labels[unit])
             words = [
                 html.Strong(capitalised(unit_name(level, label))),
-                html.Span(_verdict(scene, ranking, unit), className="help"),
+                html.Span(_verdict(ranking, unit), className="help"),
             ]
             where = {"data-level": level, "data-label": label}
             items.append(html.Li(action(words, "select", "suggestion", **where)))
@@ -82,33 +83,37 @@ def heading(scene: Scene, picked: Picked) -> list[Component | None]:
 
 
 def request_for(scene: Scene, picked: Picked) -> Request | None:
-    """The refit that the selection needs, unless the exact deletion of its level has it."""
-    if scene.exact_for(picked):
+    """The refit that the selection needs, unless the exact deletion of its level tells all."""
+    model, kinds = scene.model, scene.model.row_kinds()
+    plain = model.options.df == SATTERTHWAITE and (kinds is None or not kinds[picked.rows].any())
+    if plain and scene.exact_for(picked):
         return None
-    return Request(work.deleted_together, {"level": picked.units.level, "labels": picked.labels})
+    return Request(without_units, {"level": picked.units.level, "labels": picked.labels})
 
 
 def findings(scene: Scene, picked: Picked, refit: Status | None) -> list[Component | None]:
     """Estimates with and without the selection."""
-    deletion, unit = (refit.value, 0) if refit else (scene.exact_for(picked), picked.single)
+    without: Without | None = refit.value if refit else None
+    if not refit and (exact := scene.exact_for(picked)) and (unit := picked.single) is not None:
+        without = Without(exact, unit, scene.model.estimates.test_errors, exact.test_errors[unit])
     together = "" if picked.single is not None else ", left out together"
     parts: list[Component | None] = [html.H3(f"Estimates with and without{together}")]
     if refit and refit.state == "running":
         parts.append(progress(refit.share, refit.message or "Refitting", CANCEL))
     elif refit and not refit.done:
         parts.append(failed(refit.message, RETRY, cancelled=refit.state == "cancelled"))
-    if deletion is not None and unit is not None:
-        if deletion.status[unit] != OK:
-            parts.append(notice(str(deletion.status[unit]), "warning"))
-        units = picked.units.merged(picked.positions) if refit else picked.units
-        parts.append(_estimates(scene.model, units, deletion, unit))
+    if without:
+        if (status := without.deletion.status[without.unit]) != OK:
+            parts.append(notice(str(status), "warning"))
+        parts.append(_estimates(scene.model.estimates, without))
     return parts
 
 
 def measures(scene: Scene, picked: Picked, refit: Status | None) -> list[Component | None]:
     """The selection's measures, then the family's own tables."""
-    parts = _measures(scene, picked, refit.value if refit else None)
-    return parts + [exhibit(shown) for shown in scene.model.unit_exhibits(picked.rows)]
+    without: Without | None = refit.value if refit else None
+    parts = _measures(scene, picked, without.deletion if without else None)
+    return parts + [exhibit(shown) for shown in (without.exhibits if without else ())]
 
 
 def axis_choices(scene: Scene) -> list[dict[str, str]]:
@@ -132,7 +137,7 @@ def profile(scene: Scene, level: str, axis: dict[str, str]) -> Profile:
     design = scene.model.design
 
     def build() -> Profile:
-        fitted = scene.keep("fitted", scene.model.fitted)
+        fitted = scene.model.fitted()
         predicted = axis["value"] == PREDICTION
         x = fitted.marginal if predicted else covariate_values(design, axis["value"])
         return Profile(design, fitted, x, axis["label"], scene.units(level))
@@ -144,7 +149,7 @@ def row_grid(
     scene: Scene, picked: Picked
 ) -> tuple[str, list[dict[str, Any]], list[dict[str, Any]]]:
     """A heading, column definitions and records for the selection's rows."""
-    design, fitted = scene.model.design, scene.keep("fitted", scene.model.fitted)
+    design, fitted = scene.model.design, scene.model.fitted()
     rows = np.flatnonzero(picked.rows)
     shown = rows[:_MAX_ROWS]
     names = sorted(design.data.columns, key=lambda name: str(name) not in design.formula)
@@ -170,9 +175,9 @@ def row_grid(
 def _why(scene: Scene, picked: Picked) -> Component | None:
     if (unit := picked.single) is None:
         return None
-    units, ranking = picked.units, scene.review.at(picked.units.level)
+    units, ranking = picked.units, scene.ranking(picked.units.level)
     explainer = scene.keep(("explainer", units.level), lambda: Explainer(scene.model, units))
-    matters = bool(ranking and _is_exact(scene, ranking, unit) and ranking.matters[unit])
+    matters = bool(ranking and ranking.is_exact(unit) and ranking.matters[unit])
     reason = ranking.unusual_in.get(unit) if ranking else None
     words = explainer.sentence(unit, matters=matters, unusual=in_what(reason) if reason else "")
     return html.P(words, id="explore-why")
@@ -188,37 +193,29 @@ def _parents(scene: Scene, picked: Picked) -> list[str]:
 
 
 def _standing(scene: Scene, picked: Picked) -> str:
-    ranking = scene.review.at(picked.units.level)
-    if ranking is None:
+    ranking = scene.ranking(picked.units.level)
+    if ranking is None or ranking.summary is None:
         return f"switch the level to rank all {plural(picked.units.level)}"
     if picked.single is not None:
-        return _move(scene, ranking, picked.single)
-    if ranking is not scene.review.deletion:
-        return ""
+        return _move(ranking, picked.single)
     return tally(ranking, picked.positions)
 
 
-def _is_exact(scene: Scene, ranking: Ranking, unit: int) -> bool:
-    return scene.exact is not None if ranking.settled is None else bool(ranking.settled[unit])
-
-
-def _verdict(scene: Scene, ranking: Ranking, unit: int) -> str:
+def _verdict(ranking: Ranking, unit: int) -> str:
     """Why a unit is suggested."""
-    found = (
-        ["Matters" if _is_exact(scene, ranking, unit) else "May matter"]
-        if ranking.matters[unit]
-        else []
-    )
+    if ranking.summary is None:  # its level has local influence, and no verdict yet
+        return "Among the largest in M(0)"
+    found = ["Matters" if ranking.is_exact(unit) else "May matter"] if ranking.matters[unit] else []
     if unit in ranking.unusual_in:
         found.append(f"Unusual in {in_what(ranking.unusual_in[unit])}")
     found = found or ["Named in the summary" if unit in ranking.named else "Not marked"]
-    return " · ".join(filter(None, [*found, _move(scene, ranking, unit)]))
+    return " · ".join(filter(None, [*found, _move(ranking, unit)]))
 
 
-def _move(scene: Scene, ranking: Ranking, unit: int) -> str:
-    if not _is_exact(scene, ranking, unit) or "cook_beta" not in ranking.verdicts:
+def _move(ranking: Ranking, unit: int) -> str:
+    if not ranking.is_exact(unit) or ranking.summary is None:
         return ""
-    distance = ranking.verdicts["cook_beta"].values[unit]
+    distance = ranking.summary.distances[unit]
     if np.isposinf(distance):
         return "without it, an estimate is infinite"
     move = np.sqrt(abs(distance))
@@ -227,9 +224,9 @@ def _move(scene: Scene, ranking: Ranking, unit: int) -> str:
     return f"without it, the fixed effects move {size} SE" if distance >= 0 else ""
 
 
-def _estimates(model: Model, units: Units, deletion: Deletion, unit: int) -> Component:
-    full, beta, theta = model.estimates, deletion.beta[unit], deletion.theta[unit]
-    before, errors = coefficient_errors(model), errors_without(model, units, deletion, unit)
+def _estimates(full: Estimates, without: Without) -> Component:
+    beta, theta = without.deletion.beta[without.unit], without.deletion.theta[without.unit]
+    before, errors = without.errors, without.errors_without
     with np.errstate(divide="ignore", invalid="ignore"):
         moves = np.r_[(beta - full.beta) / before, (theta - full.theta) / full.theta_errors]
         changes = theta / full.theta - 1

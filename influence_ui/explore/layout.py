@@ -32,7 +32,6 @@ def skeleton() -> Component:
         "zoom",
         "width",
         "rings",
-        "sort",
         "listed",
         "lit",
         "detail-request",

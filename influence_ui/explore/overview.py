@@ -19,7 +19,7 @@ from influence_ui.components import (
     notices,
     progress,
 )
-from influence_ui.explore.scene import Scene
+from influence_ui.explore.scene import Scene, running
 from influence_ui.explore.view import CHOSEN
 from influence_ui.figures.plot import Plot
 from influence_ui.model.remedies import offer
@@ -49,6 +49,7 @@ def classes(scene: Scene) -> str:
             if verdict.main or verdict.panel.key in view.show:
                 marks = verdict.panel.columns.items()
                 flags |= {f"has-{mark}": True for name, mark in marks if name in ranking.measures}
+    flags["has-exact"] = scene.exact is not None
     flags["remedying"] = view.check.remedy is not None
     flags["ungrouped"] = not scene.model.design.groupings
     flags["coloured"] = view.arrangement.colour is not None
@@ -150,26 +151,29 @@ def enlargers(scene: Scene, plot: Plot) -> list[Component]:
 
 def job_states(jobs: Mapping[str, Status]) -> list[Component]:
     """Progress of one job that runs, and each distinct reason why one stopped."""
-    running = [(name, job) for name, job in jobs.items() if job.state == "running"]
+    names = running(jobs)
     faults = {job.message: name for name, job in jobs.items() if job.state == "failed"}
-    shown = [notice(text, "error", title=f"{_WORK[name]}:") for text, name in faults.items()][:-1]
+    shown = [notice(text, "error", title=f"{_work(name)}:") for text, name in faults.items()][:-1]
     if faults:
         text, name = faults.popitem()
-        shown.append(failed(f"{_WORK[name]}: {text}", RETRY))
+        shown.append(failed(f"{_work(name)}: {text}", RETRY))
     elif any(job.state == "cancelled" for job in jobs.values()):
         shown.append(failed("Cancelled. What was finished is shown.", RETRY, cancelled=True))
-    names = [name for name, _ in running]
-    if names and set(names) <= {"verdict", "checks"}:
-        words = "Checking for unusual units…" if "verdict" in names else "Checking the model…"
-        shown.append(html.P(words, className="help", role="status"))
-    elif running:
-        # The exact deletion is the one that can tell the time left.
-        order = ("quick", "exact", "local", "calibration", "verdict", "checks")
-        name, job = min(running, key=lambda item: order.index(item[0]))
+    # The exact deletion is the one that can tell the time left.
+    barred = [name for name in ("quick", "exact", "local", "calibration") if name in names]
+    if barred:
+        job, work = jobs[barred[0]], _work(barred[0])
         step = job.message[:1].lower() + job.message[1:]
-        words = f"{_WORK[name]}: {step}" if step else _WORK[name]
-        shown.append(progress(job.share, words, CANCEL))
+        shown.append(progress(job.share, f"{work}: {step}" if step else work, CANCEL))
+    elif names:
+        words = "Checking the model…" if names == ["checks"] else "Checking for unusual units…"
+        shown.append(html.P(words, className="help", role="status"))
     return shown
+
+
+def _work(name: str) -> str:
+    kind, _, level = name.partition(":")
+    return f"{_WORK[kind]} (by {level})" if level else _WORK[kind]
 
 
 def before_fit(fit: Status, address: Address) -> Component:

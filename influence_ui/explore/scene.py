@@ -9,28 +9,32 @@ import numpy as np
 
 from influence_core.analyses import Analysis, Status, Workspace
 from influence_core.analyses.cache import MISSING, Memory
+from influence_core.analyses.schedule import Schedule
 from influence_core.arrays import Ints, Mask
 from influence_core.checks.results import Checks
 from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
+from influence_core.design.wording import plural
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Ranking, Review, review
-from influence_core.errors import InfluenceError, ModelError
+from influence_core.errors import ModelError
 from influence_core.measures import PANELS
 from influence_core.measures.local import DISPLACEMENTS, MAIN_PANELS, PARAMETERS
 from influence_core.measures.local import PANELS as LOCAL_PANELS
-from influence_core.models.model import Model
+from influence_core.models.summary import ModelSummary
 from influence_ui.address import Address, Selection
-from influence_ui.explore import work
-from influence_ui.explore.selection import Picked, locate
+from influence_ui.explore.selection import Picked
 from influence_ui.explore.view import CHOSEN, View, panel_of_key, read_view
 from influence_ui.figures.index import WIDTH, Gap, index_plot
 from influence_ui.figures.plot import Plot
 from influence_ui.figures.points import touched
 
 T = TypeVar("T")
+
+PATIENCE = 0.7  # seconds to wait for jobs, which spares small data a second drawing
+PLOTTED = ("quick", "local", "exact")  # the jobs whose results the index plots draw
 
 _LOCAL_KEYS = {panel.key for panel in LOCAL_PANELS}
 _WAITING = {"running": "Computing…", "cancelled": "Cancelled", "failed": "Not available: see above"}
@@ -40,10 +44,11 @@ _memory = Memory(600_000_000)
 @dataclass(frozen=True)
 class Scene:
     analysis: Analysis
-    model: Model
+    model: ModelSummary
     view: View
     jobs: Mapping[str, Status]
     review: Review
+    others: Mapping[str, Ranking]  # of the view's other levels, once their verdicts are known
     _kept: dict[Any, Any] = field(default_factory=dict)
 
     def keep(self, key: Any, build: Callable[[], T]) -> T:
@@ -86,13 +91,11 @@ class Scene:
         return self.keep(("units", level), lambda: units_for(self.model.design, level))
 
     def find(self, selection: Selection) -> Picked | None:
-        try:
-            units = self.units(selection.level) if selection else None
-        except InfluenceError:
-            return None
-        if units is None or not len(positions := locate(units, selection.labels)):
-            return None
-        return Picked(units, positions)
+        return Picked.find(selection, self.units)
+
+    def ranking(self, level: str) -> Ranking | None:
+        """What marks the units of a level, wherever they are drawn or named."""
+        return self.review.at(level) or self.others.get(level)
 
     @cached_property
     def within(self) -> Picked | None:
@@ -104,10 +107,16 @@ class Scene:
         levels = [ranking.units.level for ranking in self.review.rankings]
         return repr((levels, self.view.within, self.view.tab, self.view.arrangement.order))
 
+    def is_drilled(self, units: Units) -> bool:
+        """A drill-down hides units of the level on view. Of any other, one point would be left."""
+        return self.within is not None and units.level == self.view.level
+
     def shown(self, ranking: Ranking, order: Ints | None = None) -> Ints:
         """The positions in `order`, by default that of influence, less those a drill-down hides."""
         order = ranking.order if order is None else order
-        return order[touched(ranking.units, self.within.rows)[order]] if self.within else order
+        if self.within is None or not self.is_drilled(ranking.units):
+            return order
+        return order[touched(ranking.units, self.within.rows)[order]]
 
     def along(self, ranking: Ranking) -> Ints:
         """Positions of all the units, as the index plots have them from left to right."""
@@ -164,6 +173,8 @@ class Scene:
         if view.scheme is None:
             return captions
         parts = [view.scheme.label]
+        if self.within and view.local and view.local["level"] != view.level:
+            parts.append(f"all {plural(view.local['level'])}")
         if view.parameters != "all":
             chosen = view.parameters == CHOSEN
             parts.append(", ".join(view.chosen) if chosen else PARAMETERS[view.parameters].label)
@@ -177,18 +188,20 @@ def room(width: int | None) -> int:
     return min(max(int(width or WIDTH), 280), 2400)
 
 
-def advance(
-    space: Workspace, query: str, wait: float = 0.0, pressed: str | None = None
-) -> tuple[Scene, dict[str, Status]]:
-    """The scene as far as its jobs have got, and their latest progress. The fit must be done."""
+def schedule_of(space: Workspace, query: str) -> tuple[Schedule, View]:
+    """The jobs of an address. The summary of its fit must be ready."""
     address = Address.parse(query)
     analysis = space.analysis(address.analysis or "")
-    model = space.model(analysis)
-    view = read_view(address, model)
-    jobs = work.statuses(space, analysis, view, pressed, wait)
-    key = repr((query, stage(jobs)))
-    scene = _remember(key, lambda: _scene(analysis, model, view, jobs), 100 * model.design.n)
-    return scene, jobs
+    view = read_view(address, space.summary(analysis))
+    return Schedule(space, analysis, view.jobs), view
+
+
+def advance(space: Workspace, query: str, **how: Any) -> tuple[Scene, dict[str, Status]]:
+    """The scene as far as its jobs have got, and their progress. `how` is for the schedule."""
+    schedule, view = schedule_of(space, query)
+    analysis, jobs = schedule.analysis, schedule.advance(**how)
+    model, key = space.summary(analysis), repr((query, stage(jobs)))
+    return _remember(key, lambda: _scene(analysis, model, view, jobs), 100 * model.design.n), jobs
 
 
 def recall(space: Workspace, state: Mapping[str, Any]) -> Scene:
@@ -196,11 +209,18 @@ def recall(space: Workspace, state: Mapping[str, Any]) -> Scene:
 
     If a job has ended since the browser's last poll, the newer scene spares it a second drawing.
     """
-    space.analysis(Address.parse(state["query"]).analysis or "")  # it may have been deleted
+    analysis = space.analysis(Address.parse(state["query"]).analysis or "")  # it may be deleted
     scene = _memory.get(repr((state["query"], state["stage"])))
-    if scene is MISSING or work.has_news(space, scene.analysis, scene.view, scene.jobs):
-        return advance(space, state["query"])[0]
-    return scene
+    if scene is not MISSING:
+        schedule = Schedule(space, analysis, scene.view.jobs)
+        awaited = (name for name in ("exact", "verdict") if name in running(scene.jobs))
+        if not any(map(schedule.is_done, awaited)):
+            return scene
+    return advance(space, state["query"])[0]
+
+
+def running(jobs: Mapping[str, Status]) -> list[str]:
+    return [name for name, status in jobs.items() if status.state == "running"]
 
 
 def stage(jobs: Mapping[str, Status]) -> str:
@@ -210,16 +230,34 @@ def stage(jobs: Mapping[str, Status]) -> str:
     return " ".join([*states, f"settled:{partial.settled.sum()}"] if partial else states)
 
 
-def _scene(analysis: Analysis, model: Model, view: View, jobs: Mapping[str, Status]) -> Scene:
+def _scene(
+    analysis: Analysis, model: ModelSummary, view: View, jobs: Mapping[str, Status]
+) -> Scene:
     chosen = view.chosen if "cook_chosen" in view.show else ()
-    key = (analysis.id, view.calibration, chosen, view.threshold, view.benchmark, stage(jobs))
+    asked = (view.calibration, view.confidence, view.other_levels, view.threshold, view.benchmark)
+    key = (analysis.id, asked, chosen, stage(jobs))
     size = 8 * 40 * len(view.units) + 60 * model.design.n
-    judged = _remember(repr(key), lambda: _review(model, view, jobs, chosen), size)
-    return Scene(analysis, model, view, jobs, judged)
+    judged, others = _remember(repr(key), lambda: _judged(model, view, jobs, chosen), size)
+    return Scene(analysis, model, view, jobs, judged, others)
+
+
+def _judged(
+    model: ModelSummary, view: View, jobs: Mapping[str, Status], chosen: tuple[str, ...]
+) -> tuple[Review, dict[str, Ranking]]:
+    """The review of the level on view, and the rankings of the others."""
+    found, others = _review(model, view, jobs, chosen), {}
+    for level in view.other_levels:
+        exact, verdict = (_value(jobs, f"{job}:{level}") for job in ("exact", "verdict"))
+        if exact and verdict:
+            units = units_for(model.design, level)
+            others[level] = review(model, units, exact, verdict=verdict).rankings[0]
+    if found.deletion and found.local and (other := others.get(found.local.units.level)):
+        found = replace(found, local=replace(found.local, summary=other.summary))
+    return found, others
 
 
 def _review(
-    model: Model, view: View, jobs: Mapping[str, Status], chosen: tuple[str, ...]
+    model: ModelSummary, view: View, jobs: Mapping[str, Status], chosen: tuple[str, ...]
 ) -> Review:
     exact, local = jobs["exact"].value or jobs["exact"].partial, _value(jobs, "local")
     try:

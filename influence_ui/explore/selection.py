@@ -1,6 +1,6 @@
 """Turn labels, searches, lassos and key presses into units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from influence_core.design import find_units
 from influence_core.design.units import ROW, Units
 from influence_core.design.values import listing
 from influence_core.design.wording import counted, unit_names
-from influence_core.errors import DataError
+from influence_core.errors import DataError, InfluenceError
 from influence_ui.address import Selection
 from influence_ui.figures.plot import Plot
 
@@ -24,6 +24,17 @@ class Picked:
 
     units: Units
     positions: Ints
+
+    @classmethod
+    def find(cls, selection: Selection, units_of: Callable[[str], Units]) -> "Picked | None":
+        """None if the model has none of these units, or not even their level."""
+        try:
+            units = units_of(selection.level) if selection else None
+        except InfluenceError:
+            return None
+        if units is None or not len(positions := locate(units, selection.labels)):
+            return None
+        return cls(units, positions)
 
     @cached_property
     def rows(self) -> Mask:

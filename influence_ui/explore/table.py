@@ -12,7 +12,9 @@ from influence_core.design.units import ROW
 from influence_core.design.wording import counted
 from influence_core.diagnostics.review import Ranking
 from influence_core.measures import column_label, panel_of
+from influence_ui.address import Address
 from influence_ui.explore.scene import Scene
+from influence_ui.figures.arrangement import ID
 from influence_ui.figures.points import touched
 from influence_ui.formatting import cell, number
 
@@ -98,18 +100,36 @@ def tally(ranking: Ranking, positions: Ints) -> str:
     return ", ".join(parts)
 
 
-def listing(scene: Scene, ranking: Ranking, sort: str = "", descending: bool = False) -> Listing:
-    """By a column, with missing values last, or else the most influential first."""
+def listed_ranking(scene: Scene, address: Address) -> Ranking:
+    """That of the level on view, unless the table's switch asks for that of local influence."""
+    return scene.review.at(address.get("list") or "") or scene.review.rankings[0]
+
+
+def sorting(address: Address) -> tuple[str, bool]:
+    """The column that the table is sorted by, if any, and whether from its largest value down."""
+    column, *direction = address.get_all("sort") or ("",)
+    return column, direction == ["desc"]
+
+
+def listing(scene: Scene, ranking: Ranking, address: Address, by_id: bool = False) -> Listing:
+    """Sorted by the address's column, with missing values last, or else as the index plots are.
+
+    Where those go by id, the most influential units come first, unless `by_id`.
+    """
+    sort, descending = sorting(address)
 
     def build() -> Listing:
         if sort not in ranking.table:
-            return Listing(ranking, scene.shown(ranking))
+            as_plotted = by_id or scene.view.arrangement.order != ID
+            return Listing(
+                ranking, scene.shown(ranking, scene.along(ranking) if as_plotted else None)
+            )
         # Ids sort as the axis has them, where 2 comes before 10.
         values = pd.Series(np.arange(len(ranking.units))) if sort == "unit" else ranking.table[sort]
         ordered = values.sort_values(ascending=not descending, kind="stable")
         return Listing(ranking, scene.shown(ranking, ordered.index.to_numpy()))
 
-    return scene.keep(("listing", ranking.units.level, sort, descending), build)
+    return scene.keep(("listing", ranking.units.level, sort, descending, by_id), build)
 
 
 def column_definitions(ranking: Ranking) -> list[dict[str, Any]]:

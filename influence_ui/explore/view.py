@@ -3,19 +3,22 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+from influence_core.analyses.schedule import Request, influence_jobs
 from influence_core.checks.columns import names_of, predictors
 from influence_core.design import units_for
-from influence_core.design.units import Units
+from influence_core.design.units import ROW, Units
 from influence_core.diagnostics.calibration import REPLICATES
 from influence_core.diagnostics.local import Scheme, find_scheme
 from influence_core.diagnostics.review import default_scheme
 from influence_core.errors import InfluenceError
 from influence_core.measures import PANELS, Panel, panel_of
 from influence_core.measures.local import BENCHMARKS, PARAMETERS
-from influence_core.models.model import Model
+from influence_core.models.summary import ModelSummary
 from influence_ui.address import Address, Selection
+from influence_ui.explore.selection import Picked
 from influence_ui.figures.arrangement import ID, VERSIONS, Arrangement
 
 TABS = {
@@ -31,6 +34,7 @@ CHOSEN = "chosen"  # the value of `parameters` that stands for the chosen coeffi
 NO_COLOUR = "none"  # a column of this name is written in backticks
 AUTOMATIC, FITTED = "(automatic)", "(fitted)"  # choices of the model check, beside the columns
 ALPHAS = ("0.05", "0.01", "0.1")
+CONFIDENCES = ("0.95", "0.9", "0.99")
 SIZES = (str(REPLICATES), "99", "499", "999")
 
 
@@ -56,6 +60,7 @@ class View:
     calibrate: bool
     alpha: str
     replicates: str
+    confidence: float  # of the tests, which the Conclusions page sets
     within: Selection  # the groups that were drilled into
     arrangement: Arrangement
     enlarged: tuple[str, ...]  # plots, by a measure's key or else by their title
@@ -85,6 +90,24 @@ class View:
         return {"level": self.level, "local": self.local, **settings}
 
     @property
+    def other_levels(self) -> list[str]:
+        """The further levels whose groups are on view: in local influence, or drilled into."""
+        levels = dict.fromkeys([self.local["level"] if self.local else "", self.within.level])
+        return [level for level in levels if level and level not in (self.level, ROW)]
+
+    @property
+    def jobs(self) -> dict[str, Request]:
+        return influence_jobs(
+            self.level,
+            len(self.units.codes),
+            confidence=self.confidence,
+            local=self.local,
+            calibration=self.calibration if self.calibrate else None,
+            checks_first=self.tab == "check",
+            other_levels=self.other_levels,
+        )
+
+    @property
     def values(self) -> dict[str, Any]:
         """What each control shows, by its key in the address."""
         return {
@@ -108,7 +131,7 @@ class View:
         }
 
 
-def read_view(address: Address, model: Model) -> View:
+def read_view(address: Address, model: ModelSummary) -> View:
     notes = []
     try:
         units = units_for(model.design, address.level)
@@ -129,7 +152,6 @@ def read_view(address: Address, model: Model) -> View:
 
     names = model.estimates.beta_names
     chosen = tuple(name for name in dict.fromkeys(address.get_all("chosen")) if name in names)
-    within_level, *within = address.get_all("within") or ("",)
     arrangement = _arrangement(address, model, notes)
     return View(
         units,
@@ -144,7 +166,8 @@ def read_view(address: Address, model: Model) -> View:
         address.get("calibrate") is not None,
         one_of("alpha", ALPHAS),
         one_of("replicates", SIZES),
-        Selection.of(within_level, within),
+        float(one_of("confidence", CONFIDENCES)),
+        _within(address, model),
         arrangement,
         address.get_all("enlarge"),
         _check(address, model, notes),
@@ -152,7 +175,14 @@ def read_view(address: Address, model: Model) -> View:
     )
 
 
-def _arrangement(address: Address, model: Model, notes: list[str]) -> Arrangement:
+def _within(address: Address, model: ModelSummary) -> Selection:
+    """Empty if the link's groups are not in the model, as after setting them aside."""
+    level, *labels = address.get_all("within") or ("",)
+    picked = Picked.find(Selection.of(level, labels), partial(units_for, model.design))
+    return Selection.of(picked.units.level, picked.labels) if picked else Selection()
+
+
+def _arrangement(address: Address, model: ModelSummary, notes: list[str]) -> Arrangement:
     versions = tuple(name for name in VERSIONS if name in address.get_all("versions"))
     found = Arrangement(model.design.data, versions=versions or VERSIONS)
     order, colour = address.get("order"), address.get("colour")
@@ -167,7 +197,7 @@ def _arrangement(address: Address, model: Model, notes: list[str]) -> Arrangemen
     return found
 
 
-def _check(address: Address, model: Model, notes: list[str]) -> CheckView:
+def _check(address: Address, model: ModelSummary, notes: list[str]) -> CheckView:
     design = model.design
     columns = list(names_of(design))
 

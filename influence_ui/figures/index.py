@@ -49,7 +49,7 @@ def index_plot(
     arrangement: Arrangement | None = None,
     enlarged: Collection[str] = (),
 ) -> Plot:
-    """`within` keeps the units with any of these rows, and `width` is the figure's, in pixels."""
+    """`within` keeps the first level's units with any of these rows. `width` is in pixels."""
     arrangement = arrangement or Arrangement()
     sheet, inner, depth = Sheet(), width - _LEFT - _RIGHT, 0
     axes: dict[str, dict[str, Any]] = {}
@@ -58,7 +58,8 @@ def index_plot(
     for block, (ranking, items) in enumerate(_blocks(review, panels)):
         x_axis, x_layout = _name("x", block), _BLANK_AXIS
         if ranking:
-            along = UnitAxis.of(ranking.units, inner, within, *arrangement.ordered(ranking))
+            kept = within if ranking is review.rankings[0] else None
+            along = UnitAxis.of(ranking.units, inner, kept, *arrangement.ordered(ranking))
             unit_axes[x_axis], x_layout = along, along.layout()
             colouring = arrangement.colouring(ranking.units)
             kinds = review.kinds if ranking.units.level == ROW else None

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from influence_core.conclusions.phrases import p_figure
 from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, noun, short_name, singular, unit_names
+from influence_core.formatting import p_figure
 from influence_core.inference.hypothesis import TERM
 from influence_ui.figures.points import marker
 from influence_ui.figures.style import Figure, Trace, figure, plain, text_width

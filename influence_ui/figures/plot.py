@@ -10,7 +10,7 @@ from influence_core.arrays import Mask
 from influence_core.measures import Panel
 from influence_ui.figures.density import Crowd, density_image
 from influence_ui.figures.labels import Labelled, id_labels
-from influence_ui.figures.points import CROWD, Cloud, Frame, Zoom, marker
+from influence_ui.figures.points import CROWD, Cloud, Frame, Zoom, marker, touched
 from influence_ui.figures.style import Figure, Trace
 from influence_ui.figures.unit_axis import UnitAxis
 from influence_ui.theme import ACCENT, MARK
@@ -69,6 +69,19 @@ class Plot:
     def zoomed(self, zoom: Zoom | None) -> "Plot":
         """A crowd turns into separate marks again once few enough of it are in view."""
         return replace(self, zoom=zoom) if zoom else self
+
+    def only(self, rows: Mask) -> "Plot":
+        """With only the units that have any of these rows, on the same axes."""
+
+        def kept(cloud: Cloud) -> Cloud:
+            return replace(cloud, y=np.where(touched(cloud.units, rows), cloud.y, np.nan))
+
+        return replace(
+            self,
+            clouds=tuple(map(kept, self.clouds)),
+            series=tuple(replace(one, cloud=kept(one.cloud)) for one in self.series),
+            labelled=tuple(one._replace(cloud=kept(one.cloud)) for one in self.labelled),
+        )
 
     @cached_property
     def base(self) -> Figure:

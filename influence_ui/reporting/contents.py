@@ -128,7 +128,7 @@ def gather(
         fit.steps,
         units,
         deletion,
-        reach_verdict(*inputs, progress),
+        reach_verdict(*inputs, progress, confidence),
         local,
         "two_sd",
         calibration,

@@ -34,7 +34,7 @@ def report(
         analysis.steps,
         units_for(job.model.design, level),
         job.result(tasks.deletion, level=level),
-        verdict=job.result(tasks.verdict, level=level),
+        verdict=job.result(tasks.verdict, **scope),
         local=job.result(tasks.local_influence, **local) if local else None,
         benchmark=benchmark,
         calibration=job.result(tasks.calibration, **calibration) if calibration else None,

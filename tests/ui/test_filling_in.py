@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from influence_core.analyses import Job, Service, Settings, Workspace, tasks
+from influence_core.analyses import Job, Service, Settings, Workspace, schedule, tasks
 from influence_core.deletion import driver
 from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
 from influence_core.diagnostics.review import review
 from influence_ui.address import Address
-from influence_ui.explore import downloads, inspector, work
+from influence_ui.explore import downloads, inspector
 from influence_ui.explore.scene import advance, recall, stage
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.table import listing
+from influence_ui.explore.view import read_view
 
 LEVEL = {"level": "Subject"}
 
@@ -31,7 +32,7 @@ def opened(tmp_path, monkeypatch):
     space = Workspace(service, "owner")
     analysis = space.open_example("sleepstudy")
     job = Job(analysis, service.store, service.results, service.version)
-    job.result(tasks.fit)
+    job.result(tasks.summary)
     return space, job, f"?analysis={analysis.id}"
 
 
@@ -63,7 +64,7 @@ def test_nothing_competes_with_the_first_plots(opened):
 
 @pytest.mark.parametrize("cancel", [False, True])
 def test_jobs_follow_one_another_without_a_poll(opened, monkeypatch, cancel):
-    space, job, query = opened
+    space, job, _ = opened
     depths = [Depth.QUICK, Depth.EXACT]
 
     def finish_a_job(_):
@@ -74,8 +75,10 @@ def test_jobs_follow_one_another_without_a_poll(opened, monkeypatch, cancel):
         else:
             job.result(tasks.deletion, depth=depths.pop(0), **LEVEL)
 
-    monkeypatch.setattr(work, "time", SimpleNamespace(monotonic=time.monotonic, sleep=finish_a_job))
-    work.start_in_turn(space, Address.parse(query), 60)
+    monkeypatch.setattr(
+        schedule, "time", SimpleNamespace(monotonic=time.monotonic, sleep=finish_a_job)
+    )
+    schedule.start_in_turn(space, job.analysis, lambda model: read_view(Address(), model).jobs, 60)
     for task in (tasks.deletion, tasks.verdict):
         assert (space.peek(job.analysis, task, **LEVEL) is None) == cancel
 
@@ -99,12 +102,16 @@ def test_exact_values_fill_in(opened):
         worker.publish(partial := unfinished(exact, count))
         scene, jobs = advance(space, query)
         stages.add(stage(jobs))
-    assert len(stages) == 2 and scene.exact is None and "verdict" not in jobs
+    assert (
+        len(stages) == 2
+        and scene.exact is None
+        and space.peek(job.analysis, tasks.verdict, **LEVEL) is None
+    )
 
     ranking, words = scene.review.deletion, " ".join(scene.review.summary)
     assert "No subject appears to matter." in words and "at most" not in words
     assert "exact for 5 of the 18 subjects" in words
-    assert listing(scene, ranking).title == "18 subjects: 5 exact so far"
+    assert listing(scene, ranking, Address()).title == "18 subjects: 5 exact so far"
     headings = [note["text"] for note in scene.index_plot().figure()["layout"]["annotations"]]
     assert sum("exact for 5 of 18 so far" in text for text in headings) == 2
     assert ranking.verdicts["cook_beta"].cutoff and ranking.verdicts["cook_theta"].cutoff is None
@@ -114,12 +121,12 @@ def test_exact_values_fill_in(opened):
     assert inspector.request_for(scene, done) is None and inspector.request_for(scene, waiting)
     assert "Without (SE)" in str(inspector.findings(scene, done, None))
 
-    file = downloads.download(scene, None, estimates=False)
+    file = downloads.download(scene, Address(), estimates=False)
     table = pd.read_csv(io.BytesIO(base64.b64decode(file["content"])))
     assert file["filename"].endswith("so-far.csv")
     for known in (table.exact, table.cook_beta_actual.notna(), table["dfbetas:Days"].notna()):
         assert known.tolist() == partial.settled.tolist()
-    assert downloads.download(scene, None, estimates=True) is None
+    assert downloads.download(scene, Address(), estimates=True) is None
 
     job.result(tasks.deletion, **LEVEL)
     scene, _ = advance(space, query)

@@ -220,7 +220,7 @@ class MeasurementModel(Model):
     def routes(self, units: Units, depth: Depth) -> MeasurementRoutes:
         return MeasurementRoutes(self, self._updates, units, depth)
 
-    def cutoffs(self, units: Units) -> dict[str, tuple[float, str]]:
+    def cutoffs(self) -> dict[str, tuple[float, str]]:
         freedom = self.design.n - 1
         return {"residual_f": (float(fdtri(1, freedom, 0.95)), f"F(1, {freedom}) at 5%")}
 

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import influence_core as ic
-from influence_core.conclusions.phrases import p_figure
 from influence_core.conclusions.verdict import reach_verdict
+from influence_core.formatting import p_figure
 from influence_ui.cli import main
 from influence_ui.conclusions import words
 from tests.catalogue import packaged

@@ -90,8 +90,8 @@ def test_with_a_cold_cache_every_page_waits_for_a_worker(site, monkeypatch):
     forbid_work(monkeypatch)
     with monkeypatch.context() as held:
         held.setattr(Workspace, "ask", lambda *_, **__: RUNNING)
-        held.setattr("influence_ui.explore.work.run_ahead", lambda *_: None)
-        for get in (site.space.table, site.space.model):
+        held.setattr("influence_core.analyses.schedule.start_in_turn", lambda *_: None)
+        for get in (site.space.table, site.space.summary):
             with pytest.raises(NotReady):
                 get(site.analysis)
         for page in ("data", "model", "explore", "conclusions", "methods"):
@@ -121,7 +121,7 @@ def test_with_a_cold_cache_every_page_waits_for_a_worker(site, monkeypatch):
 
 def test_a_fit_whose_table_was_dropped_waits_for_the_table(site, monkeypatch):
     job, results = in_worker(site.space, site.analysis), site.space.service.results
-    job.result(tasks.fit)
+    job.result(tasks.summary)
     results.memory.clear()
     forbid_work(monkeypatch)
     get, ask, dropped = results.get, Workspace.ask, job.key(tasks.table, {})
