@@ -25,7 +25,8 @@
   const KEPT = "This page keeps what you entered";
   const ENDED = "Your sign-in has ended.";
   let obstacle = null;
-  let failedRequest = null;
+  const failures = new Set(); // of requests that have not succeeded since
+  let failedPage;
   let timer, focusBefore;
 
   function askForPassword(signIn) {
@@ -67,18 +68,24 @@
   }
 
   function failed(request, title, text, offerReload = false) {
-    const again = request === failedRequest;
-    failedRequest = request;
-    if (again && regions.failure.textContent.includes(text)) return;
+    failures.add(request);
+    failedPage = location.pathname;
+    if (regions.failure.textContent.includes(`${title} ${text}`)) return; // announced already
     const reload = offerReload ? [button("Reload", { onclick: () => location.reload() })] : [];
-    show("failure", "error", title, text, ...reload, button("Dismiss", { onclick: () => clear("failure") }));
+    show("failure", "error", title, text, ...reload, button("Dismiss", { onclick: dismiss }));
   }
+
+  function dismiss() {
+    failures.clear();
+    clear("failure");
+  }
+  addEventListener("popstate", () => location.pathname !== failedPage && !failures.has("script") && dismiss());
 
   window.connectionNotices = {
     waiting,
     recovered,
     failed,
-    succeeded: (request) => request === failedRequest && clear("failure"),
+    succeeded: (request) => failures.delete(request) && !failures.size && dismiss(),
     downloading: (busy) => (busy ? show("download", "info", "", "Downloading the file…") : clear("download")),
   };
 })();

@@ -138,6 +138,7 @@
       request.upload.onprogress = (event) => (heard(), onprogress(event));
       request.onerror = request.onabort = reject;
       request.onload = () => {
+        if (!request.responseURL.includes(route("uploads?"))) return reject(); // sent to a proxy's sign-in
         const names = ["Content-Type", "Influence-Explorer"].filter((name) => request.getResponseHeader(name));
         const headers = names.map((name) => [name, request.getResponseHeader(name)]);
         resolve(new Response(request.responseText || null, { status: request.status, headers }));
@@ -173,7 +174,7 @@
     const response = await browserFetch(route("sign-out"), options).catch(() => null);
     // Not kept for later: whoever walks away must know that they are still signed in.
     if (response && isOurs(response) && (response.ok || response.status === 401)) return location.reload();
-    notices.failed("sign-out", "You are still signed in.", "The server could not be reached. Try again, or clear this site's cookies.");
+    notices.failed("sign-out", "You are still signed in.", "The server could not be reached. Try again once it answers.");
   }
 
   addEventListener("click", (event) => {

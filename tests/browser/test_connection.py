@@ -31,11 +31,14 @@ def page(page):
 
 
 def test_a_lost_network_and_a_failed_callback_are_said(page):
-    page.goto("/methods")
-    page.locator(".methods-formula").last.scroll_into_view_if_needed()
+    page.set_viewport_size({"width": 800, "height": 250})
+    page.goto("/model")
+    page.locator(".empty-page").wait_for()
     page.context.set_offline(True)
-    expect_notice(page, LOST)
     go_to(page, "Data")
+    page.mouse.wheel(0, 500)
+    expect_notice(page, LOST)
+    assert page.evaluate("scrollY") > 0
     page.context.set_offline(False)
     expect_notice(page, "Connected again.")
     page.locator("#data-drop").wait_for()

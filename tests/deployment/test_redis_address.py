@@ -22,10 +22,10 @@ ORDER = {"copy": False, "step": "step", "route": "short", "seconds": 0}
 def hosted(tmp_path_factory):
     """A Redis with a plain port, and a TLS port whose certificate is for 127.0.0.1 alone."""
     folder = tmp_path_factory.mktemp("tls")
-    authority = certificate(folder, "authority")
-    certificate(folder, "stranger")
-    public, key = certificate(folder, "redis", "IP:127.0.0.1", authority)
     with Hosted(folder, workers=1) as hosted:
+        authority = certificate(folder, "authority")
+        certificate(folder, "stranger")
+        public, key = certificate(folder, "redis", "IP:127.0.0.1", authority)
         hosted.tls_port = free_port()
         options = ["--tls-port", str(hosted.tls_port), "--tls-auth-clients", "no"]
         hosted.start_redis(*options, "--tls-cert-file", public, "--tls-key-file", key)
