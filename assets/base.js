@@ -32,7 +32,7 @@
         if (end) ranges[letter + number] = [...plot.layout[`${letter}axis${number}`].range];
         else delete ranges[letter + number];
       }
-      if (name && changed) zoom((zooms = { ...zooms, [name]: { frame, ranges } }));
+      if (name && changed) zoom((zooms = { ...zooms, [name]: { frame, ranges } }), name);
     },
   });
 
@@ -49,6 +49,18 @@
     };
     addEventListener("pointerdown", listen, true);
   }
+
+  // Plotly takes every touch for a drag, so the page could not be scrolled. It gets a touch only after
+  // one of its tools was tapped. A tap on a point still reaches it, as the mouse events that follow.
+  let armed;
+  function shareTouch(event) {
+    const plot = event.target.closest?.(".js-plotly-plot");
+    const tool = event.target.closest?.(".modebar-btn");
+    if (tool) armed = tool.dataset.attr === "dragmode" ? plot : null;
+    else if (plot && plot === armed) armed = null;
+    else if (plot) event.stopPropagation();
+  }
+  addEventListener("touchstart", shareTouch, { capture: true, passive: true });
 
   window.plotGestures = { watch };
 })();

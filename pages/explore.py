@@ -203,6 +203,9 @@ def _plots(app: Dash) -> None:
         scene, picked = open_scene(state, selection)
         if picked is None:
             return []
+        chosen = "explore-selection" in ctx.triggered_prop_ids.values()
+        if chosen and (moved := actions.revealing(workspace(), scene, picked, zooms, width)):
+            set_props("explore-zoom", {"data": (zooms := moved)})
         return (
             scene.index_plot(width).zoomed(zoom_of("index", scene.frame, zooms)).rings(picked.rows)
         )

@@ -79,12 +79,16 @@ def judge(
             skewed = pending is not None and np.isnan(values[pending]).mean() > 0.1
             rule = Rule.NONE if skewed else panel.rule
             cutoff, label = (cutoffs or {}).get(key) or _rule_of_thumb(rule, sizes)
-            # The margin keeps rounding from flagging one of several equal values.
-            flagged = sizes > (np.inf if cutoff is None else cutoff * (1 + 1e-9) + 1e-14)
+            flagged = exceeds(sizes, np.inf if cutoff is None else cutoff)
         verdicts[key] = PanelFlags(
             panel, values, cutoff, label, flagged, key in main, envelope, filling
         )
     return verdicts
+
+
+def exceeds(sizes: Floats, cutoff: float) -> Mask:
+    """Which values pass a cutoff. A margin keeps rounding from flagging one of several equals."""
+    return sizes > cutoff * (1 + 1e-9) + 1e-14
 
 
 def reasons(verdicts: Mapping[str, PanelFlags], count: int) -> np.ndarray:

@@ -32,7 +32,7 @@ _OTHER_LABELS = {
     "unit": "Unit",
     "n": "Rows",
     "status": "Status",
-    "flagged": "Beyond the line on",
+    "flagged": "Stands out on",
     "matters": "Matters",
     "unusual": "Unusual in",
 }
@@ -40,6 +40,12 @@ _OTHER_LABELS = {
 REFERENCES = {
     "rosner": "Rosner, B. (1983). Percentage points for a generalized ESD many-outlier procedure. "
     "Technometrics 25, 165–172.",
+    "cook_1977": "Cook, R. D. (1977). Detection of influential observations in linear regression. "
+    "Technometrics 19, 15–18.",
+    "cook_1986": "Cook, R. D. (1986). Assessment of local influence (with discussion). "
+    "Journal of the Royal Statistical Society B 48, 133–169.",
+    "poon_poon": "Poon, W.-Y. and Poon, Y. S. (1999). Conformal normal curvature and assessment of "
+    "local influence. Journal of the Royal Statistical Society B 61, 51–61.",
     "shi_chen": "Shi, L. and Chen, G. (2008). Case deletion diagnostics in multilevel models. "
     "Journal of Multivariate Analysis 99, 1860–1877.",
     "christensen": "Christensen, R., Pearson, L. M. and Johnson, W. (1992). Case-deletion "

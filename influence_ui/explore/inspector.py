@@ -26,10 +26,11 @@ from influence_ui.components import exhibit, failed, folded, icon, notice, progr
 from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.selection import Picked
-from influence_ui.explore.table import tally
+from influence_ui.explore.table import CELL_LENGTH, column_width, tally
 from influence_ui.figures.points import touched
 from influence_ui.figures.profile import Profile
 from influence_ui.formatting import MISSING, as_read, cell, count, number, percent
+from influence_ui.shortening import shortened
 
 CANCEL, RETRY = {"explore-inspector-job": "cancel"}, {"explore-inspector-job": "retry"}
 PREDICTION = "(prediction)"  # the choice of x axis that is not a column
@@ -160,9 +161,11 @@ def row_grid(
         ("Fitted", [cell(value) for value in fitted.conditional[shown]]),
         *((str(name), [as_read(value) for value in data[name]]) for name in names[:_MAX_COLUMNS]),
     ]
+    heads = shortened((name for name, _ in columns), CELL_LENGTH)
+    columns = [(name, shortened(texts, CELL_LENGTH)) for name, texts in columns]
     definitions = [
-        {"field": f"c{i}", "headerName": name, "width": max(8 * len(name) + 26, 84)}
-        for i, (name, _) in enumerate(columns)
+        {"field": f"c{i}", "headerName": head, "width": max(column_width([head, *texts]), 84)}
+        for i, (head, (_, texts)) in enumerate(zip(heads, columns, strict=True))
     ]
     records = [
         {"level": ROW, "label": cells[0], **{f"c{i}": text for i, text in enumerate(cells)}}

@@ -105,13 +105,14 @@ def lassoed(plot: Plot, gesture: Mapping[str, Any]) -> Selection:
 
 
 def stepped(units: Units, order: Ints, picked: Picked | None, step: int) -> Selection:
-    """The unit after (or before) the selection in `order`; the first one if there is none."""
+    """The unit `step` places from the selection in `order`. With none, one step gives the first."""
     if not len(order):
         return Selection()
-    place = 0
+    place = max(step - 1, 0)
     if picked is not None and picked.units.level == units.level:
         here = np.flatnonzero(order == picked.positions[0])
-        place = int(np.clip(here[0] + step, 0, len(order) - 1)) if len(here) else 0
+        place = here[0] + step if len(here) else place
+    place = int(np.clip(place, 0, len(order) - 1))
     return Selection.of(units.level, [units.labels[order[place]]])
 
 

@@ -16,9 +16,12 @@ from influence_ui.address import Address
 from influence_ui.explore.scene import Scene
 from influence_ui.figures.arrangement import ID
 from influence_ui.figures.points import touched
+from influence_ui.figures.style import text_width
 from influence_ui.formatting import cell, number
+from influence_ui.shortening import shortened
 
 PAGE_SIZE = 50
+CELL_LENGTH = 24  # characters of an id or other name in a cell
 # Rows arrive sorted, so the grid must leave them as they are.
 COLUMN_DEFAULTS = {
     "sortable": True,
@@ -76,6 +79,8 @@ class Listing:
         for name in table.columns:
             show = number if panel_of(name) else cell
             texts[_field(table, name)] = [show(value) for value in table[name].to_numpy()[chosen]]
+        labels = ranking.units.labels
+        texts[_field(table, "unit")] = shortened(labels[chosen], CELL_LENGTH, labels)
         return [
             {
                 **{field: values[i] for field, values in texts.items()},
@@ -140,13 +145,13 @@ def column_definitions(ranking: Ranking) -> list[dict[str, Any]]:
         for key, verdict in ranking.verdicts.items()
         if verdict.main
     ]
+    ids = shortened(ranking.units.labels[-1 if level == ROW else 0 :], CELL_LENGTH)
     special: dict[str, dict[str, Any]] = {
         "unit": {
             "headerName": "Row" if level == ROW else level,
             "pinned": "left",
-            "width": int(
-                np.clip(8 * max(len(level), *map(len, map(str, table["unit"][-50:]))) + 64, 96, 210)
-            ),
+            "width": max(column_width([level[:CELL_LENGTH], *ids]) + 34, 96),  # with both marks
+            "tooltipField": "label" if "…" in "".join(ids) else None,
             "sortingOrder": ["asc", "desc", None],
             "cellClassRules": {
                 "unit-matters": "params.data.matters",
@@ -168,6 +173,11 @@ def column_definitions(ranking: Ranking) -> list[dict[str, Any]]:
         for name in names
         if name in table and (name != "n" or level != ROW)
     ]
+
+
+def column_width(texts: Sequence[str]) -> int:
+    """Pixels that show the longest of these in full, since the grid would cut off its end."""
+    return int(1.2 * max(map(text_width, sorted(texts, key=len)[-50:]))) + 26
 
 
 def _measure(name: str, judged: bool) -> dict[str, Any]:

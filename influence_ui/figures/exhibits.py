@@ -7,6 +7,7 @@ import numpy as np
 from influence_core.models.results import Exhibit
 from influence_ui.figures.style import DASHES, SERIES_COLOURS, Figure, axis, figure, plain
 from influence_ui.formatting import cell
+from influence_ui.shortening import shortened
 from influence_ui.theme import ACCENT, MUTED
 
 _MAX_PATTERNS = 40
@@ -24,12 +25,14 @@ def _lines(exhibit: Exhibit) -> Figure:
         {
             "type": "scatter",
             "mode": "lines",
-            "name": plain(name, 40),
+            "name": plain(short),
             "x": frame[x].tolist(),
             "y": frame[name].tolist(),
             "line": {"color": colour, "dash": dash, "width": 1.8},
         }
-        for name, colour, dash in zip(names, cycle(SERIES_COLOURS), cycle(DASHES))
+        for name, short, colour, dash in zip(
+            names, shortened(names, 40), cycle(SERIES_COLOURS), cycle(DASHES)
+        )
     ]
     marks = {name: at for name, at in exhibit.marks.items() if at > 0 or not exhibit.log_x}
     line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 1}}
@@ -71,7 +74,7 @@ def _pattern(exhibit: Exhibit) -> Figure:
     }
 
     def ticks(names: list[str], title: str = "", **options: object) -> dict[str, object]:
-        text = [plain(name, 48) for name in names]
+        text = [plain(name) for name in shortened(names, 48)]
         fixed = {"showgrid": False, "zeroline": False, "fixedrange": True}
         return axis(title, tickvals=list(range(len(text))), ticktext=text, **fixed, **options)
 

@@ -54,7 +54,7 @@ def index_plot(
     sheet, inner, depth = Sheet(), width - _LEFT - _RIGHT, 0
     axes: dict[str, dict[str, Any]] = {}
     extents: dict[str, tuple[int, int]] = {}  # of each y axis, in pixels from the top
-    unit_axes, repeats, headings = {}, [], []
+    unit_axes, repeats, headings, heights = {}, [], [], {}
     for block, (ranking, items) in enumerate(_blocks(review, panels)):
         x_axis, x_layout = _name("x", block), _BLANK_AXIS
         if ranking:
@@ -76,11 +76,12 @@ def index_plot(
                 y_layout = sheet.draw_gap(item.text, x_axis, y_axis, inner)
             else:
                 caption = (captions or {}).get(item, "")
-                lines = sheet.draw_heading(panel, y_axis, inner, caption, shown.lines)
-                frame = Frame(along.span, shown.span, inner, height, x_axis, y_axis)
+                lines = sheet.draw_heading(panel, y_axis, inner, caption, shown.notes)
+                frame = Frame(along.span, shown.span(), inner, height, x_axis, y_axis)
                 shown.draw(sheet, frame, colouring, kinds, _required(shown, items))
                 ticks, signed = 4 if height == _DATA else 9, panel.centre is not None
                 y_layout = axis(range=frame.y_range, nticks=ticks, zeroline=signed)
+                heights[frame] = shown.span
                 repeats += [frame] * (position < len(items))
             headings.append((panel, depth + _SPACE))
             depth += _SPACE + lines * LINE + height
@@ -106,6 +107,7 @@ def index_plot(
         tuple(sheet.series),
         tuple(sheet.labelled),
         unit_axes,
+        heights=heights,
         repeats=tuple(repeats),
         headings=tuple((panel, above + top) for panel, top in headings),
     )

@@ -8,9 +8,12 @@ import numpy as np
 from influence_core.arrays import Floats, Ints
 from influence_ui.figures.points import RING, Cloud, Frame
 from influence_ui.figures.style import Trace, plain, text_width
+from influence_ui.shortening import ID_LENGTH, shortened
 from influence_ui.theme import INK, MUTED
 
-_MOST, _LENGTH = 20, 16
+FEW_BEYOND = 12  # points beyond a line that all get a label
+_FURTHEST = 5  # that get one when there are more
+_MOST = 20
 _CELL, _LINE = 2, 14  # pixels: of the grid of places, and of a line of text
 # Pixels from a point: the least, which clears a selection's ring; without a line; and the most.
 _CLEAR, _BESIDE, _REACH = RING / 2 + 3, 16, 32
@@ -21,15 +24,24 @@ class Labelled(NamedTuple):
     cloud: Cloud
     wanted: Ints  # the most wanted first
     required: int = 0  # so many of the first get a label however far it must go
+    beyond: Ints = np.empty(0, dtype=np.intp)  # those beyond a drawn line, the furthest first
+
+    def chosen(self) -> tuple[Ints, int]:
+        """The units in view to label, in order, and how many of the first must get a label."""
+        first, then, beyond = (
+            units[self.cloud.in_view[units]]
+            for units in (self.wanted[: self.required], self.wanted[self.required :], self.beyond)
+        )
+        beyond = beyond if len(beyond) <= FEW_BEYOND else beyond[:_FURTHEST]
+        first = np.concatenate([beyond, first[~np.isin(first, beyond)]])
+        wanted = np.concatenate([first, then[~np.isin(then, first)]])
+        most = _MOST if len(wanted) <= 3 * _MOST else _MOST // 3  # in a crowd, only the leaders
+        return wanted[: max(most, len(first))], len(first)
 
 
 def id_labels(labelled: Labelled, others: Sequence[Cloud] = ()) -> list[Trace]:
     """Leader lines and ids. They keep off the points of `others`, which share the frame."""
-    cloud, wanted, required = labelled
-    required = int(cloud.in_view[wanted[:required]].sum())
-    wanted = wanted[cloud.in_view[wanted]]
-    most = _MOST if len(wanted) <= 3 * _MOST else _MOST // 3  # in a crowd, only the leaders
-    wanted = wanted[: max(most, required)]
+    cloud, (wanted, required) = labelled.cloud, labelled.chosen()
     if not len(wanted):
         return []
     frame = cloud.frame
@@ -38,14 +50,14 @@ def id_labels(labelled: Labelled, others: Sequence[Cloud] = ()) -> list[Trace]:
     sheet.reserve_rings(across, up)
     every_x, every_y = frame.pixels(cloud.x[cloud.in_view], cloud.y[cloud.in_view])
     texts, sides, anchors, leaders = [], [], [], []
-    for i, (x, y) in enumerate(zip(across, up, strict=True)):
-        label = str(cloud.units.labels[wanted[i]])
-        half = text_width(label[:_LENGTH]) / 2 + 1
+    labels = shortened(cloud.units.labels[wanted], ID_LENGTH, cloud.units.labels)
+    for i, (label, x, y) in enumerate(zip(labels, across, up, strict=True)):
+        half = text_width(label) / 2 + 1
         if (centre := sheet.place(x, y, half, np.inf if i < required else _REACH)) is None:
             continue
         # Anchored at the end nearest the point, it stays clear if the figure is stretched.
         side = int(centre[0] - half > x) - int(centre[0] + half < x)
-        texts.append(plain(label, _LENGTH))
+        texts.append(plain(label))
         sides.append(f"middle {('center', 'right', 'left')[side]}")
         anchors.append((centre[0] - side * half, centre[1]))
         corner = np.array([half, _LINE / 2 - 1])

@@ -16,6 +16,7 @@ from influence_ui.figures.arrangement import Colouring
 from influence_ui.figures.plot import Series
 from influence_ui.figures.points import CROWD, Cloud, marker
 from influence_ui.figures.style import Trace, plain, text_width
+from influence_ui.shortening import shortened
 from influence_ui.theme import ACCENT, CATEGORIES, INK, MARK, MUTED, TYPE_I, TYPE_II
 
 NOTHING = {"type": "scatter", "mode": "markers", "x": [None], "y": [None], "hoverinfo": "skip"}
@@ -75,10 +76,10 @@ def unit_series(
     classes = [(everyone, "circle", colour, ACCENT)]
     if colouring is not None:
         classes = []
-        for i, name in enumerate(colouring.names):
+        (title,) = shortened([colouring.title], 18)
+        for i, name in enumerate(shortened(colouring.names, 28)):
             classes.append((colouring.codes == i, _SHAPES[i], CATEGORIES[i], CATEGORIES[i]))
-            words = f"{_short(colouring.title)}: {_short(name, 28)}"
-            key.add(words, f"{_SHAPES[i]}-open", CATEGORIES[i], 1)
+            key.add(f"{title}: {name}", f"{_SHAPES[i]}-open", CATEGORIES[i], 1)
     elif kinds is not None:
         classes = [(kinds == "", "circle", colour, ACCENT)]
         for i, kind in enumerate(sorted(set(kinds) - {""})):
@@ -127,7 +128,3 @@ def approximation_series(
     everyone = np.ones(len(cloud.units), dtype=bool)
     depth = 0.0 if backdrop else 0.3
     return Series(cloud, everyone, symbol, colour, larger, backdrop, depth, stroke)
-
-
-def _short(text: str, limit: int = 18) -> str:
-    return text if len(text) <= limit else text[: limit - 1] + "…"

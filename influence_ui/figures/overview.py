@@ -17,8 +17,9 @@ from influence_core.design.wording import capitalised, noun, short_name, singula
 from influence_core.formatting import p_figure
 from influence_core.inference.hypothesis import TERM
 from influence_ui.figures.points import marker
-from influence_ui.figures.style import Figure, Trace, figure, plain, text_width
+from influence_ui.figures.style import Figure, Trace, figure, plain, text_width, wrapped
 from influence_ui.formatting import number
+from influence_ui.shortening import shortened
 from influence_ui.theme import ACCENT, FAINT, GROUND, INK, MARK, MUTED, RULE
 
 HEAD = 42  # pixels above the first row
@@ -45,7 +46,7 @@ class Grid:
 
     @classmethod
     def of(cls, table: pd.DataFrame, width: float) -> "Grid":
-        names = [_two_lines(row_name(row), 0.26 * width) for _, row in table.iterrows()]
+        names = _two_lines([row_name(row) for _, row in table.iterrows()], 0.26 * width)
         estimates = [_figure(value) for value in table["estimate"]]
         ranges = list(map(_range, table["estimate_min"], table["estimate_max"]))
         named = max(60, *(_width(line) for lines in names for line in lines))
@@ -130,7 +131,7 @@ def _marks(table: pd.DataFrame, fragile: np.ndarray, y: np.ndarray, place: Any) 
     p, low, high = (table[key].to_numpy(float) for key in ("p_value", "p_min", "p_max"))
     shapes = np.where(table["kind"] == TERM, "diamond", "circle")
     shapes = np.where(p < _FLOOR, "triangle-left", shapes)
-    notes = np.array([plain(row_name(row), 120) for _, row in table.iterrows()], dtype=object)
+    notes = np.array([wrapped(row_name(row), 120) for _, row in table.iterrows()], dtype=object)
     traces = []
     for chosen, colour, bar in ((~fragile, MUTED, MARK), (fragile, ACCENT, ACCENT)):
         spans = chosen & np.isfinite(low)
@@ -151,8 +152,9 @@ def _columns(
     table: pd.DataFrame, grid: Grid, fragile: np.ndarray, y: np.ndarray, level: str, width: float
 ) -> list[Trace]:
     last, p_end, lift = grid.end + _GAP, grid.start - _GAP, 7 * grid.stacked
+    alone = [labels[0] for labels in table["changers"] if len(labels) == 1]
     changed = np.array(
-        [_changed(row, level, width - last - 4) for _, row in table.iterrows()], dtype=object
+        [_changed(row, level, width - last - 4, alone) for _, row in table.iterrows()], dtype=object
     )
     range_at = (grid.estimate_end, "left") if grid.stacked else (grid.estimate_end + 12, "right")
     heads = [
@@ -172,26 +174,26 @@ def _columns(
     ]
 
 
-def _changed(row: pd.Series, level: str, room: float) -> str:
+def _changed(row: pd.Series, level: str, room: float, among: Sequence[object]) -> str:
     """As many of the units by name as there is room for."""
     if np.isnan(row["p_value"]):
         return "No test"
     if len(row["changers"]):
         # The bar need not cross the line then, which would puzzle without a word.
         remark = " (sign)" * (set(row["changes"]) == {"changes sign"})
-        return _named(row["changers"], level, room - _width(remark)) + remark
+        return _named(row["changers"], level, room - _width(remark), among) + remark
     if len(lacking := row["untestable"]):
         text = f"No test without {unit_names(level, lacking)}"
         return text if _width(text) <= room else "Not always testable"
     return "None found" if len(row["unsettled"]) else "None"
 
 
-def _named(labels: Sequence[object], level: str, room: float) -> str:
+def _named(labels: Sequence[object], level: str, room: float, among: Sequence[object]) -> str:
     """The key under the picture says which column the labels are from."""
     if len(labels) == 1:
         name = short_name(level, labels[0])
         name = name if name == str(labels[0]) else capitalised(name)
-        return name if _width(name) <= room else _shortened(str(labels[0]), room)
+        return name if _width(name) <= room else _shortened(str(labels[0]), room, among)
     lists = {most: listing(labels, most) for most in range(min(len(labels), 8), 1, -1)}
     # A list that is cut short to two parts has one label, and a count of the rest.
     texts = [
@@ -246,20 +248,26 @@ def _fitting(text: str, room: float) -> int:
     return int(np.searchsorted(np.cumsum([_width(letter) for letter in text]), room, "right"))
 
 
-def _shortened(text: str, room: float) -> str:
-    """Without its middle, since the levels of a factor differ at the end."""
+def _shortened(text: str, room: float, among: Sequence[object] = ()) -> str:
+    """Cut to fit, and still unlike the others of `among`."""
     if _width(text) <= room:
         return text
-    half = room / 2 - 6
-    return f"{text[: _fitting(text, half)]}…{text[len(text) - _fitting(text[::-1], half) :]}"
+    wide = [name for name in (text, *map(str, among)) if _width(name) > room]
+    limit = min(_fitting(name, room - 8) for name in (*wide, *(name[::-1] for name in wide)))
+    return shortened([text], limit, wide)[0]
 
 
-def _two_lines(text: str, room: float) -> list[str]:
-    if (most := _fitting(text, room)) == len(text):
-        return [text]
-    joint = max(text.rfind(sign, 0, most) for sign in ": ") + 1
-    cut = joint if joint > most / 2 else most
-    return [text[:cut], _shortened(text[cut:], room)]
+def _two_lines(texts: list[str], room: float) -> list[list[str]]:
+    cuts = []
+    for text in texts:
+        most = _fitting(text, room)
+        joint = max(text.rfind(sign, 0, most) for sign in ": ") + 1
+        cuts.append(joint if most / 2 < joint and most < len(text) else most)
+    rests = [text[cut:] for text, cut in zip(texts, cuts, strict=True)]
+    return [
+        [text[:cut], _shortened(rest, room, rests)] if rest else [text]
+        for text, cut, rest in zip(texts, cuts, rests, strict=True)
+    ]
 
 
 def _lines(segments: list[Any], colour: str, width: float, **style: str) -> Trace:

@@ -2,17 +2,18 @@
 
 import textwrap
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
-from influence_core.diagnostics.flags import PanelFlags
+from influence_core.diagnostics.flags import PanelFlags, exceeds
 from influence_core.diagnostics.review import Ranking
-from influence_core.diagnostics.verdict import MATTERS_FROM
+from influence_core.diagnostics.verdict import MATTERS_FROM, largest_first
 from influence_core.measures import MARK_LABELS, Mark, Panel, Rule, column_label
 from influence_ui.figures.arrangement import Colouring
-from influence_ui.figures.labels import Labelled
+from influence_ui.figures.labels import FEW_BEYOND, Labelled
 from influence_ui.figures.marks import (
     APPROXIMATIONS,
     NOTHING,
@@ -29,7 +30,6 @@ from influence_ui.formatting import number
 from influence_ui.theme import ACCENT, GROUND, INK, MARK, MUTED
 
 LINE = 15  # pixels, of a line of a heading
-_FEW = 8  # units beyond a bench-mark that still get labels
 _SIDES: dict[Mark, int] = {"type1": -1, "onestep": -1, "type2": 1}
 _APART = 8  # pixels between a unit's versions, where there is room
 
@@ -120,33 +120,73 @@ class Measure:
             if column in self.ranking.measures and (mark == "value" or mark in self.versions)
         }
 
-    @property
+    @cached_property
     def values(self) -> Floats:
         """(U, versions) of the units on the axis."""
         return self.ranking.measures[list(self.columns)].to_numpy(dtype=float)[np.isfinite(self.x)]
 
-    @property
-    def lines(self) -> tuple[Line, ...]:
-        verdict, lines = self.verdict, []
+    @cached_property
+    def line(self) -> Line | None:
+        """A panel has one line at most, so that 'beyond the line' has one meaning."""
+        verdict = self.verdict
         cutoff, centre = verdict.cutoff, verdict.panel.centre
-        if cutoff is not None and np.isfinite(cutoff):
-            at = (cutoff,) if centre is None else (centre - cutoff, centre + cutoff)
-            words = verdict.label + (f" = {number(cutoff)}" if centre is None else "")
-            quiet = verdict.panel.rule is not Rule.BENCHMARK
-            style = ("····", MARK, "1px,3px") if quiet else ("- -", MUTED, "4px,3px")
-            lines.append(Line(at, words, *style))
-        elif verdict.label:
-            lines.append(Line((), verdict.label, "", MUTED, ""))
         near = (self.values > 0.6 * MATTERS_FROM).any() or (cutoff or 0) >= MATTERS_FROM
         if verdict.panel.key == "cook_beta" and near:
-            lines.insert(0, Line((MATTERS_FROM,), "matters from 1", "—", ACCENT, "solid"))
-        return tuple(lines)
+            return Line((MATTERS_FROM,), "matters from 1", "—", ACCENT, "solid")
+        if cutoff is None or not np.isfinite(cutoff):
+            return None
+        at = (cutoff,) if centre is None else (centre - cutoff, centre + cutoff)
+        words = verdict.label + (f" = {number(cutoff)}" if centre is None else "")
+        quiet = verdict.panel.rule is not Rule.BENCHMARK
+        return Line(at, words, *(("····", MARK, "1px,3px") if quiet else ("- -", MUTED, "4px,3px")))
+
+    @cached_property
+    def best(self) -> Floats:
+        """(U,) the most exact version, or another where that is missing. It gets ring and id."""
+        best = np.full(len(self.x), np.nan)
+        for column in self.columns:
+            best = np.where(np.isnan(best), self.ranking.measures[column].to_numpy(float), best)
+        return best
+
+    @cached_property
+    def beyond(self) -> Ints:
+        """The units beyond the line or the envelope, the furthest first.
+
+        While they are few, those count too that pass the line only with an approximation.
+        """
+        verdict, centre = self.verdict, self.verdict.panel.centre
+        versions = np.column_stack([self.best, self.ranking.measures[list(self.columns)]])
+        sizes = versions.astype(float) if centre is None else np.abs(versions - centre)
+        passing = exceeds(sizes, self.line.at[-1] - (centre or 0) if self.line else np.inf)
+        if verdict.envelope is not None:
+            passing[verdict.flagged] = True
+        passing[np.isnan(self.x)] = False
+        few = np.count_nonzero(passing.any(axis=1)) <= FEW_BEYOND
+        return largest_first(sizes[:, 0], passing.any(axis=1) if few else passing[:, 0])
 
     @property
-    def span(self) -> Span:
-        values, marks = self.values.ravel(), (y for line in self.lines for y in line.at)
+    def notes(self) -> tuple[Line, ...]:
+        """What the heading says about the line and the labels."""
+        verdict, count = self.verdict, len(self.beyond)
+        words = [verdict.label] if verdict.cutoff is None and verdict.label else []
+        if count > FEW_BEYOND:
+            words.append(f"{count:,} beyond in all; the furthest labelled")
+        return (*filter(None, [self.line]), *(Line((), text, "", MUTED, "") for text in words))
+
+    def span(self, across: Span | None = None) -> Span:
+        """The range of heights: of the whole panel, or of the units in this range of the axis."""
+        values, marks = self.values, self.line.at if self.line else ()
+        centre = self.verdict.panel.centre or 0.0
+        if across is not None:
+            x = self.x[np.isfinite(self.x)]
+            seen = values[(x >= across[0]) & (x <= across[1])]
+            sizes = np.abs(seen[~np.isnan(seen)] - centre)
+            # An infinite value is drawn at the top edge of the whole panel, so that stays.
+            if 0 < (largest := sizes.max(initial=0)) < np.inf:
+                # A line far above the points would flatten them.
+                values, marks = seen, tuple(y for y in marks if abs(y - centre) <= 2 * largest)
         high = 0.4 if np.isposinf(values).any() else 0.16
-        return padded(values, self.verdict.panel.centre or 0.0, *marks, low=0.1, high=high)
+        return padded(values.ravel(), centre, *marks, low=0.1, high=high)
 
     def draw(
         self,
@@ -161,13 +201,9 @@ class Measure:
         values = {column: ranking.measures[column].to_numpy(dtype=float) for column in columns}
         bottom, top = frame.y_range
         edge = top - (top - bottom) * 7 / frame.height
-        # The ring and the id go on the most exact version, or on another where that is missing.
-        best = np.full(len(self.x), np.nan)
-        for y in values.values():
-            best = np.where(np.isnan(best), y, best)
-        infinite = np.isposinf(best)
+        infinite = np.isposinf(self.best)
         name = column_label(next(iter(columns)))
-        lead = Cloud(ranking.units, self.x, np.where(infinite, edge, best), frame, name)
+        lead = Cloud(ranking.units, self.x, np.where(infinite, edge, self.best), frame, name)
         sheet.clouds.append(lead)
         if not lead.known.any():
             words = "Not defined here; the table's Status column says why"
@@ -200,7 +236,7 @@ class Measure:
         sheet.series += series
         sheet.labelled.append(self._labelled(lead, insist))
         across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "layer": "below"}
-        for line in self.lines:
+        if line := self.line:
             style = {
                 "yref": frame.y_axis,
                 "line": {"color": line.colour, "width": 1, "dash": line.dash},
@@ -209,20 +245,13 @@ class Measure:
 
     def _labelled(self, lead: Cloud, insist: Ints) -> Labelled:
         ranking, verdict = self.ranking, self.verdict
-        beyond = verdict.envelope is not None or (
-            verdict.panel.rule is Rule.BENCHMARK and verdict.flagged.sum() <= _FEW
-        )
-        own = np.flatnonzero(verdict.flagged) if beyond else np.empty(0, dtype=np.intp)
-        required = np.union1d(insist, own if len(own) <= _FEW else own[:0])
-        others = np.setdiff1d(
-            np.concatenate([ranking.named, own, np.flatnonzero(ranking.marked)]), required
-        )
+        others = np.setdiff1d(np.append(ranking.named, np.flatnonzero(ranking.marked)), insist)
         # The highest choose first, since those in the bulk need a leader line anyway.
         first, then = (
             chosen[np.argsort(-verdict.sizes[chosen], kind="stable")]
-            for chosen in (required.astype(np.intp), others.astype(np.intp))
+            for chosen in (insist.astype(np.intp), others.astype(np.intp))
         )
-        return Labelled(lead, np.concatenate([first, then]), len(first))
+        return Labelled(lead, np.concatenate([first, then]), len(first), self.beyond)
 
 
 def _infinite(cloud: Cloud, among: Mask, key: Key) -> list[Series]:

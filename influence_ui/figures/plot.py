@@ -1,16 +1,16 @@
 """A figure whose points are units, which can be drawn for any zoom and any selection."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from influence_core.arrays import Mask
+from influence_core.arrays import Floats, Mask
 from influence_core.measures import Panel
 from influence_ui.figures.density import Crowd, density_image
 from influence_ui.figures.labels import Labelled, id_labels
-from influence_ui.figures.points import CROWD, Cloud, Frame, Zoom, marker, touched
+from influence_ui.figures.points import CROWD, Cloud, Frame, Span, Zoom, marker, touched
 from influence_ui.figures.style import Figure, Trace
 from influence_ui.figures.unit_axis import UnitAxis
 from influence_ui.theme import ACCENT, MARK
@@ -65,10 +65,32 @@ class Plot:
     zoom: Zoom = field(default_factory=dict)
     repeats: tuple[Frame, ...] = ()  # the frames that repeat the ids of their axis
     headings: tuple[tuple[Panel, int], ...] = ()  # each panel, and its pixels from the top
+    # For frames whose y range follows the points in view: that range, given the x range.
+    heights: Mapping[Frame, Callable[[Span], Span]] = field(default_factory=dict)
 
     def zoomed(self, zoom: Zoom | None) -> "Plot":
         """A crowd turns into separate marks again once few enough of it are in view."""
-        return replace(self, zoom=zoom) if zoom else self
+        if not zoom:
+            return self
+        followers = (frame for frame in self.heights if frame.x_axis in zoom)
+        heights = {frame.y_axis: self.heights[frame](zoom[frame.x_axis]) for frame in followers}
+        return replace(self, zoom={**zoom, **heights})
+
+    def revealing(self, zoom: Zoom, rows: Mask) -> Zoom:
+        """The zoom, moved or undone where it hides every unit that holds any of these rows."""
+        moved = dict(zoom)
+        for x_axis in dict.fromkeys(cloud.frame.x_axis for cloud in self.clouds):
+            clouds = [c for c in self.clouds if c.ringed and c.frame.x_axis == x_axis]
+            lit = [(c, own) for c in clouds if (own := touched(c.units, rows) & c.known).any()]
+            if not lit or any((c.zoomed(zoom).in_view & own).any() for c, own in lit):
+                continue
+            cloud, own = lit[0]
+            frame = cloud.frame
+            axes = ((x_axis, cloud.x, frame.x_range), (frame.y_axis, cloud.y, frame.y_range))
+            for name, values, whole in axes:
+                if name in zoom and (span := _around(values[own], moved.pop(name), whole)):
+                    moved[name] = span
+        return moved
 
     def only(self, rows: Mask) -> "Plot":
         """With only the units that have any of these rows, on the same axes."""
@@ -99,8 +121,7 @@ class Plot:
             others = [c.zoomed(self.zoom) for c in self.clouds if c.frame == own.frame]
             traces += id_labels(labelled._replace(cloud=own.zoomed(self.zoom)), others)
         for frame in self.repeats:
-            seen = replace(frame, x_range=self.zoom.get(frame.x_axis, frame.x_range))
-            traces.append(self.unit_axes[frame.x_axis].repeated(seen))
+            traces.append(self.unit_axes[frame.x_axis].repeated(frame.zoomed(self.zoom)))
         layout = self.background["layout"] | {"images": images}
         for name, span in self.zoom.items():
             key = f"{name[0]}axis{name[1:]}"
@@ -115,3 +136,12 @@ class Plot:
 
     def figure(self, rows: Mask | None = None) -> Figure:
         return {**self.base, "data": [*self.base["data"], *self.rings(rows)]}
+
+
+def _around(values: Floats, span: Span, whole: Span) -> Span | None:
+    """A range as wide as `span` that holds the values, if there is one within `whole`."""
+    width = span[1] - span[0]
+    if np.ptp(values) >= width or width >= whole[1] - whole[0]:
+        return None
+    low = float(np.clip((values.min() + values.max() - width) / 2, whole[0], whole[1] - width))
+    return low, low + width

@@ -10,7 +10,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.units import ROW, Units
 from influence_core.design.wording import unit_name
-from influence_ui.figures.style import Trace, plain
+from influence_ui.figures.style import Trace, plain, wrapped
 from influence_ui.theme import INK
 
 Span: TypeAlias = tuple[float, float]
@@ -35,6 +35,10 @@ class Frame:
     @property
     def axes(self) -> dict[str, str]:
         return {"xaxis": self.x_axis, "yaxis": self.y_axis}
+
+    def zoomed(self, zoom: Zoom) -> "Frame":
+        x_range, y_range = zoom.get(self.x_axis, self.x_range), zoom.get(self.y_axis, self.y_range)
+        return replace(self, x_range=x_range, y_range=y_range)
 
     def pixels(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         (left, right), (bottom, top) = self.x_range, self.y_range
@@ -64,11 +68,8 @@ class Cloud:
         return (self.x >= left) & (self.x <= right) & (self.y >= bottom) & (self.y <= top)
 
     def zoomed(self, zoom: Zoom) -> "Cloud":
-        frame = self.frame
-        ranges = zoom.get(frame.x_axis, frame.x_range), zoom.get(frame.y_axis, frame.y_range)
-        if ranges == (frame.x_range, frame.y_range):
-            return self
-        return replace(self, frame=replace(frame, x_range=ranges[0], y_range=ranges[1]))
+        frame = self.frame.zoomed(zoom)
+        return self if frame == self.frame else replace(self, frame=frame)
 
     def thinned(self, chosen: Ints, least: int = CROWD) -> Ints:
         """Of many points in view, one from each small square that holds any."""
@@ -97,7 +98,7 @@ class Cloud:
             "y": self.y[chosen].tolist(),
             "meta": {"level": level},
             "customdata": labels,
-            **({} if rows else {"text": [plain(unit_name(level, label), 80) for label in labels]}),
+            **({} if rows else {"text": [_hover_name(level, label) for label in labels]}),
             "hovertemplate": "<br>".join(lines) + "<extra></extra>",
             "marker": marker,
             "unselected": {"marker": {"opacity": 1}},
@@ -126,6 +127,12 @@ class Cloud:
                 odd ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
         boxed[boxed] = odd
         return boxed
+
+
+def _hover_name(level: str, label: object) -> str:
+    """In full, since a tick or a label may have shortened it."""
+    name = unit_name(level, label)
+    return plain(name) if len(name) <= 60 else wrapped(name, 60)
 
 
 def touched(units: Units, rows: Mask) -> Mask:

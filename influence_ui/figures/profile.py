@@ -55,6 +55,7 @@ class Profile:
         fits = self._curves(members, self.fitted.conditional)
         whose, like = ("its", "one like it") if len(chosen) == 1 else ("their", "ones like them")
         predictions = self._curves(members, self.fitted.marginal)
+        heights = padded(np.concatenate([cloud.y, *(curve.y for curve in (*fits, *predictions))]))
         traces = [
             *self._background,
             *self._group_of(rows),
@@ -71,7 +72,7 @@ class Profile:
             legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 11}}
             | {"traceorder": "reversed", "itemclick": False, "itemdoubleclick": False},
             xaxis=axis(self.x_title, range=cloud.frame.x_range, zeroline=False, automargin=False),
-            yaxis=axis(self.y_title, range=cloud.frame.y_range, zeroline=False, automargin=False),
+            yaxis=axis(self.y_title, range=heights, zeroline=False, automargin=False),
         )
 
     @property
@@ -87,8 +88,7 @@ class Profile:
     @cached_property
     def _cloud(self) -> Cloud:
         y = self.fitted.observed
-        heights = np.concatenate([y, self.fitted.marginal, self.fitted.conditional])
-        frame = Frame(padded(self.x), padded(heights), 380, HEIGHT - 58)
+        frame = Frame(padded(self.x), padded(y), 380, HEIGHT - 58)
         return Cloud(Units.of_rows(self.design), self.x, y, frame, self.y_title)
 
     @cached_property
@@ -123,9 +123,9 @@ class Profile:
         return Units.of_groups(max(groupings, key=lambda g: len(g.labels))) if groupings else None
 
     def _group_of(self, rows: Mask) -> list[Trace]:
-        """For rows of one group, that group's line under its own name."""
+        """For a single row, its group's line under that group's name."""
         groups = self._groups
-        if groups is None or groups is self.units or touched(groups, rows).sum() != 1:
+        if groups is None or groups is self.units or np.count_nonzero(rows) != 1:
             return []
         group = groups.codes[rows][0]
         curves = self._curves([groups.codes == group], self.fitted.conditional)

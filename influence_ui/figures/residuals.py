@@ -15,6 +15,7 @@ from influence_ui.figures.plot import Plot
 from influence_ui.figures.points import Cloud, Span, marker, padded
 from influence_ui.figures.scatter import QUIET, Size, frame_for, units_plot
 from influence_ui.figures.style import Figure, Trace, axis, figure, plain
+from influence_ui.shortening import shortened
 from influence_ui.theme import ACCENT, INK, MARK
 
 _BARS = "#9aa5b1"
@@ -110,7 +111,8 @@ def pattern_figure(found: Pattern, x_title: str, y_title: str, height: int, **ti
     """A statistic over its band. The points beyond the band are filled."""
     band, values = found.band, found.values
     beyond = (values < band.low) | (values > band.high)
-    names = [plain(found.labels[int(x)], 60) for x in band.x] if found.labels else None
+    labels = shortened(found.labels, 60)
+    names = [plain(labels[int(x)]) for x in band.x] if labels else None
     points: Trace = {
         "type": "scatter",
         "mode": "markers" if names else "lines+markers",
@@ -189,7 +191,8 @@ def _band(band: Band) -> list[Trace]:
 def _axis(title: str, span: Span, labels: tuple[str, ...], date: bool) -> dict[str, Any]:
     if labels:
         places = list(range(0, len(labels), -(-len(labels) // _MOST_TICKS)))
-        texts = [plain(labels[place], 12) for place in places]
+        short = shortened(labels, 12)
+        texts = [plain(short[place]) for place in places]
     elif date:
         places = np.linspace(*span, 9)[1::3].round().astype(int).tolist()
         texts = [str(np.datetime64(place, "D")) for place in places]

@@ -10,6 +10,7 @@ from influence_core.arrays import Floats, Ints
 from influence_core.design.units import Units
 from influence_core.diagnostics.flags import PanelFlags
 from influence_core.diagnostics.review import Ranking
+from influence_core.diagnostics.verdict import largest_first
 from influence_core.measures import MARK_LABELS, column_label
 from influence_ui.figures.arrangement import VERSIONS, Arrangement
 from influence_ui.figures.labels import Labelled
@@ -71,9 +72,12 @@ def residual_plot(
     shapes = [line | {"xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y} for y in bounds]
     if (x := leverage.cutoff) is not None:
         shapes.append(line | {"yref": "paper", "y0": 0, "y1": 1, "x0": x, "x1": x})
-    return units_plot(
+    plot = units_plot(
         replace(cloud, x_name=leverage.panel.label), ranking, arrangement, shapes=shapes
     )
+    excess = np.fmax(*(v.sizes / (v.cutoff or np.inf) for v in (leverage, residual)))
+    beyond = largest_first(excess, leverage.flagged | residual.flagged)
+    return replace(plot, labelled=(plot.labelled[0]._replace(beyond=beyond),))
 
 
 def compared(ranking: Ranking) -> list[PanelFlags]:

@@ -17,12 +17,9 @@ SERIES_COLOURS = (ACCENT, INK, MARK)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 
 
-def plain(text: object, limit: int | None = None) -> str:
+def plain(text: object) -> str:
     """Users' text for any label or hover text, where Plotly would read tags, TeX and templates."""
-    text = str(text)
-    if limit is not None and len(text) > limit:
-        text = text[: limit - 1] + "…"
-    return html.escape(text, quote=False).replace("$", "&#36;").replace("%{", "%&#123;")
+    return html.escape(str(text), quote=False).replace("$", "&#36;").replace("%{", "%&#123;")
 
 
 def text_width(text: str) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,16 @@ from influence_core.design.units import ROW, Units
 from influence_core.design.wording import unit_name
 from influence_ui.figures.points import Frame, Span, padded, touched
 from influence_ui.figures.style import Trace, axis, plain, text_width
+from influence_ui.shortening import ID_LENGTH, shortened
 from influence_ui.theme import FAINT, MUTED
 
-_LENGTH = 12  # characters of an id
+_MARGIN = 14  # pixels to the right of the axis
 
 
 @dataclass(frozen=True)
 class UnitAxis:
     places: Floats  # (U,) NaN for a unit that is not shown
-    labels: np.ndarray | None  # those at places 1, 2, …; None if the place is the row's number
+    labels: np.ndarray | None  # shortened, at places 1, 2, …; None where the place is the row
     title: str
     width: float  # pixels
 
@@ -41,7 +43,10 @@ class UnitAxis:
         order = order if within is None else order[touched(units, within)[order]]
         places = np.full(len(units), np.nan)
         places[order] = np.arange(1, len(order) + 1)
-        return cls(places, units.labels[order], title, width)
+        labels = units.labels
+        if units.level != ROW:
+            labels = np.array(shortened(labels, ID_LENGTH), dtype=object)
+        return cls(places, labels[order], title, width)
 
     @property
     def span(self) -> Span:
@@ -63,12 +68,16 @@ class UnitAxis:
         first = max(math.ceil(span[0]), 1)
         labels = self.labels[first - 1 : max(math.floor(span[1]), 0)]
         sample = labels[:: 1 + len(labels) // 2000]
-        widest = max((text_width(str(label)[:_LENGTH]) for label in sample), default=1)
+        widest = max((text_width(str(label)) for label in sample), default=1)
         step = math.ceil((span[1] - span[0]) * (widest + 10) / self.width) or 1
-        return {
-            "tickvals": list(range(first, first + len(labels), step)),
-            "ticktext": [plain(label, _LENGTH) for label in labels[::step]],
+        # The figure's edge would cut off the end of an id, which may be what tells it apart.
+        scale = self.width / (span[1] - span[0])
+        ticks = {
+            place: plain(label)
+            for place, label in zip(count(first, step), labels[::step])
+            if text_width(str(label)) / 2 <= (span[1] - place) * scale + _MARGIN
         }
+        return {"tickvals": list(ticks), "ticktext": list(ticks.values())}
 
     def repeated(self, frame: Frame) -> Trace:
         """The ids again, under a plot from which the axis itself may be scrolled away."""

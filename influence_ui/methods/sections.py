@@ -6,8 +6,13 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from influence_core.checks import results as checks
+from influence_core.checks.battery import ALPHA
+from influence_core.checks.departures import LEAST
+from influence_core.design.wording import capitalised
 from influence_core.measures import PANELS, REFERENCES, Panel, Rule
 from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, SCHEMES, Choice
+from influence_ui.figures.labels import FEW_BEYOND
 
 _LINES = {
     Rule.THREE_MEANS: Choice("3 × mean", "The customary rule of thumb for leverage."),
@@ -49,7 +54,59 @@ _CALIBRATED = Choice(
     "stopping at the first that is inside it. Start it on the Explore page, under Cutoffs. It "
     "replaces the line of distances and of M(0), and draws a square around those units.",
 )
-_FOR_REFERENCE = "These lines are for reference. Passing one does not make a unit a finding."
+_FOR_REFERENCE = (
+    "A plot has one cutoff at most. On Cook's distance for β it is the solid line at 1, from "
+    "where a unit matters, if that is near the values. The others are for reference: passing one "
+    f"does not make a unit a finding. Up to {FEW_BEYOND} units beyond a line are all labelled. If "
+    "there are more, the plot counts them and labels the furthest."
+)
+_MODEL_CHECK = (
+    "A wrong model makes units look unusual, so a fit is compared with responses simulated from "
+    f"it. A check fails if the data lie beyond the simulations at the {ALPHA:.0%} level, the "
+    "departure is large enough to matter, and it remains without the most extreme rows and "
+    "groups. Passing does not prove a model right: no check tests the shape of the mean or the "
+    "normality of the random effects, so look at the plots on the Explore page, under Model check."
+)
+# What each check measures, with {} for the least size that fails; and its remedy.
+_CHECKS = {
+    checks.OVERDISPERSION: (
+        "For counts, for binomial responses with several trials, and for models with known "
+        "variances. The mean squared standardized residual is {} times that of the simulations, "
+        "or more.",
+        "For a Poisson model, the negative binomial family.",
+    ),
+    checks.ZEROS: (
+        "For counts. The data hold {} times the zeros that the model expects, or more.",
+        "Zero inflation.",
+    ),
+    checks.SPREAD: (
+        "For Gaussian, negative binomial, gamma and beta responses. Along a column or the fitted "
+        "values, the residuals' robust standard deviation changes by a factor of {} or more.",
+        "A dispersion that depends on that column.",
+    ),
+    checks.AUTOCORRELATION: (
+        "For groups with a time. The correlation of successive residuals differs from that of the "
+        "simulations by {} or more.",
+        "For a Gaussian model, autoregressive errors.",
+    ),
+    checks.SKEWNESS: (
+        "For Gaussian models of 60 rows or more. The residuals' skewness, from their 5%, 50% and "
+        "95% points, differs from that of the simulations by {} or more.",
+        "",
+    ),
+    checks.TAILS: (
+        "For Gaussian models of 60 rows or more. The range of the central 95% of the residuals, "
+        "over that of the central half, is {} times that of the simulations, or more.",
+        "",
+    ),
+}
+_CHECK_PLOTS = Choice(
+    "The plots",
+    "A shaded band holds about 95% of what the fitted model gives at each position, so a few "
+    "points lie outside it by chance. Gaussian models show standardized residuals. Other families "
+    "show randomized quantile residuals, the normal score of each response's rank among simulated "
+    "ones.",
+)
 _NOTATION = (
     (r"y,\ X,\ Z", "The response, and the columns of the fixed and of the random effects"),
     (r"n,\ p", "The numbers of rows and of fixed effects"),
@@ -79,6 +136,7 @@ def sections() -> dict[str, list[Component]]:
             topics["Perturbation schemes"] = _schemes()
     return {
         "The verdict": _choices([*_VERDICT, _CALIBRATED]),
+        "Model check": [html.P(_MODEL_CHECK), *map(_check, _CHECKS), *_choices([_CHECK_PLOTS])],
         **topics,
         "Lines in the plots": [html.P(_FOR_REFERENCE), *_choices(_LINES.values())],
         "Notation": [_notation()],
@@ -89,8 +147,18 @@ def sections() -> dict[str, list[Component]]:
 def _measure(panel: Panel) -> Component:
     words = [html.P(panel.help), html.P([html.Strong("How to read it. "), panel.reading])]
     if panel.rule in _LINES:
-        words.append(html.P(f"Its line: {_LINES[panel.rule].label.lower()}.", className="help"))
+        line = _LINES[panel.rule].label.lower()
+        line = f"1 if that is near the values, or else {line}" if panel.key == "cook_beta" else line
+        words.append(html.P(f"Its line: {line}.", className="help"))
     return _entry(panel.label, words, panel.formula, id=f"measure-{panel.key}")
+
+
+def _check(key: str) -> Component:
+    measured, remedy = _CHECKS[key]
+    words: list[Component] = [html.P(measured.format(LEAST[key]))]
+    if remedy:
+        words.append(html.P([html.Strong("Remedy. "), remedy]))
+    return _entry(capitalised(checks.LABELS[key]), words)
 
 
 def _schemes() -> list[Component]:
