@@ -155,7 +155,8 @@
   async function download(link) {
     link.ariaBusy = "true";
     const slow = setTimeout(() => notices.downloading(true), 1000);
-    const response = await deliver(whole(link.href));
+    // A long selection is packed in the link's fragment, which only a body can carry.
+    const response = await deliver(whole(link.href, link.hash && { method: "POST", body: link.hash.slice(1) }));
     clearTimeout(slow);
     notices.downloading(false);
     link.ariaBusy = null;

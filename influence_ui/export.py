@@ -6,10 +6,13 @@ import re
 import secrets
 from collections.abc import Mapping
 from numbers import Real
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from influence_core.tables.downloaded import SUFFIX
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 # A spreadsheet that splits on semicolons or tabs heeds a quote only at the start of one of its own
@@ -59,6 +62,12 @@ def xlsx_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     return buffer.getvalue()
 
 
+def download_name(data_name: str) -> str:
+    """The name of a downloaded analysis of this data file."""
+    stem = re.sub(r"[^\w .()-]", "_", PurePosixPath(data_name).stem).strip(". ")
+    return (stem or "analysis") + SUFFIX
+
+
 def _guarded(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text) else text
 
@@ -84,10 +93,15 @@ def _fill(sheet: Any, frame: pd.DataFrame, styles: dict[str, Any]) -> None:
                 sheet.write_boolean(row, column, bool(value))
             elif _is_number(value):
                 sheet.write_number(row, column, value)
-            elif not pd.isna(value) and value != "":
-                text = str(value)
+            elif text := _as_text(value):
                 style = styles["text"] if _FORMULA.match(text) else None
                 _write_text(sheet, row, column, text, style)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, tuple | list):  # of labels
+        return ", ".join(map(str, value))
+    return "" if pd.isna(value) else str(value)
 
 
 def _is_number(value: Any) -> bool:

@@ -29,7 +29,7 @@ STAGES = [
         "analyses",
     ),
 ]
-FAMILIES = r"models\.(gaussian|generalized|measurement|incomplete(?!\.advice))"
+FAMILIES = r"models\.(gaussian|structured|generalized|measurement|incomplete(?!\.advice))"
 
 
 @cache

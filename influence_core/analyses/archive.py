@@ -1,9 +1,7 @@
 """An analysis as one file: a zip of the data and the choices. docs/storage.md has the format."""
 
 import json
-import lzma
 import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import IO, Any
@@ -14,11 +12,9 @@ from influence_core.analyses.workspace import Workspace
 from influence_core.errors import DataError
 from influence_core.models.options import OPTIONS, Kind
 from influence_core.models.selection import family_for
+from influence_core.tables.downloaded import DAMAGE, RECORD, damaged
 
-SUFFIX = ".influence"
-_RECORD = "analysis.json"
 _RECORD_BYTES = 50_000_000
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError)
 _TYPES: dict[Kind, Any] = {
     Kind.WHOLE: int,
     Kind.BY_NAME: Mapping,
@@ -40,7 +36,7 @@ def write_archive(workspace: Workspace, analysis: Analysis, view: str, target: I
     with zipfile.ZipFile(
         target, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
     ) as archive:
-        archive.writestr(_RECORD, json.dumps(record, indent=1))
+        archive.writestr(RECORD, json.dumps(record, indent=1))
         large = upload.size > zipfile.ZIP64_LIMIT // 2
         with archive.open(path.name, "w", force_zip64=large) as member:
             member.writelines(workspace.service.store.copies.stream(upload))
@@ -50,7 +46,7 @@ def open_archive(workspace: Workspace, source: IO[bytes]) -> tuple[Analysis, str
     """A new analysis of this visitor's, and the view that was saved with it."""
     try:
         with zipfile.ZipFile(source) as archive:
-            with archive.open(_RECORD) as member:
+            with archive.open(RECORD) as member:
                 record = json.loads(member.read(_RECORD_BYTES))
             choices, data = _checked(record), record["data"]
             size = archive.getinfo(data["file"]).file_size
@@ -58,11 +54,11 @@ def open_archive(workspace: Workspace, source: IO[bytes]) -> tuple[Analysis, str
             quotas.check_size(workspace.service, size, room)
             with archive.open(data["file"]) as member:
                 upload = workspace.add_upload(member, data["name"])
-    except (*_DAMAGE, OSError, KeyError, TypeError, ValueError, AttributeError) as error:
-        raise _damaged() from error
+    except DAMAGE as error:
+        raise damaged() from error
     if upload.sha256 != data.get("sha256"):
         workspace.service.store.remove_upload(upload.id)
-        raise _damaged()
+        raise damaged()
     return workspace.create(upload, **choices), record.get("view", "")
 
 
@@ -75,16 +71,9 @@ def _checked(record: dict[str, Any]) -> dict[str, Any]:
     choices = choices_from(record)
     texts = (record["formula"], record["data"]["name"], record.get("view", ""))
     if not all(isinstance(text, str) for text in texts):
-        raise _damaged()
+        raise damaged()
     for name, value in asdict(choices["options"]).items():
         if value is not None and not isinstance(value, _TYPES.get(OPTIONS[name].kind, str)):
-            raise _damaged()
+            raise damaged()
     family_for(choices["options"])
     return choices
-
-
-def _damaged() -> DataError:
-    return DataError(
-        "This file is not a saved analysis, or it is damaged. "
-        "Download it again with the Share button."
-    )

@@ -70,7 +70,7 @@ def share(space: Workspace, analysis: Analysis, made: Extract) -> Analysis:
     if origin.owner != space.visitor:  # so that their list has an entry by which to delete it
         store.add_analysis(origin, analysis.choices, analysis.id, space.visitor)
     wanted = (space.visitor, hashlib.sha256(made.content).hexdigest())
-    name = PurePosixPath(origin.name).stem.removesuffix(_ENDING) + f"{_ENDING}.parquet"
+    name = extract_name(origin.name)
     with store.lock():
         store.upload(origin.id)
         known = [u for u in store.extracts(origin.id) if (u.owner, u.sha256) == wanted]
@@ -82,6 +82,10 @@ def share(space: Workspace, analysis: Analysis, made: Extract) -> Analysis:
     store.copies.mend(upload, [made.content])
     store.renew(upload)
     return space.create(upload, None, analysis.formula, analysis.options, analysis.steps)
+
+
+def extract_name(name: str) -> str:
+    return PurePosixPath(name).stem.removesuffix(_ENDING) + f"{_ENDING}.parquet"
 
 
 def _model_columns(analysis: Analysis, data: pd.DataFrame) -> set[str]:

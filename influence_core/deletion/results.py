@@ -8,7 +8,14 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.deletion.outcome import Deletion, Depth
-from influence_core.deletion.statuses import OFF_BOUNDARY, ON_BOUNDARY, Status, Statuses
+from influence_core.deletion.statuses import (
+    OFF_BOUNDARY,
+    ON_BOUNDARY,
+    OTHER_BOUNDARY,
+    Status,
+    Statuses,
+)
+from influence_core.design.design import RandomTerm
 from influence_core.design.units import Units
 from influence_core.numerics.batched import dot, product, quadratic
 
@@ -40,6 +47,7 @@ class FullFit:
     precision: Floats  # (p, p) C⁻¹
     theta_count: int
     ranks: Ints | None = None  # of each term's covariance matrix
+    terms: tuple[RandomTerm, ...] = ()  # `ranks` may have further entries, for the residuals
 
 
 class DeletionResults:
@@ -125,7 +133,11 @@ class DeletionResults:
         """Note the units whose (B, terms) covariance ranks differ from the full fit's."""
         assert self.full.ranks is not None
         fewer = (ranks < self.full.ranks).any(axis=1)
-        self.note(which[fewer], ON_BOUNDARY)
+        sizes = [len(term.names) for term in self.full.terms]
+        was_regular = (self.full.ranks[: len(sizes)] == sizes).all()
+        singular = was_regular & (ranks[:, : len(sizes)] < sizes).any(axis=1)
+        self.note(which[singular], ON_BOUNDARY)
+        self.note(which[fewer & ~singular], OTHER_BOUNDARY)
         self.note(which[~fewer & (ranks > self.full.ranks).any(axis=1)], OFF_BOUNDARY)
 
     def blank(self, which: Ints, parts: Iterable[str]) -> None:

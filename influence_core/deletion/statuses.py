@@ -33,6 +33,12 @@ class Status(NamedTuple):
 ON_BOUNDARY = Status(
     Concern.ROUGH, "Without it the fit becomes singular, so types I and II are only rough."
 )
+# For a fit that is singular already, or a parameter that is not of the random effects.
+OTHER_BOUNDARY = Status(
+    Concern.ROUGH,
+    "Without it a variance or correlation reaches the end of its range, so types I and II are "
+    "only rough.",
+)
 OFF_BOUNDARY = Status(
     Concern.ROUGH, "Without it the fit leaves the boundary, so types I and II are only rough."
 )

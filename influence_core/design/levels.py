@@ -39,6 +39,22 @@ def units_for(design: Design, level: str | None = None) -> Units:
     return Units.of_groups(grouping)
 
 
+def same_grouping(design: Design, units: Units) -> str | None:
+    """The grouping factor whose groups these units are, perhaps under other labels.
+
+    If schools are numbered throughout, the column school has the groups of area:school.
+    """
+    if units.level in design.groupings:
+        return units.level
+    if units.level == ROW or (units.codes < 0).any():
+        return None
+    for name, grouping in design.groupings.items():
+        groups = grouping.codes[units.last_rows]
+        if len(groups) == len(grouping.labels) and (groups[units.codes] == grouping.codes).all():
+            return name
+    return None
+
+
 def _columns(design: Design, level: str) -> Term:
     for names in ([level], [name.strip() for name in level.split(":")]):
         if all(find_column(design.data, name) is not None for name in names):

@@ -103,8 +103,7 @@ class Explainer:
             yield Trait("row", strength, f"one row: row {self.design.rows[row]} has {values}")
         else:
             ratio = np.sqrt(squares.mean()) / spread
-            far = f"{ratio:.1f} times as far from the fit as the others"
-            words = f"the spread of its rows, which lie {far}"
+            words = f"how far its rows lie from the fit, {ratio:.1f} times as far as the others"
             yield Trait("scatter", ratio / _SCATTER, words)
 
     def _of_lines(self, unit: int, lone: bool) -> Iterator[Trait]:

@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 
 from influence_core.arrays import Floats
 from influence_core.design import find_units, units_for
+from influence_core.design.levels import same_grouping
 from influence_core.design.units import Units
 from influence_core.diagnostics.graph_line import TRACING, Line
 from influence_core.diagnostics.schemes import Scheme, describe, find_offer, find_scheme, schemes
@@ -216,13 +217,17 @@ def _surface(
     _require("displacement", displacement, tuple(DISPLACEMENTS))
     _require("this model's displacement", displacement, perturbations.displacements)
     chosen = describe(offer).level_for(level)
+    assert perturbations.surface is not None
     if level and level != chosen:
+        design, units = model.design, units_for(model.design, level)
+        if (name := same_grouping(design, units)) and name in offer.levels:
+            surface = perturbations.surface(offer, units_for(design, name), displacement)
+            return surface.reordered(design.groupings[name].codes[units.last_rows]), units
         raise ModelError(
             f"The scheme '{scheme}' does not apply at the level '{level}'. "
             f"Use {' or '.join(offer.levels)}, or leave the level out."
         )
     units = units_for(model.design, chosen)
-    assert perturbations.surface is not None
     return perturbations.surface(offer, units, displacement), units
 
 

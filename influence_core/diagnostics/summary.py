@@ -63,7 +63,10 @@ class Summary:
 
     @property
     def sentences(self) -> list[Sentence]:
-        """Which units matter and how, which tests change, and then which units are unusual."""
+        """Which units a coefficient needs, which matter, which tests change, which are unusual."""
+        return [*self._statuses(Concern.COEFFICIENT_LOST), *self._findings()]
+
+    def _findings(self) -> list[Sentence]:
         verdict, level = self.verdict, self.units.level
         tests = self._tests(verdict) if verdict else []
         calm = not len(self.matters) and not self._unknown.any()
@@ -77,30 +80,34 @@ class Summary:
 
     @property
     def remarks(self) -> list[Sentence]:
-        """Every kind of status, the gravest first, with the units that have it."""
-        found, concerns = [], self.deletion.concerns
-        for concern in sorted(set(np.unique(concerns).tolist()) - {Concern.OK}, reverse=True):
-            affected = largest_first(np.nan_to_num(self.distances, nan=np.inf), concerns == concern)
-            # A unit's gravest sentence comes first; the table has the others.
-            texts = np.array(
-                [t.split(f" {_WITHOUT_IT}")[0] for t in self.deletion.status[affected]]
-            )
-            if len(distinct := dict.fromkeys(texts.tolist())) > _TEXTS:
-                general = f"{_WITHOUT_IT}, {_IN_GENERAL[Concern(concern)]}; see each one's status."
-                found.append(self._status(affected, general))
-            else:
-                found += [self._status(affected[texts == text], text) for text in distinct]
-        return found
+        """Every other kind of status, the gravest first, with the units that have it."""
+        kinds = set(map(Concern, np.unique(self.deletion.concerns).tolist()))
+        others = sorted(kinds - {Concern.OK, Concern.COEFFICIENT_LOST}, reverse=True)
+        return [words for concern in others for words in self._statuses(concern)]
+
+    def _statuses(self, concern: Concern) -> list[Sentence]:
+        having = self.deletion.concerns == concern
+        affected = largest_first(np.nan_to_num(self.distances, nan=np.inf), having)
+        # A unit's gravest sentence comes first; the table has the others.
+        texts = np.array([t.split(f" {_WITHOUT_IT}")[0] for t in self.deletion.status[affected]])
+        if len(distinct := dict.fromkeys(texts.tolist())) > _TEXTS:
+            general = f"{_WITHOUT_IT}, {_IN_GENERAL[concern]}; see each one's status."
+            return [self._status(affected, general)]
+        return [self._status(affected[texts == text], text) for text in distinct]
+
+    @cached_property
+    def _loses_coefficients(self) -> bool:
+        return bool((self.deletion.concerns == Concern.COEFFICIENT_LOST).any())
 
     @property
     def _caveat(self) -> str:
         """For a claim about the units that matter, or that none does."""
         settled = self.settled[self.matters] if len(self.matters) else self.settled
-        if settled.all():
-            return ""
-        return (
+        rough = (
             "with some values still approximate, " if settled.any() else "by the approximations, "
         )
+        remaining = self._loses_coefficients and not len(self.matters)
+        return rough * (not settled.all()) + "for the coefficients that remain, " * remaining
 
     @cached_property
     def settled(self) -> Mask:
@@ -176,7 +183,8 @@ class Summary:
         # Rounded up, so that it is a bound.
         digits = 2 if move >= 0.01 or not move else min(1 - math.floor(math.log10(move)), 6)
         bound = f"{math.ceil(move * 10**digits - 1e-9) / 10**digits:.{digits}f}"
-        lead = f"Leaving out any {other or 'one '}{noun(self.units.level)} moves the fixed effects"
+        moved = "those that remain" if self._loses_coefficients else "the fixed effects"
+        lead = f"Leaving out any {other or 'one '}{noun(self.units.level)} moves {moved}"
         amount = (
             "less than one standard error"
             if bound == "1.00"
@@ -266,9 +274,9 @@ class Summary:
 
 
 def in_what(reason: str, one: bool = True) -> str:
-    """'its slope for Days', 'the spread of their rows'."""
+    """'its slope for Days', 'how far their rows lie from the fit'."""
     their = "its" if one else "their"
     if reason == SPREAD:
-        return f"the spread of {their} rows"
+        return f"how far {their} rows lie from the fit"
     first, space, rest = reason.partition(" ")
     return f"{their} {first}{'s' * (not one and reason != PULL)}{space}{rest}"

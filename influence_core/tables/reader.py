@@ -14,6 +14,7 @@ import pyarrow as pa
 from influence_core.errors import DataError
 from influence_core.tables.cells import Context
 from influence_core.tables.description import Answer, Description, Note, attach, describe
+from influence_core.tables.downloaded import data_file
 from influence_core.tables.filtering import meets
 from influence_core.tables.numerals import evidence
 from influence_core.tables.options import BY_COLUMN, EVERY_COLUMN, ReadOptions, unknown
@@ -51,7 +52,8 @@ def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
 
 def load_table(path: str | os.PathLike[str], options: ReadOptions) -> pd.DataFrame:
     """As `read_table`, for callers that show the notes themselves."""
-    raw = read_raw(Path(path), options)
+    with data_file(Path(path), options) as (file, options):
+        raw = read_raw(file, options)
     file_rows = len(raw.columns[0].values)
     check_size(file_rows, len(raw.columns))
     names = _names(raw, options)

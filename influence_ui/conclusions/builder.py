@@ -6,7 +6,19 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import ALL, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, set_props
+from dash import (
+    ALL,
+    ClientsideFunction,
+    Dash,
+    Input,
+    Output,
+    State,
+    ctx,
+    dcc,
+    html,
+    no_update,
+    set_props,
+)
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -17,6 +29,7 @@ from influence_core.formula import quote
 from influence_core.inference import selection
 from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, TERM
 from influence_core.inference.selection import choices, select_one
+from influence_ui.address import Address
 from influence_ui.components import Action, card, notice, table
 from influence_ui.conclusions import tasks
 from influence_ui.conclusions.controls import options_of, select
@@ -49,8 +62,9 @@ def layout(asked: Question) -> Component:
     applies = {TERM: terms, COEFFICIENT: names, PAIR: factors, CONTRAST: names[1:]}
     kinds = [{"value": kind, "label": label} for kind, label in _LABELS.items() if applies[kind]]
     first = kinds[0]["value"] if kinds else COEFFICIENT
+    kept = _kept(asked.analysis.id)
     switch = dmc.SegmentedControl(
-        id=_KIND, data=kinds, value=first, **{"aria-label": "Kind of test"}
+        id=_KIND, data=kinds, value=first, **kept, **{"aria-label": "Kind of test"}
     )
     parts = dmc.MultiSelect(
         id=_PARTS,
@@ -60,13 +74,14 @@ def layout(asked: Question) -> Component:
         w="100%",
         searchable=True,
         hidePickedOptions=True,
+        **kept,
     )
     panels = {
-        TERM: [select(_TERM, "Term", terms, terms[-1] if terms else None, 300)],
+        TERM: [select(_TERM, "Term", terms, terms[-1] if terms else None, 300, **kept)],
         COEFFICIENT: [
-            select(_COEFFICIENT, "Coefficient", names, names[-1] if names else None, 300)
+            select(_COEFFICIENT, "Coefficient", names, names[-1] if names else None, 300, **kept)
         ],
-        PAIR: _pair_fields(asked.model.design, factors),
+        PAIR: _pair_fields(asked.model.design, factors, kept),
         CONTRAST: [parts, html.Div(id=_WEIGHTS, className="conclusions-fields")],
     }
     shown = [
@@ -85,19 +100,25 @@ def layout(asked: Question) -> Component:
     return card("Ask your own question", *shown, actions=switch, hidden=not kinds)
 
 
+def _kept(analysis_id: str | None) -> dict[str, Any]:
+    """Properties by which a field keeps a half-built question through a reload or a detour."""
+    return {"persistence": analysis_id, "persistence_type": "session"}
+
+
 def _add_button(kind: str) -> Component | None:
     if kind == PAIR:
         return None
     return dmc.Button(f"Test this {kind}", id=f"{_ADD}-{kind}", variant="default")
 
 
-def _pair_fields(design: Design, factors: list[str]) -> list[Component]:
+def _pair_fields(design: Design, factors: list[str], kept: dict[str, Any]) -> list[Component]:
     first = factors[0] if factors else ""
-    slopes, within = _beside(design, first)
+    slopes, others = _beside(design, first)
+    within = select(_WITHIN, "Within levels of", others, _NONE, 260, **kept)
     return [
-        select(_FACTOR, "Between levels of", factors, first, 240),
-        select(_SLOPE, "Compare", slopes, _NONE, 220),
-        html.Div(select(_WITHIN, "Within levels of", within, _NONE, 260), hidden=len(factors) < 2),
+        select(_FACTOR, "Between levels of", factors, first, 240, **kept),
+        select(_SLOPE, "Compare", slopes, _NONE, 220, **kept),
+        html.Div(within, hidden=len(factors) < 2),
     ]
 
 
@@ -115,33 +136,32 @@ def _beside(design: Design, factor: str) -> tuple[dict[str, str], dict[str, str]
 def register(app: Dash) -> None:
     @app.callback(
         *(Output(f"conclusions-panel-{kind}", "hidden") for kind in _LABELS),
-        Output(_PROBLEM, "children", allow_duplicate=True),
         Input(_KIND, "value"),
-        prevent_initial_call=True,
     )
-    def show_panel(chosen: str) -> list[Any]:
-        return [*(kind != chosen for kind in _LABELS), None]
+    def show_panel(chosen: str) -> list[bool]:
+        set_props(_PROBLEM, {"children": None})
+        return [kind != chosen for kind in _LABELS]
 
     @app.callback(
         *(Output(name, part) for name in (_SLOPE, _WITHIN) for part in ("data", "value")),
         Input(_FACTOR, "value"),
         State(_SLOPE, "value"),
         State(_WITHIN, "value"),
-        State(SCOPE, "data"),
-        prevent_initial_call=True,
+        ADDRESS_STATE,
     )
-    def offer(factor: str, slope: str, within: str, scope: str) -> list[Any]:
+    def offer(factor: str, slope: str, within: str, address: str) -> list[Any]:
         try:
-            slopes, others = _beside(Question.of(scope).model.design, factor)
+            slopes, others = _beside(Question.of(address).model.design, factor)
         except InfluenceError:  # the table of pairs shows it
             raise PreventUpdate from None
-        slope, within = slope if slope in slopes else _NONE, within if within in others else _NONE
-        return [options_of(slopes), slope, options_of(others), within]
+        # Dash forgets a kept value once a callback writes it.
+        valid = (no_update if slope in slopes else _NONE, no_update if within in others else _NONE)
+        return [options_of(slopes), valid[0], options_of(others), valid[1]]
 
     weights = State({_WEIGHT: ALL}, "id"), State({_WEIGHT: ALL}, "value")
-    app.callback(
-        Output(_WEIGHTS, "children"), Input(_PARTS, "value"), *weights, prevent_initial_call=True
-    )(_weight_fields)
+    app.callback(Output(_WEIGHTS, "children"), Input(_PARTS, "value"), *weights, ADDRESS_STATE)(
+        _weight_fields
+    )
     app.callback(
         Output(_PROBLEM, "children"),
         [Input(f"{_ADD}-{kind}", "n_clicks") for kind in _HELP],
@@ -156,12 +176,16 @@ def register(app: Dash) -> None:
     PAIRS.filled_by(app, Input(SCOPE, "data"), *fields)(_pairs)
 
 
-def _weight_fields(names: list[str], ids: list[Any], values: list[str]) -> list[Component]:
+def _weight_fields(
+    names: list[str], ids: list[Any], values: list[str], address: str
+) -> list[Component]:
     """Two coefficients start as their difference."""
     before = {field[_WEIGHT]: value for field, value in zip(ids, values, strict=True)}
     starts = {name: "-1" if place == 1 else "+1" for place, name in enumerate(names)} | before
+    kept = _kept(Address.parse(address).analysis)
     return [
-        select({_WEIGHT: name}, f"Weight of {name}", _SIGNED, starts[name], 200) for name in names
+        select({_WEIGHT: name}, f"Weight of {name}", _SIGNED, starts[name], 200, **kept)
+        for name in names
     ]
 
 

@@ -213,6 +213,8 @@ def _statistic(statistic: float, df_num: float, df: float) -> str:
 def _tests(table: pd.DataFrame, confidence: float) -> dict[str, list[str]]:
     return {
         "Estimate": [number(value, 4) for value in table["estimate"]],
-        "Interval": list(map(interval, table["lower"], table["upper"])),
+        f"{level_percent(confidence)} interval": list(
+            map(interval, table["lower"], table["upper"])
+        ),
         "p": [p_figure(p, confidence) for p in table["p_value"]],
     }

@@ -24,9 +24,8 @@ def answer(
     kind = gesture["kind"]
     if kind == "drill" and picked:
         within = [picked.units.level, *picked.labels]
-        return {"level": ROW, "within": within, "selection": None} | dict.fromkeys(
-            ("view", "calibrate", "list")
-        )
+        ended = dict.fromkeys(("selection", "view", "calibrate", "list"))
+        return {"level": ROW, "within": within, **ended}
     if kind == "step" and scene.review.rankings:
         ranking = scene.review.rankings[0]
         # The browser sends all its presses since `origin`, as it drops the answers to earlier ones.

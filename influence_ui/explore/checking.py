@@ -138,6 +138,10 @@ def _spread(found: Details, spread: Pattern) -> None:
     title = f"Spread by {name}"
     words = "1 is the spread of all rows. If the model is right, about 95% lie in the band."
     if spread.level:
+        words += (
+            f" This spread caps outlying rows, so {noun(spread.level, 2)} that are "
+            "unusual for one or two such rows can lie in the band."
+        )
         marks = (scene.ranking(spread.level), scene.view.arrangement)
         build = partial(residuals.group_spread_plot, scene.units(spread.level), spread, *marks)
         found.add_plot(title, words, build)

@@ -152,9 +152,9 @@ def _cutoffs(found: Details) -> None:
         return
     undo = action("Put the thorough check away", "uncalibrate", "quiet")
     if scene.calibration is None:
-        text = (
-            "The envelopes appear here when the simulation is done. Meanwhile, carry on exploring."
-        )
+        text = "The simulation has stopped, and the message above says why."
+        if scene.jobs["calibration"].state == "running":
+            text = "They appear here when the simulation is done. Meanwhile, carry on exploring."
         found.children.append(empty_state("No envelopes yet", text, undo))
         return
     words = (

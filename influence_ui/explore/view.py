@@ -9,6 +9,7 @@ from typing import Any
 from influence_core.analyses.schedule import Request, influence_jobs
 from influence_core.checks.columns import names_of, predictors
 from influence_core.design import units_for
+from influence_core.design.levels import same_grouping
 from influence_core.design.units import ROW, Units
 from influence_core.diagnostics.calibration import REPLICATES
 from influence_core.diagnostics.local import Scheme, find_scheme
@@ -138,13 +139,16 @@ def read_view(address: Address, model: ModelSummary) -> View:
     except InfluenceError:
         units = units_for(model.design, None)
         notes.append(f"These data have no level '{address.level}', so this shows {units.level}.")
-    scheme = default_scheme(model, units.level)
+    grouping = same_grouping(model.design, units)
+    scheme = default_scheme(model, grouping or units.level)
     if address.scheme:
         try:
             scheme = find_scheme(model, address.scheme)
         except InfluenceError:
             instead = f", so this shows '{scheme.label}'" if scheme else ""
             notes.append(f"This model does not offer the link's perturbation scheme{instead}.")
+    if scheme and grouping in scheme.levels:
+        scheme = replace(scheme, levels=(*scheme.levels, units.level))
 
     def one_of(key: str, choices: Collection[str]) -> str:
         value = address.get(key)

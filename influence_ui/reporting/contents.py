@@ -35,6 +35,7 @@ class Source:
     sha256: str
     reading: ReadOptions | None  # None for a data frame that is not a file as it was read
     example: str | None = None
+    uploaded: bool = False  # to the dashboard, from which it can be shared
 
 
 @dataclass(frozen=True)

@@ -5,28 +5,24 @@ from dataclasses import asdict
 from typing import Any
 
 from influence_core import calls
+from influence_core.analyses.extracts import extract_name
 from influence_core.analyses.records import plain
 from influence_core.models.options import ModelOptions
 from influence_core.tables import ReadOptions
-from influence_ui.reporting.contents import Contents
+from influence_ui.export import download_name
+from influence_ui.reporting.contents import Contents, Source
 
 
 def script(contents: Contents) -> str:
-    source, model = contents.source, contents.model
-    lines = ["import influence_core as ic", ""]
-    if source.reading is None:
-        lines.append('# The data were a data frame. First save it: data.to_parquet("data.parquet")')
-        lines.append('data = ic.read_table("data.parquet")')
-    else:
-        path = f"ic.example_path({source.example!r})" if source.example else repr(source.name)
-        lines.append(
-            f"data = {_call('ic.read_table', [path], _changed(source.reading, ReadOptions()))}"
-        )
+    model = contents.model
+    lines = _reading(contents.source)
     options = _changed(model.options, ModelOptions())
     lines.append(f"fit = {_call('ic.fit', [repr(model.design.formula), 'data'], options)}")
     if contents.steps:
         lines.append("original = fit")
         lines += [f"fit = fit.{s.action}({list(s.units)!r}, {s.level!r})" for s in contents.steps]
+    same = f"abs(fit.loglik - {model.estimates.loglik:.4f}) < 0.01".replace("- -", "+ ")
+    lines.append(f'assert {same}, "These are not the data of the report."')
     lines.append(f"level, confidence = {contents.units.level!r}, {contents.confidence!r}")
     tests = [f"    {question.hypothesis.selectors!r}," for question in contents.questions]
     lines += ["tests = [", *tests, "]"]
@@ -41,6 +37,7 @@ def script(contents: Contents) -> str:
         given = judged if "m0" in calibration.envelopes else judged[:1]
         lines.append(f"cutoffs = {_call('fit.calibrate', given, settings)}")
         judged.append("calibration=cutoffs")
+    judged.append("confidence=confidence")
     lines += [
         f"review = {_call('fit.review', judged, {'benchmark': contents.benchmark})}",
         "",
@@ -54,12 +51,36 @@ def script(contents: Contents) -> str:
         "print(fit.variance_ranges(level).to_string())",
         "for test in tests:",
         '    asked = {**test, "level": level, "confidence": confidence}',
-        "    print(fit.leave_one_out(**asked))",
+        "    print(fit.leave_one_out(**asked).to_string())",
         "    found = fit.overturn(**asked)",
         '    print(found, found.table.to_string(), sep="\\n")',
-        "    print(fit.joint_influence(**asked))",
+        "    print(fit.joint_influence(**asked).to_string())",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _reading(source: Source) -> list[str]:
+    """The lines up to those that make `data`."""
+    start = ["import influence_core as ic", ""]
+    if source.reading is None:
+        advice = '# The data were a data frame. First save it: data.to_parquet("data.parquet")'
+        return [*start, advice, 'data = ic.read_table("data.parquet")']
+    path = f"ic.example_path({source.example!r})" if source.example else repr(source.name)
+    read = f"data = {_call('ic.read_table', [path], _changed(source.reading, ReadOptions()))}"
+    if source.example or not source.uploaded:
+        return [*start, read]
+    shared = dict.fromkeys(map(download_name, (source.name, extract_name(source.name))))
+    return [
+        "from os.path import exists",
+        "",
+        *start,
+        "# Without the data file, an analysis that was downloaded with the Share button serves.",
+        f"shared = list(filter(exists, {list(shared)!r}))",
+        f"if shared and not exists({path}):",
+        "    data = ic.read_table(shared[0])",
+        "else:",
+        *(f"    {line}" for line in read.split("\n")),
+    ]
 
 
 def r_script(contents: Contents) -> str:

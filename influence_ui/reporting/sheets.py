@@ -38,11 +38,11 @@ def report_workbook(contents: Contents) -> bytes:
         ),
         "One unit at a time": _stacked(asked, [q.one_unit for q in asked]),
         "Smallest sets": _stacked(asked, [q.overturn.table for q in asked]),
-        "Joint influence": _stacked(asked, [_spelled(q.joint, "units") for q in asked]),
+        "Joint influence": _stacked(asked, [q.joint for q in asked]),
         "Model check": contents.checks.table.drop(columns="remedy"),
         "What if": contents.comparison,
         "What if, tests": contents.compared_tests,
-        "All tests": _spelled(contents.overview.drop(columns="key"), "changers", "untestable"),
+        "All tests": contents.overview.drop(columns="key"),
         "Variances without each unit": contents.variance_ranges,
     }
     return xlsx_bytes({name: table for name, table in sheets.items() if table is not None})
@@ -54,8 +54,3 @@ def _stacked(asked: Sequence[Question], tables: list[pd.DataFrame]) -> pd.DataFr
         return next(iter(tables), None)
     names = [question.hypothesis.name for question in asked]
     return pd.concat(tables, keys=names, names=["test", None]).reset_index("test")
-
-
-def _spelled(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    """These columns hold tuples of labels."""
-    return table.assign(**{c: [", ".join(map(str, units)) for units in table[c]] for c in columns})

@@ -28,7 +28,7 @@ def report(
     analysis, level, confidence = job.analysis, question["level"], question["confidence"]
     scope = {"level": level, "confidence": confidence}
     contents = Contents(
-        Source(name, analysis.upload.sha256, analysis.reading, example),
+        Source(name, analysis.upload.sha256, analysis.reading, example, uploaded=True),
         job.model,
         replace(job, analysis=replace(analysis, steps=())).model,
         analysis.steps,

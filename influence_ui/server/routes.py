@@ -1,8 +1,6 @@
 """The routes beside Dash's. Files stream past Dash, which would hold them in memory."""
 
-import re
 import tempfile
-from pathlib import PurePosixPath
 from typing import Any
 
 from flask import Blueprint, Response, request, send_file
@@ -12,7 +10,9 @@ from influence_core.analyses.archive_limits import check_archive
 from influence_core.analyses.errors import DamagedRecord
 from influence_core.analyses.files import disk_faults
 from influence_core.errors import DamageError, InfluenceError, LimitError
+from influence_core.tables.downloaded import SUFFIX
 from influence_ui.address import HOME, Address
+from influence_ui.export import download_name
 from influence_ui.server.context import service, workspace
 from influence_ui.server.guards import refusal
 from influence_ui.server.password import signed_out
@@ -59,10 +59,13 @@ def upload() -> tuple[dict[str, str], int]:
     return {"analysis": analysis.id, "upload": analysis.upload.id, "link": link}, 200
 
 
-@routes.get("/download")
+@routes.route("/download", methods=["GET", "POST"])
 def download() -> Response:
-    """Takes the query of any view, and saves that view with the analysis."""
-    address = Address.parse(request.full_path)
+    """Takes the query of any view, and saves that view with the analysis.
+
+    A long selection is in the link's fragment, which browsers do not send, so it is the body.
+    """
+    address = Address.parse(f"{request.full_path}#{request.get_data(as_text=True)}")
     view = address.changed(analysis=None).link(HOME).partition("?")[2]
     try:
         analysis = workspace().analysis(address.analysis or "")
@@ -72,8 +75,7 @@ def download() -> Response:
     except InfluenceError as error:
         return refusal(str(error), _STATUS.get(type(error), 400))
     size, _ = file.tell(), file.seek(0)
-    stem = re.sub(r"[^\w .()-]", "_", PurePosixPath(analysis.upload.name).stem).strip(". ")
-    name = (stem or "analysis") + archive.SUFFIX
+    name = download_name(analysis.upload.name)
     response = send_file(file, "application/zip", as_attachment=True, download_name=name)
     response.content_length = size
     return response
@@ -83,7 +85,7 @@ def _receive(name: str) -> tuple[Analysis, str]:
     own = workspace()
     room = quotas.room_for(own.service, own.visitor)
     quotas.check_size(own.service, request.content_length or 0, room)
-    if not name.lower().endswith(archive.SUFFIX):
+    if not name.lower().endswith(SUFFIX):
         return own.create(own.add_upload(request.stream, name)), ""
     with disk_faults(), tempfile.TemporaryFile() as file:
         file.writelines(quotas.metered(own.service, own.visitor, request.stream))

@@ -45,7 +45,14 @@ class GaussianResults(DeletionResults):
         transform = problem.basis.transform
         precision = optimum.profile.information[0] / optimum.variance
         count = problem.components.dimension + 1
-        full = FullFit(transform @ problem.origin, transform, precision, count, optimum.ranks)
+        full = FullFit(
+            transform @ problem.origin,
+            transform,
+            precision,
+            count,
+            optimum.ranks,
+            problem.design.terms,
+        )
         by_row = {"residual_deletion": Depth.EXACT} if self.single else {}
         super().__init__(full, units, depth, MIXED_MEASURES | by_row)
 

@@ -155,7 +155,10 @@ def _widest(optimum: Optimum) -> str:
 
 
 def _overdispersion(optimum: Optimum) -> str:
-    """Pearson's statistic given the predicted effects, against what the hat values leave."""
+    """Pearson's statistic given the predicted effects, against what the hat values leave.
+
+    The warning has no figure, since the model check gives one that outliers cannot inflate.
+    """
     problem, working = optimum.problem, optimum.working
     counted = problem.family.free_variance
     freedom = float((1 - working.total_leverage[counted]).sum())
@@ -170,7 +173,7 @@ def _overdispersion(optimum: Optimum) -> str:
     if not ratio > max(_DISPERSION, 1 + _CLEAR * spread):
         return ""
     return (
-        f"Overdispersion: {problem.design.response} varies {ratio:.1f} times as much as this "
-        "family allows, so standard errors are too small and distances too large. Look for "
-        "outlying rows, or add a random intercept for a column that numbers the rows."
+        f"Overdispersion: {problem.design.response} varies more than this family allows, so "
+        "standard errors are too small and distances too large. Look for outlying rows, or add a "
+        "random intercept for a column that numbers the rows."
     )

@@ -23,7 +23,9 @@ class GeneralizedResults(DeletionResults):
         self._variances = self.problem.variances(optimum.parameters)
         self.too_few = units.leave_one_group(design) | (design.n - units.sizes <= self.problem.p)
         precision, count = np.linalg.inv(optimum.covariance[:p, :p]), len(self._variances)
-        full = FullFit(x_map @ optimum.parameters[:p], x_map, precision, count, optimum.ranks)
+        full = FullFit(
+            x_map @ optimum.parameters[:p], x_map, precision, count, optimum.ranks, design.terms
+        )
         measures = {key: at for key, at in MIXED_MEASURES.items() if count or "theta" not in key}
         super().__init__(full, units, depth, measures)
         self._infinite = undetermined(optimum, optimum.run_off)

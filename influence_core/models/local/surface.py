@@ -1,9 +1,9 @@
 """What a model family provides for local influence: the schemes it offers, and their surfaces."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from influence_core.arrays import Floats
+from influence_core.arrays import Floats, Ints
 from influence_core.design.units import Units
 from influence_core.numerics.bfgs import Objective
 
@@ -39,6 +39,16 @@ class Surface:
     objective: Callable[[Floats], Objective]  # ω to F(·, ω), give or take a term free of ψ
     batches: tuple[tuple[Floats, Floats], ...] = ()  # if sampled: (information, delta) of each
     notes: tuple[str, ...] = ()
+
+    def reordered(self, order: Ints) -> "Surface":
+        """The same surface, with the perturbations at these positions first to last."""
+        back = order.argsort()
+        return replace(
+            self,
+            delta=self.delta[order],
+            objective=lambda omega: self.objective(omega[back]),
+            batches=tuple((information, delta[order]) for information, delta in self.batches),
+        )
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,9 @@ class StructuredResults(DeletionResults):
         self.single = bool(np.all(units.sizes == 1))
         transform, count = problem.transform, len(optimum.point)
         beta = transform @ problem.origin
-        full = FullFit(beta, transform, optimum.information, count, optimum.ranks)
+        full = FullFit(
+            beta, transform, optimum.information, count, optimum.ranks, problem.design.terms
+        )
         measures = {key: at for key, at in MIXED_MEASURES.items() if count or "theta" not in key}
         by_row = {"residual_deletion": Depth.EXACT} if self.single else {}
         super().__init__(full, units, depth, measures | by_row)
