@@ -62,7 +62,7 @@ def test_the_thorough_check_starts_only_when_asked(page):
         expect(page.locator("#explore-jobs")).to_be_empty()
     start.click()
     running.wait_for()
-    choose(page, "Perturbation scheme", "Case weights")
+    choose(page, "Perturbation scheme", "variance: intercept")
     expect(start).to_be_visible()
     expect(page.locator("#explore-jobs")).to_be_empty()
     assert "calibrate" not in page.url
