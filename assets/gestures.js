@@ -10,7 +10,7 @@
   const send = (gesture) => store("gesture", { ...gesture, add: adding, time: Date.now() });
 
   function setSelection(level, labels) {
-    dropSteps();
+    dropPending();
     go({ of: labels.length ? [level] : [], select: labels, packed: [] });
   }
   const clear = () => setSelection(null, []);
@@ -45,7 +45,7 @@
   window.plotGestures.watch(".explore", {
     pick: select,
     lasso(shape) {
-      dropSteps();
+      dropPending();
       awaited = touching;
       send({ kind: "lasso", width, ...shape });
     },
@@ -112,9 +112,9 @@
     [unsent, pause] = [null, setTimeout(sendSteps, PATIENCE)];
   }
 
-  // Or a late answer would undo a newer choice.
-  function dropSteps() {
-    if (stored("gesture")?.kind === "step") send({ kind: "none" });
+  // An empty request makes Dash drop a late answer, which would undo a newer choice.
+  function dropPending() {
+    if (["step", "lasso"].includes(stored("gesture")?.kind)) send({ kind: "none" });
     run = unsent = null;
   }
 
@@ -128,7 +128,7 @@
 
   // Only the browser's own Back and Forward are trusted events.
   addEventListener("popstate", ({ isTrusted }) => {
-    if (isTrusted) dropSteps();
+    if (isTrusted) dropPending();
     else if (awaited) showInspector();
     awaited = false;
     sendSteps();

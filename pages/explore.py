@@ -35,7 +35,7 @@ from influence_ui.explore.layout import skeleton
 from influence_ui.explore.scene import PATIENCE, PLOTTED, advance, running, schedule_of, stage
 from influence_ui.explore.view import read_view
 from influence_ui.figures.interaction import interactive, zoom_of
-from influence_ui.navigation import ADDRESS_INPUT, navigate
+from influence_ui.navigation import ADDRESS_INPUT, NAVIGATE_OUTPUT, navigate, navigation
 from influence_ui.polling import one_more
 from influence_ui.server import workspace
 from influence_ui.sharing import damaged_page, missing_page
@@ -247,12 +247,14 @@ def _plots(app: Dash) -> None:
 
 
 def _actions(app: Dash) -> None:
-    @app.callback(Input("explore-gesture", "data"), *SHOWN, prevent_initial_call=True)
-    def answer_gesture(gesture: Json, state: Json, selection: str) -> None:
+    @app.callback(
+        NAVIGATE_OUTPUT, Input("explore-gesture", "data"), *SHOWN, prevent_initial_call=True
+    )
+    def answer_gesture(gesture: Json, state: Json, selection: str) -> Any:
         scene, picked = open_scene(state, selection)
         current = Address.parse(selection).selection
-        if changes := actions.answer(workspace(), scene, picked, current, gesture):
-            navigate(**changes)
+        changes = actions.answer(workspace(), scene, picked, current, gesture)
+        return navigation(**changes) if changes else no_update
 
     @app.callback(
         Output("explore-search", "error"),

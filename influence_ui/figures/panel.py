@@ -74,6 +74,8 @@ class Sheet:
         notes = [f"{line.sample} {line.words}" for line in lines]
         marked = [
             f'<span style="color:{line.colour}">{line.sample}</span> {plain(line.words)}'
+            if line.sample
+            else plain(line.words)
             for line in lines
         ]
         below = []

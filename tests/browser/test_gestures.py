@@ -1,5 +1,7 @@
 """Keys, zooms and fingers on the plots, and links into the Methods page."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -9,8 +11,14 @@ from tests.catalogue import packaged
 
 SUBJECTS = packaged("sleepstudy").Subject.unique().tolist()
 RANGE = "(plot, axis) => plot._fullLayout[axis].range"
+CALLBACKS = re.compile("_dash-update-component")
 
 
+def is_step(request):
+    return '"kind":"step"' in (request.post_data or "")
+
+
+@pytest.mark.slow
 def test_keys_follow_a_click_and_a_zoom_follows_the_selection(page):
     open_example(page, "sleepstudy")
     plot, selected = page.locator(f"{INDEX} .js-plotly-plot"), page.locator("#explore-selected")
@@ -37,6 +45,21 @@ def test_keys_follow_a_click_and_a_zoom_follows_the_selection(page):
     for _ in attempts(page, lambda: "The zoom was not undone"):
         if plot.evaluate(RANGE, "xaxis")[0] < 1 and plot.evaluate(RANGE, "xaxis")[1] > 18:
             break
+
+    # The answer to a step is held back until Escape has cleared the selection.
+    held = []
+    page.route(CALLBACKS, lambda r: held.append(r) if is_step(r.request) else r.continue_())
+    page.locator("#explore-keys").press("ArrowRight")
+    for _ in attempts(page, lambda: "No step was sent"):
+        if held:
+            break
+    page.keyboard.press("Escape")
+    expect_ringed(page, [])
+    with page.expect_response(lambda response: is_step(response.request)):
+        held[0].continue_()
+    page.unroute(CALLBACKS)
+    page.wait_for_timeout(300)
+    assert "select=" not in page.url
 
     page.locator("#explore-search").fill("row 57")
     page.locator("#explore-search").press("Enter")
