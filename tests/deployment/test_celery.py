@@ -3,6 +3,7 @@
 from contextlib import closing
 
 import psutil
+import pytest
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
@@ -17,6 +18,7 @@ from tests.core.analyses import chores
 from tests.core.analyses.engines import WAIT, Hosted, started, until
 
 
+@pytest.mark.slow
 def test_killed_workers_and_a_redis_outage_still_give_the_right_result(
     browser, tmp_path, monkeypatch
 ):

@@ -12,7 +12,7 @@ from influence_core.analyses import Service, Workspace, tasks
 from influence_core.examples import EXAMPLES
 from influence_ui.address import Address
 from tests.browser.harness import serve, stop, watched_page
-from tests.browser.journeys import finished_plots, go_to, measures, open_example
+from tests.browser.journeys import finished_plots, go_to, measures
 from tests.catalogue import packaged
 from tests.core.analyses.engines import Hosted, until
 
@@ -24,7 +24,6 @@ REPLICATES = 499
 def test_a_job_is_cancelled_and_resumed_and_its_analysis_shared_and_deleted(browser, tmp_path):
     with Hosted(tmp_path, workers=2) as hosted:
         store = hosted.start_redis()
-        hosted.start_worker()
         url = hosted.enter_context(serve(tmp_path / "web", **hosted.environment))
         service = hosted.enter_context(closing(Service(hosted.settings)))
         client = hosted.enter_context(redis.from_url(hosted.settings.redis_url))
@@ -35,17 +34,28 @@ def test_a_job_is_cancelled_and_resumed_and_its_analysis_shared_and_deleted(brow
             states = [text for name in active if (text := client.get(name))]
             return [text for text in states if tasks.calibration.name.encode() in text]
 
-        open_example(owner, "sleepstudy")
+        # With no worker yet, the fit waits in Celery's queue.
+        owner.goto("/")
+        owner.get_by_text(EXAMPLES["sleepstudy"].title).click()
+        owner.get_by_role("button", name="Cancel").click()
+        resume = owner.get_by_role("button", name="Resume")
+        resume.wait_for()
+        hosted.start_worker()
+        owner.reload()
+        resume.click()
+        finished_plots(owner)
+
+        # A job in chunks is cancelled while it runs.
         plain = owner.url
         owner.goto(f"{plain}&view=calibration&calibrate=1&replicates={REPLICATES}")
         jobs = owner.locator("#explore-jobs")
         jobs.locator("progress[value]").wait_for()
         assert calibrations()
         jobs.get_by_role("button", name="Cancel").click()
-        expect(jobs).to_contain_text("Cancelled.")
+        start = owner.locator("#explore-details").get_by_text("Run the thorough check")
+        start.wait_for()
         until(lambda: not calibrations())
-        owner.reload()
-        jobs.get_by_role("button", name="Resume").click()
+        start.click()
         expect(owner.locator("#explore-details")).to_contain_text("calibrated at", timeout=180_000)
         fit = ic.fit(EXAMPLES["sleepstudy"].formula, packaged("sleepstudy"))
         space = Workspace(service, "test")
