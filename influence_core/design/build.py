@@ -21,6 +21,7 @@ from influence_core.design.values import Factor, Numeric, Value, listing
 from influence_core.design.weights import prior_weights
 from influence_core.errors import DataError
 from influence_core.formula import Formula, parse_formula
+from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Node
 from influence_core.formula.terms import Bar
 from influence_core.tables import cautions, row_numbers
@@ -129,6 +130,7 @@ def build_design(
     columns = [
         name for node in (parsed.response, *ids, *values) for name in evaluator.sources(node)
     ]
+    columns += evaluator.sources(parse_expression(subset)) if subset else []
     warnings = [
         *cautions(data, [*columns, *weighing, *further.columns]),
         *([question(coder.unsettled)] if coder.unsettled else []),

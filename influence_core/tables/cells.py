@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from influence_core.arrays import Mask
+from influence_core.arrays import Floats, Mask
 from influence_core.errors import DataError
 from influence_core.tables import missing, serials
 from influence_core.tables.dates import parse_dates
@@ -61,6 +61,10 @@ class Cells:
         if self.wanted != "date" and (column := self._numbers(~absent)):
             return column
         return self._dates(~absent) or self._labels(self._absent(missing.NO_LABEL))
+
+    def as_numbers(self) -> Floats:
+        """Each row's number, or NaN where it holds none."""
+        return self._numerals(~self._absent(missing.NO_NUMBER)).values[self.codes]
 
     def _among(self, texts: pa.Array, words: set[str] | frozenset[str]) -> Mask:
         return np.array(pc.is_in(texts, pa.array(list(words), pa.large_string())))

@@ -1,7 +1,7 @@
 """What the reader found out about a file, carried along with the data frame."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -60,6 +60,7 @@ class Description:
     notes: tuple[Note, ...] = ()
     path: str = ""  # with `options`, lets a report name the file and read it again
     options: Mapping[str, Any] = field(default_factory=dict)
+    filtered_by: tuple[str, ...] = ()  # the columns that the row filter tests
 
 
 def attach(frame: pd.DataFrame, description: Description) -> None:
@@ -77,9 +78,30 @@ def column_info(frame: pd.DataFrame, column: str) -> ColumnInfo:
 
 def cautions(frame: pd.DataFrame, columns: Iterable[str]) -> tuple[str, ...]:
     """The open questions that bear on a model of these columns."""
-    concerned = {None, *columns}
-    notes = describe(frame).notes
-    return tuple(note.text for note in notes if note.answers and note.column in concerned)
+    found = describe(frame)
+    concerned = {None, *columns, *found.filtered_by}
+    return tuple(note.text for note in found.notes if note.answers and note.column in concerned)
+
+
+def reading_notes(frame: pd.DataFrame, warnings: Collection[str]) -> list[str]:
+    """What to say of the file beside a fit's `warnings`, which hold the questions that bear on it.
+
+    The questions about other columns are only counted.
+    """
+    others = [note for note in describe(frame).notes if note.text not in warnings]
+    texts = [note.text for note in others if not (note.answers and note.column)]
+    return texts + count_questions([note for note in others if note.answers and note.column])
+
+
+def count_questions(questions: Sequence[Note]) -> list[str]:
+    """One sentence, if there are any, in place of these questions about unused columns."""
+    if not questions:
+        return []
+    names = list(dict.fromkeys(str(note.column) for note in questions))
+    listed = ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
+    amount = "One question is" if len(questions) == 1 else f"{len(questions):,} questions are"
+    columns = "a column" if len(names) == 1 else "columns"
+    return [f"{amount} open on how to read {columns} that the model does not use: {listed}."]
 
 
 def column_from(info: dict[str, Any]) -> ColumnInfo:
@@ -105,4 +127,5 @@ def _parse(text: str) -> Description:
         ),
         stored["path"],
         stored["options"],
+        tuple(stored.get("filtered_by", ())),
     )

@@ -63,6 +63,20 @@ def meets(frame: pd.DataFrame, condition: str) -> Mask:
     return present & (~found if test in _NEGATIVE else found)
 
 
+def column_of(condition: str) -> str:
+    """The column that a condition is about, or "" if the text is no condition."""
+    parts = _CONDITION.fullmatch(condition.strip())
+    return (parts["quoted"] or parts["bare"]) if parts else ""
+
+
+def with_column(condition: str, name: str) -> str:
+    """The same condition on a column of another name."""
+    parts = _CONDITION.fullmatch(condition.strip())
+    if parts is None or name == column_of(condition):
+        return condition
+    return f"{name if name.isidentifier() else f'`{name}`'} {parts['test']} {parts['value']}"
+
+
 def _unquoted(text: str) -> str:
     text = text.strip()
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text

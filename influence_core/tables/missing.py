@@ -35,6 +35,27 @@ def kept_for(options: ReadOptions, column: str) -> set[str]:
     return {*given.get(column, ()), *given.get(EVERY_COLUMN, ())}
 
 
+def contradictions(options: ReadOptions, column: str) -> list[Note]:
+    """A note for each code of this column that is also declared a real value, which prevails."""
+    real = options.not_missing.get(column, ())
+    return [
+        Note(
+            f"In '{column}', {code} is given both as a missing code and as a real value. "
+            "It is used as a real value.",
+            column,
+        )
+        for code in options.missing_codes.get(column, ())
+        if code in real
+    ]
+
+
+def without_codes(codes: Iterable[str], removed: Iterable[str]) -> list[str]:
+    """`codes` less those in `removed`, however a number is spelled."""
+    texts = set(removed)
+    numbers = code_numbers(texts)
+    return [c for c in codes if c not in texts and not np.isin(code_numbers({c}), numbers).any()]
+
+
 def is_label(word: str, share: float, others: Iterable[str], columns: Iterable[pd.Series]) -> bool:
     """Whether one of `ALSO_WORDS`, in this share of a column's rows, more likely names a group."""
     others = list(others)

@@ -12,7 +12,14 @@ TYPES = ("number", "category", "date")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
 EVERY_COLUMN = "*"
-BY_COLUMN = ("types", "missing_codes", "not_missing", "similar_labels", "reference")
+# The choices that are made for single columns, and what a message calls each.
+BY_COLUMN = {
+    "types": "The type",
+    "missing_codes": "The missing codes",
+    "not_missing": "The values that are not missing",
+    "similar_labels": "The choice for similar labels",
+    "reference": "The reference level",
+}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from influence_core.errors import DataError
 from influence_core.tables.cells import Context
 from influence_core.tables.description import Answer, Description, Note, attach, describe
 from influence_core.tables.downloaded import data_file
-from influence_core.tables.filtering import meets
+from influence_core.tables.filtering import column_of, meets
 from influence_core.tables.numerals import evidence
 from influence_core.tables.options import BY_COLUMN, EVERY_COLUMN, ReadOptions, unknown
 from influence_core.tables.raw import Raw, check_size
@@ -60,9 +60,10 @@ def load_table(path: str | os.PathLike[str], options: ReadOptions) -> pd.DataFra
     columns = dict(zip(names, raw.columns, strict=True))
     if options.reshape:
         columns = lengthen(columns, options)
-    for name in (name for choice in BY_COLUMN for name in getattr(options, choice)):
-        if name not in columns and name != EVERY_COLUMN:
-            raise unknown("column", name, columns)
+    for choice, setting in BY_COLUMN.items():
+        for name in getattr(options, choice):
+            if name not in columns and name != EVERY_COLUMN:
+                raise DataError(f"{setting} cannot be set. {unknown('column', name, columns)}")
     texts = [c.values for c in columns.values() if c.values.dtype == "str" and not c.declared]
     context = Context(options, *_decimal(raw, options), raw.notes, texts, raw.day_zero)
     read = {name: read_column(name, column, context) for name, column in columns.items()}
@@ -79,7 +80,8 @@ def load_table(path: str | os.PathLike[str], options: ReadOptions) -> pd.DataFra
     if options.where:
         frame = _filtered(frame, options, raw.notes)
     notes = tuple(note for note in raw.notes if not _answered(note, options))
-    attach(frame, replace(found, notes=notes, options=asdict(options)))
+    tested = tuple(map(column_of, options.where))
+    attach(frame, replace(found, notes=notes, options=asdict(options), filtered_by=tested))
     return frame
 
 
@@ -89,7 +91,10 @@ def _answered(note: Note, options: ReadOptions) -> bool:
 
 def _filtered(frame: pd.DataFrame, options: ReadOptions, notes: list[Note]) -> pd.DataFrame:
     """The index stays, so that rows keep their numbers."""
-    kept = np.all([meets(frame, condition) for condition in options.where], axis=0)
+    try:
+        kept = np.all([meets(frame, condition) for condition in options.where], axis=0)
+    except DataError as error:
+        raise DataError(f"The row filter cannot be applied. {error}") from None
     if not kept.any():
         raise DataError(f"No row meets {' and '.join(options.where)}. Loosen the row filter.")
     notes.append(Note(f"The row filter keeps {kept.sum():,} of {len(kept):,} rows."))

@@ -31,7 +31,7 @@ def lengthen(columns: Mapping[str, RawColumn], options: ReadOptions) -> dict[str
     wide = [name for names in options.reshape.values() for name in names]
     for name in wide:
         if name not in columns:
-            raise unknown("column", name, columns)
+            raise DataError(f"The columns cannot be stacked. {unknown('column', name, columns)}")
     counts = {len(names) for names in options.reshape.values()}
     if len(counts) > 1 or min(counts) < 2 or len(set(wide)) < len(wide):
         raise DataError(

@@ -42,7 +42,10 @@ _SIGNATURES = {
     "workbook": (b"\xd0\xcf\x11\xe0",),
 }
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_NOT_TABLES = (b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"{\\rtf", b"SQLite format")
+_NOT_TABLES = (
+    *(b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a", b"II*\0", b"MM\0*"),
+    *(b"%PDF", b"{\\rtf", b"SQLite format"),
+)
 _NO_TABLE = "This file is not a table of data. Save the data as CSV or Excel."
 _LOCKED = "This file is protected by a password. Save a copy without one, or save it as CSV."
 
@@ -102,6 +105,11 @@ def _failure(kind: str, path: Path, error: BaseException) -> str:
 def _start(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(600)
+
+
+def is_document(path: Path) -> bool:
+    """Whether its first bytes show a picture or a document, which no choice can make a table."""
+    return _start(path).startswith(_NOT_TABLES)
 
 
 def _format(path: Path) -> str:

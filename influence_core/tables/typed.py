@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from influence_core.arrays import Floats
 from influence_core.errors import DataError
 from influence_core.tables import missing, serials
 from influence_core.tables.cells import Cells, Column, Context
@@ -19,6 +20,7 @@ from influence_core.tables.raw import NATIVE, RawColumn
 def read_column(name: str, raw: RawColumn, context: Context) -> Column:
     values, wanted = _plain(raw.values), context.options.types.get(name)
     codes = missing.codes_for(context.options, name)
+    context.notes.extend(missing.contradictions(context.options, name))
     if raw.settled and not (wanted or codes or context.options.similar_labels.get(name)):
         return raw.values, raw.settled
     if raw.value_labels:
@@ -41,7 +43,10 @@ def read_column(name: str, raw: RawColumn, context: Context) -> Column:
         declared = raw.declared and values.dtype.kind not in "iuf"
         values, info = Cells(name, as_text(values), context).read(declared)
     if info.kind in ("number", "id"):
-        _point_out_codes(name, values, context)
+        _point_out_codes(name, values.astype(float).to_numpy(), context)
+    elif wanted == "category":  # which does not say whether 999 is a level or a gap
+        cells = Cells(name, as_text(_plain(raw.values)), context)
+        _point_out_codes(name, np.where(values.isna(), np.nan, cells.as_numbers()), context)
     if info.kind == "number" and wanted is None:
         asked = serials.question(name, values.to_numpy(dtype=float), context.day_zero)
         context.notes.extend([asked] if asked else [])
@@ -68,7 +73,8 @@ def with_reference(name: str, column: Column, level: str) -> Column:
     levels = list(found.categories)
     level = level if level in levels else info.value_labels.get(level, level)
     if level not in levels:
-        raise unknown(f"level of {name} called", level, levels)
+        error = unknown(f"level of {name} called", level, levels)
+        raise DataError(f"The reference level cannot be set. {error}")
     order = [level, *(other for other in levels if other != level)]
     # Choosing a reference asks for comparisons with it, whatever order or contrasts were stored.
     moved = found.reorder_categories(order, ordered=False)
@@ -135,17 +141,16 @@ def _as_levels(values: pd.Series, names: Mapping[str, str]) -> pd.Categorical:
     return categorical(codes, [names.get(text, text) for text in texts])
 
 
-def _point_out_codes(name: str, values: pd.Series, context: Context) -> None:
-    numbers = values.astype(float).to_numpy()
+def _point_out_codes(name: str, numbers: Floats, context: Context) -> None:
     kept = missing.code_numbers(missing.kept_for(context.options, name))
     found = [code for code in missing.suspects(numbers) if code not in kept]
     if not found:
         return
     codes, count = [spell(code) for code in found], int(np.isin(numbers, found).sum())
-    before = context.options.missing_codes.get(name, ())
+    absent, real = context.options.missing_codes, context.options.not_missing
     answers = (
-        Answer("Treat as missing", {"missing_codes": {name: [*before, *codes]}}),
-        Answer("Real values", {"not_missing": {name: codes}}),
+        Answer("Treat as missing", {"missing_codes": {name: [*absent.get(name, ()), *codes]}}),
+        Answer("Real values", {"not_missing": {name: [*real.get(name, ()), *codes]}}),
     )
     text = (
         f"In '{name}', {' and '.join(codes)} ({count:,} row{'s' * (count > 1)}) may be a code for "

@@ -10,14 +10,15 @@ from influence_core import calls
 from influence_core.api import Fit
 from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE
-from influence_core.errors import ModelError, Remedy
+from influence_core.errors import InfluenceError, ModelError, Remedy
 from influence_core.models.incomplete.advice import advice
 from influence_core.models.options import ModelOptions
 from influence_core.models.selection import family_for
 from influence_core.tables import describe
+from influence_core.tables.description import reading_notes
 from influence_ui.cli.options import add_option_arguments, given_options
 from influence_ui.cli.output import note, progress
-from influence_ui.cli.reading import add_reading_arguments, read_data
+from influence_ui.cli.reading import add_reading_arguments, print_questions, read_data
 from influence_ui.model import entries
 
 
@@ -64,10 +65,16 @@ def fit_model(args: argparse.Namespace) -> Fit:
     if "~" in args.file and "~" not in args.formula and Path(args.formula).suffix:
         raise ModelError("The file comes first and the formula second. Swap them.")
     data = read_data(args)
-    found = calls.stated(args.formula, data, given)
+    try:
+        found = calls.stated(args.formula, data, given)
+        design, options = found.design(data), found.options
+    except InfluenceError:
+        print_questions(data, lambda _: True)  # any of them may be the cause
+        raise
+    levels = (args.level or "").split(":")
+    print_questions(data, lambda asked: asked.text in design.warnings or asked.column in levels)
     for text in found.notes:
         note(f"Note: {text}")
-    design, options = found.design(data), found.options
     fit = Fit(family_for(options).fit(design, options, progress), data)
     if (offer := advice(design, data, options)) and offer.applies:
         note(f"Note: {offer.text} To do so, add --missing em.")
@@ -91,8 +98,8 @@ def as_flags(remedy: Remedy) -> str:
 
 def model_warnings(fit: Fit) -> list[str]:
     """All that a reader of the results should be told about the file and the fit."""
-    reading = (found.text for found in describe(fit.model.design.data).notes)
-    return list(dict.fromkeys([*named_warnings(fit.model, fit.steps), *reading]))
+    warnings = named_warnings(fit.model, fit.steps)
+    return list(dict.fromkeys([*warnings, *reading_notes(fit.model.design.data, warnings)]))
 
 
 def print_warnings(fit: Fit) -> None:

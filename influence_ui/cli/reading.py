@@ -2,14 +2,15 @@
 
 import argparse
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
 from influence_core.errors import DataError
-from influence_core.tables import ReadOptions, describe, load_table
+from influence_core.tables import Note, ReadOptions, describe, load_table
+from influence_core.tables.description import count_questions
 from influence_ui.cli.output import note
 from influence_ui.model.entries import items, joined
 
@@ -33,6 +34,7 @@ _REPEATED = (
     ("--reference", "reference", "COLUMN=LEVEL", "the level that others are compared with"),
 )
 _FLAGS = {name: flag for flag, name, _, _ in _SINGLE + _REPEATED} | {"header_row": "--header-row"}
+_FEW_QUESTIONS = 3
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,13 +65,24 @@ def reading_options(args: argparse.Namespace) -> ReadOptions:
 
 
 def read_data(args: argparse.Namespace) -> pd.DataFrame:
-    """Read the file, and print each note with the flags that would answer it."""
-
+    """Read the file, and print what was done to it."""
     frame = load_table(args.file, reading_options(args))
     for found in describe(frame).notes:
+        if not found.answers:
+            note(found.text)
+    return frame
+
+
+def print_questions(frame: pd.DataFrame, matters: Callable[[Note], bool]) -> None:
+    """Each with the flags that would answer it. Many that do not matter are only counted."""
+    questions = [found for found in describe(frame).notes if found.answers]
+    others = [found for found in questions if found.column and not matters(found)]
+    counted = others if len(others) > _FEW_QUESTIONS else []
+    for found in (found for found in questions if found not in counted):
         remedies = "".join(f"\n  {a.label}: {_as_flags(a.changes)}" for a in found.answers)
         note(found.text + remedies)
-    return frame
+    for text in count_questions(counted):
+        note(text)
 
 
 def _pair(name: str, text: str) -> tuple[str, str]:

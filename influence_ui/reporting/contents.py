@@ -24,7 +24,8 @@ from influence_core.inference.hypothesis import COEFFICIENT, Hypothesis
 from influence_core.models.model import Model
 from influence_core.models.options import OPTIONS
 from influence_core.progress import Progress, silent
-from influence_core.tables import ReadOptions, describe
+from influence_core.tables import ReadOptions
+from influence_core.tables.description import reading_notes
 from influence_ui.model.facts import fit_notes
 from influence_ui.reporting.questions import Question, answer
 
@@ -94,7 +95,7 @@ class Contents:
 
     @property
     def notes(self) -> list[str]:
-        reading = (note.text for note in describe(self.model.design.data).notes)
+        reading = reading_notes(self.model.design.data, self.warnings)
         notes = dict.fromkeys((*fit_notes(self.model), *reading, *self.review.other_notes))
         return [text for text in notes if text not in self.description.warnings]
 
