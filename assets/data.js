@@ -1,56 +1,141 @@
-// Sends a chosen, dropped or pasted file straight to the server, past Dash.
+// The Data page's edits, which influence_ui/data/state.py describes. They are kept as they are
+// made, and applied before any other page of their analysis is shown.
 (() => {
-  const zone = () => document.getElementById("data-drop");
-  const set = (name, props) => dash_clientside.set_props(`data-${name}`, props);
+  const set = (name, data) => dash_clientside.set_props(`data-${name}`, { data });
+  const go = (request) => dash_clientside.shell.go(request);
+  const view = () => document.querySelector(".data-view");
+  const inAddress = () => new URLSearchParams(location.search).get("analysis");
+  const editsOf = (analysis) => forms.kept(`data-${analysis}`);
 
-  function refuse(message) {
-    set("sending", { hidden: true });
-    set("refusal", { children: message, hidden: false });
+  let drawn = {}; // the analysis on the page, and the key of its model's draft
+  let onward = null; // what follows once the edits are applied
+  const unfolded = new Set();
+
+  function keep({ fields = {}, cells = {} }) {
+    const any = Object.keys(fields).length + Object.keys(cells).length > 0;
+    forms.keep(`data-${drawn.analysis}`, any ? { fields, cells } : null);
+    view()?.toggleAttribute("data-pending", any);
   }
 
-  async function send(file, name = file.name) {
-    const { url, limit } = zone().dataset;
-    if (file.size > limit * 1e6) {
-      const size = Math.ceil(file.size / 1e6);
-      return refuse(`The file has ${size} MB, and the limit is ${limit}. Leave out the columns that the model does not use.`);
+  // A cell that is still being typed in counts too.
+  function endEditing() {
+    if (document.querySelector("#data-columns .ag-cell-inline-editing")) dash_ag_grid.getApi("data-columns").stopEditing();
+  }
+
+  const state = () => ({
+    edits: editsOf(drawn.analysis),
+    model: forms.kept(drawn.modelKey),
+    unfolded: [...unfolded],
+    nonce: Math.random(),
+  });
+
+  // What was typed while edits are being applied would be lost with the page.
+  function setBusy(busy) {
+    view()?.toggleAttribute("data-busy", busy);
+    for (const part of view()?.querySelectorAll(":scope > :not(.data-bar)") ?? []) part.inert = busy;
+  }
+
+  function apply(adds = {}) {
+    setBusy(true);
+    set("request", { ...state(), ...adds });
+  }
+
+  function applied(answer) {
+    if (!answer || drawn.analysis !== inAddress()) return;
+    const next = onward?.analysis === drawn.analysis ? onward : {};
+    onward = null;
+    if (!answer.outcome) {
+      setBusy(false);
+      return keep(editsOf(drawn.analysis) ?? {});
     }
-    set("refusal", { hidden: true });
-    set("sending", { hidden: false });
-    set("sending-text", { children: `Sending ${name}` });
-    const progress = ({ loaded, total }) => set("sent", { value: String(loaded / (total || 1)) });
-    const { link, error } = await connection.upload(`${url}?name=${encodeURIComponent(name)}`, file, progress);
-    if (error) return refuse(error);
-    history.pushState({}, "", link);
-    dispatchEvent(new PopStateEvent("popstate"));
+    const { changes, model_key, model } = answer.outcome;
+    keep({});
+    if (model) forms.keep(model_key, model);
+    if (next.arrived) return go({ page: next.page, changes, replace: true });
+    if (changes.analysis[0] === drawn.analysis && !next.page) set("kept", state());
+    go({ changes });
+    if (next.page) go({ page: next.page });
+    next.button?.click();
   }
 
-  const sendText = (text) =>
-    text.trim() ? send(new Blob([text]), "Pasted table.txt") : refuse("Paste a table into the box first.");
+  addEventListener("beforepage", (event) => {
+    const { page, arrived } = event.detail;
+    endEditing();
+    const analysis = inAddress();
+    const applying = view()?.hasAttribute("data-busy") && drawn.analysis === analysis;
+    if (page === "data" || !(applying || editsOf(analysis))) return;
+    event.preventDefault();
+    onward = { analysis, page, arrived };
+    if (arrived) setTimeout(() => go({ page: "data", replace: true }));
+    // A page that has yet to be drawn applies its edits by itself.
+    if (view() && drawn.analysis === analysis && !applying) apply();
+  });
+  addEventListener("pagehide", endEditing);
+  // Dash hears of typing only after a pause, which a reload could cut short.
+  addEventListener("input", ({ target }) => {
+    if (!target.matches?.(".data-view [id^=data-]")) return;
+    const edits = editsOf(drawn.analysis);
+    keep({ ...edits, fields: { ...edits?.fields, [target.id.replace("data-", "")]: target.value } });
+  });
 
-  addEventListener("click", ({ target }) => {
-    if (target.closest?.("#data-drop")) document.getElementById("data-file").click();
-    if (target.id === "data-paste") sendText(document.getElementById("data-pasted").value);
-  });
-  addEventListener("change", ({ target }) => {
-    if (target.id !== "data-file" || !target.files[0] || !zone()) return;
-    send(target.files[0]);
-    target.value = ""; // so that the same file can be chosen again
-  });
-  addEventListener("paste", ({ target, clipboardData }) => {
-    const text = clipboardData.getData("text");
-    if (zone() && !target.closest?.("textarea, input") && /\t.*\n/.test(text)) sendText(text);
-  });
-  for (const name of ["dragover", "dragleave", "drop"]) {
-    addEventListener(name, (event) => {
-      if (!zone() || !event.dataTransfer.types.includes("Files")) return;
-      event.preventDefault();
-      zone().classList.toggle("over", name === "dragover");
-      if (name === "drop" && event.dataTransfer.files[0]) send(event.dataTransfer.files[0]);
-    });
+  function click(event) {
+    const button = view() && event.target.closest?.("[data-act], #data-discard, #share-open");
+    if (!button) return;
+    endEditing();
+    if (button.id === "data-discard") {
+      keep({});
+      set("kept", state());
+    } else if (button.dataset.act) {
+      if (!view().hasAttribute("data-busy")) apply(JSON.parse(button.dataset.act));
+    } else if (editsOf(drawn.analysis)) {
+      event.stopPropagation();
+      onward = { analysis: drawn.analysis, button };
+      apply();
+    }
   }
+  addEventListener("click", click, true);
+  addEventListener(
+    "toggle",
+    ({ target }) => target.dataset?.fold && unfolded[target.open ? "add" : "delete"](target.dataset.fold),
+    true,
+  );
+
+  const mayHaveLevels = ({ type, was }) => type === was.type || type === "category";
 
   window.dashAgGridFunctions = {
     ...window.dashAgGridFunctions,
     referenceLevels: ({ data }) => ({ values: data.levels }),
+    hasLevels: ({ data }) => data.levels.length > 0 && mayHaveLevels(data),
+    isEdited: ({ data, colDef: { field } }) => data[field] !== data.was[field],
+    editCell({ api, node, data, colDef: { field }, newValue }) {
+      const { was } = data;
+      data[field] = newValue?.trim() || (field === "codes" ? "" : was[field]);
+      if (field === "type") data.reference = mayHaveLevels(data) ? data.reference || was.reference : "";
+      const changed = Object.keys(was).filter((key) => data[key] !== was[key]);
+      const { fields, cells } = editsOf(drawn.analysis) ?? {};
+      const all = { ...cells, [was.name]: Object.fromEntries(changed.map((key) => [key, data[key]])) };
+      if (!changed.length) delete all[was.name];
+      keep({ fields, cells: all });
+      setTimeout(() => api.isDestroyed() || api.refreshCells({ rowNodes: [node] }));
+      return true;
+    },
+  };
+
+  window.dash_clientside = {
+    ...window.dash_clientside,
+    data: {
+      applied,
+      restore(analysis, modelKey) {
+        drawn = { analysis, modelKey };
+        return state();
+      },
+      editFields(...values) {
+        const stored = values.pop();
+        const names = dash_clientside.callback_context.inputs_list.map(({ id }) => id.replace("data-", ""));
+        const texts = names.map((name, place) => [name, values[place] ?? ""]);
+        const fields = Object.fromEntries(texts.filter(([name, text]) => text !== stored[name]));
+        keep({ ...editsOf(drawn.analysis), fields });
+      },
+    },
   };
 })();

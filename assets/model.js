@@ -1,29 +1,84 @@
-// Enter in the formula box fits the model. Shift+Enter breaks the line, and so does Enter in a
-// call that is being typed and has not ended yet.
+// The Model page's draft, which influence_ui/model/draft.py describes. It is kept as it is typed,
+// and fitted before a link of the header leads to results.
 (() => {
-  const BOX = "model-formula";
-  let pasted = false;
+  const RESULTS = ["explore", "conclusions"];
+  const set = (name, data) => dash_clientside.set_props(`model-${name}`, { data });
 
-  const count = (text, sign) => text.split(sign).length - 1;
+  let stored = {}; // the key of the draft, and the draft that changes nothing
+  let drawing = null; // the nonce of the form that shows the draft
+  let unheard = null; // the field whose latest text has yet to reach Dash
 
-  function continues(text) {
-    if (/^\s*proc\s/im.test(text)) return !/\b(run|quit)\s*;\s*$/i.test(text);
-    if (/\/\/\/.*$/.test(text)) return true;
-    if (/^\s*MIXED\s+\w/m.test(text)) return !/\.\s*$/.test(text);
-    // In R, a call's bracket is still open at the tilde. Those of log(y) or cbind() are closed.
-    const head = text.split("~")[0];
-    return count(head, "(") > count(head, ")") && count(text, "(") > count(text, ")");
+  const nameOf = ({ id }) => id.replace("model-", "");
+  const differ = (a, b) =>
+    a.formula.trim() !== b.formula.trim() ||
+    Object.keys(a.values).some((name) => (a.values[name] ?? "") !== (b.values[name] ?? ""));
+
+  function keep(draft) {
+    const pending = Boolean(draft) && differ(draft, stored.draft);
+    forms.keep(stored.key, pending ? draft : null);
+    document.querySelector(".model-opening")?.toggleAttribute("data-pending", pending);
+    return pending;
   }
 
-  document.addEventListener("input", (event) => {
-    if (event.target.id === BOX) pasted = event.inputType === "insertFromPaste";
+  // Until the form is drawn from the draft, what it shows is not the user's.
+  function redraw(draft) {
+    document.querySelector(".model-page")?.setAttribute("inert", "");
+    return { draft, nonce: (drawing = Math.random()) };
+  }
+
+  addEventListener("click", ({ target }) => {
+    if (!target.closest?.("#model-discard")) return;
+    keep(null);
+    set("kept", redraw(null));
   });
 
-  document.addEventListener("keydown", (event) => {
-    if (event.target.id !== BOX || event.key !== "Enter") return;
-    if (event.shiftKey || event.isComposing) return;
-    if (!pasted && continues(event.target.value)) return;
-    event.preventDefault();
-    document.getElementById("model-fit").click();
+  // Dash hears of typing only after a pause, which a reload or Enter could cut short.
+  addEventListener("input", ({ target }) => {
+    if (!target.matches?.(".model-form [id^=model-]")) return;
+    const [name, draft] = [nameOf(target), forms.kept(stored.key) ?? stored.draft];
+    if (name === "formula") keep({ ...draft, formula: target.value });
+    else if (name in draft.values) keep({ ...draft, values: { ...draft.values, [name]: target.value } });
+    else return;
+    unheard = target;
   });
+  function flush({ target }) {
+    if (!target.closest?.(".model-buttons") || !unheard?.isConnected) return;
+    dash_clientside.set_props(unheard.id, { value: unheard.value });
+  }
+  addEventListener("click", flush, true);
+
+  addEventListener("beforepage", (event) => {
+    const { page, arrived } = event.detail;
+    const button = document.querySelector(".model-opening[data-pending] #model-explore");
+    if (arrived || !button || !RESULTS.includes(page)) return;
+    event.preventDefault();
+    set("onward", page);
+    button.click();
+  });
+
+  window.dash_clientside = {
+    ...window.dash_clientside,
+    model: {
+      restore(given) {
+        [stored, drawing] = [given, null];
+        const draft = forms.kept(stored.key);
+        return keep(draft) ? redraw(draft) : null;
+      },
+      edit(formula, followed, ...values) {
+        if ((values.pop() ?? null) !== drawing) return;
+        const fields = dash_clientside.callback_context.inputs_list.slice(2);
+        const named = Object.fromEntries(fields.map((field, place) => [nameOf(field), values[place]]));
+        if (unheard && ({ ...named, formula }[nameOf(unheard)] ?? "") === unheard.value) unheard = null;
+        keep({ formula: formula ?? "", followed, values: named });
+      },
+      // What was typed while the fit ran becomes the draft of the new analysis.
+      submitted(given) {
+        if (!given) return;
+        const draft = forms.kept(stored.key);
+        forms.keep(stored.key, null);
+        stored = given;
+        keep(draft);
+      },
+    },
+  };
 })();

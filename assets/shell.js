@@ -35,8 +35,14 @@
     return value;
   }
 
+  // A form with input that is not applied yet cancels this event, applies it, and then goes on.
+  // `arrived` says that the address has changed already, as after Back.
+  const mayShow = (page, arrived) =>
+    dispatchEvent(new CustomEvent("beforepage", { cancelable: true, detail: { page, arrived } }));
+
   function follow() {
     const page = location.pathname.slice(prefix().length) || HOME;
+    if (!mayShow(page, true)) return [dash_clientside.no_update, dash_clientside.no_update];
     const address = location.search + (location.hash.startsWith(`#${PACKED}=`) ? location.hash : "");
     const analysis = new URLSearchParams(location.search).get("analysis");
     for (const link of document.querySelectorAll(".nav-link")) {
@@ -48,10 +54,10 @@
   }
 
   addEventListener("click", (event) => {
-    const link = event.target.closest?.(".nav-link");
+    const link = event.target.closest?.("[data-page]:is(a, button)");
     if (!link || event.metaKey || event.ctrlKey || event.shiftKey || event.altKey) return;
     event.preventDefault();
-    go({ page: link.dataset.page });
+    if (mayShow(link.dataset.page, false)) go({ page: link.dataset.page });
   });
 
   window.dash_clientside = {

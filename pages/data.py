@@ -1,26 +1,33 @@
 """The Data page: choose a file or an example, and check how it was read."""
 
+from dataclasses import replace
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, State, ctx, dcc, html
+import pandas as pd
+from dash import ALL, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import tasks
-from influence_core.analyses.cached_job import NotReady
-from influence_core.errors import InfluenceError
+from influence_core.errors import DataError, InfluenceError, LimitError
 from influence_core.examples import EXAMPLES
-from influence_core.tables import describe
+from influence_core.tables import ReadOptions
 from influence_ui.address import Address
-from influence_ui.components import link_button, notice, page_frame
-from influence_ui.data import choices, form, start
-from influence_ui.data.reading import reading_view
+from influence_ui.components import card, link_button, notice, page_frame
+from influence_ui.data import form, start
+from influence_ui.data.applying import apply
+from influence_ui.data.reading import APPLYING, REQUEST, reading_view
+from influence_ui.data.state import Request
+from influence_ui.model.draft import key_of
 from influence_ui.navigation import ADDRESS_STATE, navigate
 from influence_ui.polling import Slot
 from influence_ui.server import workspace
 from influence_ui.sharing import recent_analyses
 
 READING = Slot("data-reading")
+_ANALYSIS, _MODEL_KEY, _KEPT, _APPLIED = (
+    f"data-{name}" for name in ("analysis", "model-key", "kept", "applied")
+)
 
 
 def layout(address: Address) -> Component:
@@ -40,18 +47,33 @@ def layout(address: Address) -> Component:
         analysis.upload.name,
         lead,
         READING.layout(),
-        dcc.Store(id="data-analysis", data=analysis.id),
+        dcc.Store(id=_ANALYSIS, data=analysis.id),
+        dcc.Store(id=_MODEL_KEY, data=key_of(analysis)),
+        dcc.Store(id=_KEPT),
+        dcc.Store(id=_APPLIED),
         actions=other,
     )
     return html.Div(frame, className="data-page")
 
 
 def register(app: Dash) -> None:
-    @READING.filled_by(app, Input("data-analysis", "data"))
-    def show_reading(slot: Slot.Turn, analysis_id: str) -> Any:
-        analysis = workspace().analysis(analysis_id)
-        status = slot.ask(analysis, tasks.table)
-        return reading_view(analysis, status, slot.waiting(status))
+    app.clientside_callback(
+        ClientsideFunction("data", "restore"),
+        Output(_KEPT, "data"),
+        Input(_ANALYSIS, "data"),
+        State(_MODEL_KEY, "data"),
+    )
+    app.clientside_callback(
+        ClientsideFunction("data", "editFields"),
+        [Input(f"data-{name}", "value") for name in form.FIELDS],
+        State(form.STORED, "data"),
+        prevent_initial_call=True,
+    )
+    app.clientside_callback(
+        ClientsideFunction("data", "applied"), Input(_APPLIED, "data"), prevent_initial_call=True
+    )
+    READING.filled_by(app, Input(_ANALYSIS, "data"), Input(_KEPT, "data"))(_show_reading)
+    APPLYING.filled_by(app, Input(REQUEST, "data"), State(_ANALYSIS, "data"), ADDRESS_STATE)(_apply)
 
     @app.callback(
         Output("data-example-error", "children"),
@@ -70,37 +92,44 @@ def register(app: Dash) -> None:
         )
         return None
 
-    @app.callback(
-        output=Output("data-error", "children"),
-        inputs={"_": Input({"data-act": ALL}, "n_clicks")},
-        state={
-            "values": {name: State(f"data-{name}", "value") for name in form.FIELDS},
-            "columns": State("data-columns", "rowData"),
-            "address": ADDRESS_STATE,
-        },
-        prevent_initial_call=True,
-    )
-    def apply(
-        _: list[int], values: dict[str, Any], columns: list[dict[str, Any]], address: str
-    ) -> Any:
-        """Every button first takes what is in the form, so that nothing typed is lost."""
-        act, space = _clicked()["data-act"], workspace()
-        try:
-            analysis = space.analysis(Address.parse(address).analysis or "")
-            read = space.ask(analysis, tasks.table, wait=3.0)
-            if read.state == "running":  # the form's choices refer to what reading finds
-                raise NotReady(tasks.table)
-            found = describe(read.value) if read.done else None
-            wanted = choices.from_form(analysis.reading, found, values, columns, act)
-            branched = choices.reread(space, analysis, wanted)
-        except InfluenceError as error:
-            return notice(str(error), "error")
-        navigate(
-            "model" if act == "model" else None,
-            reset=branched.id != analysis.id,
-            analysis=branched.id,
-        )
-        return None
+
+def _show_reading(slot: Slot.Turn, analysis_id: str, kept: dict[str, Any] | None) -> Any:
+    analysis = workspace().analysis(analysis_id)
+    status = slot.ask(analysis, tasks.table)
+    if not status.done and not isinstance(status.error, DataError):
+        return card("Reading the file", slot.waiting(status))
+    # A new key gives new widgets, which hold nothing of discarded edits.
+    view = reading_view(analysis, status, kept)
+    return html.Div(view, key=str((kept or {}).get("nonce")), className="stack data-view")
+
+
+class _Unread(Exception):
+    """Ends a turn, with the status of a reading that has yet to finish."""
+
+
+def _apply(slot: Slot.Turn, request: dict[str, Any] | None, analysis_id: str, address: str) -> Any:
+    if request is None:
+        raise PreventUpdate
+
+    def read(reading: ReadOptions) -> pd.DataFrame:
+        status = slot.ask(replace(analysis, reading=reading), tasks.table)
+        if isinstance(status.error, DataError | LimitError):
+            raise status.error
+        if not status.done:
+            raise _Unread(status)
+        return status.value
+
+    outcome, shown = None, None
+    try:
+        analysis = workspace().analysis(analysis_id)
+        outcome = apply(workspace(), analysis, Request.of(request), Address.parse(address), read)
+    except _Unread as unread:
+        shown = slot.waiting(unread.args[0])
+    except InfluenceError as error:
+        shown = notice(str(error), "error", title="Your changes are not applied yet.")
+    if not slot.running:
+        set_props(_APPLIED, {"data": {"nonce": request.get("nonce"), "outcome": outcome}})
+    return shown
 
 
 def _clicked() -> dict[str, str]:

@@ -40,7 +40,8 @@ data = ic.read_table(path)
 options = ic.fit(formula, data, family="poisson", restarts=5).model.options
 both = (options, type(options)())
 records = [plain(Analysis(None, ReadOptions(), formula, o, ()).choices) for o in both]
-field = form(data, formula, options, None)["model-restarts"]
+field = form(data, {"formula": formula, "values": values_of(options), "followed": None}, None)
+field = field["model-restarts"]
 flags = ["--family", "poisson", "--restarts", "7", "--output", "report.html"]
 assert main(["report", str(path), formula, *flags]) == 0
 try:
@@ -124,7 +125,7 @@ def test_that_family_works_everywhere(tmp_path, capsys):
     assert fit.theta.index[-1] == "dispersion"
     assert spread_table(fit.model).sd.isna().all()  # a dispersion is no variance
 
-    page = form(data, COUNTS, options, None)
+    page = form(data, {"formula": COUNTS, "values": values_of(options), "followed": None}, None)
     assert {"value": FAMILY, "label": "Negative binomial"} in page["model-family"].data
     assert [page[f"model-{name}-box"].hidden for name in ("points", "link")] == [False, True]
     assert options_of(values_of(options)) == options

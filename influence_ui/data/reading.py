@@ -1,71 +1,88 @@
-"""How a file was read: open questions, the columns, and the first rows."""
+"""How a file was read: open questions, the choices made, the columns, and the first rows."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import html
+from dash import dcc, html
 from dash.development.base_component import Component
 
 from influence_core.analyses import Analysis, Status
-from influence_core.errors import DataError
-from influence_core.tables import Description, Note, describe, row_numbers
+from influence_core.tables import Description, ReadOptions, describe, row_numbers
 from influence_ui.components import card, notice, table
 from influence_ui.data import form
+from influence_ui.data.chosen import chosen
+from influence_ui.data.questions import questions
+from influence_ui.data.state import Request
 from influence_ui.formatting import as_read, count
+from influence_ui.model import references
+from influence_ui.model.draft import draft_of, plain_formula
+from influence_ui.model.names import columns_in
+from influence_ui.polling import Slot
 
-_ROWS, _COLUMNS, _NOTES = 8, 60, 12
+APPLYING, REQUEST = Slot("data-error"), "data-request"
+_ROWS, _COLUMNS, _CHOICES = 8, 60, 6
 
 
-def reading_view(analysis: Analysis, status: Status, waiting: Component | None) -> list[Any]:
-    if not status.done and not isinstance(status.error, DataError):
-        return [card("Reading the file", waiting)]
+def reading_view(analysis: Analysis, status: Status, kept: Mapping[str, Any] | None) -> list[Any]:
+    """For a file that has been read or refused, with the state that the browser has `kept`."""
     data: pd.DataFrame | None = status.value
-    found = Description() if data is None else describe(data)
-    messages = [notice(status.message, "error")] if data is None else _notes(found.notes)
-    settings = form.settings(analysis.reading, found)
-    buttons = [_button("Apply changes", "apply", variant="default")]
-    if data is not None:
-        buttons.append(
-            _button("Back to the model" if analysis.formula else "Choose a model", "model")
-        )
-    size = (
-        "Not read yet"
-        if data is None
-        else f"{count(len(data), 'row')}, {count(data.shape[1], 'column')}"
-    )
-    bar = html.Div([html.H2(size), html.Div(buttons, className="row")], className="card-heading")
+    state, found = Request.of(kept), Description() if data is None else describe(data)
+    model = draft_of(analysis, state.model)
+    if data is None:
+        messages, levels = [notice(status.message, "error")], {}
+    else:
+        used = columns_in(model, found.columns) if model["formula"].strip() else None
+        messages = questions(found.notes, used, state.unfolded)
+        levels = references.in_use(plain_formula(model), model["values"]["contrasts"], data)
+    renumbering = "Another sheet, separator, header line or stacking ends the what-if."
     return [
-        html.Div([bar, html.Div(id="data-error", className="stack")], className="card data-bar"),
-        html.Div(messages, className="stack"),
+        # Edits that outlasted a reload are applied at once.
+        _bar(data, bool(model["formula"]), kept if state.edits else None),
+        html.Div([*messages, _choices(analysis.reading, state.unfolded)], className="stack"),
         None if data is None else _preview(data),
         card(
             "Columns",
-            form.column_grid(analysis.reading, data),
-            help="Click a name, type, reference level or missing code to change it, then apply.",
+            form.column_grid(analysis.reading, data, state.edits, levels),
+            help="Click a name, type, reference level or missing code to change it.",
             hidden=data is None,
         ),
-        card("Reading the file", *settings),
+        card(
+            "Reading the file",
+            *form.settings(analysis.reading, found, state.edits),
+            help=renumbering if analysis.steps else "",
+        ),
     ]
 
 
-def _button(label: str, act: str, **props: Any) -> Component:
-    return dmc.Button(label, id={"data-act": act}, **props)
+def _bar(data: pd.DataFrame | None, has_model: bool, request: Any) -> Component:
+    buttons = [
+        html.Span("Your changes apply when you go on.", className="help data-pending"),
+        dmc.Button("Discard", id="data-discard", variant="subtle", className="data-pending"),
+        form.action("Apply changes", size="sm"),
+    ]
+    size = "Not read yet"
+    if data is not None:
+        size = f"{count(len(data), 'row')}, {count(data.shape[1], 'column')}"
+        onward = "Back to the model" if has_model else "Choose a model"
+        buttons.append(dmc.Button(onward, **{"data-page": "model"}))
+    heading = html.Div(
+        [html.H2(size), html.Div(buttons, className="row")], className="card-heading"
+    )
+    parts = [heading, APPLYING.layout(), dcc.Store(id=REQUEST, data=request)]
+    return html.Div(parts, className="card data-bar")
 
 
-def _notes(notes: tuple[Note, ...]) -> list[Component]:
-    """Questions first. A button's id holds the places of its note and its answer."""
-    shown = []
-    for place, note in sorted(enumerate(notes), key=lambda pair: not pair[1].answers)[:_NOTES]:
-        answers = [
-            _button(answer.label, f"answer {place} {i}", variant="default", size="compact-sm")
-            for i, answer in enumerate(note.answers)
-        ]
-        action = html.Div(answers, className="row data-answers")
-        shown.append(notice(note.text, "warning" if answers else "info", action=action))
-    if len(notes) > _NOTES:
-        shown.append(notice(f"{len(notes) - _NOTES:,} more notes follow as these are settled."))
-    return shown
+def _choices(options: ReadOptions, unfolded: Collection[str]) -> Component | None:
+    lines = [
+        html.Li([html.Span(f"{text}."), form.action("Undo", f"Undo: {text}", "subtle", undo=undo)])
+        for text, undo in chosen(options)
+    ]
+    if not lines:
+        return None
+    title, listed = f"Your answers and choices ({len(lines):,})", html.Ul(lines, id="data-chosen")
+    return form.fold(title, "choices", unfolded, listed, is_open=len(lines) <= _CHOICES)
 
 
 def _preview(data: pd.DataFrame) -> Component:

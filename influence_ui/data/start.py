@@ -1,4 +1,4 @@
-"""The first screen: a place for a file, and the examples. assets/data.js sends the file."""
+"""The first screen: a place for a file, and the examples. assets/upload.js sends the file."""
 
 from dash import html
 from dash.development.base_component import Component

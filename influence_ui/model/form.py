@@ -12,7 +12,8 @@ from influence_core.measures.local import Choice
 from influence_core.models.options import FAMILIES, OPTIONS, ModelOptions, Section, in_section
 from influence_ui.components import card, folded, table
 from influence_ui.model import choices, picks
-from influence_ui.model.fields import is_shown, values_of
+from influence_ui.model.draft import Draft, plain_formula
+from influence_ui.model.fields import is_shown, offered, values_of
 from influence_ui.model.inputs import CODE, FIELD, field_id, fold_id, inputs, side_by_side
 from influence_ui.model.suggestions import suggest_family
 
@@ -22,6 +23,7 @@ PICKERS = {
     "groups": Choice("Groups", "What rows share: a school, a patient."),
     "slopes": Choice("Random slopes", "Effects that differ between groups."),
 }
+PICKED = field_id("picked")  # their values for the last formula that could be read
 _PATTERNS = (
     ("(1 | school)", "An intercept for each school"),
     ("(age | school)", "And a slope; with ||, uncorrelated"),
@@ -36,8 +38,11 @@ _PATTERNS = (
 )
 
 
-def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | None) -> Component:
-    values = values_of(options)
+def form(data: pd.DataFrame, draft: Draft, scheme: str | None) -> Component:
+    formula, values = plain_formula(draft), draft["values"]
+    values = values | {
+        name: offered(o, values["family"], values[name]) for name, o in OPTIONS.items()
+    }
     schemes = choices.general_schemes(scheme)
     scheme_picker = dmc.Select(
         id=field_id("scheme"),
@@ -51,6 +56,7 @@ def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | 
     buttons = [
         dmc.Button("Fit and show plots", id=field_id("explore")),
         dmc.Button("Fit", id=field_id("fit"), variant="default"),
+        dmc.Button("Discard changes", id=field_id("discard"), variant="subtle"),
     ]
     return card(
         None,
@@ -62,21 +68,22 @@ def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | 
                 "As in R's lme4, or paste your call from R, Stata, SPSS or SAS. Enter fits."
             ),
             placeholder="score ~ age + (1 | school)",
-            value=formula,
+            value=draft["formula"],
             autosize=True,
             maxRows=8,
             **CODE,
         ),
+        html.Div(id=field_id("unpicked"), className="stack"),
         html.Div(id=field_id("formula-error"), className="stack"),
         html.Div(id=field_id("call-fault"), className="stack"),
         html.Div(id=field_id("call"), className="stack"),
         _guide(),
         *inputs(Section.MAIN, values, data),
+        html.Div(id=field_id("error"), className="stack"),
         _family_hint(formula, values["family"], data),
         scheme_picker,
         html.Div(id=field_id("reasons"), className="stack"),
         *_folds(values, data),
-        html.Div(id=field_id("error"), className="stack"),
         html.Div(buttons, className="row model-buttons"),
         className="model-form",
         **{"aria-label": "The model"},
@@ -85,7 +92,7 @@ def form(data: pd.DataFrame, formula: str, options: ModelOptions, scheme: str | 
 
 def _pickers(data: pd.DataFrame, formula: str) -> list[Component]:
     picked = picks.read(formula, list(data.columns)) or picks.Picks()
-    offered = choices.picker_items(data, picked)
+    listed, values = choices.picker_items(data, picked), choices.picker_values(picked)
     response, predictors, groups, slopes = (
         (dmc.Select if name == "response" else dmc.MultiSelect)(
             id=field_id(name),
@@ -103,10 +110,11 @@ def _pickers(data: pd.DataFrame, formula: str) -> list[Component]:
             **({"allowDeselect": False} if name == "response" else {"hidePickedOptions": True}),
             **FIELD,
         )
-        for name, items, value in zip(PICKERS, offered, choices.picker_values(picked), strict=True)
+        for name, items, value in zip(PICKERS, listed, values, strict=True)
     )
     # In this order, no open list covers the picker that comes next.
-    return [side_by_side(response, groups), side_by_side(predictors, slopes)]
+    pairs = [side_by_side(response, groups), side_by_side(predictors, slopes)]
+    return [*pairs, dcc.Store(id=PICKED, data=values)]
 
 
 def _guide() -> Component:
@@ -126,11 +134,11 @@ def family_hint(formula: str, family: str, data: pd.DataFrame) -> tuple[bool, st
 
 
 def _family_hint(formula: str, family: str, data: pd.DataFrame) -> Component:
-    hidden, text, label, offered = family_hint(formula, family, data)
+    hidden, text, label, suggested = family_hint(formula, family, data)
     parts = [
         html.Span(text, id=field_id("hint-text"), className="help"),
         dmc.Button(label, id=field_id("hint-take"), variant="light", size="compact-xs"),
-        dcc.Store(id=field_id("hint-family"), data=offered),
+        dcc.Store(id=field_id("hint-family"), data=suggested),
     ]
     return html.Div(parts, id=field_id("hint"), hidden=hidden, className="model-hint")
 

@@ -12,11 +12,13 @@ from dash import html
 from dash.development.base_component import Component
 
 from influence_core import calls
+from influence_core.calls.understood import reference_note
 from influence_core.design.values import listing
 from influence_core.errors import InfluenceError, ModelError
 from influence_core.models.options import OPTIONS, ModelOptions, Option
 from influence_core.models.selection import family_for
 from influence_ui.components import folded
+from influence_ui.model import references
 from influence_ui.model.fields import is_shown, values_of
 from influence_ui.model.messages import pointed
 
@@ -30,6 +32,8 @@ class Pasted(TypedDict):
     values: dict[str, Any]  # of every field, so that nothing of an earlier model is left
     stated: list[str]  # the options that the call sets
     notes: list[str]
+    references: dict[str, str]  # by column, as a note states them
+    in_use: dict[str, str]  # as `references.in_use` found them, which tells a later change
 
 
 def read(text: str, data: pd.DataFrame) -> Pasted | None:
@@ -54,7 +58,16 @@ def read(text: str, data: pd.DataFrame) -> Pasted | None:
         "values": values,
         "stated": list(found.options),
         "notes": list(found.notes),
+        "references": dict(found.references),
+        "in_use": references.in_use(found.formula, values["contrasts"], data),
     }
+
+
+def changes(call: Pasted, followed: Pasted | None) -> dict[str, Any]:
+    """The fields that a call sets. An edit of the `followed` one sets only what it alters."""
+    edited = followed is not None and followed["source"] == call["source"]
+    before = followed["values"] if followed and edited else {}
+    return {name: value for name, value in call["values"].items() if before.get(name) != value}
 
 
 def formula_in(text: str, data: pd.DataFrame) -> str | None:
@@ -72,10 +85,12 @@ def asked_for(
     if followed is not None and followed["text"] == text:
         return followed["formula"], values
     call = read(text, data)
-    return (text, values) if call is None else (call["formula"], call["values"])
+    if call is None:
+        return text, values
+    return call["formula"], {**values, **changes(call, followed)}
 
 
-def panel(call: Pasted, text: str, values: Mapping[str, Any]) -> Component:
+def panel(call: Pasted, text: str, values: Mapping[str, Any], data: pd.DataFrame) -> Component:
     """`text` and `values` are what the box and the fields hold now."""
     own, family = call["values"], call["values"]["family"]
     settings = [
@@ -89,17 +104,28 @@ def panel(call: Pasted, text: str, values: Mapping[str, Any]) -> Component:
         for name, option in OPTIONS.items()
         if is_shown(option, values["family"]) and (values[name] or "") != own[name]
     ]
+    notes = _notes(call, values, data)
     since = f"Changed since the call: {listing(changed)}. The fields decide what is fitted."
     parts = [
         html.Strong(f"How the call to {call['source']} was understood"),
         html.Dl([html.Dt("Formula"), html.Dd(html.Code(call["formula"])), *settings]),
-        html.Ul([html.Li(note) for note in call["notes"]]) if call["notes"] else None,
+        html.Ul([html.Li(note) for note in notes]) if notes else None,
         html.P(since, className="model-call-changed") if changed else None,
         folded("The call as you entered it", html.Pre(call["text"]))
         if text != call["text"]
         else None,
     ]
     return html.Div(parts, className="model-call")
+
+
+def _notes(call: Pasted, values: Mapping[str, Any], data: pd.DataFrame) -> list[str]:
+    """The Data page or the contrasts may have changed the reference levels since the call."""
+    stated, then = call.get("references", {}), call.get("in_use", {})
+    now = references.in_use(call["formula"], values["contrasts"] or "", data)
+    levels = {c: level if now.get(c) == then.get(c) else now.get(c) for c, level in stated.items()}
+    current = reference_note({column: level for column, level in levels.items() if level})
+    notes = (current if note == reference_note(stated) else note for note in call["notes"])
+    return list(filter(None, notes))
 
 
 def fault_panel(error: InfluenceError) -> Component:

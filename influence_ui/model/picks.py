@@ -54,7 +54,9 @@ def write(picks: Picks, text: str, columns: Sequence[str]) -> str:
 
 
 def _parse(text: str, columns: Sequence[str]) -> Formula | None:
-    text = text.strip() or "~ 1"
+    # A sign at the end only waits for the next term, which a picker may bring.
+    text = text.strip().removesuffix("+").strip() or "~"
+    text += " 1" * text.endswith("~")
     try:
         return parse_formula(_UNNAMED + text if text.startswith("~") else text, columns)
     except InfluenceError:

@@ -24,13 +24,13 @@ from influence_ui.components import (
 )
 from influence_ui.formatting import number, p_value
 from influence_ui.model import contrasts
-from influence_ui.model.messages import error_notice
+from influence_ui.model.messages import error_notice, question_notice
 from influence_ui.model.remedies import FOR_STORED
 from influence_ui.model.submit import INPUT_ERRORS
 from influence_ui.model.summary import FitSummary
 
 CANCEL, RETRY, USE_EM = "model-cancel", "model-retry", "model-use-em"
-_PREVIEW_ROWS, _PREVIEW_COLUMNS = 6, 40
+_PREVIEW_ROWS, _PREVIEW_COLUMNS, _QUESTIONS = 6, 40, 3
 _figure = partial(number, digits=4)
 
 
@@ -57,7 +57,8 @@ def results(status: Status) -> Any:
     summary: FitSummary = status.value
     fit = card(
         summary.description,
-        *map(_warning, dict.fromkeys(summary.warnings)),
+        _questions(summary.questions),
+        *(_warning(w) for w in dict.fromkeys(summary.warnings) if w not in summary.questions),
         _advice(summary),
         _coefficients(summary),
         _variances(summary.variances, summary.variances_title),
@@ -65,6 +66,13 @@ def results(status: Status) -> Any:
         help=summary.size,
     )
     return [fit, *(card(None, exhibit(shown)) for shown in summary.exhibits)]
+
+
+def _questions(texts: tuple[str, ...]) -> Component | None:
+    shown = list(texts)
+    if len(texts) > _QUESTIONS + 1:
+        shown[_QUESTIONS:] = [f"{len(texts) - _QUESTIONS:,} more questions bear on this model."]
+    return question_notice("\n".join(shown), "warning") if texts else None
 
 
 def _warning(text: str) -> Component:

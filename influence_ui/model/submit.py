@@ -9,7 +9,8 @@ import pandas as pd
 from influence_core.analyses import Analysis, Workspace
 from influence_core.errors import DataError, FormulaError, InfluenceError, LimitError, ModelError
 from influence_core.formula import parse_formula
-from influence_core.models.options import OPTIONS, ModelOptions, Section
+from influence_core.models.families import distribution
+from influence_core.models.options import GAUSSIAN, OPTIONS, ModelOptions, Section
 from influence_core.models.selection import design_for, family_for
 from influence_ui.model.fields import FieldError, options_of
 from influence_ui.model.remedies import filtered
@@ -52,7 +53,7 @@ def _check(formula: str, data: pd.DataFrame, options: ModelOptions) -> None:
     if len(data) > _CHECKED_ROWS:
         return
     try:
-        design_for(formula, data, options)
+        design = design_for(formula, data, options)
     except FormulaError:
         raise
     except InfluenceError as error:
@@ -62,7 +63,13 @@ def _check(formula: str, data: pd.DataFrame, options: ModelOptions) -> None:
             plain = replace(options, **{field: option.default})
             if plain != options and _builds(formula, data, plain):
                 raise FieldError(str(error), field) from None
-        raise FieldError(str(error), "formula") from None
+        raise FieldError(str(error), "formula").offering(error.remedy) from None
+    if options.family != GAUSSIAN:
+        links = distribution(options.family).links
+        try:
+            links.get(options.link or "", next(iter(links.values()))).of(design)
+        except InfluenceError as error:
+            raise FieldError(str(error), "family").offering(error.remedy) from None
 
 
 def _builds(formula: str, data: pd.DataFrame, options: ModelOptions) -> bool:

@@ -10,6 +10,7 @@ from influence_core.diagnostics.local import Scheme, schemes
 from influence_core.inference.testing import coefficient_table, describe_tests
 from influence_core.models.incomplete.advice import Advice, advice
 from influence_core.models.results import Exhibit
+from influence_core.tables import describe
 from influence_ui.model.facts import fit_notes, spread_table
 
 
@@ -22,6 +23,7 @@ class FitSummary:
     variances: pd.DataFrame
     variances_title: str
     warnings: tuple[str, ...]
+    questions: tuple[str, ...]  # those of the warnings that the Data page has answers to
     notes: tuple[str, ...]
     exhibits: tuple[Exhibit, ...]
     schemes: tuple[Scheme, ...]
@@ -32,6 +34,7 @@ class FitSummary:
 def fit_summary(job: Job) -> FitSummary:
     model = job.model
     described = Description.of(model, job.analysis.steps)
+    asked = {note.text for note in describe(job.table).notes if note.answers}
     job.progress(0, "Testing the coefficients")
     return FitSummary(
         described.model,
@@ -41,6 +44,7 @@ def fit_summary(job: Job) -> FitSummary:
         spread_table(model),
         model.estimates.theta_title,
         model.warnings,
+        tuple(text for text in model.warnings if text in asked),
         tuple(fit_notes(model)),
         model.exhibits(),
         schemes(model),

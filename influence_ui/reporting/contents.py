@@ -95,7 +95,7 @@ class Contents:
 
     @property
     def notes(self) -> list[str]:
-        reading = reading_notes(self.model.design.data, self.warnings)
+        reading = reading_notes(self.model.design.data, self.description.warnings)
         notes = dict.fromkeys((*fit_notes(self.model), *reading, *self.review.other_notes))
         return [text for text in notes if text not in self.description.warnings]
 

@@ -1,5 +1,7 @@
 """A visitor's own analyses, for the Data page: open one, or delete one."""
 
+import json
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -8,12 +10,15 @@ from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from influence_core.analyses import Analysis, NotFound
+from influence_core.analyses import Analysis, NotFound, tasks
 from influence_core.analyses.catalog import Remains
-from influence_core.errors import DamageError, InfluenceError
-from influence_core.models.options import OPTIONS, ModelOptions, Section
+from influence_core.analyses.description import choices_of
+from influence_core.analyses.records import plain
+from influence_core.errors import DamageError, DataError, InfluenceError
+from influence_core.tables.sources import is_document
 from influence_ui.address import HOME, Address
 from influence_ui.components import card, folded, notice
+from influence_ui.data.chosen import differences
 from influence_ui.formatting import count
 from influence_ui.navigation import ADDRESS_STATE, navigate
 from influence_ui.server.context import url, workspace
@@ -140,17 +145,37 @@ def _question_about(remains: Remains) -> str:
 
 
 def _versions(group: list[Analysis]) -> list[Analysis]:
-    """Those with a model, or else the latest draft."""
-    return [analysis for analysis in group if analysis.formula] or group[:1]
+    """Those with a model, or else the latest draft. Choices made in another order are the same."""
+    distinct: dict[str, Analysis] = {}
+    for analysis in (analysis for analysis in group if analysis.formula):
+        distinct.setdefault(json.dumps(plain(analysis.choices), sort_keys=True), analysis)
+    return list(distinct.values()) or group[:1]
+
+
+def _is_refused(group: list[Analysis]) -> bool:
+    """Whether the file has never been read. It is stored all the same, until it is deleted."""
+    if len(group) > 1 or group[0].formula:
+        return False
+    status = workspace().peek(group[0], tasks.table)
+    if status is not None:
+        return isinstance(status.error, DataError)
+    with suppress(OSError):  # the job's record is gone, but a picture shows in its first bytes
+        return is_document(workspace().path(group[0].upload))
+    return False
 
 
 def _entries() -> list[Component]:
-    entries = [_entry(_versions(group)) for group in workspace().recent()]
-    entries = [*map(_damaged_entry, workspace().remains()), *entries]
+    entries, refused = list(map(_damaged_entry, workspace().remains())), []
+    for group in workspace().recent():
+        (refused if _is_refused(group) else entries).append(_entry(_versions(group)))
+    shown, older = entries[:_SHOWN], entries[_SHOWN:]
     if not entries:
-        return [html.P("Nothing yet. Each analysis is saved here as you go.", className="help")]
-    older = entries[_SHOWN:]
-    return entries[:_SHOWN] + ([folded(count(len(older), "older file"), *older)] if older else [])
+        shown = [html.P("Nothing yet. Each analysis is saved here as you go.", className="help")]
+    if older:
+        shown.append(folded(count(len(older), "older file"), *older))
+    if refused:
+        shown.append(folded(f"{count(len(refused), 'file')} that could not be read", *refused))
+    return shown
 
 
 def _entry(versions: list[Analysis]) -> Component:
@@ -163,10 +188,10 @@ def _entry(versions: list[Analysis]) -> Component:
         dcc.Link(upload.name, href=_link(latest), className="recent-name"),
         html.Span(" · ".join(filter(None, (origin, _day(latest)))), className="help"),
     ]
-    lines = [html.Div(heading, className="row"), html.P(_summary(latest))]
+    lines = [html.Div(heading, className="row"), html.P(_summary(latest, latest))]
     if others:
-        links = [dcc.Link(_summary(other), href=_link(other)) for other in others]
-        lines.append(folded(count(len(others), "other version"), *links))
+        links = [dcc.Link(_summary(other, latest), href=_link(other)) for other in others]
+        lines.append(folded(count(len(others), "earlier version"), *links))
     return _deletable(lines, latest.id, upload.name)
 
 
@@ -195,28 +220,15 @@ def _link(analysis: Analysis) -> str:
     return url(Address(analysis.id).link(page).removeprefix("."))
 
 
-def _summary(analysis: Analysis) -> list[Component]:
+def _summary(analysis: Analysis, latest: Analysis) -> list[Component]:
+    """Of the file's reading, only what differs from the `latest` version's."""
     if not analysis.formula:
         return [html.Span("No model yet", className="help")]
-    facts = [*_options(analysis.options), *(step.description for step in analysis.steps)]
-    facts += [f"rows where {' and '.join(analysis.reading.where)}"] * bool(analysis.reading.where)
+    choices = choices_of(analysis)
+    facts = [*choices.estimator, *choices.qualifiers]
+    facts += differences(analysis.reading, latest.reading)
     details = html.Span("".join(f" · {fact}" for fact in facts), className="help")
     return [html.Code(analysis.formula), details]
-
-
-def _options(options: ModelOptions) -> list[str]:
-    """Enough to tell versions apart."""
-    facts = []
-    for name, option in OPTIONS.items():
-        value, label = getattr(options, name), option.label[0].lower() + option.label[1:]
-        if value == option.default:
-            continue
-        if choice := option.choices_for(options.family).get(str(value)):
-            main = option.section is Section.MAIN
-            facts.append(choice.label if main else f"{label}: {value}")
-        else:
-            facts.append(f"{label}: {value}" if isinstance(value, str | int | float) else label)
-    return facts
 
 
 def _day(analysis: Analysis) -> str:

@@ -16,6 +16,7 @@ DATA = packaged("ChickWeight")
 SAS = """proc mixed; class Chick Diet; model weight = Time Diet; where Time > 0;
 repeated / subject=Chick type=sp(pow)(Time); run;"""
 STATA, FORMULA = "mixed weight Time || Chick:, reml", "weight ~ Time + (1 | Chick)"
+PICKED = ["weight", ["Time"], ["Chick"], []]
 OLD = values_of(ModelOptions(family="poisson", weights="Time", subset="Diet == 1"))
 
 
@@ -27,19 +28,19 @@ def opened(monkeypatch):
         analysis = lambda key: SimpleNamespace(upload=SimpleNamespace(id=key))  # noqa: E731
         monkeypatch.setattr(module, "open_analysis", analysis)
         monkeypatch.setattr(module, "table_of", lambda *_, **__: DATA)
-    monkeypatch.setattr(following, "ctx", SimpleNamespace(triggered_id="model-formula"))
+    monkeypatch.setattr(editing, "set_props", lambda *_: None)
     monkeypatch.setattr(following, "set_props", lambda fold, _: folds.append(fold))
     return folds
 
 
-def follow(text):
-    fault, followed, last, *values = following.follow_call(text, None, None, "chicks")
+def follow(text, followed=None):
+    fault, followed, last, *values = following.follow_call(text, None, followed, "chicks")
     return fault, followed, last, dict(zip(OPTIONS, values, strict=True))
 
 
 def edit(monkeypatch, field, text, *picked):
     monkeypatch.setattr(editing, "ctx", SimpleNamespace(triggered_prop_ids={field: field}))
-    return editing.keep_in_step(text, *picked, None, None, "chicks")
+    return editing.keep_in_step(text, *picked, None, None, PICKED, "chicks")
 
 
 def test_every_field_follows_and_the_next_call_resets_them(opened):
@@ -83,7 +84,7 @@ def test_a_plain_formula_leaves_the_fields_alone():
 def test_a_refused_call_changes_nothing_and_is_pointed_at(monkeypatch):
     text = f"{STATA} vce(robust)"
     fault, followed, _, values = follow(text)
-    assert "Mark('vce')" in str(fault) and followed is None
+    assert "Mark('vce')" in str(fault) and followed is no_update
     assert all(value is no_update for value in values.values())
     with pytest.raises(FormulaError, match="vce"):
         pasted.asked_for(text, OLD, None, DATA)
@@ -95,3 +96,26 @@ def test_the_pickers_follow_a_call_and_a_pick_edits_its_formula(monkeypatch):
     assert box is no_update and picked == ["weight", ["Time"], ["Chick"]]
     box = edit(monkeypatch, "model-predictors", STATA, "weight", ["Time", "Diet"], ["Chick"], [])[0]
     assert box == "weight ~ Time + Diet + (1 | Chick)"
+
+
+def test_an_edit_of_a_call_sets_only_the_fields_that_it_alters():
+    followed = follow(STATA)[1]
+    assert all(value is no_update for value in follow(f"{STATA} ", followed)[3].values())
+    other = STATA.replace("Time", "Time i.Diet")
+    assert all(value is no_update for value in follow(other, followed)[3].values())
+    by_hand = followed["values"] | {"weights": "Time"}
+    assert pasted.asked_for(other, by_hand, followed, DATA)[1] == by_hand
+    changed = follow(STATA.replace("reml", "mle"), followed)[3]
+    assert {name: v for name, v in changed.items() if v is not no_update} == {"method": "ml"}
+
+
+@pytest.mark.parametrize("text", ["weight ~ log(Time) + (Time | Chick", "weight ~ Time * * Diet"])
+def test_a_pick_leaves_a_formula_with_a_slip_alone_and_is_taken_back(monkeypatch, text):
+    box, *picked = edit(monkeypatch, "model-predictors", text, "weight", ["Diet"], [], [])[:5]
+    assert box is no_update and picked == PICKED
+
+
+def test_a_pick_completes_a_formula_that_ends_in_a_plus(monkeypatch):
+    picked = "weight", ["log(Time)", "Diet"], [], []
+    box = edit(monkeypatch, "model-predictors", "weight ~ log(Time) + offset(Time) + ", *picked)[0]
+    assert box == "weight ~ log(Time) + offset(Time) + Diet"

@@ -16,7 +16,7 @@ from influence_core.arrays import Mask
 from influence_core.calls.translation import variables
 from influence_core.calls.translation.cursor import Cursor, Word
 from influence_core.calls.translation.variables import Effect, Variable, covariates, factors
-from influence_core.calls.understood import Understood
+from influence_core.calls.understood import Understood, reference_note
 from influence_core.design.values import find_column, listing, suggestion
 from influence_core.errors import FormulaError
 from influence_core.formula.syntax import quote
@@ -153,7 +153,7 @@ class Draft:
         self.require_rows()
         self._leave_out_gaps()
         self.fixed = _with_margins(variables.distinct(self.fixed))
-        spelled = self._factors()
+        spelled, references = self._factors()
         terms = [*["0"] * (not self.intercept), *(self._term(e, spelled) for e in self.fixed)]
         bars = [self._bar(block, spelled) for block in self.blocks]
         formula = f"{self.response} ~ {' + '.join([*(terms or ['1']), *self.offsets, *bars])}"
@@ -165,7 +165,8 @@ class Draft:
         self._note_coding()
         if skipped := list(dict.fromkeys(self.skipped)):
             self.notes.append(f"Skipped, with no effect on the model: {listing(skipped, 20)}.")
-        return Understood(self.source, formula, self.options, tuple(dict.fromkeys(self.notes)))
+        notes = tuple(dict.fromkeys(self.notes))
+        return Understood(self.source, formula, self.options, notes, references)
 
     def _in_model(self) -> set[str]:
         return self.used | {v.column for effect in self.fixed for v in effect}
@@ -183,9 +184,9 @@ class Draft:
                     "formula does not use it."
                 )
 
-    def _factors(self) -> dict[str, str]:
-        """How each factor of the fixed part is spelled, so that it has the program's reference."""
-        spelled, contrasts, told = {}, {}, []
+    def _factors(self) -> tuple[dict[str, str], dict[str, str]]:
+        """The spelling that gives each fixed factor the program's reference, and that level."""
+        spelled, contrasts, references = {}, {}, {}
         for column in dict.fromkeys(c for effect in self.fixed for c in factors(effect)):
             name = variables.as_category(self.data, column)
             ours, reference = self.levels(column, "formula"), self.reference(column)
@@ -195,13 +196,12 @@ class Draft:
                 else:
                     name = f"relevel({name}, ref = {variables.literal(reference)})"
             spelled[column] = name
-            told.append(f"{column} = {reference}")
+            references[column] = reference
         if contrasts:
             self.options["contrasts"] = contrasts
-        if told:
-            plural = "s are" if len(told) > 1 else " is"
-            self.notes.append(f"The reference level{plural} {listing(told, 20)}.")
-        return spelled
+        if references:
+            self.notes.append(reference_note(references))
+        return spelled, references
 
     def _term(self, effect: Effect, spelled: dict[str, str]) -> str:
         parts = []

@@ -78,7 +78,6 @@ def answer(clicks: int | None, analysis_id: str) -> None:
     try:
         data = workspace().table(analysis)
         options = contrasts.answered(analysis.formula, analysis.options, data, kind)
-        # The coefficients get other names, which the address may hold.
-        navigate(reset=True, analysis=workspace().branch(analysis, options=options).id)
+        navigate(analysis=workspace().branch(analysis, options=options).id)
     except InfluenceError as error:
         show_error(error)

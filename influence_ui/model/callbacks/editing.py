@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from dash import Dash, Input, Output, State, ctx, no_update, set_props
+from dash import Dash, Input, Output, State, ctx, html, no_update, set_props
 from dash.exceptions import PreventUpdate
 
 from influence_core.models.options import OPTIONS, Kind, Section
+from influence_ui.components import notice
 from influence_ui.model import choices, pasted, picks
 from influence_ui.model.callbacks.rereading import EDITED, READ, READ_INPUT, table_of
 from influence_ui.model.callbacks.state import ANALYSIS_STATE, FORMULA, open_analysis
 from influence_ui.model.fields import is_shown, offered
-from influence_ui.model.form import PICKERS, applies, family_hint
+from influence_ui.model.form import PICKED, PICKERS, applies, family_hint
 from influence_ui.model.inputs import field_id, fold_id, listed
 
 _LISTS = [name for name, option in OPTIONS.items() if option.kind is Kind.CHOICE]
@@ -26,6 +27,7 @@ def register(app: Dash) -> None:
         *(Input(field_id(name), "value") for name in PICKERS),
         READ_INPUT,
         State(EDITED, "data"),
+        State(PICKED, "data"),
         ANALYSIS_STATE,
         prevent_initial_call=True,
     )(keep_in_step)
@@ -55,7 +57,7 @@ def register(app: Dash) -> None:
 
 
 def keep_in_step(formula: str | None, *arguments: Any) -> tuple[Any, ...]:
-    *picked, _, postponed, analysis_id = arguments
+    *picked, _, postponed, before, analysis_id = arguments
     edited = next((name for name in ctx.triggered_prop_ids.values() if name != READ), postponed)
     if edited is None:
         raise PreventUpdate
@@ -64,16 +66,28 @@ def keep_in_step(formula: str | None, *arguments: Any) -> tuple[Any, ...]:
         set_props(EDITED, {"data": None})
     columns, typed = list(data.columns), edited == FORMULA
     text = pasted.formula_in(formula or "", data)
-    if text is None:  # a call that is refused or half typed, which no pick may overwrite
-        return (no_update,) * 9
+    found = None if text is None else picks.read(text, columns)
+    if text is None or found is None:  # a slip, or a half-typed text, which no pick may overwrite
+        return (no_update,) * 9 if typed else _refuse_pick(before)
     if not typed:
         text = picks.write(choices.picks_of(*picked), text, columns)
-    found = picks.read(text, columns)
+        found = picks.read(text, columns)
     if found is None:
-        return (no_update if typed else text, *[no_update] * 8)
+        return (text, *[no_update] * 8)
+    set_props(PICKED, {"data": choices.picker_values(found)})
     pairs = zip(choices.picker_values(found), picked, strict=True)
     values = [no_update if new == old else new for new, old in pairs]
     return (no_update if typed else text, *values, *choices.picker_items(data, found))
+
+
+def _refuse_pick(before: list[Any]) -> tuple[Any, ...]:
+    text = (
+        "That pick was not taken, since the text above cannot be read yet. Complete or correct "
+        "it, or clear it to start again. Fit points to the slip."
+    )
+    message = html.Div(notice(text, "warning"), className="model-unpicked")
+    set_props(field_id("unpicked"), {"children": message})
+    return (no_update, *before, *[no_update] * 4)
 
 
 def show_fields(*values: str) -> tuple[Any, ...]:

@@ -19,14 +19,17 @@ from influence_ui.model.callbacks.state import (
     FITTED,
     FOLLOWED,
     FORMULA,
+    ONWARD,
     POLL,
     REQUEST,
     RESULTS,
     SCHEME,
     STALE,
+    SUBMITTED,
     open_analysis,
 )
-from influence_ui.model.fields import agrees
+from influence_ui.model.carried import after_refit
+from influence_ui.model.draft import Draft, is_stale, key_of
 from influence_ui.model.inputs import field_id
 from influence_ui.model.messages import PLACES, show_error, unavailable
 from influence_ui.model.submit import submit
@@ -46,6 +49,7 @@ def register(app: Dash) -> None:
             "values": values,
             "followed": Input(FOLLOWED, "data"),
             "clicks": [Input(FIT, "n_clicks"), Input(EXPLORE, "n_clicks")],
+            "onward": State(ONWARD, "data"),
             "analysis_id": ANALYSIS_STATE,
         },
         prevent_initial_call=True,
@@ -103,40 +107,39 @@ def note_change(
     values: dict[str, Any],
     followed: pasted.Pasted | None,
     clicks: list[int | None],
+    onward: str | None,
     analysis_id: str,
 ) -> list[Any]:
     """An edit or a click clears the messages, and a click asks for a fit."""
-    formula, cleared = (formula or "").strip(), [None] * len(PLACES)
-    pressed = set(ctx.triggered_prop_ids.values()) & {FIT, EXPLORE}
+    draft: Draft = {"formula": formula or "", "values": values, "followed": followed}
+    pressed, cleared = set(ctx.triggered_prop_ids.values()) & {FIT, EXPLORE}, [None] * len(PLACES)
     if pressed and any(clicks):
-        request = {"formula": formula, "values": values, "explore": EXPLORE in pressed}
-        return [request | {"clicks": clicks, "followed": followed}, no_update, *cleared]
-    analysis = open_analysis(analysis_id)
-    if followed and followed["text"] == formula:
-        formula = followed["formula"]
-    same = formula == analysis.formula and agrees(values, analysis.options)
-    return [no_update, same or not analysis.formula, *cleared]
+        set_props(ONWARD, {"data": None})
+        asked = {"explore": EXPLORE in pressed, "page": onward, "clicks": clicks}
+        return [{**draft, **asked}, no_update, *cleared]
+    return [no_update, not is_stale(draft, open_analysis(analysis_id)), *cleared]
 
 
 def fit(request: dict[str, Any] | None, analysis_id: str, address: str | None) -> None:
     if request is None:
         return
+    draft, data = {name: request.get(name) for name in ("formula", "values", "followed")}, None
     try:
         analysis = workspace().analysis(analysis_id)
-        entered = request["formula"], request["values"], request.get("followed")
         data = table_of(analysis, clicked=EXPLORE if request["explore"] else FIT)
+        entered = request["formula"].strip(), request["values"], request.get("followed")
         asked = pasted.asked_for(*entered, data)
         branched, done = submit(workspace(), analysis, *asked, request.get("where", ()))
     except InfluenceError as error:
-        show_error(error)
+        show_error(error, data)
         return
-    onward = request["explore"]
+    set_props(SUBMITTED, {"data": {"key": key_of(branched), "draft": draft}})
+    onward = (request.get("page") or "explore") if request["explore"] else None
+    changes = {}
+    if branched.id != analysis.id:
+        changes = after_refit(Address.parse(address), analysis.formula, branched.formula, data)
     navigate(
-        "explore" if onward and done else None,
-        reset=branched.formula != analysis.formula,  # levels, units and coefficients may be gone
-        analysis=branched.id,
-        scheme=Address.parse(address).scheme,
-        then="explore" if onward and not done else None,
+        onward if done else None, analysis=branched.id, then=None if done else onward, **changes
     )
     if branched.id == analysis.id and not (onward and done):
         set_props(POLL, {"n_intervals": 0})
@@ -182,8 +185,8 @@ def show_results(
         raise PreventUpdate
     status = workspace().ask(analysis, fit_summary, wait=0.3)
     running = status.state == "running"
-    if not running and Address.parse(address).get("then"):  # plots were asked for, of a slow fit
-        navigate("explore" if status.done else None, replace=True, then=None)
+    if not running and (then := Address.parse(address).get("then")):  # asked for, of a slow fit
+        navigate(then if status.done else None, replace=True, then=None)
     # Drawing the same results again would lose a click on one of their buttons.
     shown = no_update if fitted and status.done else results.results(status)
     return shown, one_more(polls, running), status.done

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from dash import Dash, Input, Output, State, ctx, no_update, set_props
-from dash.exceptions import PreventUpdate
+from dash import Dash, Input, Output, State, no_update, set_props
 
 from influence_core.errors import InfluenceError
 from influence_core.models.options import OPTIONS, Section
 from influence_ui.model import pasted
-from influence_ui.model.callbacks.rereading import READ, READ_INPUT, table_of
+from influence_ui.model.callbacks.rereading import READ_INPUT, table_of
 from influence_ui.model.callbacks.state import (
     ANALYSIS_STATE,
     FOLLOWED,
@@ -47,19 +46,18 @@ def register(app: Dash) -> None:
 def follow_call(
     text: str | None, _: float | None, followed: pasted.Pasted | None, analysis_id: str
 ) -> tuple[Any, ...]:
-    if ctx.triggered_id == READ and followed and followed["text"] == (text or "").strip():
-        raise PreventUpdate  # following it again would undo later changes to the fields
     analysis, unchanged = open_analysis(analysis_id), [no_update] * (1 + len(OPTIONS))
     try:
         call = pasted.read((text or "").strip(), table_of(analysis))
     except InfluenceError as error:
-        return pasted.fault_panel(error), None, *unchanged
+        return pasted.fault_panel(error), no_update, *unchanged  # it may be halfway through an edit
     if call is None:
         return None, None, *unchanged
-    for section in open_sections(call["values"]) - {Section.MAIN}:
+    changes = pasted.changes(call, followed)
+    for section in open_sections(call["values"]) - {Section.MAIN} if changes else ():
         set_props(fold_id(section), {"open": True})
     last = {"call": call, "upload": analysis.upload.id}
-    return None, call, last, *(call["values"][name] for name in OPTIONS)
+    return None, call, last, *(changes.get(name, no_update) for name in OPTIONS)
 
 
 def show_call(
@@ -69,6 +67,7 @@ def show_call(
     text = (text or "").strip()
     if not last or text not in (last["call"]["text"], last["call"]["formula"]):
         return None
-    if last["upload"] != open_analysis(analysis_id).upload.id:
+    analysis = open_analysis(analysis_id)
+    if last["upload"] != analysis.upload.id:
         return None
-    return pasted.panel(last["call"], text, values)
+    return pasted.panel(last["call"], text, values, table_of(analysis))

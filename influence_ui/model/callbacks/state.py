@@ -13,6 +13,8 @@ ANALYSIS, REQUEST, POLL, RESULTS, FITTED, STALE = map(
 FORMULA, SCHEME, FIT, EXPLORE = map(field_id, ("formula", "scheme", "fit", "explore"))
 # The call that the fields have followed, and the last one in this tab, which outlasts a fit.
 FOLLOWED, LAST_CALL = map(field_id, ("followed", "last-call"))
+# The page that a link of the header asks for after the fit, and the draft that has been stored.
+ONWARD, SUBMITTED = map(field_id, ("onward", "submitted"))
 ANALYSIS_STATE = State(ANALYSIS, "data")
 
 

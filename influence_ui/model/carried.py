@@ -1,0 +1,97 @@
+"""What becomes of the view when its analysis is revised on the Data or the Model page.
+
+Each function gives changes of address. Every other key is carried over: the tests, the
+confidence level, the selection and the arrangement of the plots.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from influence_core.errors import InfluenceError
+from influence_core.formula import parse_formula, quote
+from influence_core.inference.hypothesis import Hypothesis
+from influence_ui.address import Address
+from influence_ui.model.names import respelled
+
+_COLUMNS = ("order", "colour", "against", "by", "time")  # keys whose value is a column's name
+_MOST_LEVELS = 200  # of a factor whose coefficients are followed
+
+
+def after_refit(address: Address, before: str, after: str, data: pd.DataFrame) -> dict[str, Any]:
+    """From one formula to another. A level that was one of its groups goes with that group."""
+    lost = _groups(before, data) - _groups(after, data)
+    keys = [key for key, level in _levels(address).items() if level in lost]
+    return dict.fromkeys(["remedy", *keys])
+
+
+def after_renumbering() -> dict[str, Any]:
+    """The same labels would name other units."""
+    return {"selection": None, "within": None}
+
+
+def after_renaming(
+    address: Address, names: Mapping[str, str], data: pd.DataFrame
+) -> dict[str, Any]:
+    """`data` has the old names."""
+    spellings = _coefficients(names, data) | {old: quote(new) for old, new in names.items()}
+    level = partial(renamed_level, names=names)
+    changes: dict[str, Any] = {
+        key: [names.get(value, value) for value in address.get_all(key)] for key in _COLUMNS
+    }
+    for key in ("coefficient", "chosen"):
+        changes[key] = [respelled(value, spellings) for value in address.get_all(key)]
+    for key in ("test", "open"):
+        changes[key] = [_test(value, spellings) for value in address.get_all(key)]
+    if address.level:
+        changes["level"] = level(address.level)
+    if within := address.get_all("within"):
+        changes["within"] = [level(within[0]), *within[1:]]
+    if address.selection:
+        changes["selection"] = replace(address.selection, level=level(address.selection.level))
+    if address.scheme:
+        kind, sign, target = address.scheme.partition(":")
+        changes["scheme"] = kind + sign + respelled(target, spellings)
+    return changes
+
+
+def renamed_level(level: str, names: Mapping[str, str]) -> str:
+    return names.get(level) or ":".join(names.get(part, part) for part in level.split(":"))
+
+
+def _levels(address: Address) -> dict[str, str | None]:
+    return {
+        "level": address.level,
+        "within": address.get("within"),
+        "selection": address.selection.level,
+    }
+
+
+def _groups(formula: str, data: pd.DataFrame) -> set[str]:
+    with suppress(InfluenceError):
+        bars = parse_formula(formula, list(data.columns)).bars
+        return {":".join(str(node).strip("`") for node in bar.group) for bar in bars}
+    return set()
+
+
+def _coefficients(names: Mapping[str, str], data: pd.DataFrame) -> dict[str, str]:
+    """A factor's coefficient is one word, such as SexMale."""
+    factors = [old for old in names if old in data and data[old].dtype == "category"]
+    return {
+        old + level: quote(names[old]) + level
+        for old in factors
+        for level in data[old].cat.categories[:_MOST_LEVELS]
+        if old + level not in data
+    }
+
+
+def _test(key: str, spellings: Mapping[str, str]) -> str:
+    with suppress(InfluenceError):
+        test = Hypothesis.from_key(key)
+        texts = (respelled(text, spellings) for text in (test.text, test.pair, test.slope))
+        return Hypothesis(test.kind, *texts).key
+    return key
