@@ -250,7 +250,9 @@ def _actions(app: Dash) -> None:
     @app.callback(
         NAVIGATE_OUTPUT, Input("explore-gesture", "data"), *SHOWN, prevent_initial_call=True
     )
-    def answer_gesture(gesture: Json, state: Json, selection: str) -> Any:
+    def answer_gesture(gesture: Json | None, state: Json, selection: str) -> Any:
+        if gesture is None:  # a new page calls this, since the output lies outside it
+            raise PreventUpdate
         scene, picked = open_scene(state, selection)
         current = Address.parse(selection).selection
         changes = actions.answer(workspace(), scene, picked, current, gesture)

@@ -49,7 +49,7 @@ def answer(
 
 def revealing(
     space: Workspace, scene: Scene, picked: Picked, zooms: Zooms | None, width: int | None
-) -> Zooms | None:
+) -> dict[str, Any] | None:
     """The zooms, moved to a selection that lies outside them; None if there is no need."""
     moved = {}
     for name in zooms or ():

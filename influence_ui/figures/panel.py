@@ -163,8 +163,8 @@ class Measure:
         if verdict.envelope is not None:
             passing[verdict.flagged] = True
         passing[np.isnan(self.x)] = False
-        few = np.count_nonzero(passing.any(axis=1)) <= FEW_BEYOND
-        return largest_first(sizes[:, 0], passing.any(axis=1) if few else passing[:, 0])
+        in_any = np.logical_or.reduce(passing, axis=1)
+        return largest_first(sizes[:, 0], in_any if in_any.sum() <= FEW_BEYOND else passing[:, 0])
 
     @property
     def notes(self) -> tuple[Line, ...]:
