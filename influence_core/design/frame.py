@@ -37,6 +37,7 @@ class Frame:
     gaps: dict[str, int]  # rows without a value, by column
     warnings: list[str] = field(default_factory=list)
     chosen: Mask | bool = True  # the subset; rows outside it do not count as incomplete
+    variables: list[Node] = field(default_factory=list)  # the required ones, of all the texts
 
     def for_text(self, text: str) -> "Frame":
         """For the variables of another text. The two frames share the rows that are left out."""
@@ -44,6 +45,7 @@ class Frame:
 
     def require(self, node: Node, value: Value) -> None:
         """Leave out the rows in which `value` is missing."""
+        self.variables.append(node)
         missing = self.missing(node, value)
         if missing.any():
             sources = self.evaluator.sources(node)
