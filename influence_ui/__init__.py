@@ -38,9 +38,10 @@ def plot(
     colour: a column of the data, which gives the units their colour and shape.
     versions: those to draw of "actual", "type1", "type2" and "onestep"; by default all.
     """
+    from influence_core.numerics.guard import guarded
     from influence_ui.figures.notebook import draw
 
-    return draw(fit, level, kind, scheme, measures, calibration, order, colour, versions)
+    return guarded(draw)(fit, level, kind, scheme, measures, calibration, order, colour, versions)
 
 
 def write_report(
@@ -64,11 +65,13 @@ def write_report(
     are as in `fit.test` and may be combined. By default, it has one for the first predictor's
     first coefficient.
     """
+    from influence_core.numerics.guard import numerical_guard
     from influence_ui.reporting import files, questions
     from influence_ui.reporting.contents import gather
 
     target, source = files.check_target(path), files.frame_source(fit.data)
     selectors = {"coefficient": coefficient, "term": term, "contrast": contrast}
     selectors |= {"pairs": pairs, "slope": slope, "pair": pair}
-    asked = questions.hypotheses(fit.model, selectors, confidence)
-    files.write(gather(fit, source, level, asked, scheme, calibration, confidence), target)
+    with numerical_guard():
+        asked = questions.hypotheses(fit.model, selectors, confidence)
+        files.write(gather(fit, source, level, asked, scheme, calibration, confidence), target)

@@ -16,3 +16,11 @@ def browser():
         missing_tool("Chromium is not installed. Put it on the PATH, or set CHROMIUM to it.")
     with chromium(SHORT_VISITS) as launched:
         yield launched
+
+
+@pytest.fixture
+def unguarded(monkeypatch):
+    """Lets NumPy's errors and warnings through the API, to show that a computation has none."""
+    from contextlib import nullcontext
+
+    monkeypatch.setattr("influence_core.numerics.guard.numerical_guard", nullcontext)

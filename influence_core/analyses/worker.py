@@ -20,6 +20,7 @@ from influence_core.analyses.records import Analysis, Upload, choices_from
 from influence_core.analyses.settings import Settings
 from influence_core.analyses.store import Store
 from influence_core.errors import InfluenceError, LimitError
+from influence_core.numerics.guard import numerical_guard
 
 _BEAT, _GRACE = 0.3, 1.0  # seconds between heartbeats, and for a step to stop by itself
 
@@ -67,7 +68,8 @@ class Worker:
                     raise _Stopped
 
         try:
-            self._run(order, progress)
+            with numerical_guard():
+                self._run(order, progress)
         except ChunksNeeded as needed:
             return None, needed.gathering
         except _Stopped:

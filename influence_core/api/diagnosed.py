@@ -27,8 +27,10 @@ from influence_core.diagnostics.units_table import estimates_table, units_table
 from influence_core.diagnostics.verdict import Verdict
 from influence_core.inference.selection import select
 from influence_core.models.selection import design_for, family_for
+from influence_core.numerics.guard import guarded_members
 
 
+@guarded_members
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(FitConclusions):
     """A fitted model, made by `fit`. Diagnostics are computed on demand, and deletions kept.
@@ -222,6 +224,7 @@ class Fit(FitConclusions):
         return units, self._deletions[units.level]
 
 
+@guarded_members
 @dataclass(frozen=True, repr=False)
 class Remedied(Comparison):
     fit: Fit  # with the remedy

@@ -13,9 +13,11 @@ from influence_core.errors import DataError, InfluenceError, Remedy
 from influence_core.models.arguments import options_from, takes_options
 from influence_core.models.options import ModelOptions
 from influence_core.models.selection import family_for
+from influence_core.numerics.guard import guarded
 from influence_core.tables.description import KEY
 
 
+@guarded
 @takes_options
 def fit(formula: Any, data: pd.DataFrame | None = None, **options: Any) -> Fit:
     """Fit an lme4-style formula, such as "score ~ ses + (ses | school)", to a data frame.

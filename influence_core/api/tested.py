@@ -19,11 +19,13 @@ from influence_core.inference.selection import cautions
 from influence_core.inference.testing import result_of
 from influence_core.inference.without import results_without
 from influence_core.models.model import Model
+from influence_core.numerics.guard import guarded_members
 from influence_core.progress import Progress, silent
 
 _OF_TERMS = ("statistic", "df_num", "df_den", "p_value")
 
 
+@guarded_members
 @dataclass(frozen=True, eq=False, repr=False)
 class HypothesisTests:
     """`table` has a row for each test, and `units` one for each test and unit left out.
@@ -87,7 +89,7 @@ class HypothesisTests:
     def notes(self) -> list[str]:
         """What a reader must know so as not to take a test for another."""
         found = (cautions(self.model.design, hypothesis) for hypothesis in self.hypotheses)
-        return list(dict.fromkeys(text for texts in found for text in texts))
+        return [*dict.fromkeys(text for texts in found for text in texts), *self._units.notes]
 
     @cached_property
     def without(self) -> dict[int, pd.DataFrame]:

@@ -64,6 +64,7 @@ class Overturn:
     sign: OverturningSet | None = None
     significance: OverturningSet | None = None
     both: OverturningSet | None = None  # significant, with the opposite sign
+    notes: tuple[str, ...] = ()  # about the units
 
     @property
     def coefficient(self) -> str:
@@ -119,7 +120,7 @@ class Overturn:
         if self.hypothesis.is_term:
             test = f"{statistic_clause(full, True)}, {p_clause(full.p_value, self.confidence)}"
             heading = f"{self.coefficient}: {test}"
-        return "\n".join([heading, *map(self.sentence, self.sets)])
+        return "\n".join([heading, *map(self.sentence, self.sets), *self.notes])
 
 
 def overturn(
@@ -144,7 +145,16 @@ def overturn(
             search.run()
     # A later search may have come upon a better set for an earlier goal.
     found = {search.goal.change: _confirmed(search) for search in searches}
-    return Overturn(hypothesis, units.level, confidence, trials.full, len(units), limit, **found)
+    return Overturn(
+        hypothesis,
+        units.level,
+        confidence,
+        trials.full,
+        len(units),
+        limit,
+        **found,
+        notes=units.notes,
+    )
 
 
 def largest_set(count: int, share: float | None) -> int:

@@ -22,6 +22,7 @@ from influence_core.inference.selection import linear, linear_without
 from influence_core.inference.testing import linear_in, result_for, result_of
 from influence_core.inference.without import results_without
 from influence_core.models.model import Model
+from influence_core.numerics.guard import as_model_error
 from influence_core.progress import Progress
 
 Chosen: TypeAlias = tuple[int, ...]  # positions among the units, ascending
@@ -107,7 +108,10 @@ class Trials:
         try:
             design = without_rows(model.design, np.isin(self.units.codes, chosen))
             own = self.linear if warm and self._keeps_linear(design) else self._linear(design)
-            fit = model.refit(design) if warm else model.fit(design, model.options)
+            with as_model_error():
+                fit = model.refit(design) if warm else model.fit(design, model.options)
+                if not fit.estimates.converged:
+                    return None
         except InfluenceError:
             return None
         self._linears[fit] = own

@@ -13,8 +13,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
+from influence_core.deletion import statuses
 from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.deletion.results import ByUnitValues, DeletionResults
+from influence_core.errors import ModelError
+from influence_core.numerics.guard import as_model_error
 from influence_core.numerics.parallel import keep_freed_memory, serial_blas
 from influence_core.progress import Progress, TimeLeft, silent
 
@@ -132,7 +135,12 @@ class Run:
 
     def _refits(self, pending: Ints) -> Iterator[Ints]:
         for unit in pending[:, None]:
-            self.routes.full_refit(int(unit[0]))
+            try:
+                with as_model_error():
+                    self.routes.full_refit(int(unit[0]))
+            except ModelError as error:
+                self.routes.results.blank(unit, ["actual"])
+                self.routes.results.withhold(unit, statuses.refused(error))
             yield unit
 
 

@@ -93,7 +93,9 @@ def refuse_unfittable(design: Design, has_residual: bool) -> None:
         if has_residual and len(grouping.labels) == n:
             raise ModelError(
                 f"Each of the {n:,} groups of {name} has one row, so its variance cannot be told "
-                "from the residual variance. Choose a coarser grouping, or remove the term."
+                "from the residual variance. For a meta-analysis, give each row's sampling "
+                "variance as the known variance. Otherwise remove the term, or group by a column "
+                "whose values repeat."
             )
     if has_residual and n <= p:
         dropped = len(design.dropped)

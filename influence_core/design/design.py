@@ -58,9 +58,10 @@ class Submodel:
 
     names: tuple[str, ...]
     x: Floats  # (n, a) full column rank when built
+    sources: tuple[str, ...] = ()  # the columns of the data that it reads
 
     def take(self, keep: Mask) -> "Submodel":
-        return Submodel(self.names, self.x[keep])
+        return replace(self, x=self.x[keep])
 
 
 @dataclass(frozen=True)

@@ -121,4 +121,5 @@ class _Predictors:
         x, names = checks.full_rank_matrix(self._terms, values, n, f"the {title}", frame.warnings)
         if not names:
             raise FormulaError("It is zero in every row in use. Write ~ 1 for a constant.")
-        return Submodel(names, x)
+        sources = (name for node in self.nodes for name in frame.evaluator.sources(node))
+        return Submodel(names, x, tuple(dict.fromkeys(sources)))

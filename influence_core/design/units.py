@@ -41,6 +41,18 @@ class Units:
         rows[self.codes[inside]] = inside
         return rows
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """That some rows belong to no unit, where the level is a column with missing values."""
+        count = int(np.count_nonzero(self.codes < 0))
+        if not count:
+            return ()
+        rows = "1 row has" if count == 1 else f"{count:,} rows have"
+        belong, stay = ("it belongs", "stays") if count == 1 else ("they belong", "stay")
+        return (
+            f"{rows} no value of {self.level}, so {belong} to no unit and {stay} in every fit.",
+        )
+
     def emptied(self, grouping: Grouping) -> Ints:
         """(U,) how many of the groups lie wholly within each unit."""
         owner = np.zeros(len(grouping.labels), dtype=np.intp)

@@ -92,7 +92,7 @@ class Effect:
         z = values / self.sd
         # Ranked first under the fit, then by what the least extreme units say of μ and τ.
         shift, tau, _ = self._from_rest(z, _Steps(z**2, steps))
-        variances = np.maximum(self.noise + tau[-1] * self.load, 1e-300)
+        variances = np.maximum(self.noise + tau[-1] * self.load, 1e-12)
         at = _Steps((z - shift[-1] * self.sd) ** 2 / variances, steps)
         shift, tau, tau_variance = self._from_rest(z, at)
         own = np.maximum(at.own(self.noise) + tau * at.own(self.load), 1e-12)

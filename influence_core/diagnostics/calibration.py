@@ -14,6 +14,7 @@ from influence_core.diagnostics.flags import Envelope
 from influence_core.errors import ModelError
 from influence_core.measures import PANELS, Panel, Rule, panels_in
 from influence_core.models.model import Model
+from influence_core.numerics.guard import guarded_members
 from influence_core.progress import Progress, silent
 
 REPLICATES = 199
@@ -25,6 +26,7 @@ _CHUNK_SECONDS, _LARGEST_CHUNK = 1.0, 25
 Drawn: TypeAlias = dict[str, Floats] | str
 
 
+@guarded_members
 @dataclass(frozen=True, repr=False)
 class Calibration:
     envelopes: dict[str, Envelope]  # by panel key, as flags.judge takes them

@@ -19,6 +19,7 @@ from influence_core.models.local.surface import Surface
 from influence_core.models.model import Model
 from influence_core.models.results import coefficient_positions
 from influence_core.numerics.bfgs import Maximum, bfgs
+from influence_core.numerics.guard import guarded_members
 from influence_core.progress import Progress, silent
 
 __all__ = [
@@ -34,6 +35,7 @@ _NEGLIGIBLE = 1e-12  # an eigenvalue below this share of the trace for all param
 _TIED = 1e-6
 
 
+@guarded_members
 @dataclass(frozen=True, repr=False)
 class LocalInfluence:
     """The curvature of the displacement over U units, which has r eigenvalues above zero."""
@@ -141,7 +143,7 @@ def local_influence(
         "h_max": eigenvectors[:, 0],
         "curvature": curvature,
     }
-    notes = surface.notes
+    notes = (*units.notes, *surface.notes)
     if tied > 1:
         notes += (
             f"{tied} directions share the largest curvature, so h_max is only one of many. "
@@ -204,8 +206,10 @@ def displacement_at(surface: Surface, omega: Floats, interest: Floats | None = N
     if interest is None:
         maximum = Maximum(maximum.point, plain(maximum.point)[0], True)
     else:
-        held = _directions(whitener, interest).T @ whitener
-        maximum = bfgs(plain, maximum.point, covariance - held.T @ held)
+        # Subtracting the held directions from the covariance would leave rounding of either sign.
+        others = np.linalg.qr(whitener @ interest.T, mode="complete")[0][:, len(interest) :]
+        free = whitener.T @ others
+        maximum = bfgs(plain, maximum.point, free @ free.T)
     drop = 2 * (plain(surface.estimate)[0] - maximum.value)
     return max(drop, 0.0) if maximum.converged and np.isfinite(drop) else np.nan
 

@@ -34,8 +34,10 @@ from influence_core.diagnostics.verdict import Verdict, largest_first
 from influence_core.measures import Rule
 from influence_core.measures.local import MAIN_PANELS
 from influence_core.models.summary import ModelSummary
+from influence_core.numerics.guard import guarded_members
 
 
+@guarded_members
 @dataclass(frozen=True)
 class Ranking:
     """The units of one level, with every measure of them that is at hand."""
@@ -119,6 +121,7 @@ class Ranking:
         return np.lexsort((-shares, ~self.flagged, ~self.marked, ~self.matters))
 
 
+@guarded_members
 @dataclass(frozen=True, repr=False)
 class Review:
     """At one level, `deletion` and `local` are the same ranking, with the columns of both."""
@@ -212,7 +215,8 @@ def review(
     """
     main = (*(model.main_panels() if units is not None else ()), *MAIN_PANELS)
     envelopes = calibration.envelopes if calibration else {}
-    notes = [*(local.notes if local else ()), *(calibration.warnings if calibration else ())]
+    notes = [*(units.notes if units is not None else ()), *(local.notes if local else ())]
+    notes = [*dict.fromkeys(notes), *(calibration.warnings if calibration else ())]
     deleted = perturbed = None
     if units is not None and deletion is not None:
         table = units_table(model, units, deletion, exact=exact)

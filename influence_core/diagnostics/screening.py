@@ -131,7 +131,7 @@ class _Rows:
     """A row's distances all grow with its standardized residual."""
 
     def __init__(self, design: Design, simulator: Simulator, units: Units) -> None:
-        self._rows, self._known = np.argsort(units.codes, kind="stable"), simulator.scale_is_known
+        self._rows, self._known = units.last_rows, simulator.scale_is_known
 
     def __call__(self, residuals: Residuals) -> dict[str, Floats]:
         assert residuals.standardized is not None
@@ -163,7 +163,8 @@ class _Groups:
 
     def _summing(self, weights: Floats) -> csr_array:
         codes = self._units.codes
-        return csr_array((weights, (codes, np.arange(len(codes)))), (len(self._units), len(codes)))
+        rows = np.flatnonzero(codes >= 0)
+        return csr_array((weights[rows], (codes[rows], rows)), (len(self._units), len(codes)))
 
     def __call__(self, residuals: Residuals) -> dict[str, Floats]:
         found = {name: sums @ residuals.scores for name, sums in self._sums.items()}

@@ -48,6 +48,6 @@ def _independent(model: Model, units: Units, suspects: list[Suspect]) -> list[Su
     if not groupings or np.any(units.sizes > 1):
         return suspects
     innermost = max(groupings, key=lambda grouping: len(grouping.labels))
-    groups = innermost.codes[np.argsort(units.codes, kind="stable")]
+    groups = innermost.codes[units.last_rows]
     _, first = np.unique(groups[[suspect.unit for suspect in suspects]], return_index=True)
     return [suspects[place] for place in np.sort(first)]

@@ -1,6 +1,7 @@
 """Pairwise differences of marginal means or slopes, with the labels and order of emmeans."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations, product
 from math import comb, prod
@@ -103,10 +104,10 @@ def pair_rows_without(design: Design, units: Units, family: Family, pair: str) -
     for part in moving & covariates.keys():
         if isinstance(part, Name):
             for unit in _leave_two_values(covariates[part], units):
-                try:
-                    rows[unit] = pair_linear(design.take(units.codes != unit), family, pair).matrix
-                except NotEstimable:
-                    rows[unit] = np.nan
+                rest, rows[unit] = units.codes != unit, np.nan
+                if rest.any():
+                    with suppress(NotEstimable):
+                        rows[unit] = pair_linear(design.take(rest), family, pair).matrix
     return rows[:, None]
 
 

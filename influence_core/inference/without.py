@@ -109,9 +109,10 @@ def _first(model: Model, units: Units, deletion: Deletion, hypothesis: Hypothesi
         if deletion.covariance is not None:
             stored = deletion.covariance[:, used][..., used]
             # A full refit may have entered its errors without their covariances.
-            gaps = np.einsum("uii->ui", stored) / deletion.errors[:, used] ** 2 - 1
-            kept = (np.abs(gaps) < 1e-6).all(axis=1)
-            scale = (errors / deletion.errors[:, used])[kept, :1, None] ** 2
+            plain_errors = deletion.errors[:, used]
+            gaps = np.einsum("uii->ui", stored) - plain_errors**2
+            kept = (np.abs(gaps) < 1e-6 * plain_errors**2).all(axis=1)
+            scale = (errors[kept] / plain_errors[kept])[:, :1, None] ** 2
             covariance[kept] = stored[kept] * scale
     simple = isinstance(method_of(model), KnownDf)
     if simple and deletion.residual_df is not None:

@@ -10,6 +10,7 @@ from influence_core.deletion.results import DeletionResults
 from influence_core.design.basis import orthonormal_basis
 from influence_core.errors import ModelError
 from influence_core.models.model import Model
+from influence_core.numerics.guard import as_model_error
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,13 @@ def refit_without(model: Model, rows: Mask, prior: Floats | None = None) -> Refi
         return replace(nothing, statuses=(statuses.TOO_FEW_ROWS,))
     names = np.array(design.x_names, dtype=object)
     try:
-        refit = model.refit(
-            replace(design, x=design.x[:, basis.kept], x_names=tuple(names[basis.kept]))
-        )
+        with as_model_error():
+            refit = model.refit(
+                replace(design, x=design.x[:, basis.kept], x_names=tuple(names[basis.kept]))
+            )
+            found = refit.estimates
     except ModelError as error:
         return replace(nothing, statuses=(statuses.refused(error),))
-    found = refit.estimates
     beta[basis.kept], errors[basis.kept] = found.beta, found.errors
     solution = np.where(basis.kept, beta, 0) if found.converged else None
     beta[~basis.estimable] = errors[~basis.estimable] = np.nan

@@ -10,6 +10,7 @@ from importlib import metadata
 from typing import NoReturn
 
 from influence_core.errors import InfluenceError
+from influence_core.numerics.guard import guarded
 from influence_ui.cli import analyze, check, conclusions, hypotheses, report, serve
 from influence_ui.cli.model import as_flags
 from influence_ui.cli.output import note
@@ -51,7 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding="utf-8", errors="replace", newline="\n")
     try:
         args = build_parser().parse_args(words)
-        status = int(args.run(args))
+        # A guard around the server would hold Python's warning filters for as long as it runs.
+        status = int((args.run if words[0] == "serve" else guarded(args.run))(args))
         sys.stdout.flush()
     except InfluenceError as error:
         if error.remedy:

@@ -99,7 +99,8 @@ def overturn(args: argparse.Namespace) -> int:
                 print_text(f"  Without {them}: {estimate}p = {chosen.p_value:.4g}")
     for warning in found.warnings:
         note(f"Warning: {warning}")
-    note(f"Note: {CAUTION}")
+    for text in (*units.notes, CAUTION):
+        note(f"Note: {text}")
     return 0
 
 
@@ -107,6 +108,8 @@ def check(args: argparse.Namespace) -> int:
     fit = fit_model(args)
     model, confidence = fit.model, args.confidence
     asked, units = _hypothesis(fit, args), units_for(model.design, args.level)
+    for text in units.notes:
+        note(f"Note: {text}")
     inputs = (model, units, model.deletion(units, progress=progress))
     how = {"confidence": confidence, "progress": progress}
     one = conclusions.leave_one_out(*inputs, asked, **how)

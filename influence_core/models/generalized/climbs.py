@@ -21,6 +21,9 @@ from influence_core.numerics.differences import forward_information
 
 _SETTLED, _LONGEST_STEP = 2e-5, 1.5
 _ITERATIONS = 30
+# Differences take steps in the full fit's standard errors. They are too long for a fit that has
+# this many times the information in some direction, which is therefore left to a full refit.
+_SHARPER = 10.0
 _GROWN = 1.05  # of the standard deviation of the effects
 
 
@@ -79,9 +82,11 @@ class Climbs:
             information = information_without(self.optimum, self.units, which, found.points)
         if information is None:
             information = _information(objectives, found.points, found.gradients)
-        covariance, weak = firm_inverse(np.nan_to_num(information))
+        information = np.nan_to_num(information)
+        covariance, weak = firm_inverse(information)
         step = apply(covariance, found.gradients)
         good = (weak == 0) & (dot(step, step) < (10 * _SETTLED) ** 2)
+        good &= np.einsum("bii->bi", information).max(axis=1) < _SHARPER
         return Climbed(found.points + step, covariance, good)
 
     def enter(self, which: Ints, found: Climbed, drop: Floats) -> Ints:

@@ -8,6 +8,11 @@ import numpy as np
 
 from influence_core.arrays import Floats, Mask
 from influence_core.errors import ModelError
+from influence_core.models.generalized.exact_rows import (
+    LARGEST_PRECISION,
+    RISING_PRECISION,
+    precisions,
+)
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.separation import (
     constant_within,
@@ -135,7 +140,7 @@ def cold_start(problem: Problem) -> Solution:
 @serial_blas
 def maximise(problem: Problem, start: Solution) -> Solution:
     """Newton's method, or else BFGS from fresh second derivatives until those confirm a maximum."""
-    marginal, point, axes = problem.objective(start.points), start.parameters, start.axes
+    marginal, point, axes = _computable(problem, start.points), start.parameters, start.axes
     small = suits_newton(problem, start.points, point)
     if small and (found := newton_maximum(problem, point, axes)):
         return Solution(_snapped(problem, marginal, found[0]), found[1], True)
@@ -158,10 +163,24 @@ def maximise(problem: Problem, start: Solution) -> Solution:
             return Solution(_snapped(problem, marginal, point), axes, True, start.points)
         maximum = bfgs(marginal, point, axes @ axes.T, iterations=40 + 2 * len(point))
         point, arrived = maximum.point, maximum.converged
+        if not arrived and precisions(problem, point).max() > RISING_PRECISION:
+            break
         if not arrived and np.isfinite(maximum.value):
             # With a small first variance, the way to a singular matrix is a flat and curved valley.
             point = _snapped(problem, marginal, point)
     return Solution(point, axes, not len(point), start.points)
+
+
+def _computable(problem: Problem, points: int) -> Objective:
+    """The log-likelihood, with a wall before the precisions at which only rounding is left."""
+    marginal = problem.objective(points)
+
+    def walled(parameters: Floats) -> tuple[float, Floats]:
+        if precisions(problem, parameters).max() > LARGEST_PRECISION:
+            return -np.inf, np.full(len(parameters), np.nan)
+        return marginal(parameters)
+
+    return walled if problem.family.continuous else marginal
 
 
 def _snapped(problem: Problem, marginal: Objective, point: Floats) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from influence_core.arrays import Floats
 from influence_core.design.values import listing
 from influence_core.models.families.own import LogLinear
+from influence_core.models.generalized.exact_rows import exact_fit_warning
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.problem import QUADRATURE_EFFECTS
 from influence_core.models.results import Estimates
@@ -13,7 +14,6 @@ from influence_core.numerics.batched import quadratic
 
 _INACCURATE = 0.01  # quadrature error, in the log-likelihood or in standard errors
 HUGE_SPREAD = 8.0  # standard deviation of an effect on the link scale
-_EXACT = 1e9  # a shape or precision
 _DISPERSION = 1.5
 _CLEAR = 3.0  # standard deviations of Pearson's statistic
 
@@ -63,12 +63,8 @@ def _fit_warnings(optimum: Optimum) -> list[str]:
     problem, solution, found = optimum.problem, optimum.solution, []
     design, wide = problem.design, _widest(optimum)
     if not solution.converged:
-        exact = optimum.family.continuous and optimum.family.parameters[0].max() > _EXACT
-        if exact:
-            wide = (
-                f"The model fits {design.response} exactly in some or all rows, so no dispersion "
-                "is left there. Simplify the model, or that of the dispersion."
-            )
+        if exact := exact_fit_warning(problem, optimum.parameters):
+            wide = exact
         elif design.terms and solution.points == 1 and not optimum.family.concave:
             more = "Use quadrature, by leaving the points automatic, or simplify"
             wide = wide or (
@@ -159,8 +155,11 @@ def _overdispersion(optimum: Optimum) -> str:
 
     The warning has no figure, since the model check gives one that outliers cannot inflate.
     """
-    problem, working = optimum.problem, optimum.working
+    problem = optimum.problem
     counted = problem.family.free_variance
+    if not counted.any():
+        return ""
+    working = optimum.working
     freedom = float((1 - working.total_leverage[counted]).sum())
     if freedom < 2:
         return ""

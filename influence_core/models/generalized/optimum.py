@@ -7,6 +7,7 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.errors import ModelError
+from influence_core.models.generalized.exact_rows import exact_fit_warning
 from influence_core.models.generalized.fitting import Solution
 from influence_core.models.generalized.problem import Problem
 from influence_core.models.likelihood.integral import Mode
@@ -41,10 +42,13 @@ class Optimum:
         self.loadings = rows.z @ problem.coordinates.factor(self.parameters)
         self.value, self.effects = problem.at_peak(solution.points, self.parameters)
         if not np.isfinite(self.value):
-            raise ModelError(
-                "The fit did not converge: the likelihood cannot be computed where it ended. "
+            cause = exact_fit_warning(problem, self.parameters) or (
                 "Check the offset, which must be on the scale of the link, and extreme predictors."
+                if problem.design.offset.any()
+                else "Check the response and the predictors for extreme values."
             )
+            ended = "the likelihood cannot be computed where it ended"
+            raise ModelError(f"The fit did not converge: {ended}. {cause}")
 
     def objective(self) -> Objective:
         return self.problem.objective(self.solution.points, self.effects)
@@ -208,5 +212,5 @@ class Optimum:
         rest = own * (1 - leverage)
         pearson = score / np.sqrt(curvature)
         # A row with a coefficient of its own has no residual to standardize.
-        residual = pearson / np.sqrt(np.where(leverage < 1 - 1e-9, rest, np.nan))
+        residual = pearson / np.sqrt(np.where((leverage < 1 - 1e-9) & (rest > 0), rest, np.nan))
         return Working(leverage, 1 - rest, residual, pearson)

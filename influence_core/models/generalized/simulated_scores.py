@@ -92,7 +92,8 @@ class GeneralizedSimulator:
         if rows.is_binary:
             chances = np.exp(rows.values((base + moved - pull).ravel())[0])
             squared = _rarity(chances.reshape(y.shape))
-        return Residuals(scores, squares, np.copysign(np.sqrt(squared), scores))
+        sizes = np.sqrt(np.maximum(squared, 0))  # rounding can make a tiny variance negative
+        return Residuals(scores, squares, np.copysign(sizes, scores))
 
     def _solve(self, weights: Floats, targets: Floats) -> tuple[SelectedInverse, Floats, Floats]:
         """The effects given [X, targets / weights], then (B, p, p) (X′V⁻¹X)⁻¹ and (B, p) β."""

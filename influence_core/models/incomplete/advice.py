@@ -15,6 +15,12 @@ from influence_core.models.options import SATTERTHWAITE, ModelOptions
 from influence_core.models.selection import family_for
 from influence_core.tables import row_numbers
 
+_LEFT_OUT = "Rows with a missing predictor were left out."
+_SCOPE = (
+    "EM cannot keep them: it fills in only numeric predictors of a plain linear regression, and "
+    "does not apply to a model with random terms or weights."
+)
+
 
 @dataclass(frozen=True)
 class Advice:
@@ -32,9 +38,13 @@ def advice(design: Design, data: pd.DataFrame, options: ModelOptions) -> Advice 
         fuller = build_design(
             design.formula, data, keep_missing_predictors=True, subset=options.subset
         )
+    except InfluenceError:
+        # The error's remedies are for someone who asked for EM, and include dropping the rows.
+        return Advice(f"{_LEFT_OUT} {_SCOPE}", applies=False)
+    try:
         cases_of(fuller)
     except InfluenceError as error:
-        return Advice(f"Rows with a missing predictor were left out. {error}", applies=False)
+        return Advice(f"{_LEFT_OUT} EM cannot keep them. {error}", applies=False)
     count = fuller.n - design.n
     if not count:
         return None

@@ -79,7 +79,7 @@ class Surfaces:
 
     def _surface(self, offer: PerturbationScheme, units: Units, displacement: str) -> Surface:
         def objective(omega: Floats) -> Objective:
-            rows = self._perturbed(offer, omega[units.codes])
+            rows = self._perturbed(offer, np.append(omega, 0)[units.codes])  # 0 for no unit
 
             def evaluate(point: Floats) -> tuple[float, Floats]:
                 values, scores = self._by_row(point, rows, displacement)

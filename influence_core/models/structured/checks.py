@@ -6,14 +6,16 @@ from influence_core import limits
 from influence_core.arrays import Floats
 from influence_core.design.basis import orthonormal_basis
 from influence_core.design.design import Design
+from influence_core.design.exact_rows import rows_without_dispersion
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.problem import Problem
+from influence_core.models.structured.product import Product
 from influence_core.models.structured.residuals import LevelOne, Unstructured
 
 _SIMPLER = "a simpler correlation such as ar1 or cs"
-_NEAR_ZERO = 1e-4  # of the usual variance
+_NEAR_ZERO, _NO_VARIANCE = 1e-4, 1e-6  # of the usual variance
 
 
 def refuse_combinations(design: Design) -> None:
@@ -143,8 +145,39 @@ def refuse_collapse(problem: Problem, point: Floats, usable: bool) -> None:
                 "that have them, some visits determine another exactly. Filter out a visit that "
                 f"is constant, computed from others or rarely seen with them, or use {_SIMPLER}."
             )
+    if not usable and (limit := limit_reached(problem, point)):
+        raise ModelError(f"The likelihood has no maximum. {limit}")
     if not usable:
         raise ModelError(
             "The fit did not converge: the model leaves some rows next to no residual variance. "
             "Simplify the random effects or the model for the residuals."
         )
+
+
+def limit_reached(problem: Problem, point: Floats) -> str:
+    """For a search that has found no maximum: the limit at which V became singular, or "".
+
+    Unlike a variance of zero, such a limit is no estimate, since some standard errors vanish there.
+    """
+    design, covariance = problem.design, problem.covariance
+    part, own, correlation = covariance.residuals, point[covariance.random :], design.correlation
+    if isinstance(part, Product) and part.logarithmic:
+        vanished = part.columns @ own[part.first :] < np.log(_NO_VARIANCE)
+        if vanished.any():
+            return rows_without_dispersion(design, vanished, "residual variance")
+    if correlation is None or correlation.kind == "us":
+        return ""
+    rho, group = own[0] if isinstance(part, Product) else own[0] / own.sum(), correlation.grouping
+    largest = int(np.bincount(group.codes).max())
+    if correlation.kind == "cs" and 1 + (largest - 1) * rho < _NEAR_ZERO:
+        return (
+            f"The correlation within {group.name} reaches {rho:.3g}, the least that is possible "
+            f"among {largest} rows, so the mean of such a group has no variance. Leave out the "
+            f"correlation, or use the random intercept (1 | {group.name}) in its place."
+        )
+    if 1 - abs(rho) < _NO_VARIANCE:
+        return (
+            f"The correlation within {group.name} reaches {rho:.0f}, so one row of a group "
+            "determines the others. Check for repeated rows, or leave out the correlation."
+        )
+    return ""

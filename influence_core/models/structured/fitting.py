@@ -13,6 +13,7 @@ from influence_core.models.structured.probes import Probes, best_scale, has_few_
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.product import Product
 from influence_core.models.structured.scatter import is_line, is_scalable, rescaled, scattered
+from influence_core.models.structured.zero_correlation import settled_near_zero
 from influence_core.numerics.newton import CONVERGED, Minima, minimise
 from influence_core.numerics.parallel import serial_blas
 
@@ -87,6 +88,7 @@ def climb(
     parameters = likelihoods.problem.covariance.parameters
     with np.errstate(all="ignore"):
         found = minimise(likelihoods, parameters, starts, iterations, curvature, tolerance, sets)
+        found = settled_near_zero(likelihoods, found, iterations, tolerance)
     # Of two searches that end at the same height, prefer the one that converged.
     merit = np.where(np.isfinite(found.values), found.values - 1e-6 * found.converged, np.inf)
     return found, np.lexsort((merit, sets))

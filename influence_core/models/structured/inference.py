@@ -8,6 +8,7 @@ from influence_core.arrays import Floats
 from influence_core.design.values import listing
 from influence_core.models.results import Estimates
 from influence_core.models.sensitivity import Clusters, Sensitivity
+from influence_core.models.structured.checks import limit_reached
 from influence_core.models.structured.likelihood import Evaluation
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.product import Product
@@ -105,7 +106,9 @@ def _theta_errors(optimum: Optimum) -> Floats:
 def _warnings(optimum: Optimum, converged: bool) -> Iterator[str]:
     design, part = optimum.problem.design, optimum.covariance.residuals
     terms, names = len(design.terms), np.array(optimum.covariance.names)
-    if not converged:
+    if not converged and (limit := limit_reached(optimum.problem, optimum.point)):
+        yield f"The likelihood rises up to a limit, so every number here may be off. {limit}"
+    elif not converged:
         yield (
             "The fit did not converge, so every number here may be off. Simplify the random "
             "effects or the model for the residuals, or check the response for errors."

@@ -12,7 +12,7 @@ from influence_core.models.variances import RESIDUAL
 from influence_core.numerics.batched import outer
 
 TINY = 1e-30  # stands for a correlation of zero, by which derivatives would divide
-STRAIGHT = 1e-3  # below this ρ the second derivative of ρ^lag is unbounded, and is left out
+STRAIGHT = 1e-6  # towards zero the second derivative of ρ^lag is unbounded; here it is left out
 
 
 @dataclass(frozen=True)

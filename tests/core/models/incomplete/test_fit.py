@@ -196,7 +196,7 @@ def test_advice(formula, applies, text):
     data, options = simulated(), ModelOptions()
     found = advice(design_for(formula, data, options), data, options)
     assert found.applies is applies
-    assert text in found.text
+    assert text in found.text and "drop" not in found.text
 
 
 def test_no_advice_for_missing_responses():
