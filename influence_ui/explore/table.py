@@ -184,9 +184,11 @@ def _measure(name: str, judged: bool) -> dict[str, Any]:
     panel = panel_of(name)
     marked = judged and panel is not None and panel.key == "cook_beta"
     rules = {"cell-matters": "params.data.matters"} if marked else {}
+    label = column_label(name)
+    longest_word = 7 * max(map(len, label.split()), default=0) + 26
     return {
         "type": "rightAligned",
-        "width": int(np.clip(2.3 * len(column_label(name)) + 44, 88, 170)),
+        "width": int(np.clip(max(2.3 * len(label) + 44, longest_word), 88, 170)),
         "headerTooltip": panel.help if panel else None,
         "cellClassRules": rules,
     }
