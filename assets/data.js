@@ -9,6 +9,7 @@
 
   let drawn = {}; // the analysis on the page, and the key of its model's draft
   let onward = null; // what follows once the edits are applied
+  let sent = {}; // the edits that are being applied, and what the pressed button added
   const unfolded = new Set();
 
   function keep({ fields = {}, cells = {} }) {
@@ -37,11 +38,14 @@
 
   function apply(adds = {}) {
     setBusy(true);
+    sent = { edits: editsOf(drawn.analysis), adds };
     set("request", { ...state(), ...adds });
   }
 
   function applied(answer) {
     if (!answer || drawn.analysis !== inAddress()) return;
+    // There are later edits, as after a reading was cancelled and resumed.
+    if (answer.outcome && JSON.stringify(sent.edits) !== JSON.stringify(editsOf(drawn.analysis))) return apply(sent.adds);
     const next = onward?.analysis === drawn.analysis ? onward : {};
     onward = null;
     if (!answer.outcome) {
@@ -84,6 +88,7 @@
     endEditing();
     if (button.id === "data-discard") {
       keep({});
+      onward = null;
       set("kept", state());
     } else if (button.dataset.act) {
       if (!view().hasAttribute("data-busy")) apply(JSON.parse(button.dataset.act));
@@ -127,6 +132,7 @@
       applied,
       restore(analysis, modelKey) {
         drawn = { analysis, modelKey };
+        sent = { edits: editsOf(analysis) };
         return state();
       },
       editFields(...values) {

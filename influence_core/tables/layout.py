@@ -147,7 +147,9 @@ def _find_header(
     series = len(steps) == len(counted) > 1 and steps == sorted(set(steps))
     named = any(map(_is_word, row)) and not habits.familiar(row)
     headed = bool(habits.words(row)) or (named and series)
-    if (headed or named) and not options.names:
+    # A name for every column settles it, but renaming a few does not.
+    unchosen = row if headed else [f"V{place}" for place in range(1, len(row) + 1)]
+    if (headed or named) and (not options.names or set(options.names) & set(unchosen)):
         answers = (
             Answer("It holds names", {"header_row": line}),
             Answer("It holds data", {"header_row": 0}),

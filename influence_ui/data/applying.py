@@ -1,11 +1,15 @@
 """Apply the Data page's state: store the new analysis, and let the model and the view follow."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from influence_core.analyses import Analysis, Workspace
+from influence_core.conclusions.what_if import Step
+from influence_core.design.units import ROW
+from influence_core.tables import labels, row_numbers
 from influence_ui.address import Address, encode
 from influence_ui.data.revision import Read, readable, renumbers, revise
 from influence_ui.data.state import Request
@@ -44,6 +48,7 @@ def apply(
         space.branch(analysis, reading=revision.left, **kept)
     if names and before is not None:
         changes = carried.after_renaming(address, names, before)
+    kept["steps"] = tuple(_still_possible(steps, after))
     if renumbers(before, after):
         changes, kept["steps"] = changes | carried.after_renumbering(), ()
     revised = space.branch(analysis, reading=revision.reading, **kept)
@@ -52,6 +57,18 @@ def apply(
         "model_key": key_of(revised),
         "model": following(draft_of(analysis, request.model)) if request.model else None,
     }
+
+
+def _still_possible(steps: Iterable[Step], data: pd.DataFrame) -> Iterator[Step]:
+    """Without the units that a filter or a missing code has taken out of the table."""
+    for step in steps:
+        present = set(step.units)
+        if step.level == ROW:
+            present = set(map(str, row_numbers(data)))
+        elif step.level in data:
+            present = set(labels(data, step.level).categories)
+        if units := tuple(unit for unit in step.units if unit in present):
+            yield replace(step, units=units)
 
 
 def _with_references(draft: Draft, request: Request, data: pd.DataFrame | None) -> Draft:

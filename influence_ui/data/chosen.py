@@ -19,7 +19,7 @@ class Chosen(NamedTuple):
     undo: list[list[str]]  # as in `Request`
 
 
-def chosen(options: ReadOptions, most_columns: int = 10**6) -> list[Chosen]:
+def chosen(options: ReadOptions, brief: bool = False) -> list[Chosen]:
     """All but the row filter, which is part of an analysis's description."""
     found = [
         Chosen(_of_file(name, value), [[name]])
@@ -27,7 +27,8 @@ def chosen(options: ReadOptions, most_columns: int = 10**6) -> list[Chosen]:
         if (value := getattr(options, name)) is not None
     ]
     if options.names:
-        found.append(Chosen(f"Columns are named {listing(options.names, 12)}", [["names"]]))
+        named = "renamed" if brief else f"named {listing(options.names, 12)}"
+        found.append(Chosen(f"Columns are {named}", [["names"]]))
     if options.time:
         found.append(Chosen(f"The time column is named {options.time}", [["time"]]))
     found += [
@@ -35,10 +36,9 @@ def chosen(options: ReadOptions, most_columns: int = 10**6) -> list[Chosen]:
         for measure, wide in options.reshape.items()
     ]
     for choice in BY_COLUMN:
-        for value, columns in _alike(getattr(options, choice)):
-            names = listing(
-                ["every column" if c == EVERY_COLUMN else c for c in columns], most_columns
-            )
+        for value, columns in _alike(getattr(options, choice), 1 if brief else _FEW):
+            spelled = ["every column" if name == EVERY_COLUMN else name for name in columns]
+            names = listing(spelled, 8 if brief else len(spelled))
             found.append(Chosen(_of_columns(choice, value, names), [[choice, c] for c in columns]))
     return found
 
@@ -46,7 +46,7 @@ def chosen(options: ReadOptions, most_columns: int = 10**6) -> list[Chosen]:
 def differences(options: ReadOptions, other: ReadOptions) -> list[str]:
     """Short phrases on how `options` read the file otherwise than `other` do."""
     sides = {"with": _apart(options, other, differing=True), "without": _apart(other, options)}
-    texts = {side: [text for text, _ in chosen(part, _FEW)] for side, part in sides.items()}
+    texts = {side: [text for text, _ in chosen(part, True)] for side, part in sides.items()}
     return [
         f"{side} {listing((f'“{text}”' for text in found), _FEW)}"
         for side, found in texts.items()
@@ -66,16 +66,16 @@ def _apart(options: ReadOptions, other: ReadOptions, differing: bool = False) ->
         if isinstance(own, dict):
             kept[name] = {key: v for key, v in own.items() if is_apart(v, theirs.get(key))}
         elif is_apart(own, theirs):
-            kept[name] = [n for n in own if n not in theirs] or own if name == "names" else own
+            kept[name] = own
     return ReadOptions.of(kept)
 
 
-def _alike(by_column: dict[str, Any]) -> Iterator[tuple[Any, list[str]]]:
+def _alike(by_column: dict[str, Any], few: int) -> Iterator[tuple[Any, list[str]]]:
     columns = defaultdict(list)
     for column, value in by_column.items():
         columns[value].append(column)
     for value, names in columns.items():
-        yield from [(value, names)] if len(names) > _FEW else ((value, [n]) for n in names)
+        yield from [(value, names)] if len(names) > few else ((value, [n]) for n in names)
 
 
 def _of_file(name: str, value: Any) -> str:

@@ -29,8 +29,7 @@ class Request:
     """The page's state as the browser sends it, and what the pressed button adds."""
 
     edits: Edits = field(default_factory=Edits)
-    # Each is for `choices.answered`. An answer to several questions has several.
-    changes: Sequence[Mapping[str, Any]] = ()
+    changes: Sequence[Mapping[str, Any]] = ()  # of each answer that the button gives
     undo: Sequence[Sequence[str]] = ()  # each a field of ReadOptions, and perhaps a column
     model: Mapping[str, Any] | None = None  # the Model page's draft
     unfolded: Sequence[str] = ()  # the ids of the folds that the user has opened

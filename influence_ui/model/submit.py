@@ -69,7 +69,8 @@ def _check(formula: str, data: pd.DataFrame, options: ModelOptions) -> None:
         try:
             links.get(options.link or "", next(iter(links.values()))).of(design)
         except InfluenceError as error:
-            raise FieldError(str(error), "family").offering(error.remedy) from None
+            text = str(error) if error.remedy else f"{error} Or choose another family."
+            raise FieldError(text, "family").offering(error.remedy) from None
 
 
 def _builds(formula: str, data: pd.DataFrame, options: ModelOptions) -> bool:

@@ -132,6 +132,13 @@ def test_all_that_names_a_column_follows_its_new_name(space):
     assert texts == ["sex", "log(`in years`):sexMale"]
 
 
+def test_a_what_if_outlasts_a_filter_for_the_units_that_remain(space):
+    steps = [Step(SET_ASIDE, "Subject", ("F01", "M09")), Step(SET_ASIDE, "row", ("100",))]
+    page = growth(space, formula="distance ~ age + (1 | Subject)", steps=steps)
+    page.apply({"where": "Sex = Male"})
+    assert page.analysis.steps == (Step(SET_ASIDE, "Subject", ("M09",)),)
+
+
 def test_choices_follow_their_columns_under_another_header_line(space):
     content = ("one,two,three\n" + survey(1).to_csv(index=False)).encode()
     page = Page(space, content, reading=ReadOptions(header_row=2), formula="y ~ q1 + (1 | g)")
@@ -224,8 +231,8 @@ def test_recent_versions_differ_and_a_picture_is_no_analysis(items, monkeypatch)
     heading, line, fold = entry.children[0].children
     assert latest.id in str(heading) and "REML" in str(line)
     lines = [link.children[1].children for link in fold.children[1].children]
-    assert [text.count("means missing") for text in lines] == [0, 1, 2, 3, 4]
-    assert lines[1] == " · without “999 means missing in q4”"
+    lacking = ("q4", "q3 and q4", "q2, q3 and q4", "q1, q2, q3 and q4")
+    assert lines == ["", *(f" · without “999 means missing in {names}”" for names in lacking)]
     assert (
         "plot.png" not in str(entry)
         and "could not be read" in str(refused)

@@ -78,3 +78,11 @@ def test_a_command_asks_about_the_models_columns_and_counts_the_rest(path, capsy
     assert "42 questions are open" in shown.err
     warnings = " ".join(json.loads(shown.out)["warnings"])
     assert warnings.count("may be a code") == 1 and "42 questions are open" in warnings
+
+
+def test_renaming_one_column_leaves_the_question_about_the_header_open(tmp_path):
+    rows = "".join(f"p{row},{row / 7:.2f},{row / 3:.2f}\n" for row in range(12))
+    (tmp_path / "d.csv").write_text(f"patient,1,2\n{rows}")
+    assert asked(tmp_path / "d.csv") == [None]
+    assert asked(tmp_path / "d.csv", names=["id", "1", "2"]) == [None]
+    assert asked(tmp_path / "d.csv", names=["id", "before", "after"]) == []
