@@ -165,7 +165,8 @@ def _is_refused(group: list[Analysis]) -> bool:
 
 
 def _entries() -> list[Component]:
-    entries, refused = list(map(_damaged_entry, workspace().remains())), []
+    entries = list(map(_damaged_entry, workspace().remains()))
+    refused: list[Component] = []
     for group in workspace().recent():
         (refused if _is_refused(group) else entries).append(_entry(_versions(group)))
     shown, older = entries[:_SHOWN], entries[_SHOWN:]
