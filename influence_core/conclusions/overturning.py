@@ -64,7 +64,7 @@ class Overturn:
     sign: OverturningSet | None = None
     significance: OverturningSet | None = None
     both: OverturningSet | None = None  # significant, with the opposite sign
-    notes: tuple[str, ...] = ()  # about the units
+    notes: tuple[str, ...] = ()  # that some rows belong to no unit
 
     @property
     def coefficient(self) -> str:

@@ -33,6 +33,8 @@ def paragraph(model: Model, steps: Sequence[Step], one_unit: pd.DataFrame, found
         *_result(model, found),
         f"Each of the {counted(len(table), level)} was left out in turn, and the model was "
         "estimated again.",
+        *[f"Rows without a value of {level} belonged to no unit and stayed in every fit."]
+        * bool(found.notes),
         *_ranges(table, found),
         *_changes(table, found),
         *_cautions(table, found),

@@ -18,6 +18,7 @@ class Units:
     level: str
     codes: Ints  # (n,) each row's unit, or -1 for a row that is in none
     labels: np.ndarray  # (U,) integers for rows, otherwise text
+    unassigned: int = 0  # rows without a value of the level; `take` and `merged` leave out more
 
     @classmethod
     def of_rows(cls, design: Design) -> "Units":
@@ -25,7 +26,8 @@ class Units:
 
     @classmethod
     def of_groups(cls, grouping: Grouping) -> "Units":
-        return cls(grouping.name, grouping.codes, np.array(grouping.labels, dtype=object))
+        labels = np.array(grouping.labels, dtype=object)
+        return cls(grouping.name, grouping.codes, labels, int(np.count_nonzero(grouping.codes < 0)))
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -44,7 +46,7 @@ class Units:
     @property
     def notes(self) -> tuple[str, ...]:
         """That some rows belong to no unit, where the level is a column with missing values."""
-        count = int(np.count_nonzero(self.codes < 0))
+        count = self.unassigned
         if not count:
             return ()
         rows = "1 row has" if count == 1 else f"{count:,} rows have"
@@ -76,10 +78,10 @@ class Units:
         """Only the units at these positions, in this order."""
         renumbered = np.full(len(self) + 1, -1)
         renumbered[chosen] = np.arange(len(chosen))
-        return Units(self.level, renumbered[self.codes], self.labels[chosen])
+        return Units(self.level, renumbered[self.codes], self.labels[chosen], self.unassigned)
 
     def merged(self, chosen: Ints) -> "Units":
         """The units at these positions as a single unit."""
         label = ", ".join(str(label) for label in self.labels[chosen])
         codes = np.where(np.isin(self.codes, chosen), 0, -1)
-        return Units(self.level, codes, np.array([label], dtype=object))
+        return Units(self.level, codes, np.array([label], dtype=object), self.unassigned)

@@ -38,7 +38,8 @@ def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"read_table takes the path of a file, not a {type(path).__name__}.")
     reading = ReadOptions.of(options)
-    frame = load_table(path, reading)
+    with np.errstate(all="ignore"):
+        frame = load_table(path, reading)
     attach(frame, replace(describe(frame), path=str(Path(path).resolve())))
     for note in describe(frame).notes:
         if note.answers:

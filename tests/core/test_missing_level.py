@@ -97,3 +97,19 @@ def test_the_creatinine_example_by_weight(capsys):
     used = data.dropna(subset=["clearance", "serum_creatinine", "age"])
     assert sum(unit["n"] for unit in found["units"]) == used.weight.count() < len(used)
     assert any("no value of weight" in note for note in found["notes"])
+
+
+def test_the_internal_norm_compares_the_units_that_there_are(data):
+    norms = ic.fit("y ~ x + gappy", data, missing="em").deletion("site").d_internal_actual
+    assert norms.sum() == pytest.approx(3)  # they are the diagonal of a projection of rank p
+
+
+def test_a_set_of_units_is_not_taken_for_a_level_with_missing_values(data, tmp_path, capsys):
+    data.to_csv(file := tmp_path / "data.csv", index=False)
+    assert main(["analyze", str(file), MIXED, "--together", "1", "2"]) == 0
+    assert "no value" not in "".join(capsys.readouterr())
+
+
+def test_the_paragraph_says_so(data):
+    text = ic.fit("y ~ x", data).paragraph("x", "site")
+    assert "Rows without a value of site belonged to no unit" in text

@@ -95,7 +95,7 @@ def _standardized(solution: Solution) -> Floats:
 def _internal(moves: Floats, units: Units) -> Floats:
     """(5.5). It compares a unit with all others of its level, so it needs them all."""
     known = np.isfinite(moves[:, 0])
-    if np.any(units.codes < 0) or known.sum() <= moves.shape[1]:
+    if np.count_nonzero(units.codes < 0) > units.unassigned or known.sum() <= moves.shape[1]:
         return np.full(len(moves), np.nan)
     finite = moves[known]
     reach = moves @ np.linalg.pinv(finite.T @ finite, hermitian=True, rtol=1e-12)
