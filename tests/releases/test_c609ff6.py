@@ -310,6 +310,7 @@ def test_further_flags_of_analyze(command, flags):
     assert command("analyze", flags)
 
 
+@pytest.mark.slow
 def test_other_commands(command, tmp_path):
     found = command("conclusions", "--coefficient x --level clinic --set-aside 2 --format json")
     assert has(found, "coefficient level coefficients units joint warnings what_if")

@@ -12,6 +12,7 @@ import pytest
 import influence_core as ic
 import influence_ui
 from influence_ui.cli import main
+from tests.core.calls import test_statsmodels
 
 MODEL = "y ~ x + arm + (1 | clinic)"
 TEST = "estimate std_error df statistic p_value lower upper"
@@ -116,10 +117,8 @@ def test_calls(call, method, trial, command):
     assert command("analyze", "--deletion none --format json", call)["fit"]["loglik"] == loglik
 
 
-@pytest.mark.slow
-def test_a_statsmodels_result(trial):
-    formulas = pytest.importorskip("statsmodels.formula.api")
-    result = formulas.mixedlm("y ~ x", trial, groups="clinic").fit()
+def test_a_statsmodels_result():
+    result = test_statsmodels.slopes()  # a stand-in, since statsmodels is no dependency
     assert ic.fit(result, df="kenward_roger").loglik == pytest.approx(result.llf, abs=1e-3)
 
 
@@ -163,6 +162,7 @@ def test_the_verdict_and_the_overview(mixed):
     assert all(has(compared, f"kind shift change {side}_before {side}_after") for side in sides)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asked", SELECTORS, ids=flags_for)
 def test_conclusions_about_any_test(slopes, asked):
     table = slopes.leave_one_out(level="batch", **asked)
