@@ -35,7 +35,7 @@
   const seen = new WeakSet();
   function showMessages() {
     for (const message of document.querySelectorAll(MESSAGES)) {
-      if (seen.has(message) || !message.checkVisibility()) continue;
+      if (seen.has(message) || message.checkVisibility?.() === false) continue;
       seen.add(message);
       (message.closest(".mantine-InputWrapper-root") ?? message).scrollIntoView({ block: "nearest" });
     }
