@@ -46,6 +46,7 @@ def bfgs(
     if not (np.isfinite(level) and np.isfinite(slope).all() and axes.size):
         return Maximum(start, level, bool(np.isfinite(level) and not axes.size))
 
+    @np.errstate(all="ignore")  # a trial step may leave the domain
     def loss(move: Floats) -> tuple[float, Floats]:
         value, gradient = objective(start + axes @ move) if move.any() else (level, slope)
         if np.isfinite(value) and np.isfinite(gradient).all():

@@ -96,7 +96,7 @@ def test_a_refit_that_breaks_down_costs_only_its_unit(monkeypatch):
     "seed",
     [
         *QUICK,
-        *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(58, 116)),
+        *(pytest.param(seed, marks=pytest.mark.slow) for seed in (*range(58, 116), 985)),
     ],
 )
 def test_awkward_models_need_no_guard(seed):
