@@ -1,9 +1,10 @@
 """Data that all tests share."""
 
+import io
 import json
 import os
-import subprocess
-import sys
+import runpy
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
 
 import pandas as pd
@@ -48,9 +49,8 @@ def missing_tool(reason):
 
 
 def run_script(text, folder):
-    """What a Python script prints, when run by itself in `folder`."""
+    """What a Python script prints, when run in `folder`. It shares this process's imports."""
     (folder / "script.py").write_text(text, encoding="utf-8")
-    command = [sys.executable, "-X", "utf8", "script.py"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=False)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    with chdir(folder), redirect_stdout(io.StringIO()) as printed:
+        runpy.run_path("script.py", run_name="__main__")
+    return printed.getvalue()

@@ -4,6 +4,7 @@ import io
 from itertools import combinations
 
 import numpy as np
+import pytest
 from PIL import Image, ImageColor
 from playwright.sync_api import expect
 
@@ -136,6 +137,7 @@ def test_named_units_are_links_with_labels_even_in_a_crowd(page):
     assert estimates.bounding_box()["y"] + estimates.bounding_box()["height"] < DESKTOP["height"]
 
 
+@pytest.mark.slow
 def test_a_link_opened_on_a_phone_reaches_every_page(page):
     open_example(page, "sleepstudy")
     page.set_viewport_size(PHONE)

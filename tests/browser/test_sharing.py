@@ -1,5 +1,6 @@
 import shutil
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.harness import free_port, serve, watched_page
@@ -21,6 +22,7 @@ def view(page):
     return [text.replace(" (shared columns).parquet", ".csv") for text in texts], traces(page)
 
 
+@pytest.mark.slow
 def test_a_link_outlives_a_restart_and_an_emptied_cache(browser, tmp_path):
     """Behind a path prefix and a password, as a hosted instance is."""
     port, settings = (

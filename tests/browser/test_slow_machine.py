@@ -2,10 +2,13 @@
 
 from contextlib import ExitStack, contextmanager
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.harness import stalled_workers
 from tests.browser.journeys import choose, expect_ringed, go_to, open_example
+
+pytestmark = pytest.mark.slow
 
 
 @contextmanager

@@ -41,8 +41,9 @@ TABS_AT = {
     "simulated": "clinic",
 }
 PAGES_OF = ("exam", "creatinine")  # test_conclusions.py and test_explore.py take sleepstudy there
+EVERY_DAY = ("sleepstudy", "bcg")  # the other walks are slow tests
 WALKS = [
-    (key, webgl)
+    pytest.param(key, webgl, marks=[] if key in EVERY_DAY else [pytest.mark.slow])
     for webgl in (False, True)
     for key in EXAMPLES
     if EVERYTHING or webgl == (key in ("radon", "cbpp"))

@@ -47,6 +47,7 @@ def link_pinned_packages(venv):
                     (target / name).symlink_to(installed.locate_file(name))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.environ.get("CI"), reason="it needs a package index; set CI=1")
 def test_the_dockerfile_replayed_in_a_clean_environment(browser, tmp_path):
     """Its pip builds a wheel, so this also shows that the wheel has the examples and styles."""
