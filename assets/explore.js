@@ -81,14 +81,14 @@
   }, true);
 
   const explore = {
-    split(address, query, selection) {
+    split(address, query, selection, listing) {
       if (query == null) requestAnimationFrame(gestures().watchWidth);
       const url = new URL(address ?? "", location.origin);
       const part = (keys) =>
         "?" + new URLSearchParams(keys.flatMap((k) => url.searchParams.getAll(k).map((v) => [k, v])));
       noteQueries({ asked: part(OWN_KEYS), ...(query == null && { answered: null }) });
-      const keys = [url.searchParams.has("of") ? "of" : "level", "select", ...TABLE_KEYS];
-      return [[part(OWN_KEYS), query], [part(keys) + url.hash, selection]].map(([now, before]) =>
+      const keys = [url.searchParams.has("of") ? "of" : "level", "select"];
+      return [[part(OWN_KEYS), query], [part(keys) + url.hash, selection], [part(TABLE_KEYS), listing]].map(([now, before]) =>
         now === before ? dash_clientside.no_update : now,
       );
     },

@@ -30,7 +30,9 @@ def as_html(model: Model, steps: Sequence[Step] = ()) -> str:
 
 def heading(model: Model, steps: Sequence[Step]) -> list[str]:
     """The lines that say which analysis this is."""
-    return [f"{label}: {text}" for label, text in Description.of(model, steps).facts]
+    lines = [f"{label}: {text}" for label, text in Description.of(model, steps).facts]
+    # Windows' usual encoding has no minus sign, so printing to a file would fail there.
+    return [*lines[:-1], lines[-1].replace("−", "-")]
 
 
 def _tables(model: Model) -> dict[str, pd.DataFrame]:

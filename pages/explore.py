@@ -73,7 +73,7 @@ def _browser(app: Dash) -> None:
     def call(name: str, *dependencies: Any, **options: Any) -> None:
         app.clientside_callback(ClientsideFunction("explore", name), *dependencies, **options)
 
-    stores = ("explore-query", "explore-selection")
+    stores = ("explore-query", "explore-selection", "explore-listing")
     call(
         "split",
         *(Output(s, "data") for s in stores),
@@ -115,8 +115,8 @@ def _jobs(app: Dash) -> None:
                     one_more(ticks, fit.state == "running"),
                 )
             awaited = list(PLOTTED)
-            if shown and shown["query"] != query:
-                schedule_of(space, query)[0].withdraw_from(schedule_of(space, shown["query"])[0])
+            if shown and "explore-query" in ctx.triggered_prop_ids.values():
+                schedule_of(space, query)[0].withdraw_others()
                 _run_ahead(address)
             elif shown:  # the plots are drawn, so the answer can wait for the next result
                 awaited += shown["running"][:1]
@@ -276,12 +276,12 @@ def _actions(app: Dash) -> None:
         Output("explore-download", "data"),
         Input("explore-download-table", "n_clicks"),
         Input("explore-download-estimates", "n_clicks"),
-        *SHOWN,
+        SHOWN[0],
+        State("explore-listing", "data"),
         prevent_initial_call=True,
     )
-    def download(_: int, __: int, state: Json, selection: str) -> Any:
+    def download(_: int, __: int, state: Json, listing: str) -> Any:
         estimates = ctx.triggered_id == "explore-download-estimates"
         return (
-            downloads.download(open_scene(state)[0], Address.parse(selection), estimates)
-            or no_update
+            downloads.download(open_scene(state)[0], Address.parse(listing), estimates) or no_update
         )

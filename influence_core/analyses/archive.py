@@ -7,14 +7,12 @@ from dataclasses import asdict
 from typing import IO, Any
 
 from influence_core.analyses import quotas
-from influence_core.analyses.records import FORMAT, Analysis, choices_from
+from influence_core.analyses.records import Analysis, choices_from
 from influence_core.analyses.workspace import Workspace
-from influence_core.errors import DataError
 from influence_core.models.options import OPTIONS, Kind
 from influence_core.models.selection import family_for
-from influence_core.tables.downloaded import DAMAGE, RECORD, damaged
+from influence_core.tables.downloaded import FORMAT, RECORD, damaged, opened
 
-_RECORD_BYTES = 50_000_000
 _TYPES: dict[Kind, Any] = {
     Kind.WHOLE: int,
     Kind.BY_NAME: Mapping,
@@ -44,18 +42,13 @@ def write_archive(workspace: Workspace, analysis: Analysis, view: str, target: I
 
 def open_archive(workspace: Workspace, source: IO[bytes]) -> tuple[Analysis, str]:
     """A new analysis of this visitor's, and the view that was saved with it."""
-    try:
-        with zipfile.ZipFile(source) as archive:
-            with archive.open(RECORD) as member:
-                record = json.loads(member.read(_RECORD_BYTES))
-            choices, data = _checked(record), record["data"]
-            size = archive.getinfo(data["file"]).file_size
-            room = quotas.room_for(workspace.service, workspace.visitor)
-            quotas.check_size(workspace.service, size, room)
-            with archive.open(data["file"]) as member:
-                upload = workspace.add_upload(member, data["name"])
-    except DAMAGE as error:
-        raise damaged() from error
+    with opened(source) as (archive, record):
+        choices, data = _checked(record), record["data"]
+        size = archive.getinfo(data["file"]).file_size
+        room = quotas.room_for(workspace.service, workspace.visitor)
+        quotas.check_size(workspace.service, size, room)
+        with archive.open(data["file"]) as member:
+            upload = workspace.add_upload(member, data["name"])
     if upload.sha256 != data.get("sha256"):
         workspace.service.store.remove_upload(upload.id)
         raise damaged()
@@ -63,11 +56,6 @@ def open_archive(workspace: Workspace, source: IO[bytes]) -> tuple[Analysis, str
 
 
 def _checked(record: dict[str, Any]) -> dict[str, Any]:
-    if record["format"] > FORMAT:
-        raise DataError(
-            "This analysis was saved by a newer version of Influence Explorer. "
-            "Upgrade this one to open it."
-        )
     choices = choices_from(record)
     texts = (record["formula"], record["data"]["name"], record.get("view", ""))
     if not all(isinstance(text, str) for text in texts):

@@ -13,9 +13,10 @@ from typing import Any
 from influence_core.analyses import files
 from influence_core.analyses.errors import DamagedRecord, NotFound, ServiceError
 from influence_core.analyses.layout import Layout, suffix_of
-from influence_core.analyses.records import FORMAT, ID, Analysis, Upload, choices_from, fingerprint
+from influence_core.analyses.records import ID, Analysis, Upload, choices_from, fingerprint
 from influence_core.analyses.settings import Settings
 from influence_core.errors import InfluenceError
+from influence_core.tables.downloaded import FORMAT
 
 _DAY = 86400
 _CHOICES = {"reading": dict, "formula": str, "options": dict, "steps": list}

@@ -108,19 +108,21 @@ class JobQueue:
                 job.state, job.wanted_until = "active", time.time() + PATIENCE
                 _count_repeat(job, key, ATTEMPTS - 1)
 
-    def cancel(self, key: str, visitor: str) -> None:
-        """The job itself stops once nobody waits for it."""
+    def cancel(self, key: str, visitor: str, for_good: bool = True) -> None:
+        """The job itself stops once nobody waits for it.
+
+        Unless it is `for_good`, the visitor's next request starts the job again.
+        """
         with self._editing(key) as job:
             if job.state in ("active", "abandoned") and visitor not in job.cancelled:
-                job.cancelled.append(visitor)
+                job.cancelled += [visitor] * for_good
                 job.waiting = [other for other in job.waiting if other != visitor]
                 job.state = job.state if job.waiting else "cancelled"
 
-    def withdraw(self, key: str, visitor: str) -> None:
-        """Cancel, and forget that the visitor did, now or before."""
-        self.cancel(key, visitor)
-        with self._editing(key) as job:
-            job.cancelled = [other for other in job.cancelled if other != visitor]
+    def calls(self, visitor: str) -> list[Order]:
+        """Those of the jobs that this visitor waits for."""
+        with self._states.locked():
+            return [job.call for job in self._active() if visitor in job.waiting]
 
     def drop(self, source: str) -> None:
         """Forget every job on one file. Its workers stop at their next heartbeat."""

@@ -13,7 +13,6 @@ from influence_core.conclusions.what_if import Step
 from influence_core.models.options import OPTIONS, ModelOptions
 from influence_core.tables import ReadOptions
 
-FORMAT = 1
 ID = re.compile(r"[0-9a-f]{32}")
 # The first release wrote its options, which are declared first, even at their defaults. Any later
 # one is written only when it is set, so that the ids of stored analyses never change.

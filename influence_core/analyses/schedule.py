@@ -135,7 +135,10 @@ class Schedule:
             before = found[job.after].state if job.after in found else "done"
             if before == "failed" and job.needs_result:
                 continue
-            if before in ("running", "cancelled") and self._peek(name) is None:
+            if job.task.long and pressed == "cancel" and not self.is_done(name):
+                self.space.withdraw(self.analysis, job.task, None)
+                found[name] = Status("cancelled")
+            elif before in ("running", "cancelled") and self._peek(name) is None:
                 found[name] = Status(before)
             elif job.task.long and not start_long:
                 found[name] = self._peek(name) or Status("running")
@@ -153,11 +156,10 @@ class Schedule:
         status = self._peek(name)
         return status is not None and status.done
 
-    def withdraw_from(self, earlier: "Schedule") -> None:
-        """Stop the long jobs of an earlier schedule that this one does not have."""
-        for job in earlier.jobs.values():
-            if job.task.long and job not in self.jobs.values():
-                self.space.withdraw(earlier.analysis, job.task, **job.arguments)
+    def withdraw_others(self) -> None:
+        """Stop any thorough check of this analysis that the schedule does not have."""
+        wanted = self.jobs.get("calibration")
+        self.space.withdraw(self.analysis, tasks.calibration, wanted.arguments if wanted else None)
 
     def _peek(self, name: str) -> Status | None:
         job = self.jobs[name]

@@ -15,10 +15,11 @@ from influence_core.analyses.catalog import Catalog
 from influence_core.analyses.copies import Copies
 from influence_core.analyses.errors import DamagedRecord, NotFound, ServiceError
 from influence_core.analyses.layout import ids_in, suffix_of
-from influence_core.analyses.records import FORMAT, ID, Analysis, Upload, fingerprint, plain
+from influence_core.analyses.records import ID, Analysis, Upload, fingerprint, plain
 from influence_core.analyses.retries import remove, remove_folder
 from influence_core.analyses.settings import Settings
 from influence_core.errors import DataError
+from influence_core.tables.downloaded import FORMAT
 
 _HOUR, _DAY = 3600, 86400
 

@@ -26,6 +26,7 @@ from influence_core.diagnostics.calibration import REPLICATES, Calibration
 from influence_core.diagnostics.graph_line import TRACING
 from influence_core.diagnostics.verdict import Verdict
 from influence_core.errors import LimitError
+from influence_core.inference.result import CONFIDENCE
 from influence_core.inference.testing import coefficient_errors
 from influence_core.inference.without import errors_without
 from influence_core.models.results import Exhibit
@@ -135,7 +136,7 @@ def without_units(job: Job, *, level: str, labels: list[str]) -> Without:
 
 
 @task
-def verdict(job: Job, *, level: str | None, confidence: float = 0.95) -> Verdict:
+def verdict(job: Job, *, level: str | None, confidence: float = CONFIDENCE) -> Verdict:
     model, exact = job.model, job.result(deletion, level=level)
     return reach_verdict(model, units_for(model.design, level), exact, job.progress, confidence)
 

@@ -3,7 +3,7 @@
 import hashlib
 import io
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -209,10 +209,19 @@ class Workspace:
             return _failed(error)
         return self.peek(analysis, task, **arguments) or _CANCELLED
 
-    def withdraw(self, analysis: Analysis, task: Task, **arguments: Any) -> None:
-        """As `cancel`, but asking for the job again starts it again."""
+    def withdraw(self, analysis: Analysis, task: Task, keep: Mapping[str, Any] | None) -> None:
+        """Stop this task on an analysis, but for the job with the arguments to `keep`.
+
+        Unlike `cancel`, it lets the next request start a job again.
+        """
+        job, jobs = self._job(analysis), self.service.jobs
+        kept = None if keep is None else job.key(task, keep)
         with suppress(InfluenceError):  # a job that nobody asks about stops by itself
-            self.service.jobs.withdraw(self._job(analysis).key(task, arguments), self.visitor)
+            for call in jobs.calls(self.visitor):
+                if call["task"] == task.name and kept != call["key"] == job.key(
+                    task, call["arguments"]
+                ):
+                    jobs.cancel(call["key"], self.visitor, for_good=False)
 
     def retry(self, analysis: Analysis, task: Task, **arguments: Any) -> Status:
         return self._ask(analysis, task, arguments, again=True)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from influence_core.arrays import Floats
-from influence_core.design.wording import capitalised
+from influence_core.design.wording import capitalised, uncapitalised
 from influence_core.errors import ModelError
 from influence_core.models.options import ModelOptions
 
@@ -141,9 +141,7 @@ class Checks:
     def advice(self, spelled: Callable[[Change], str] = as_arguments) -> list[str]:
         """A sentence for each failed check. `spelled` says how the reader sets an option."""
         sentences = (
-            f"To {c.remedy.label[0].lower()}{c.remedy.label[1:]}, {spelled(c.remedy)}."
-            if c.remedy
-            else c.advice
+            f"To {uncapitalised(c.remedy.label)}, {spelled(c.remedy)}." if c.remedy else c.advice
             for c in self.failures
         )
         return list(dict.fromkeys(sentences))

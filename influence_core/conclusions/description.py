@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.what_if import SET_ASIDE, Step
 from influence_core.design.values import listing
-from influence_core.design.wording import counted, unit_names
+from influence_core.design.wording import counted, uncapitalised, unit_names
 from influence_core.models.options import OPTIONS, Kind, ModelOptions
 from influence_core.models.summary import ModelSummary
 from influence_core.tables import describe
@@ -39,7 +39,9 @@ class Choices:
                 choice = option.choices_for(self.options.family).get(value)
                 text = choice.label if choice else value
                 short = name in ("method", "family", "df")
-                found.append(text if short else f"{_lowered(option.label)}: {_lowered(str(text))}")
+                found.append(
+                    text if short else f"{uncapitalised(option.label)}: {uncapitalised(str(text))}"
+                )
         return found
 
     @property
@@ -61,7 +63,7 @@ class Choices:
     def qualifiers(self) -> list[str]:
         """The settings, conditions and steps as short phrases, for a heading or a list."""
         return [
-            *(f"{_lowered(label)} {text}" for label, text in self.settings.items()),
+            *(f"{uncapitalised(label)} {text}" for label, text in self.settings.items()),
             *(f"rows where {condition}" for condition in self.conditions),
             *(step.description for step in self.steps),
         ]
@@ -137,8 +139,10 @@ class Description:
     @property
     def sentences(self) -> list[str]:
         """The same in the past tense, for a paper."""
-        kind = self.model if self.model.startswith("Poisson") else _lowered(self.model)
-        settings = (f"{_lowered(label)} {text}" for label, text in self.choices.settings.items())
+        kind = self.model if self.model.startswith("Poisson") else uncapitalised(self.model)
+        settings = (
+            f"{uncapitalised(label)} {text}" for label, text in self.choices.settings.items()
+        )
         parts = listing([f"the formula {self.choices.formula}", *settings], most=len(OPTIONS))
         groups = f" from {listing(self._groups)}" if self.groups else ""
         return [
@@ -174,9 +178,11 @@ class Description:
                 each = "each of " if len(step.units) > 1 else ""
                 yield f"We had first given {each}{names} a fixed intercept of its own."
         if self.lost:
-            were = "was" if len(self.lost) == 1 else "were"
-            lost = listing(self.lost, _NAMED_UNITS)
-            yield f"The remaining rows could not estimate {lost}, which {were} dropped."
+            they = "it was" if len(self.lost) == 1 else "they were"
+            yield (
+                f"The remaining rows could not separate {listing(self.lost, _NAMED_UNITS)} from "
+                f"the other effects, so {they} dropped."
+            )
         if self.redefined:
             yield (
                 f"That changed the meaning of {listing(self.redefined, _NAMED_UNITS)}, so "
@@ -203,7 +209,3 @@ def _as_text(kind: Kind, value: object) -> str:
 
 def _items(value: object) -> list[str]:
     return list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
-
-
-def _lowered(text: str) -> str:
-    return text[:1].lower() + text[1:]

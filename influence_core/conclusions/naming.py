@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from influence_core.conclusions.what_if import SET_ASIDE, Step
-from influence_core.design.wording import unit_names
+from influence_core.design.wording import uncapitalised, unit_names
 from influence_core.models.summary import ModelSummary
 
 # Any other first word may be a column's name, whose case must stay.
@@ -35,5 +35,5 @@ def named_warnings(model: ModelSummary, steps: Sequence[Step]) -> tuple[str, ...
 
 def _led(lead: str, text: str) -> str:
     if text.startswith(_OPENINGS):
-        return f"{lead}, {text[0].lower()}{text[1:]}"
+        return f"{lead}, {uncapitalised(text)}"
     return f"{lead}: {text}"

@@ -13,7 +13,7 @@ from influence_core.design.units import Units
 from influence_core.diagnostics.unusual import unusual_units
 from influence_core.diagnostics.verdict import ChangedTest, Verdict
 from influence_core.errors import InfluenceError
-from influence_core.inference.result import check_confidence, inference
+from influence_core.inference.result import CONFIDENCE, check_confidence, inference
 from influence_core.inference.testing import coefficient_table
 from influence_core.inference.without import results_without
 from influence_core.models.model import Model
@@ -29,7 +29,7 @@ def reach_verdict(
     units: Units,
     deletion: Deletion | None,
     progress: Progress = silent,
-    confidence: float = 0.95,
+    confidence: float = CONFIDENCE,
 ) -> Verdict:
     """`deletion` must be exact; without it, no test is checked."""
     check_confidence(confidence)

@@ -88,3 +88,7 @@ def unit_names(level: str, labels: Iterable[object], most: int = 8) -> str:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def uncapitalised(text: str) -> str:
+    return text[:1].lower() + text[1:]

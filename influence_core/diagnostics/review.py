@@ -154,7 +154,7 @@ class Review:
         return tuple(ranking for ranking in both if ranking is not None)
 
     def __repr__(self) -> str:
-        return "\n".join([*self.summary, *self.notes])
+        return "\n".join(dict.fromkeys([*self.summary, *self.notes]))
 
     def at(self, level: str) -> Ranking | None:
         return next((ranking for ranking in self.rankings if ranking.units.level == level), None)
@@ -183,7 +183,11 @@ class Review:
 
     @cached_property
     def remarks(self) -> list[Sentence]:
-        """The statuses, the gravest first."""
+        """The statuses that the summary leaves unsaid, the gravest first."""
+        return [words for words in self._statuses if words not in self.sentences]
+
+    @cached_property
+    def _statuses(self) -> list[Sentence]:
         return self.deletion.summary.remarks if self.deletion and self.deletion.summary else []
 
     @property
@@ -192,7 +196,7 @@ class Review:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*map(text_of, self.remarks), *self.other_notes)
+        return (*map(text_of, self._statuses), *self.other_notes)
 
 
 def review(

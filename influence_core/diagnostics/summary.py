@@ -12,7 +12,7 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.deletion.statuses import Concern
 from influence_core.design.matrix import INTERCEPT
 from influence_core.design.units import Units
-from influence_core.design.wording import counted, noun, plural, singular
+from influence_core.design.wording import counted, noun, plural, singular, uncapitalised
 from influence_core.diagnostics.screening import ALPHA, PULL, SPREAD
 from influence_core.diagnostics.sentences import Part, Sentence, joined, mention, naming, sentence
 from influence_core.diagnostics.verdict import (
@@ -63,8 +63,10 @@ class Summary:
 
     @property
     def sentences(self) -> list[Sentence]:
-        """Which units a coefficient needs, which matter, which tests change, which are unusual."""
-        return [*self._statuses(Concern.COEFFICIENT_LOST), *self._findings()]
+        """Which units matter and how, which tests change, and then which units are unusual."""
+        # That no unit matters would mislead, if read before the coefficients that are lost.
+        lost = [] if len(self.matters) else self._statuses(Concern.COEFFICIENT_LOST)
+        return [*lost, *self._findings()]
 
     def _findings(self) -> list[Sentence]:
         verdict, level = self.verdict, self.units.level
@@ -80,10 +82,10 @@ class Summary:
 
     @property
     def remarks(self) -> list[Sentence]:
-        """Every other kind of status, the gravest first, with the units that have it."""
+        """Every kind of status, the gravest first, with the units that have it."""
         kinds = set(map(Concern, np.unique(self.deletion.concerns).tolist()))
-        others = sorted(kinds - {Concern.OK, Concern.COEFFICIENT_LOST}, reverse=True)
-        return [words for concern in others for words in self._statuses(concern)]
+        gravest_first = sorted(kinds - {Concern.OK}, reverse=True)
+        return [words for concern in gravest_first for words in self._statuses(concern)]
 
     def _statuses(self, concern: Concern) -> list[Sentence]:
         having = self.deletion.concerns == concern
@@ -129,7 +131,7 @@ class Summary:
 
     def _status(self, positions: Ints, text: str) -> Sentence:
         if not text.startswith(_WITHOUT_IT):
-            return sentence(self._naming(positions), f": {text[0].lower()}{text[1:]}")
+            return sentence(self._naming(positions), f": {uncapitalised(text)}")
         rest = text.removeprefix(_WITHOUT_IT).lstrip(", ")
         lead = {1: "Without ", 2: "Without either of "}.get(len(positions), "Without any one of ")
         return sentence(lead, self._naming(positions), f", {rest}")

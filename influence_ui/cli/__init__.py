@@ -52,8 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding="utf-8", errors="replace", newline="\n")
     try:
         args = build_parser().parse_args(words)
-        # A guard around the server would hold Python's warning filters for as long as it runs.
-        status = int((args.run if words[0] == "serve" else guarded(args.run))(args))
+        # A guard would hold the warning filters for as long as a server or worker runs.
+        status = int((args.run if words[0] in ("serve", "worker") else guarded(args.run))(args))
         sys.stdout.flush()
     except InfluenceError as error:
         if error.remedy:

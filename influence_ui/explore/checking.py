@@ -12,7 +12,7 @@ from influence_core.checks.plots import Pattern, Patterns, ResidualPlots
 from influence_core.checks.results import LABELS, OVERDISPERSION, SPREAD, ZEROS, Checks
 from influence_core.conclusions.remedied import Comparison
 from influence_core.design.units import ROW
-from influence_core.design.wording import capitalised, noun, plural
+from influence_core.design.wording import capitalised, noun, plural, uncapitalised
 from influence_ui.components import notice, table
 from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
@@ -170,7 +170,7 @@ def _normal(found: Details, plots: ResidualPlots) -> None:
             words = "The variance of this effect is estimated as zero, so every prediction is 0."
         marks = (name, scene.ranking(level), arrangement)
         build = partial(residuals.normal_plot, scene.units(level), effect, *marks)
-        found.add_plot(f"Normal plot for {level}: {name[0].lower()}{name[1:]}", words, build)
+        found.add_plot(f"Normal plot for {level}: {uncapitalised(name)}", words, build)
 
 
 def _listed(found: Details, checks: Checks) -> None:

@@ -207,7 +207,7 @@ def _standing(scene: Scene, picked: Picked) -> str:
 def _verdict(ranking: Ranking, unit: int) -> str:
     """Why a unit is suggested."""
     if ranking.summary is None:  # its level has local influence, and no verdict yet
-        return "Among the largest in M(0)"
+        return "No verdict yet"
     found = ["Matters" if ranking.is_exact(unit) else "May matter"] if ranking.matters[unit] else []
     if unit in ranking.unusual_in:
         found.append(f"Unusual in {in_what(ranking.unusual_in[unit])}")

@@ -25,6 +25,7 @@ def skeleton() -> Component:
     stores = (
         "query",
         "selection",
+        "listing",
         "state",
         "overviewed",
         "drawn",

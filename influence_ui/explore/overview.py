@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 
 from influence_core.analyses import Status
 from influence_core.conclusions.description import Description
+from influence_core.design.wording import uncapitalised
 from influence_core.diagnostics.sentences import Mention
 from influence_ui.address import Address
 from influence_ui.components import (
@@ -161,9 +162,11 @@ def job_states(jobs: Mapping[str, Status]) -> list[Component]:
         shown.append(failed("Cancelled. What was finished is shown.", RETRY, cancelled=True))
     # The exact deletion is the one that can tell the time left.
     barred = [name for name in ("quick", "exact", "local", "calibration") if name in names]
+    if "verdict" not in names:  # the other levels wait for it
+        barred += [name for name in names if name.startswith("exact:")]
     if barred:
         job, work = jobs[barred[0]], _work(barred[0])
-        step = job.message[:1].lower() + job.message[1:]
+        step = uncapitalised(job.message)
         shown.append(progress(job.share, f"{work}: {step}" if step else work, CANCEL))
     elif names:
         words = "Checking the model…" if names == ["checks"] else "Checking for unusual units…"

@@ -73,14 +73,14 @@ _CHECKS = {
         "For counts, for binomial responses with several trials, and for models with known "
         "variances. The mean squared standardized residual is {} times that of the simulations, "
         "or more.",
-        "For a Poisson model, the negative binomial family.",
+        "For a Poisson model, a family with a dispersion parameter.",
     ),
     checks.ZEROS: (
         "For counts. The data hold {} times the zeros that the model expects, or more.",
         "Zero inflation.",
     ),
     checks.SPREAD: (
-        "For Gaussian, negative binomial, gamma and beta responses. Along a column or the fitted "
+        "For the Gaussian and any family with a dispersion. Along a column or the fitted "
         "values, the residuals' robust standard deviation changes by a factor of {} or more.",
         "A dispersion that depends on that column.",
     ),

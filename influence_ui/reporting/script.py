@@ -51,7 +51,7 @@ def script(contents: Contents) -> str:
         "print(fit.variance_ranges(level).to_string())",
         "for test in tests:",
         '    asked = {**test, "level": level, "confidence": confidence}',
-        "    print(fit.leave_one_out(**asked).to_string())",
+        "    print(fit.leave_one_out(**asked).to_string(max_rows=200))",
         "    found = fit.overturn(**asked)",
         '    print(found, found.table.to_string(), sep="\\n")',
         "    print(fit.joint_influence(**asked).to_string())",

@@ -6,7 +6,6 @@ from typing import Any
 from flask import Blueprint, Response, request, send_file
 
 from influence_core.analyses import Analysis, NotFound, ServiceError, archive, quotas
-from influence_core.analyses.archive_limits import check_archive
 from influence_core.analyses.errors import DamagedRecord
 from influence_core.analyses.files import disk_faults
 from influence_core.errors import DamageError, InfluenceError, LimitError
@@ -89,7 +88,6 @@ def _receive(name: str) -> tuple[Analysis, str]:
         return own.create(own.add_upload(request.stream, name)), ""
     with disk_faults(), tempfile.TemporaryFile() as file:
         file.writelines(quotas.metered(own.service, own.visitor, request.stream))
-        check_archive(file)
         return archive.open_archive(own, file)
 
 

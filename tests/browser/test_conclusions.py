@@ -59,6 +59,7 @@ def test_from_an_example_through_a_what_if_to_the_report(page, browser, tmp_path
     assert f"Days = {slope}" in printed
 
 
+@pytest.mark.slow
 def test_from_a_pasted_call_through_picked_tests_to_the_report(page, tmp_path):
     upload(page, data_file("ChickWeight"))
     fit(page, f"m <- lme4::lmer({GROWTH},  # by diet\n  data = ChickWeight)", "Fit")
@@ -152,7 +153,7 @@ def test_markup_in_names_stays_text(page, browser, tmp_path):
     expect(page.locator("h1")).to_have_text(path.name)
     fit(page, f"Reaction ~ Days + (Days | `{column}`)")
     finished_plots(page)
-    page.locator("#explore-table").get_by_text(label, exact=True).click()
+    page.locator("#explore-table [col-id=unit]", has_text="</script>").click()
     expect(page.locator("#explore-selected")).to_have_text(f"Group {label} in column {column}")
     expect(page.locator(f"{INDEX} .xtitle").first).to_contain_text(column)
     assert "'=1+1" in list(measures(page).unit)

@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
@@ -113,6 +114,7 @@ def test_the_thorough_check_replaces_the_rules_of_thumb(page):
     expect(page.locator(INDEX)).to_contain_text("calibrated, α = 0.05")
 
 
+@pytest.mark.slow
 def test_accessibility(page):
     page.goto("/")
     page.locator("#data-drop").wait_for()

@@ -130,6 +130,7 @@ def test_every_plot_of_an_example_can_be_seen(request, key, webgl, tmp_path):
         walk_pages(page, name, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_stata_file_leads_to_five_drawn_plots(page):
     upload(page, ROOT / "tests/core/tables/samples/faults/int_na.dta")
     fit(page, "Reaction ~ Days + (1 | Subject)")
@@ -140,6 +141,7 @@ def test_a_stata_file_leads_to_five_drawn_plots(page):
         assert expect_drawn(page, page.locator(f"{INDEX} .js-plotly-plot")) == 5
 
 
+@pytest.mark.slow
 def test_plots_that_are_on_their_way_keep_their_places(page):
     upload(page, EXAMPLES["sleepstudy"].path)
     fit(page, "Reaction ~ 1 + (Days | Subject)")

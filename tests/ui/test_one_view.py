@@ -139,25 +139,23 @@ def test_a_thorough_check_stops_when_it_is_put_away_and_starts_again_when_asked(
     away = f"?analysis={analysis.id}"
     asked, other = f"{away}&calibrate=1", f"{away}&calibrate=1&replicates=99"
 
-    def turn(query, before, **how):
-        schedule_of(inline, query)[0].withdraw_from(schedule_of(inline, before)[0])
+    def turn(query, **how):
+        schedule_of(inline, query)[0].withdraw_others()
         return advance(inline, query, start_long=True, **how)[1].get("calibration")
 
-    def active():
-        return [job.call["arguments"].get("replicates") for job in inline.service.jobs._active()]
-
     def calibrations():
-        return [count for count in active() if count]
+        calls = inline.service.jobs.calls("owner")
+        return [call["arguments"]["replicates"] for call in calls if "calibration" in call["task"]]
 
-    assert turn(asked, away).state == "running" and len(calibrations()) == 1
-    assert turn(other, asked).state == "running" and calibrations() == [99]
-    assert turn(away, other) is None and calibrations() == []
+    assert turn(asked).state == "running" and len(calibrations()) == 1
+    assert turn(other).state == "running" and calibrations() == [99]
+    assert turn(away) is None and calibrations() == []
     advance(inline, other)  # a late callback of the old view
     assert calibrations() == []
-    turn(asked, away)
-    assert turn(asked, asked, pressed="cancel").state == "cancelled"
-    turn(away, asked)
-    assert turn(asked, away).state == "running" and len(calibrations()) == 1
+    turn(asked)
+    assert turn(asked, pressed="cancel").state == "cancelled" and calibrations() == []
+    turn(away)
+    assert turn(asked).state == "running" and len(calibrations()) == 1
 
 
 def test_the_pages_paragraph_states_the_what_if(inline):

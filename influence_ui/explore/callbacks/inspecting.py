@@ -9,7 +9,7 @@ from influence_core.analyses.schedule import attend
 from influence_ui import polling
 from influence_ui.address import Address
 from influence_ui.explore import inspector
-from influence_ui.explore.callbacks.state import SELECTION, STATE, Json, open_scene
+from influence_ui.explore.callbacks.state import LISTING, SELECTION, STATE, Json, open_scene
 from influence_ui.navigation import navigate
 from influence_ui.polling import one_more
 from influence_ui.server import workspace
@@ -51,16 +51,17 @@ def register(app: Dash) -> None:
         Output("explore-rows", "rowData"),
         STATE,
         SELECTION,
+        LISTING,
         Input("explore-axis", "value"),
     )
-    def show_rows(state: Json, selection: str, chosen: str | None) -> tuple[Any, ...]:
+    def show_rows(state: Json, selection: str, listing: str, chosen: str | None) -> tuple[Any, ...]:
         if set(ctx.triggered_prop_ids.values()) == {"explore-axis"}:
             navigate(axis=chosen, replace=True)
             raise PreventUpdate
         scene, picked = open_scene(state, selection)
         if picked is None:
             raise PreventUpdate
-        axes, wanted = inspector.axis_choices(scene), Address.parse(selection).get("axis")
+        axes, wanted = inspector.axis_choices(scene), Address.parse(listing).get("axis")
         axis = next((axis for axis in axes if axis["value"] == wanted), axes[0])
         figure = inspector.profile(scene, picked.units.level, axis).figure(picked.rows)
         control = (no_update, no_update) if axis["value"] == chosen else (axes, axis["value"])

@@ -6,7 +6,7 @@ from dash import ClientsideFunction, Dash, Input, Output, State, ctx, no_update,
 from dash.exceptions import PreventUpdate
 
 from influence_ui.address import Address
-from influence_ui.explore.callbacks.state import SELECTION, STATE, Json, open_scene
+from influence_ui.explore.callbacks.state import LISTING, SELECTION, STATE, Json, open_scene
 from influence_ui.explore.scene import stage
 from influence_ui.explore.table import (
     PAGE_SIZE,
@@ -27,12 +27,13 @@ def register(app: Dash) -> None:
         Output("explore-lit", "data"),
         STATE,
         SELECTION,
+        LISTING,
         Input("explore-page", "value"),
         Input("explore-table-level", "value"),
         State("explore-listed", "data"),
     )
     def fill_table(
-        state: Json, selection: str, page: int, level: str | None, listed: Json | None
+        state: Json, selection: str, choices: str, page: int, level: str | None, listed: Json | None
     ) -> tuple[Any, ...]:
         scene, picked = open_scene(state, selection)
         rankings, triggers = scene.review.rankings, set(ctx.triggered_prop_ids.values())
@@ -41,7 +42,7 @@ def register(app: Dash) -> None:
             raise PreventUpdate
         if not rankings:
             return [], 1, no_update, None, no_update
-        address = Address.parse(selection)
+        address = Address.parse(choices)
         ranking, sort = listed_ranking(scene, address), list(sorting(address))
         found = listing(scene, ranking, address)
         before = listed["key"] if listed else None

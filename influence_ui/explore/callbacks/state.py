@@ -14,6 +14,9 @@ from influence_ui.server import workspace
 Json = dict[str, Any]
 
 STATE, SELECTION = Input("explore-state", "data"), Input("explore-selection", "data")
+LISTING = Input(
+    "explore-listing", "data"
+)  # the table's sorting and level, and the inspector's axis
 SHOWN = (State("explore-state", "data"), State("explore-selection", "data"))
 
 

@@ -11,12 +11,12 @@ import pyreadstat
 import pytest
 
 from influence_core.analyses import NotFound, Workspace, archive, extracts, quotas
-from influence_core.analyses.archive_limits import check_archive
 from influence_core.analyses.jobs import source_of
 from influence_core.conclusions.what_if import Step
 from influence_core.errors import DataError, LimitError
 from influence_core.models.options import ModelOptions
 from influence_core.tables import ReadOptions, describe, load_table, row_numbers
+from influence_core.tables.archive_limits import check_archive
 from influence_core.tables.description import ColumnInfo, Description, StoredContrasts, attach
 from influence_core.tables.extract import KEY, write_extract
 from tests.core.analyses.in_process import in_worker

@@ -31,7 +31,7 @@ def test_the_paragraph_states_every_way_in_which_rows_were_left_out(tmp_path):
         "We had first given Subject 335 a fixed intercept of its own. "
         "The analysis used 109 rows of data from 16 subjects."
     ) in text
-    printed = repr(fit)
+    printed = repr(fit).encode("cp1252").decode("cp1252")  # as Windows writes it to a file
     for part in ("Row filter: Days >= 2", "Subset: Days < 9", "What if: subjects 308 and 332"):
         assert part in printed
 
@@ -47,7 +47,7 @@ def test_a_singular_fit_and_a_changed_meaning_are_stated():
     assert "The fit was singular" in said(ic.fit("Yield ~ 1 + (1 | Batch)", packaged("Dyestuff2")))
     fit = ic.fit("weight ~ Time + factor(Diet) + (1 | Chick)", packaged("ChickWeight"))
     assert "singular" not in said(fit) and "meaning" not in said(fit)
-    assert "could not estimate factor(Diet)4, which was dropped. The analysis" in said(
+    assert "separate factor(Diet)4 from the other effects, so it was dropped. The analysis" in said(
         fit.set_aside("4", "Diet")
     )
     text = said(fit.set_aside("1", "Diet"))

@@ -10,7 +10,7 @@ from influence_core.errors import DataError
 _MOST_ENTRIES = 100
 _MOST_VALUES = 3_000_000  # in the record, where each unit that is set aside is one
 _MOST_NESTED = 100_000
-_RECORD_BYTES = 50_000_000
+RECORD_BYTES = 50_000_000
 _CHUNK = 1 << 20
 
 
@@ -42,7 +42,7 @@ def _plain(source: IO[bytes]) -> bool:
         }:
             return False
         with archive.open("analysis.json") as member:
-            record = member.read(_RECORD_BYTES)
+            record = member.read(RECORD_BYTES)
         nested = record.count(b"[") + record.count(b"{")
         return nested <= _MOST_NESTED and record.count(b",") <= _MOST_VALUES
     return True
