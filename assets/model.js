@@ -17,8 +17,18 @@
     const pending = Boolean(draft) && differ(draft, stored.draft);
     forms.keep(stored.key, pending ? draft : null);
     document.querySelector(".model-opening")?.toggleAttribute("data-pending", pending);
+    disableAnswers();
     return pending;
   }
+
+  // These act on the model that was fitted, and would leave the form's changes behind.
+  function disableAnswers() {
+    for (const button of document.querySelectorAll("#model-results .notice button:not([data-page])")) {
+      button.disabled = Boolean(button.closest("[data-pending]"));
+      button.title = button.disabled ? "Fit or discard your changes first" : "";
+    }
+  }
+  const watcher = new MutationObserver(disableAnswers);
 
   // Until the form is drawn from the draft, what it shows is not the user's.
   function redraw(draft) {
@@ -30,6 +40,18 @@
     if (!target.closest?.("#model-discard")) return;
     keep(null);
     set("kept", redraw(null));
+  });
+
+  // A call that replaces the box's whole text is no edit of the last one, so it sets every field.
+  let replacing = false;
+  addEventListener("beforeinput", ({ target: { id, value, selectionStart, selectionEnd } }) => {
+    replacing = id === "model-formula" && !(value.slice(0, selectionStart) + value.slice(selectionEnd)).trim();
+  });
+  addEventListener("input", ({ target }) => {
+    if (!replacing) return;
+    replacing = false;
+    dash_clientside.set_props(target.id, { value: target.value });
+    set("followed", null);
   });
 
   // Dash hears of typing only after a pause, which a reload or Enter could cut short.
@@ -61,6 +83,7 @@
     model: {
       restore(given) {
         [stored, drawing] = [given, null];
+        watcher.observe(document.querySelector(".model-opening"), { childList: true, subtree: true });
         const draft = forms.kept(stored.key);
         return keep(draft) ? redraw(draft) : null;
       },

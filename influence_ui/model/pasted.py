@@ -3,6 +3,7 @@
 The box keeps the call as it was typed. Its formula and options are what is fitted and stored.
 """
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, TypedDict
@@ -21,6 +22,9 @@ from influence_ui.components import folded
 from influence_ui.model import references
 from influence_ui.model.fields import is_shown, values_of
 from influence_ui.model.messages import pointed
+
+# The programs' words for an option, where they are not its name.
+_WORDS = {"method": ("reml", "ml", "mle"), "points": ("nagq", "intpoints"), "df": ("ddfm",)}
 
 
 class Pasted(TypedDict):
@@ -64,10 +68,31 @@ def read(text: str, data: pd.DataFrame) -> Pasted | None:
 
 
 def changes(call: Pasted, followed: Pasted | None) -> dict[str, Any]:
-    """The fields that a call sets. An edit of the `followed` one sets only what it alters."""
-    edited = followed is not None and followed["source"] == call["source"]
-    before = followed["values"] if followed and edited else {}
-    return {name: value for name, value in call["values"].items() if before.get(name) != value}
+    """The fields that a call sets. An edit of the `followed` one sets what it alters or adds.
+
+    assets/model.js forgets the followed call when the box's whole text is replaced.
+    """
+    if followed is None or not _may_be_edit(call, followed):
+        return dict(call["values"])
+    added, before = _newly_stated(call, followed), followed["values"]
+    return {name: v for name, v in call["values"].items() if name in added or before.get(name) != v}
+
+
+def _newly_stated(call: Pasted, followed: Pasted) -> set[str]:
+    """`stated` holds a program's defaults too, so typing REML = TRUE shows only in the words."""
+    now, before, formula = (
+        set(re.findall(r"\w+", text.lower()))
+        for text in (call["text"], followed["text"], call["formula"])
+    )
+    typed = now - before - formula
+    named = {name for name in OPTIONS if typed & {name, *_WORDS.get(name, ())}}
+    return named | (set(call["stated"]) - set(followed["stated"]))
+
+
+def _may_be_edit(call: Pasted, followed: Pasted) -> bool:
+    """Typing leaves the program, and at least one side of the formula."""
+    sides = zip(call["formula"].split("~"), followed["formula"].split("~"), strict=False)
+    return call["source"] == followed["source"] and any(new == old for new, old in sides)
 
 
 def formula_in(text: str, data: pd.DataFrame) -> str | None:

@@ -150,3 +150,36 @@ def test_messages_come_into_view_and_many_questions_are_answered_together(page, 
     press(page, "Treat as missing (all 42)")
     expect(page.locator("#data-chosen")).to_contain_text("999 means missing in q2, q3")
     expect(page.locator(".notice")).to_have_count(1)
+
+
+@pytest.mark.slow
+def test_a_paste_ends_the_edits_by_hand_and_answers_wait_for_the_fit(page, tmp_path):
+    data = survey(1).assign(x=[None, *range(59)])
+    data.to_csv(tmp_path / "gaps.csv", index=False)
+    upload(page, tmp_path / "gaps.csv")
+    fit(page, "y ~ x + q1", "Fit")
+    answer, box = page.get_by_role("button", name="Keep them, by EM"), page.locator(FORMULA)
+    expect(answer).to_be_enabled()
+
+    call, method = "lmer(y ~ x + (1 | g))", page.locator("#model-method")
+    box.fill(call)
+    for _ in ("as it is", "after a reload"):
+        expect(method).to_have_value(re.compile("REML"))
+        expect(answer).to_be_visible()
+        expect(answer).to_be_disabled()
+        expect(page.get_by_role("button", name="Answer on the Data page")).to_be_enabled()
+        page.reload()
+    for pasted in ("lmer(y ~ q1 + (1 | g))",) * 2:  # the second time, the text stays the same
+        choose(page, "Method", "Maximum likelihood")
+        expect(page.locator(".model-call-changed")).to_contain_text("Method")
+        box.press("ControlOrMeta+a")
+        page.keyboard.insert_text(pasted)
+        expect(method).to_have_value(re.compile("REML"))
+    choose(page, "Method", "Maximum likelihood")
+    box.press("End")
+    box.press("ArrowLeft")
+    box.press_sequentially(" + x")
+    expect(page.locator(".model-call dd").first).to_contain_text("+ x")
+    expect(page.locator(".model-call-changed")).to_contain_text("Method")
+    page.locator("#model-discard").click()
+    expect(answer).to_be_enabled()

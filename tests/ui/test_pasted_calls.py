@@ -109,6 +109,24 @@ def test_an_edit_of_a_call_sets_only_the_fields_that_it_alters():
     assert {name: v for name, v in changed.items() if v is not no_update} == {"method": "ml"}
 
 
+def test_another_call_to_the_same_program_sets_every_field():
+    followed = follow("lmer(weight ~ Time + (1 | Chick))")[1]
+    by_hand = followed["values"] | {"method": "ml", "subset": "Time > 0"}
+    other = pasted.asked_for(
+        "lmer(Time ~ Diet + (1 | Chick), REML = TRUE)", by_hand, followed, DATA
+    )
+    assert options_of(other[1]) == ModelOptions(method="reml")
+
+
+def test_an_option_that_is_typed_into_a_call_is_set_even_if_it_is_the_default():
+    followed = follow("lmer(weight ~ Time + (1 | Chick))")[1]
+    by_hand = followed["values"] | {"method": "ml", "subset": "Time > 0"}
+    text = "lmer(weight ~ Time + (1 | Chick), REML = TRUE)"
+    assert pasted.asked_for(text, by_hand, followed, DATA)[1] == by_hand | {"method": "reml"}
+    text = "lmer(weight ~ Time + (1 | Chick), data = d)"
+    assert pasted.asked_for(text, by_hand, followed, DATA)[1] == by_hand
+
+
 @pytest.mark.parametrize("text", ["weight ~ log(Time) + (Time | Chick", "weight ~ Time * * Diet"])
 def test_a_pick_leaves_a_formula_with_a_slip_alone_and_is_taken_back(monkeypatch, text):
     box, *picked = edit(monkeypatch, "model-predictors", text, "weight", ["Diet"], [], [])[:5]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import Dash, Input, Output, State, no_update, set_props
+from dash import Dash, Input, Output, no_update, set_props
 
 from influence_core.errors import InfluenceError
 from influence_core.models.options import OPTIONS, Section
@@ -28,7 +28,7 @@ def register(app: Dash) -> None:
         *(Output(field_id(name), "value") for name in OPTIONS),
         Input(FORMULA, "value"),
         READ_INPUT,
-        State(FOLLOWED, "data"),
+        Input(FOLLOWED, "data"),
         ANALYSIS_STATE,
         prevent_initial_call=True,
     )(follow_call)
