@@ -1,18 +1,15 @@
 """Apply the Data page's state: store the new analysis, and let the model and the view follow."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from influence_core.analyses import Analysis, Workspace
-from influence_core.conclusions.what_if import Step
-from influence_core.design.units import ROW
-from influence_core.tables import labels, row_numbers
 from influence_ui.address import Address, encode
 from influence_ui.data.revision import Read, readable, renumbers, revise
 from influence_ui.data.state import Request
+from influence_ui.data.steps import carried_steps
 from influence_ui.model import carried, references
 from influence_ui.model.draft import (
     Draft,
@@ -38,9 +35,10 @@ def apply(
     names, changes = revision.names, {}
 
     def following(draft: Draft) -> Draft:
-        return renamed_draft(_with_references(draft, request, before), names)
+        return renamed_draft(_with_references(draft, request, before), names, before)
 
     model = with_draft(analysis, following(draft_of(analysis)))
+    draft = following(draft_of(analysis, request.model)) if request.model else None
     steps = tuple(replace(s, level=carried.renamed_level(s.level, names)) for s in analysis.steps)
     kept = {"formula": model.formula, "options": model.options, "steps": steps}
     if revision.left:
@@ -48,27 +46,16 @@ def apply(
         space.branch(analysis, reading=revision.left, **kept)
     if names and before is not None:
         changes = carried.after_renaming(address, names, before)
-    kept["steps"] = tuple(_still_possible(steps, after))
-    if renumbers(before, after):
+    if renumbers(before, after, names):
         changes, kept["steps"] = changes | carried.after_renumbering(), ()
+    elif steps:
+        kept["steps"] = carried_steps(analysis, before, replace(model, steps=steps), after)
     revised = space.branch(analysis, reading=revision.reading, **kept)
     return {
         "changes": encode(changes | {"analysis": revised.id}),
         "model_key": key_of(revised),
-        "model": following(draft_of(analysis, request.model)) if request.model else None,
+        "model": draft,
     }
-
-
-def _still_possible(steps: Iterable[Step], data: pd.DataFrame) -> Iterator[Step]:
-    """Without the units that a filter or a missing code has taken out of the table."""
-    for step in steps:
-        present = set(step.units)
-        if step.level == ROW:
-            present = set(map(str, row_numbers(data)))
-        elif step.level in data:
-            present = set(labels(data, step.level).categories)
-        if units := tuple(unit for unit in step.units if unit in present):
-            yield replace(step, units=units)
 
 
 def _with_references(draft: Draft, request: Request, data: pd.DataFrame | None) -> Draft:

@@ -23,6 +23,11 @@ from influence_ui.polling import Slot
 
 APPLYING, REQUEST = Slot("data-error"), "data-request"
 _ROWS, _COLUMNS, _CHOICES = 8, 60, 6
+_REPLACED = html.Span(
+    " This replaced any contrasts or relevel() that the model had for it. "
+    "Undo does not restore them.",
+    className="help",
+)
 
 
 def reading_view(analysis: Analysis, status: Status, kept: Mapping[str, Any] | None) -> list[Any]:
@@ -30,17 +35,20 @@ def reading_view(analysis: Analysis, status: Status, kept: Mapping[str, Any] | N
     data: pd.DataFrame | None = status.value
     state, found = Request.of(kept), Description() if data is None else describe(data)
     model = draft_of(analysis, state.model)
+    has_model = bool(model["formula"].strip())
     if data is None:
         messages, levels = [notice(status.message, "error")], {}
     else:
-        used = columns_in(model, found.columns) if model["formula"].strip() else None
-        messages = questions(found.notes, used, state.unfolded)
+        used = {*columns_in(model, found.columns), *found.filtered_by}
+        messages = questions(found.notes, used if has_model else None, state.unfolded)
         levels = references.in_use(plain_formula(model), model["values"]["contrasts"], data)
     renumbering = "Another sheet, separator, header line or stacking ends the what-if."
     return [
         # Edits that outlasted a reload are applied at once.
-        _bar(data, bool(model["formula"]), kept if state.edits else None),
-        html.Div([*messages, _choices(analysis.reading, state.unfolded)], className="stack"),
+        _bar(data, has_model, kept if state.edits else None),
+        html.Div(
+            [*messages, _choices(analysis.reading, has_model, state.unfolded)], className="stack"
+        ),
         None if data is None else _preview(data),
         card(
             "Columns",
@@ -74,11 +82,12 @@ def _bar(data: pd.DataFrame | None, has_model: bool, request: Any) -> Component:
     return html.Div(parts, className="card data-bar")
 
 
-def _choices(options: ReadOptions, unfolded: Collection[str]) -> Component | None:
-    lines = [
-        html.Li([html.Span(f"{text}."), form.action("Undo", f"Undo: {text}", "subtle", undo=undo)])
-        for text, undo in chosen(options)
-    ]
+def _choices(options: ReadOptions, has_model: bool, unfolded: Collection[str]) -> Component | None:
+    lines = []
+    for text, undo in chosen(options):
+        said = [f"{text}.", _REPLACED if has_model and undo[0][0] == "reference" else None]
+        button = form.action("Undo", f"Undo: {text}", "subtle", undo=undo)
+        lines.append(html.Li([html.Span(said), button]))
     if not lines:
         return None
     title, listed = f"Your answers and choices ({len(lines):,})", html.Ul(lines, id="data-chosen")

@@ -49,6 +49,11 @@ def revise(
             left = choices.with_names(edited, found, names)
             known = next((other for other in earlier if getattr(other, name) == wanted), start)
             reading = known.with_choices(typed | {name: getattr(options, name)})
+            if names:  # the model takes them, so this table's columns must too
+                there = describe(read(replace(reading, where=())))
+                has = {*there.columns, *there.file_columns}
+                shared = {old: new for old, new in names.items() if old in has}
+                reading = choices.with_names(reading, there, shared)
             untouched = left == ReadOptions()
             return Revision(reading, names, None if untouched else left.with_choices({name: was}))
 
@@ -73,17 +78,19 @@ def readable(reading: ReadOptions, read: Read) -> pd.DataFrame | None:
         return None
 
 
-def renumbers(before: pd.DataFrame | None, after: pd.DataFrame) -> bool:
+def renumbers(before: pd.DataFrame | None, after: pd.DataFrame, names: Mapping[str, str]) -> bool:
     """Whether a row's number, or a unit's label, may stand for another one."""
     if before is None:
         return False
     old, new = describe(before), describe(after)
     same = ("sheet", "separator", "header_row")
-    stacked = (set(found.file_columns) - set(found.columns) for found in (old, new))
-    return (
-        any(old.detected.get(name) != new.detected.get(name) for name in same)
-        or len(set(map(len, stacked))) > 1
-    )
+    moved = any(old.detected.get(name) != new.detected.get(name) for name in same)
+    return moved or _stacked(old, names) != _stacked(new, {})
+
+
+def _stacked(found: Description, names: Mapping[str, str]) -> set[tuple[str, ...]]:
+    stacks = ReadOptions.of(found.options).reshape.values()
+    return {tuple(names.get(name, name) for name in wide) for wide in stacks}
 
 
 def _file_choices(options: ReadOptions) -> ReadOptions:

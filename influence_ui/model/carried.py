@@ -13,13 +13,13 @@ from typing import Any
 import pandas as pd
 
 from influence_core.errors import InfluenceError
-from influence_core.formula import parse_formula, quote
+from influence_core.formula import parse_formula
 from influence_core.inference.hypothesis import Hypothesis
 from influence_ui.address import Address
-from influence_ui.model.names import respelled
+from influence_ui.model.names import new_spellings, respelled
 
-_COLUMNS = ("order", "colour", "against", "by", "time")  # keys whose value is a column's name
-_MOST_LEVELS = 200  # of a factor whose coefficients are followed
+# Keys whose value is a column's name.
+_COLUMNS = ("order", "colour", "against", "by", "time", "axis")
 
 
 def after_refit(address: Address, before: str, after: str, data: pd.DataFrame) -> dict[str, Any]:
@@ -38,8 +38,9 @@ def after_renaming(
     address: Address, names: Mapping[str, str], data: pd.DataFrame
 ) -> dict[str, Any]:
     """`data` has the old names."""
-    spellings = _coefficients(names, data) | {old: quote(new) for old, new in names.items()}
+    spellings = new_spellings(names, data)
     level = partial(renamed_level, names=names)
+    target = partial(_target, spellings=spellings)
     changes: dict[str, Any] = {
         key: [names.get(value, value) for value in address.get_all(key)] for key in _COLUMNS
     }
@@ -49,13 +50,13 @@ def after_renaming(
         changes[key] = [_test(value, spellings) for value in address.get_all(key)]
     if address.level:
         changes["level"] = level(address.level)
-    if within := address.get_all("within"):
-        changes["within"] = [level(within[0]), *within[1:]]
+    for key, follow in {"within": level, "list": level, "sort": target}.items():
+        if values := address.get_all(key):
+            changes[key] = [follow(values[0]), *values[1:]]
     if address.selection:
         changes["selection"] = replace(address.selection, level=level(address.selection.level))
     if address.scheme:
-        kind, sign, target = address.scheme.partition(":")
-        changes["scheme"] = kind + sign + respelled(target, spellings)
+        changes["scheme"] = target(address.scheme)
     return changes
 
 
@@ -78,15 +79,10 @@ def _groups(formula: str, data: pd.DataFrame) -> set[str]:
     return set()
 
 
-def _coefficients(names: Mapping[str, str], data: pd.DataFrame) -> dict[str, str]:
-    """A factor's coefficient is one word, such as SexMale."""
-    factors = [old for old in names if old in data and data[old].dtype == "category"]
-    return {
-        old + level: quote(names[old]) + level
-        for old in factors
-        for level in data[old].cat.categories[:_MOST_LEVELS]
-        if old + level not in data
-    }
+def _target(key: str, spellings: Mapping[str, str]) -> str:
+    """For a key such as covariate:age or dfbetas:SexMale."""
+    kind, sign, target = key.partition(":")
+    return kind + sign + respelled(target, spellings)
 
 
 def _test(key: str, spellings: Mapping[str, str]) -> str:

@@ -3,6 +3,8 @@
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 
+import pandas as pd
+
 from influence_core.errors import FormulaError
 from influence_core.formula import quote
 from influence_core.formula.tokens import Token, tokenize
@@ -11,6 +13,7 @@ from influence_ui.model.draft import Draft, plain_formula, with_formula
 
 _WITHOUT_NAMES = (Kind.CHOICE, Kind.WHOLE, Kind.NUMBER_OR_AUTO)
 _NAME_A_LINE = (Kind.BY_NAME, Kind.BY_FACTOR)
+_MOST_LEVELS = 200  # of a factor whose coefficients are followed
 
 
 def columns_in(draft: Draft, columns: Collection[str]) -> set[str]:
@@ -28,22 +31,31 @@ def respelled(text: str, spellings: Mapping[str, str]) -> str:
     return text
 
 
-def renamed(text: str, names: Mapping[str, str]) -> str:
-    """For a field that takes a bare column's name as well as an expression."""
-    if text.strip() in names:
-        return names[text.strip()]
-    return respelled(text, {old: quote(new) for old, new in names.items()})
+def new_spellings(names: Mapping[str, str], data: pd.DataFrame | None) -> dict[str, str]:
+    """Of these columns of `data`, and of their coefficients: a factor's is one word, as SexMale."""
+    columns = {old: quote(new) for old, new in names.items()}
+    if data is None:
+        return columns
+    return columns | {
+        old + level: columns[old] + level
+        for old in names
+        if old in data and data[old].dtype == "category"
+        for level in data[old].cat.categories[:_MOST_LEVELS]
+        if old + level not in data
+    }
 
 
-def renamed_draft(draft: Draft, names: Mapping[str, str]) -> Draft:
-    """The same model, after its columns have got other names."""
-    spellings, values = {old: quote(new) for old, new in names.items()}, dict(draft["values"])
+def renamed_draft(draft: Draft, names: Mapping[str, str], data: pd.DataFrame | None) -> Draft:
+    """The same model, after its columns have got other names. `data` has the old ones."""
+    spellings, values = new_spellings(names, data), dict(draft["values"])
     for name, text in draft["values"].items():
         kind = OPTIONS[name].kind
         if kind in _NAME_A_LINE:
             lines = (line.rpartition(" = ") for line in text.split("\n"))
             values[name] = "\n".join(
-                renamed(key, names) + sign + value if sign else respelled(value, spellings)
+                (names.get(key.strip()) or respelled(key, spellings)) + sign + value
+                if sign
+                else respelled(value, spellings)
                 for key, sign, value in lines
             )
         elif kind not in _WITHOUT_NAMES:

@@ -12,7 +12,7 @@ from influence_core.design.coding import TREATMENT, Coding
 from influence_core.design.contrasts import named_by
 from influence_core.design.expressions import Evaluator
 from influence_core.design.values import Factor, find_column
-from influence_core.errors import InfluenceError
+from influence_core.errors import InfluenceError, ModelError
 from influence_core.formula.parser import parse_sides
 from influence_core.formula.syntax import Call, Constant, Name, Node
 from influence_ui.model import entries
@@ -48,6 +48,12 @@ def with_reference(
     nodes: list[Node] = []
     with suppress(InfluenceError):
         nodes = [n for n, name in _variables(parse_sides(formula)[1], data) if name == column]
+    if any(_relabels(part) for node in nodes for part in node.walk()):
+        raise ModelError(
+            f"The formula gives {column} other labels, so its reference level cannot be chosen "
+            "here. Discard this choice. Then put the level first in the formula's levels and "
+            "labels, or fit the model without the labels."
+        )
     for node in reversed(nodes):
         inner = node
         while isinstance(inner, Call) and inner.function in _RECODING:
@@ -62,11 +68,15 @@ def with_reference(
     return formula, "\n".join(kept)
 
 
-def _sets_order(node: Node) -> bool:
-    """Levels under other labels are left alone, since the chosen one is not among them."""
-    if not isinstance(node, Call) or "labels" in node.keywords:
+def _relabels(node: Node) -> bool:
+    """Labels go by position, so another order would put them on other levels."""
+    if not isinstance(node, Call) or node.function not in ("factor", "ordered"):
         return False
-    return len(node.arguments) > 1 or "ordered" in node.function
+    return "labels" in node.keywords or sum(k != "ordered" for k in node.keywords) > 2
+
+
+def _sets_order(node: Node) -> bool:
+    return isinstance(node, Call) and (len(node.arguments) > 1 or "ordered" in node.function)
 
 
 def _variables(node: Node, data: pd.DataFrame) -> Iterator[tuple[Node, str]]:

@@ -3,12 +3,14 @@
 from contextlib import closing
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import influence_core as ic
-from influence_core.analyses import Service, Settings, Workspace
+from influence_core.analyses import Job, Service, Settings, Status, Workspace
 from influence_core.conclusions.what_if import SET_ASIDE, Step
-from influence_core.errors import DataError
+from influence_core.errors import DataError, ModelError
 from influence_core.inference.hypothesis import Hypothesis
 from influence_core.models.options import ModelOptions
 from influence_core.tables import ReadOptions, describe, load_table
@@ -16,6 +18,7 @@ from influence_ui.address import Address, Selection
 from influence_ui.data.applying import apply
 from influence_ui.data.chosen import chosen
 from influence_ui.data.questions import questions
+from influence_ui.data.reading import reading_view
 from influence_ui.data.state import Edits, Request
 from influence_ui.model import pasted, references
 from influence_ui.model.carried import after_refit
@@ -27,6 +30,11 @@ from tests.core.tables.workbooks import cells_of, write_xlsx
 
 SPSS = "MIXED distance BY Sex WITH age /FIXED=Sex age /RANDOM=INTERCEPT | SUBJECT(Subject)."
 GROWTH = "distance ~ age + Sex + (1 | Subject)"
+SITES = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), columns=["y", "x"]).assign(
+    g=np.repeat(["01", "02", "03", "04", "05", "06"], 10),
+    s=["a", "b"] * 30,
+    q=[999] * 3 + [1, 2, 3] * 19,
+)
 
 
 class Page:
@@ -51,6 +59,13 @@ class Page:
         (note,) = (n for n in describe(self.read()).notes if n.column == column and n.answers)
         return [answer.changes for answer in note.answers if answer.label == label]
 
+    def job(self):
+        service = self.space.service
+        return Job(self.analysis, service.store, service.results, service.version)
+
+    def view(self):
+        return str(reading_view(self.analysis, Status("done", value=self.read()), None))
+
     def fit(self):
         options = self.analysis.options
         return ic.fit(self.analysis.formula, self.read(), contrasts=options.contrasts)
@@ -66,6 +81,10 @@ def space(tmp_path):
 @pytest.fixture
 def items(space):
     return Page(space, survey(4).to_csv(index=False).encode(), formula="y ~ q1 + (1 | g)")
+
+
+def sites(space, formula, data=SITES, **model):
+    return Page(space, data.to_csv(index=False).encode(), formula=formula, **model)
 
 
 def growth(space, **model):
@@ -137,6 +156,91 @@ def test_a_what_if_outlasts_a_filter_for_the_units_that_remain(space):
     page = growth(space, formula="distance ~ age + (1 | Subject)", steps=steps)
     page.apply({"where": "Sex = Male"})
     assert page.analysis.steps == (Step(SET_ASIDE, "Subject", ("M09",)),)
+
+
+def test_coefficients_and_the_tables_view_follow_a_new_name(space):
+    options = ModelOptions(restrictions=["x + sb = 1, sd 0.2"])
+    page = sites(space, "y ~ x + s + (1 | g)", options=options)
+    before = page.job().model.estimates.beta
+    page.address = page.address.changed(axis="x", list="g", sort=["dfbetas:sb", "desc"])
+    page.apply(cells={"s": {"name": "arm"}, "x": {"name": "dose"}, "g": {"name": "site"}})
+    assert page.job().model.estimates.beta == pytest.approx(before)
+    view = {"axis": ("dose",), "list": ("site",), "sort": ("dfbetas:armb", "desc")}
+    assert page.address.choices == view
+
+
+def test_a_what_if_follows_a_label_that_is_respelled(space):
+    page = sites(space, "y ~ x + (1 | g)", steps=[Step(SET_ASIDE, "g", ("02",))])
+    page.apply(cells={"g": {"type": "number", "name": "site"}})
+    assert page.analysis.steps == (Step(SET_ASIDE, "site", ("2",)),)
+    assert list(page.job().design.rows) == [*range(1, 11), *range(21, 61)]
+
+
+@pytest.mark.parametrize("labels", [["north"], ["north", "North"]])
+def test_a_what_if_follows_labels_that_are_merged(space, labels):
+    data = SITES.assign(g=["north"] * 3 + ["North"] * 7 + list("abcde") * 10)
+    steps = [Step(SET_ASIDE, "g", (label,)) for label in labels]
+    page = sites(space, "y ~ x + (1 | g)", data, steps=steps)
+    page.apply(changes=page.answer("g", "Merge them"))
+    assert page.analysis.steps == (Step(SET_ASIDE, "g", ("North",)),)
+
+
+def test_a_what_if_loses_the_units_that_leave_the_model(space):
+    steps = [Step(SET_ASIDE, "row", ("1", "60")), Step(SET_ASIDE, "g:s", ("02:a", "03:a"))]
+    page = sites(space, "y ~ q + (1 | g/s)", steps=steps)
+    page.apply({"where": "g != 02"}, changes=page.answer("q", "Treat as missing"))
+    assert [step.units for step in page.analysis.steps] == [("60",), ("03:a",)]
+    assert page.job().design.n == 60 - 10 - 3 - 1 - 5
+
+
+@pytest.mark.parametrize("stack", ["b1, b2, b3", "a3, a2, first"])
+def test_a_what_if_ends_with_other_stacked_columns_but_not_other_names(space, stack):
+    names = ["a1", "a2", "a3", "b1", "b2", "b3"]
+    wide = pd.DataFrame(SITES.y.to_numpy().reshape(10, 6), columns=names)
+    steps, reading = (Step(SET_ASIDE, "row", ("1",)),), ReadOptions(reshape={"v": list(wide)[:3]})
+    page = sites(space, "v ~ (1 | case)", wide, reading=reading, steps=steps)
+    page.apply(cells={"a1": {"name": "first"}, "v": {"name": "score"}})
+    assert page.analysis.steps == steps
+    page.apply({"reshape": f"score = {stack}"})
+    assert not page.analysis.steps
+
+
+def test_a_new_name_goes_along_to_a_sheet_with_that_column(space, tmp_path):
+    write_xlsx(tmp_path / "d.xlsx", {"one": cells_of(SITES), "two": cells_of(SITES[:40])})
+    page = Page(space, (tmp_path / "d.xlsx").read_bytes(), "d.xlsx", formula="y ~ x + (1 | g)")
+    page.apply({"sheet": "two"}, {"x": {"name": "dose"}})
+    assert (page.job().design.n, page.job().design.x_names[1]) == (40, "dose")
+    page.apply({"sheet": "one"})
+    assert (page.job().design.n, page.job().design.x_names[1]) == (60, "dose")
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        'factor(s, labels = c("A", "B"))',
+        'factor(s, levels = c("a", "b"), labels = c("A", "B"))',
+        'relevel(factor(s, c("a", "b"), c("A", "B")), "B")',
+    ],
+)
+def test_a_reference_level_is_refused_for_a_column_that_the_formula_relabels(space, term):
+    page = sites(space, f"y ~ {term} + (1 | g)")
+    with pytest.raises(ModelError, match="gives s other labels"):
+        page.apply(cells={"s": {"reference": "b"}})
+    assert len(space.recent()[0]) == 1
+
+
+def test_the_line_of_a_reference_level_says_that_contrasts_were_replaced(space):
+    page = sites(space, "y ~ s + (1 | g)", options=ModelOptions(contrasts={"s": "sas"}))
+    assert "replaced any contrasts" not in page.view()
+    page.apply(cells={"s": {"reference": "a"}})
+    assert "replaced any contrasts" in page.view()
+
+
+def test_a_question_on_a_column_of_the_filter_bears_on_the_model(space):
+    page = sites(space, "y ~ x + (1 | g)")
+    assert "model does not use" in page.view()
+    page.apply({"where": "q > 1"})
+    assert "model does not use" not in page.view() and "may be a code for missing" in page.view()
 
 
 def test_choices_follow_their_columns_under_another_header_line(space):
