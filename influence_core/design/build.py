@@ -119,7 +119,7 @@ def build_design(
             *filter(None, [_gaps(frame)]),
             *notes,
             *_date_notes(values),
-            *filter(None, [fixed_columns_note(parsed, frame.variables)]),
+            *filter(None, [fixed_columns_note(parsed, frame)]),
             *dict.fromkeys(coder.notes),
         ),
         recipe=replace(recipe, unsettled=tuple(coder.unsettled)),

@@ -38,6 +38,7 @@ class Frame:
     warnings: list[str] = field(default_factory=list)
     chosen: Mask | bool = True  # the subset; rows outside it do not count as incomplete
     variables: list[Node] = field(default_factory=list)  # the required ones, of all the texts
+    unabsorbed: list[Node] = field(default_factory=list)  # those whose origin no term makes up for
 
     def for_text(self, text: str) -> "Frame":
         """For the variables of another text. The two frames share the rows that are left out."""

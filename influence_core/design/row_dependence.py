@@ -4,8 +4,9 @@ Deletion keeps every column as it is. Centring and scaling are left out here whe
 lower terms, since a new fit then only expresses the same model in other coefficients.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
+from influence_core.design.frame import Frame
 from influence_core.design.values import listing
 from influence_core.formula.syntax import Call, Chain, Constant, Node, unwrap
 from influence_core.formula.terms import Formula, Terms
@@ -13,9 +14,10 @@ from influence_core.formula.terms import Formula, Terms
 _SUMMARIES = frozenset({"mean", "median", "sd", "min", "max"})
 
 
-def fixed_columns_note(formula: Formula, others: Iterable[Node]) -> str:
-    """`others` are the variables of the weights, the dispersion and so on. "" if none is such."""
-    nodes = [node for node in (*formula.predictors, *others) if not _is_rescaling(node)]
+def fixed_columns_note(formula: Formula, frame: Frame) -> str:
+    """Empty if none is such. `frame` has the variables of the weights, dispersion and so on."""
+    nodes = [node for node in (*formula.predictors, *frame.variables) if not _is_rescaling(node)]
+    nodes += filter(_reads_other_rows, frame.unabsorbed)
     names = list(dict.fromkeys(map(str, [*nodes, *_unabsorbed_centres(formula)])))
     if not names:
         return ""
@@ -31,16 +33,16 @@ def fixed_columns_note(formula: Formula, others: Iterable[Node]) -> str:
 
 def _unabsorbed_centres(formula: Formula) -> Iterator[Node]:
     """The variables whose centre matters, because the model lacks the term that would absorb it."""
-    yield from _without_lower_term(formula.fixed)
+    yield from without_lower_term(formula.fixed)
     for bar in formula.bars:
         if bar.diagonal:
             yield from filter(_reads_other_rows, bar.effects.variables)
         else:
-            yield from _without_lower_term(bar.effects)
+            yield from without_lower_term(bar.effects)
     yield from filter(_reads_other_rows, formula.offsets)
 
 
-def _without_lower_term(terms: Terms) -> Iterator[Node]:
+def without_lower_term(terms: Terms) -> Iterator[Node]:
     present = {frozenset(term) for term in terms.terms}
     if terms.intercept:
         present.add(frozenset())

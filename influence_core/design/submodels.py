@@ -19,6 +19,7 @@ from influence_core.design.correlation import read_correlation
 from influence_core.design.design import Submodel
 from influence_core.design.frame import Frame
 from influence_core.design.matrix import width
+from influence_core.design.row_dependence import without_lower_term
 from influence_core.design.weights import numbers_from
 from influence_core.errors import DataError, FormulaError, ModelError
 from influence_core.formula.terms import parse_one_sided
@@ -104,6 +105,7 @@ class _Predictors:
     def __init__(self, frame: Frame) -> None:
         self._frame, self._terms = frame, parse_one_sided(frame.evaluator.text)
         self.nodes = self._terms.variables
+        frame.unabsorbed.extend(without_lower_term(self._terms))
         self._values = {node: frame.evaluator.variable(node) for node in self.nodes}
         for node, value in self._values.items():
             frame.check_words(node, value)

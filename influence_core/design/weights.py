@@ -49,6 +49,7 @@ def numbers_from(frame: Frame, text: str, what: str) -> tuple[Floats, list[str]]
     except FormulaError as error:  # the text is not in the formula, so point at nothing
         raise DataError(f"The {what} '{text}' cannot be used. {error.reason}") from None
     own.require(node, value)
+    own.unabsorbed.append(node)
     return value.values, evaluator.sources(node)
 
 

@@ -63,6 +63,11 @@ def test_the_note_is_there_if_a_new_fit_would_have_other_columns(terms):
         ("x + offset(scale(z))", {}, True),
         ("x", {"dispersion": "~ ave(z, g)"}, True),
         ("x", {"weights": "1 / ave(z^2, g)"}, True),
+        ("x", {"weights": "I(x - min(x) + 0.1)"}, True),
+        ("x", {"known_variance": "I(x - min(x) + 0.1)"}, True),
+        ("x", {"weights": "I(x + 9)"}, False),
+        ("x", {"dispersion": "~ scale(z)"}, False),
+        ("x", {"dispersion": "~ 0 + scale(z)"}, True),
     ],
 )
 def test_the_other_parts_of_a_model(terms, options, noted):
