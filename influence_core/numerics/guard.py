@@ -5,6 +5,7 @@ factorisation that fails leaves no result, so it becomes a `ModelError`.
 """
 
 import inspect
+import logging
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -26,6 +27,9 @@ _BREAKDOWN = (
     "the model, and check the data for extreme values."
 )
 _NOT_FINITE = "infs or NaNs"  # SciPy has no class of its own for this error
+
+log = logging.getLogger(__name__)
+log.addHandler(logging.NullHandler())  # the server and its workers log; a script stays quiet
 
 
 class _NoRuntimeWarnings:
@@ -60,11 +64,12 @@ def as_model_error() -> Iterator[None]:
     """For callers that can go on without one fit, as they do when it is refused."""
     try:
         yield
-    except (np.linalg.LinAlgError, ArithmeticError) as error:
-        raise ModelError(_BREAKDOWN) from error
-    except ValueError as error:
-        if _NOT_FINITE not in str(error):
+    except (np.linalg.LinAlgError, ArithmeticError, ValueError) as error:
+        known = isinstance(error, np.linalg.LinAlgError | ArithmeticError)
+        if not known and _NOT_FINITE not in str(error):
             raise
+        # The cause may be a fault of ours, which the message alone would hide.
+        log.warning("A computation broke down", exc_info=error)
         raise ModelError(_BREAKDOWN) from error
 
 

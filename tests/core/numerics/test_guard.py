@@ -9,6 +9,7 @@ import scipy.linalg
 import influence_core as ic
 import influence_ui
 from influence_core.analyses import Settings
+from influence_core.analyses.logs import _Discreet
 from influence_core.analyses.worker import Worker
 from influence_core.models.gaussian import GaussianModel, routes
 from influence_core.numerics.guard import numerical_guard
@@ -35,6 +36,15 @@ def noisy():
 def test_a_breakdown_is_a_model_error(failure):
     with pytest.raises(ic.ModelError, match="broke down"), numerical_guard():
         failure()
+
+
+def test_a_breakdown_keeps_its_cause_and_logs_its_place(caplog):
+    cell = "a patient's name"
+    with pytest.raises(ic.ModelError) as caught, numerical_guard():
+        raise ZeroDivisionError(cell)
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
+    (logged,) = map(_Discreet().format, caplog.records)
+    assert "ZeroDivisionError" in logged and "test_guard.py" in logged and cell not in logged
 
 
 def test_other_errors_and_warnings_pass():
