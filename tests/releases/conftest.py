@@ -4,7 +4,8 @@ They guard the promise that programs keep working, so they use public names only
 never changed or removed. Each holds what its release added. To run one on its own release:
 
     cd CHECKOUT_OF_THE_RELEASE
-    python -m pytest -c /dev/null --confcutdir THIS_FOLDER THIS_FOLDER/test_RELEASE.py
+    python -m pytest -c /dev/null --import-mode importlib --rootdir THIS_FOLDER/.. \\
+        --confcutdir THIS_FOLDER THIS_FOLDER/test_RELEASE.py
 """
 
 import json
@@ -82,7 +83,9 @@ def dashboard(tmp_path):
         environment = os.environ | {"INFLUENCE_DATA_DIR": str(tmp_path / "data")}
         program = [sys.executable, "-m", "influence_ui.cli", *arguments]
         started.append(subprocess.Popen(program, env=environment, stdin=subprocess.DEVNULL))
+        deadline = time.monotonic() + 120
         while started[-1].poll() is None:
+            assert time.monotonic() < deadline, "The dashboard did not start."
             with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
                 break
             time.sleep(0.1)

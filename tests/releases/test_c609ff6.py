@@ -14,6 +14,8 @@ import influence_core as ic
 import influence_ui
 from influence_ui.cli import main
 
+from .helpers import has
+
 MODEL = "y ~ x + arm + (1 | clinic)"
 SCHEMES = ["error_variance", "random_variance", "response", "covariate:x", "case_weight"]
 SCHEMES += ["random_variance:(Intercept)"]
@@ -21,12 +23,6 @@ DELETION = """unit n status leverage cook_beta_actual cook_beta_type1 cook_beta_
     cook_theta_actual cook_theta_type1 cook_theta_type2 cook_beta_per_coefficient covratio covtrace
     likelihood_distance press leverage_fixed leverage_random leverage_total dfbetas:x"""
 TEST = "estimate std_error df statistic p_value lower upper"
-
-
-def has(table, names):
-    """Whether a frame, or a JSON object, has these columns or keys."""
-    assert not set(names.split()) - set(table)
-    return len(table) > 0
 
 
 @pytest.fixture(scope="module")
@@ -296,18 +292,33 @@ def test_analyze(command):
 
 
 @pytest.mark.parametrize(
-    "flags",
+    ("flags", "printed"),
     [
-        "--perturb response --parameters beta --displacement q --m0 1 --benchmark two_sd --graph 3",
-        "--perturb response --parameters x --displacement likelihood --graph",
-        "--perturb response --benchmark twice_mean",
-        "--calibrate --replicates 19 --alpha 0.1 --seed 2 --format table",
-        "--ridge auto --exhibit all --deletion none",
-        "--ridge auto --exhibit mse --deletion none",
+        (
+            "--perturb response --parameters beta --displacement q --m0 1 --benchmark two_sd "
+            "--graph 3",
+            ["aggregate", "m0: 0.02676", "mean + 2 SD", "quadratic"],
+        ),
+        (
+            "--perturb response --parameters x --displacement likelihood --graph",
+            ["m0: 0.06131", "quadratic"],
+        ),
+        ("--perturb response --benchmark twice_mean", [f"m0: {2 / 60:.5f}", "2 × mean"]),
+        (
+            "--calibrate --replicates 19 --alpha 0.1 --seed 2 --format table",
+            ["1.786, 1.146, 1.039", "calibrated, α = 0.1"],
+        ),
+        (
+            "--ridge auto --exhibit all --deletion none",
+            ["ridge estimator", "Mean squared errors", "Predicted random effects"],
+        ),
+        ("--ridge auto --exhibit mse --deletion none", ["ridge estimator", "Mean squared errors"]),
     ],
 )
-def test_further_flags_of_analyze(command, flags):
-    assert command("analyze", flags)
+def test_further_flags_of_analyze(command, flags, printed):
+    """The numbers are those that the release prints."""
+    output = command("analyze", flags)
+    assert [part for part in printed if part not in output] == []
 
 
 @pytest.mark.slow

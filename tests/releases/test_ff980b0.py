@@ -12,7 +12,8 @@ import pytest
 import influence_core as ic
 import influence_ui
 from influence_ui.cli import main
-from tests.core.calls import test_statsmodels
+
+from .helpers import has, result
 
 MODEL = "y ~ x + arm + (1 | clinic)"
 TEST = "estimate std_error df statistic p_value lower upper"
@@ -23,12 +24,6 @@ SELECTORS = [
     {"pairs": "arm", "pair": "a - b"},
     {"pairs": "arm", "slope": "x", "pair": "a - b"},
 ]
-
-
-def has(table, names):
-    """Whether a frame, or a JSON object, has these columns or keys."""
-    assert not set(names.split()) - set(table)
-    return len(table) > 0
 
 
 def flags_for(options):
@@ -118,8 +113,10 @@ def test_calls(call, method, trial, command):
 
 
 def test_a_statsmodels_result():
-    result = test_statsmodels.slopes()  # a stand-in, since statsmodels is no dependency
-    assert ic.fit(result, df="kenward_roger").loglik == pytest.approx(result.llf, abs=1e-3)
+    sleep = ic.read_table(ic.example_path("sleepstudy"))
+    exog, effects = {"Intercept": 1, "Days": sleep.Days}, {"Subject": 1, "Days": sleep.Days}
+    given = result(sleep, "Reaction ~ Days", sleep.Reaction, exog, sleep.Subject, effects)
+    assert ic.fit(given, df="kenward_roger").loglik == pytest.approx(given.llf, abs=1e-3)
 
 
 def test_columns_of_the_special_models(trial):

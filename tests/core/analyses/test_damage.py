@@ -357,10 +357,11 @@ def test_check_passes_format_1_and_makes_no_directory(tmp_path, check):
 def test_new_records_have_only_the_keys_of_format_1(space):
     original = draft(space).upload
     extract = space.service.store.add_upload([CSV], "e.csv", "owner", origin=original.id)
-    (sample,) = (Path(__file__).parent / "format_1").rglob("upload.json")
+    samples = (Path(__file__).parent / "format_1").rglob("upload.json")
+    (keys,) = {frozenset(json.loads(sample.read_text())) for sample in samples}
     for upload in (original, extract):
         written = json.loads(space.path(upload).with_name("upload.json").read_text())
-        assert written.keys() == json.loads(sample.read_text()).keys()
+        assert written.keys() == keys
         assert space.upload(upload.id) == upload
 
 
