@@ -58,7 +58,7 @@ def test_killed_workers_and_a_redis_outage_still_give_the_right_result(
         until(lambda: not any(map(_is_alive, family)))
         (tmp_path / "go").touch()
         with monkeypatch.context() as patch:
-            patch.setattr(job_queue, "SILENCE", 2)
+            patch.setattr(job_queue, "SILENCE", 5)  # shorter, and a busy worker would seem dead
             assert space.ask(analysis, chores.pieces, wait=WAIT, **asked).value == [0, 1, 4, 9]
         assert sorted(number for number, _ in started(tmp_path)) == sorted([0, 1, 2, 3, lost])
 
