@@ -161,7 +161,9 @@ def job_states(jobs: Mapping[str, Status]) -> list[Component]:
     elif any(job.state == "cancelled" for job in jobs.values()):
         shown.append(failed("Cancelled. What was finished is shown.", RETRY, cancelled=True))
     # The exact deletion is the one that can tell the time left.
-    barred = [name for name in ("quick", "exact", "local", "calibration") if name in names]
+    barred: list[str] = [
+        name for name in ("quick", "exact", "local", "calibration") if name in names
+    ]
     if "verdict" not in names:  # the other levels wait for it
         barred += [name for name in names if name.startswith("exact:")]
     if barred:
