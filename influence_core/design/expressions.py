@@ -11,6 +11,7 @@ import pandas as pd
 from influence_core.design import functions
 from influence_core.design.spelling import nearest
 from influence_core.design.values import (
+    MISSING,
     Factor,
     Numeric,
     Value,
@@ -22,7 +23,17 @@ from influence_core.design.values import (
     suggestion,
 )
 from influence_core.errors import DataError, FormulaError
-from influence_core.formula.syntax import Call, Chain, Constant, Name, Node, Prefix, quote, unwrap
+from influence_core.formula.syntax import (
+    Call,
+    Chain,
+    Constant,
+    Name,
+    Node,
+    Prefix,
+    Special,
+    quote,
+    unwrap,
+)
 from influence_core.tables import numbers, row_numbers
 
 _ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
@@ -46,6 +57,8 @@ _CONSTANTS = {
     "pi": Numeric(np.array(np.pi)),
     "T": Numeric(np.array(1.0), logical=True),
     "F": Numeric(np.array(0.0), logical=True),
+    "Inf": Numeric(np.array(np.inf)),
+    **dict.fromkeys(MISSING, Numeric(np.array(np.nan))),
 }
 
 
@@ -104,14 +117,20 @@ class Evaluator:
                     node,
                 )
             return Numeric(np.array(float(node.value)), logical=node.logical)
-        if isinstance(node, Prefix):
+        if isinstance(node, Prefix) and node.operator != "~":
             values = self.numbers(node.operand)
             if node.operator == "!":
                 return _logical(values == 0, values)
             return Numeric(-values if node.operator == "-" else values)
         if isinstance(node, Chain):
             return self._chain(node)
-        assert isinstance(node, Call)
+        if isinstance(node, Special | Prefix):
+            remedy = "If it is a column's name, put it between backticks: `like this`."
+            if isinstance(node, Special) and node.function == "(":
+                remedy = "If these are two terms, put a + between them."
+            raise self.error(f"A formula cannot compute {node}. {remedy}", node)
+        if not isinstance(node, Call):
+            raise self.error("Something is missing here. Add it, or remove the comma.", node)
         return functions.call(self, node)
 
     def factor(self, node: Node) -> Factor:
@@ -197,11 +216,14 @@ class Evaluator:
             return self._among(*node.operands)
         left = self.numbers(node.operands[0])
         for operator, operand in node.steps:
-            if operator not in (*_ARITHMETIC, "&", "|"):
+            if operator in (":", "%in%"):
                 raise self.error(
                     f"{operator} joins terms, and has no meaning in arithmetic. Use * to multiply.",
                     node,
                 )
+            if operator not in (*_ARITHMETIC, "&", "|"):
+                remedy = f"Write {operator[0]}" if operator in ("&&", "||") else "Use a column"
+                raise self.error(f"A formula cannot compute {operator}. {remedy} instead.", node)
             right = self.numbers(operand)
             if operator in _ARITHMETIC:
                 left = _ARITHMETIC[operator](left, right)
@@ -257,7 +279,7 @@ def _names(node: Node) -> Iterator[Name]:
     if isinstance(node, Name):
         yield node
     children = node.children
-    if isinstance(node, Call) and node.function == "C":
+    if isinstance(node, Call) and node.function == "C" and children:
         places = (node.keywords.index(word) for word in ("object", "") if word in node.keywords)
         children = (children[next(places, 0)],)
     for child in children:

@@ -8,6 +8,7 @@ import numpy as np
 from influence_core.arrays import Ints, Mask
 from influence_core.design.expressions import Evaluator
 from influence_core.design.values import (
+    MISSING,
     Factor,
     Numeric,
     Value,
@@ -68,6 +69,8 @@ class Frame:
             return absent
         if (isinstance(value, Factor) and _lists_levels(node)) or _cuts(node):
             return absent  # factor(x, levels) and cut leave other values out on purpose
+        if any(isinstance(part, Name) and str(part) in MISSING for part in node.walk()):
+            return absent  # as does ifelse(x > 0, x, NA)
         lacking = np.zeros(len(absent), dtype=bool)
         for name in self.evaluator.sources(node):
             lacking |= self.evaluator.data[name].isna().to_numpy()

@@ -20,6 +20,7 @@ from influence_core.tables.columns import label_codes
 
 _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 _LISTED = 8
+MISSING = ("NA", "NA_real_", "NA_integer_", "NA_character_", "NaN")  # as R writes a lack of value
 _SERIAL = re.compile(r"[0-9]{1,15}")
 _NAME = re.compile(r"[^\W\d_][\w -]*")
 _NO_ANSWER = re.compile(

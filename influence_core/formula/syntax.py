@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
+from textwrap import indent
 
 from influence_core.formula.tokens import Span, is_name_character
 
@@ -112,11 +113,43 @@ class Call(Node):
         return self.arguments
 
     def __str__(self) -> str:
-        arguments = (
-            f"{keyword} = {argument}" if keyword else str(argument)
+        return f"{self.package}{quote(self.function)}({', '.join(self._spelled())})"
+
+    def _spelled(self) -> list[str]:
+        return [
+            f"{quote(keyword)} = {argument}" if keyword else str(argument)
             for keyword, argument in zip(self.keywords, self.arguments, strict=True)
-        )
-        return f"{self.package}{self.function}({', '.join(arguments)})"
+        ]
+
+
+@dataclass(frozen=True)
+class Special(Call):
+    """What R holds as a call but writes otherwise. `function` is its sign or keyword.
+
+    The parts are in the order in which they are written, and "(" is a call of the first.
+    """
+
+    def __str__(self) -> str:
+        parts = self._spelled()
+        match self.function:
+            case "{":
+                return "\n".join(["{", *(indent(part, "    ") for part in parts), "}"])
+            case "function":
+                return f"function({', '.join(parts[:-1])}) {parts[-1]}"
+            case "if" | "while":
+                return f"{self.function} ({parts[0]}) {' else '.join(parts[1:])}"
+            case "for":
+                return "for ({} in {}) {}".format(*parts)
+        closing = {"(": ")", "[": "]", "[[": "]]"}.get(self.function, "")
+        return f"{parts[0]}{self.function}{', '.join(parts[1:])}{closing}"
+
+
+@dataclass(frozen=True)
+class Empty(Node):
+    """An argument that is left out, as in d[, 1]."""
+
+    def __str__(self) -> str:
+        return ""
 
 
 def unwrap(node: Node) -> Node:

@@ -61,7 +61,7 @@ class Formula:
 
 def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     """Parse and expand `text`. A dot stands for the `columns` that the response does not use."""
-    left, right = parse_sides(text)
+    left, right = parse_sides(text, columns)
     _refuse_two_tables(text, left, right)
     response = unwrap(left)
     in_response = {node.name for node in response.walk() if isinstance(node, Name)}
@@ -107,7 +107,8 @@ def grouping_terms(text: str, node: Node) -> list[Term]:
     """The grouping factors right of a bar: `a/b` gives `a` and `a:b`."""
     node = unwrap(node)
     if isinstance(node, Call) and node.function in ("factor", "as.factor", "interaction"):
-        if not any(node.keywords) and (node.function == "interaction" or len(node.arguments) == 1):
+        most = len(node.arguments) if node.function == "interaction" else 1
+        if not any(node.keywords) and 1 <= len(node.arguments) <= most:
             return [tuple(v for part in node.arguments for v in grouping_terms(text, part)[-1])]
         return [(node,)]
     if isinstance(node, Name | Call):
@@ -147,8 +148,8 @@ def _inside(text: str, node: Call) -> Chain:
             text,
             node.span,
         )
-    inner = unwrap(node.arguments[0])
-    if len(node.arguments) > 1 or not (isinstance(inner, Chain) and is_bar(inner)):
+    inner = unwrap(node.arguments[0]) if len(node.arguments) == 1 else node
+    if not (isinstance(inner, Chain) and is_bar(inner)):
         reason = f"{node.function} takes one random term, as in {node.function}(x | group)."
         raise FormulaError(reason, text, node.span)
     return inner

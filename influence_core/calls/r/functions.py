@@ -14,7 +14,7 @@ from influence_core.design.values import listing
 from influence_core.errors import FormulaError
 from influence_core.formula import parse_formula
 from influence_core.formula.parser import parse_expression
-from influence_core.formula.syntax import Call, Name
+from influence_core.formula.syntax import Call, Name, quote
 from influence_core.models.options import OPTIONS
 
 
@@ -147,6 +147,6 @@ def _in_call(error: FormulaError, reading: Reading) -> FormulaError:
         return error
     word = error.formula[slice(*error.span)]
     for node in reading.call.walk():
-        if isinstance(node, Name) and str(node) == word:
+        if isinstance(node, Name) and quote(node.name) == word:
             return reading.error(error.reason, node).offering(error.remedy)
     return error

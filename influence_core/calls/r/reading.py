@@ -9,12 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from influence_core.calls.r.parser import Word, parse
 from influence_core.calls.r.script import Script
 from influence_core.design.expressions import Evaluator
 from influence_core.design.values import Factor, Value, listing
 from influence_core.errors import FormulaError
-from influence_core.formula.parser import parse_expression
+from influence_core.formula.parser import parse_expression, parse_script
 from influence_core.formula.syntax import (
     Brackets,
     Call,
@@ -59,13 +58,13 @@ class Arguments:
     def take(self, name: str) -> Node | None:
         """None if it is absent or NULL. A variable that was assigned above gives its value."""
         node = self.left.pop(name, None)
-        if node is None or (isinstance(node, Word) and node.word in ("", "NULL")):
+        if node is None or str(node) in ("", "NULL"):
             return None
         return self.resolved(node)
 
     def resolved(self, node: Node) -> Node:
         node = unwrap(node)
-        if isinstance(node, Name) and node.name not in self.data.columns:
+        if isinstance(node, Name) and not node.table and node.name not in self.data.columns:
             return unwrap(self.script.assigned.get(node.name, node))
         return node
 
@@ -123,7 +122,7 @@ class Arguments:
                 break
             node = unwrap(node.arguments[0])
         if text_of(node) is not None:
-            found = parse(self.script.code, node.span[0] + 1, node.span[1] - 1)
+            found = parse_script(self.script.code, (node.span[0] + 1, node.span[1] - 1))
             node = unwrap(found[0]) if len(found) == 1 else node
         if isinstance(node, Prefix) and node.operator == "~":
             return None, node.operand
@@ -161,14 +160,13 @@ class Reading(Arguments):
         return str(self._plain(node))
 
     def _plain(self, node: Node) -> Node:
-        if isinstance(node, Chain) and node.operators == ("$",):
-            table = str(node.operands[0])
+        if isinstance(node, Name) and (table := node.table):
             if table not in (".", ".data") and self.tables and table not in self.tables:
                 reason = f"{table} is not the model's data. Put this column in the file."
                 raise self.error(reason, node)
             self.tables = self.tables or {table}
-            return node.operands[1]
-        if isinstance(node, Call) and node.function == "[":
+            return Name(node.span, node.name)
+        if isinstance(node, Call) and node.function in ("[", "[["):
             reason = "Brackets cannot pick rows or columns here. Name a column, and use subset."
             raise self.error(reason, node)
         if isinstance(node, Call):

@@ -1,9 +1,8 @@
 """The rows that a call uses: its `data`, `subset` and `na.action`."""
 
-from influence_core.calls.r.parser import Word
 from influence_core.calls.r.reading import Reading, word_of
 from influence_core.calls.r.script import with_earlier
-from influence_core.formula.syntax import Call, Chain, Name, Node, Prefix, quote, unwrap
+from influence_core.formula.syntax import Call, Chain, Empty, Name, Node, Prefix, quote, unwrap
 
 # Their value in one row depends on the other rows.
 FROM_ALL_ROWS = frozenset(
@@ -112,7 +111,7 @@ def _conditions(reading: Reading, step: Call, steps: list[Call]) -> list[str]:
     is_subset = step.function == "subset" and keywords in (("",), ("subset",))
     if is_subset or (step.function == "filter" and not any(keywords)):
         return [_condition(reading, condition, first) for condition in rest]
-    if step.function == "[" and len(rest) == 2 and rest[1] == Word(step.span, ""):
+    if step.function == "[" and len(rest) == 2 and isinstance(rest[1], Empty):
         return [_condition(reading, rest[0], first)] if str(rest[0]) else []
     name = "these brackets" if step.function == "[" else f"{step.function}()"
     raise reading.error(

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
-from influence_core.calls.r.parser import check_depth, parse
 from influence_core.design.values import listing
 from influence_core.errors import FormulaError
+from influence_core.formula.parser import check_depth, parse_script
 from influence_core.formula.syntax import Brackets, Call, Chain, Name, Node, unwrap
 
 # They cannot change the model that follows them.
@@ -31,7 +31,7 @@ class Script:
 
 
 def read_script(code: str, functions: Collection[str]) -> Script:
-    statements = parse(code)
+    statements = parse_script(code)
     calls = [(i, n) for i, s in enumerate(statements) for n in s.walk() if isinstance(n, Call)]
     fits = [(i, call) for i, call in calls if call.function in (*functions, "update")]
     if not fits or fits[0][1].function == "update":
@@ -88,9 +88,9 @@ def _take_in(script: Script, statement: Node) -> None:
         if isinstance(value, Call) and value.function == "options":
             _take_in(script, value)
             return
-        if isinstance(target, Name):
+        if isinstance(target, Name) and not target.table:
             script.assigned[target.name] = value = with_earlier(value, script.assigned)
-            check_depth([value])
+            check_depth([value], "call")
             return
     raise FormulaError(
         "This line may change the data or the model, and it is not run. Remove it, and make the "
@@ -102,7 +102,7 @@ def _take_in(script: Script, statement: Node) -> None:
 
 def with_earlier(value: Node, assigned: dict[str, Node]) -> Node:
     """In `d <- subset(d, x > 0)`, the inner d is the one from before."""
-    if isinstance(value, Name):
+    if isinstance(value, Name) and not value.table:
         return assigned.get(value.name, value)
     if isinstance(value, Call) and value.arguments:
         first, *rest = value.arguments

@@ -51,7 +51,7 @@ def _kind(evaluator: Evaluator, node: Node, word: str) -> str:
 
 def _is_count(evaluator: Evaluator, node: Node, factor: Factor) -> bool:
     """Whether contr.sum(n) has the number of levels for n, and not the levels themselves."""
-    if isinstance(node, Call) and node.function in ("levels", "nlevels"):
+    if isinstance(node, Call) and node.function in ("levels", "nlevels") and node.arguments:
         count = len(evaluator.factor(node.arguments[0]).levels)
     else:
         count = int(evaluator.scalar(node))

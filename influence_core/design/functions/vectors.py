@@ -20,7 +20,7 @@ _ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
 def vector(evaluator: Evaluator, node: Node) -> Floats:
     """From c(), a range, seq(), quantile(), range(), or arithmetic on them. It may hold ±Inf."""
     node = unwrap(node)
-    if isinstance(node, Call) and node.function == "c":
+    if isinstance(node, Call) and node.function == "c" and node.arguments:
         return np.concatenate([vector(evaluator, item) for item in node.arguments])
     if isinstance(node, Call) and node.function in _MAKERS:
         make, parameters, required = _MAKERS[node.function]

@@ -1,5 +1,7 @@
+import pandas as pd
 import pytest
 
+import influence_core as ic
 from influence_core.errors import FormulaError, LimitError
 from influence_core.formula import parse_formula, quote
 from influence_core.formula.parser import parse_expression
@@ -47,6 +49,7 @@ def test_operators_bind_as_in_r(text, tree):
         ("I(x/1E-3)", "I(x/0.001)"),
         ("I(s=='it\\'s')", 'I(s == "it\'s")'),
         ("`x`", "x"),
+        ("f(x|>g(),\\(a)a+0x10)", "f(g(x), function(a) a + 16)"),
         ("`Gender: boy=1`", "`Gender: boy=1`"),
         ("I(a − b × c)", "I(a - b * c)"),
         ("a\u00a0+\n\tb", "a + b"),
@@ -54,6 +57,29 @@ def test_operators_bind_as_in_r(text, tree):
 )
 def test_expressions_are_spelled_as_r_does(typed, spelled):
     assert str(parse_expression(typed)) == spelled
+
+
+# Each is as R's deparse spells it.
+_ANY_R = [
+    *("d[, 1]", "d[1, , drop = FALSE]", "d[[i]]", "a$b$c", "x@y", "f(x)$y", "a %o% b", "a$f(x)"),
+    *("pkg::f(x, na.rm = TRUE)", "f(NULL, Inf, NaN, NA)", "f(x)(y)", "`a b`(x)", "f(`a b` = 1)"),
+    *("sapply(x, function(a, b = 2) a + b)", "I(if (a) b else x)", "f(y ~ x, ~x)", "I(a && b)"),
+    *("f(function(x) {\n    a <- 1\n    b\n})", "log()", "log(x, )", "C()", "cut(x, c())"),
+]
+
+
+@pytest.mark.parametrize("text", _ANY_R)
+def test_any_r_expression_is_a_variable_until_it_is_evaluated(text):
+    (variable,) = parse_formula(f"y ~ {text}").fixed.variables
+    assert str(variable) == text
+    with pytest.raises(FormulaError):
+        ic.fit(f"y ~ {text}", pd.DataFrame(dict.fromkeys("yxab", (1.0, 2.0, 4.0))))
+
+
+def test_columns_may_be_named_like_words_of_r():
+    parsed = parse_formula("y ~ NA + log(NA) + function + if + I(x<-1)", ["NA"])
+    spelled = ["`NA`", "log(`NA`)", "`function`", "`if`", "I(x < -1)"]
+    assert list(map(str, parsed.fixed.variables)) == spelled
 
 
 @pytest.mark.parametrize("name", ["log.radon", ".x", "a_1", "größe", "成绩", "आयु", "อายุ", "β0"])
@@ -84,13 +110,12 @@ def test_any_other_name_survives_quoting(name):
         ("y ~ x «~» z", "one ~"),
         ("y ~ x + «(»1 | g", "never closed"),
         ("y ~ x + (1 | g)«)»", "closes nothing"),
-        ("y ~ log(«)»", "missing before"),
         ("y ~ «`»my x", "never closed"),
         ("y ~ «2x»", "`2x`"),
-        ("y ~ x«[»1]", "backticks"),
+        ("y ~ log(x) «(»1 | g)", "Add a +"),
+        ("y ~ «diag()»", "one random term"),
         ("y ~ x«;» z", "backticks"),
         ("y ~ cost«$»", "backticks"),
-        ("y ~ d$e«$»x", "inside another"),
         ('y ~ d«[[»"x" + z', "never closed"),
         ("«lmer»(y ~ x + (1 | g), d)", "without the call"),
         ("y ~ I(x * «1e999»)", "too large"),
