@@ -11,7 +11,8 @@ Only the names in `__all__` are public; the subpackages may change between relea
 from influence_core.api import Fit, fit
 from influence_core.errors import DataError, FormulaError, InfluenceError, LimitError, ModelError
 from influence_core.examples import example_path
-from influence_core.tables import DataWarning, read_table
+from influence_core.reading import read_table
+from influence_core.tables import DataWarning
 from influence_core.tables import describe as describe_table
 
 __all__ = [

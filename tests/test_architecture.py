@@ -16,6 +16,7 @@ STAGES = [
     *(
         "formula",
         "design",
+        "reading",
         "numerics",
         "deletion",
         "models",

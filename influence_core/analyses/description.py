@@ -6,4 +6,6 @@ from influence_core.conclusions.description import Choices
 
 def choices_of(analysis: Analysis) -> Choices:
     """Its `.estimator` and `.qualifiers` tell it from any other model of the same table."""
-    return Choices(analysis.formula, analysis.options, analysis.steps, analysis.reading.where)
+    reading = analysis.reading
+    derive = tuple(reading.derive.items())
+    return Choices(analysis.formula, analysis.options, analysis.steps, reading.where, derive)

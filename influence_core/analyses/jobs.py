@@ -27,7 +27,7 @@ from influence_core.models.model import Model
 from influence_core.models.selection import design_for, family_for
 from influence_core.models.summary import FrozenSummary, SummaryValues
 from influence_core.progress import Progress, silent
-from influence_core.tables import load_table
+from influence_core.reading import load_data
 
 _building: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
 _building_lock = threading.Lock()
@@ -209,7 +209,7 @@ def _size(design: Design) -> int:
 def table(job: Job) -> pd.DataFrame:
     job.progress(0, "Reading the file")
     analysis = job.analysis
-    return job.store.copies.read(analysis.upload, lambda path: load_table(path, analysis.reading))
+    return job.store.copies.read(analysis.upload, lambda path: load_data(path, analysis.reading))
 
 
 @task(needs_fit=False)

@@ -58,11 +58,16 @@ class Analysis:
     def choices(self) -> dict[str, Any]:
         """All that decides a result, apart from the file."""
         return {
-            "reading": asdict(self.reading),
+            "reading": _written_reading(self.reading),
             "formula": self.formula,
             "options": _written(self.options),
             "steps": [asdict(step) for step in self.steps],
         }
+
+
+def _written_reading(reading: ReadOptions) -> dict[str, Any]:
+    """New columns are written only if there are any, for the same reason, and in their order."""
+    return {name: value for name, value in asdict(reading).items() if name != "derive" or value}
 
 
 def _written(options: ModelOptions) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.what_if import SET_ASIDE, Step
 from influence_core.design.values import listing
 from influence_core.design.wording import counted, uncapitalised, unit_names
+from influence_core.formula import quote
 from influence_core.models.options import OPTIONS, Kind, ModelOptions
 from influence_core.models.summary import ModelSummary
 from influence_core.tables import describe
@@ -28,6 +29,7 @@ class Choices:
     options: ModelOptions
     steps: tuple[Step, ...] = ()
     where: tuple[str, ...] = ()  # the conditions of the row filter
+    derive: tuple[tuple[str, str], ...] = ()  # each new column's name and expression
 
     @property
     def estimator(self) -> list[str]:
@@ -60,9 +62,15 @@ class Choices:
         return [*self.where, *filter(None, [self.options.subset])]
 
     @property
+    def new_columns(self) -> list[str]:
+        return [f"{quote(name)} = {expression}" for name, expression in self.derive]
+
+    @property
     def qualifiers(self) -> list[str]:
         """The settings, conditions and steps as short phrases, for a heading or a list."""
+        names = list(dict.fromkeys(name for name, _ in self.derive))
         return [
+            *[f"new column{'s' * (len(names) > 1)} {listing(names, 4)}"] * bool(names),
             *(f"{uncapitalised(label)} {text}" for label, text in self.settings.items()),
             *(f"rows where {condition}" for condition in self.conditions),
             *(step.description for step in self.steps),
@@ -89,9 +97,11 @@ class Description:
     def of(cls, model: ModelSummary, steps: Sequence[Step]) -> "Description":
         """`steps` are those that have led to `model`."""
         design, estimates = model.design, model.estimates
-        where = tuple(describe(design.data).options.get("where", ()))
+        found = describe(design.data)
+        where = tuple(found.options.get("where", ()))
+        derive = tuple((new.name, new.expression) for new in found.derived)
         return cls(
-            Choices(design.formula, model.options, tuple(steps), where),
+            Choices(design.formula, model.options, tuple(steps), where, derive),
             model.description,
             design.n,
             {name: len(grouping.labels) for name, grouping in design.groupings.items()},
@@ -131,6 +141,7 @@ class Description:
             ("Formula", choices.formula),
             *choices.settings.items(),
             *(("Row filter", condition) for condition in (*unseen, *choices.where)),
+            *(("New column", text) for text in choices.new_columns),
             *(("Subset", text) for text in [choices.options.subset] if text),
             *(("What if", step.description) for step in choices.steps),
             ("Fit", self.size),
@@ -147,6 +158,7 @@ class Description:
         groups = f" from {listing(self._groups)}" if self.groups else ""
         return [
             f"The model was {'an' if kind[0] in 'aeiou' else 'a'} {kind}, with {parts}.",
+            *self._new_columns(),
             *self._rows_left_out(),
             *self._steps(),
             f"The analysis used {counted(self.rows, 'row')} of data{groups}.",
@@ -156,6 +168,10 @@ class Description:
     @property
     def _groups(self) -> list[str]:
         return [counted(count, name) for name, count in self.groups.items()]
+
+    def _new_columns(self) -> Iterator[str]:
+        if made := self.choices.new_columns:
+            yield f"We computed {listing(made, len(made))} once, before any unit was left out."
 
     def _rows_left_out(self) -> Iterator[str]:
         if self.filtered_unseen:

@@ -10,14 +10,16 @@ from influence_core.design.frame import Frame
 from influence_core.design.values import listing
 from influence_core.formula.syntax import Call, Chain, Constant, Node, unwrap
 from influence_core.formula.terms import Formula, Terms
+from influence_core.tables import describe
 
 _SUMMARIES = frozenset({"mean", "median", "sd", "min", "max"})
 
 
 def fixed_columns_note(formula: Formula, frame: Frame) -> str:
     """Empty if none is such. `frame` has the variables of the weights, dispersion and so on."""
-    nodes = [node for node in (*formula.predictors, *frame.variables) if not _is_rescaling(node)]
-    nodes += filter(_reads_other_rows, frame.unabsorbed)
+    nodes = [node for node in (*formula.predictors, *frame.variables) if not is_rescaling(node)]
+    nodes += filter(reads_other_rows, frame.unabsorbed)
+    nodes += _new_columns_among([*formula.predictors, *frame.variables], frame)
     names = list(dict.fromkeys(map(str, [*nodes, *_unabsorbed_centres(formula)])))
     if not names:
         return ""
@@ -31,15 +33,22 @@ def fixed_columns_note(formula: Formula, frame: Frame) -> str:
     )
 
 
+def _new_columns_among(nodes: list[Node], frame: Frame) -> list[Node]:
+    """The variables that read a new column which is more than centred or scaled by other rows."""
+    latest = {new.name: new for new in describe(frame.evaluator.data).derived}
+    names = {name for name, new in latest.items() if not new.only_rescaled}
+    return [node for node in nodes if names and names.intersection(frame.evaluator.sources(node))]
+
+
 def _unabsorbed_centres(formula: Formula) -> Iterator[Node]:
     """The variables whose centre matters, because the model lacks the term that would absorb it."""
     yield from without_lower_term(formula.fixed)
     for bar in formula.bars:
         if bar.diagonal:
-            yield from filter(_reads_other_rows, bar.effects.variables)
+            yield from filter(reads_other_rows, bar.effects.variables)
         else:
             yield from without_lower_term(bar.effects)
-    yield from filter(_reads_other_rows, formula.offsets)
+    yield from filter(reads_other_rows, formula.offsets)
 
 
 def without_lower_term(terms: Terms) -> Iterator[Node]:
@@ -47,12 +56,12 @@ def without_lower_term(terms: Terms) -> Iterator[Node]:
     if terms.intercept:
         present.add(frozenset())
     for term in terms.terms:
-        for node in filter(_reads_other_rows, term):
+        for node in filter(reads_other_rows, term):
             if frozenset(term) - {node} not in present:
                 yield node
 
 
-def _reads_other_rows(node: Node) -> bool:
+def reads_other_rows(node: Node) -> bool:
     return any(isinstance(part, Call) and _learns(part) for part in node.walk())
 
 
@@ -79,15 +88,15 @@ def _argument(call: Call, name: str, position: int) -> Node | None:
     return unwrap(placed[position]) if position < len(placed) else None
 
 
-def _is_rescaling(node: Node) -> bool:
+def is_rescaling(node: Node) -> bool:
     """Whether other rows at most choose a basis, which with a constant spans the same columns."""
     node = unwrap(node)
-    if not _reads_other_rows(node):
+    if not reads_other_rows(node):
         return True
     if isinstance(node, Chain) and set(node.operators) <= set("+-*/"):
         steps = [("", node.operands[0]), *node.steps]
         columns = [(operator, operand) for operator, operand in steps if not _is_number(operand)]
-        return len(columns) == 1 and columns[0][0] != "/" and _is_rescaling(columns[0][1])
+        return len(columns) == 1 and columns[0][0] != "/" and is_rescaling(columns[0][1])
     if not isinstance(node, Call) or (x := _argument(node, "x", 0)) is None:
         return False
     # A B-spline basis spans the same curves wherever its boundary knots lie.
@@ -95,8 +104,8 @@ def _is_rescaling(node: Node) -> bool:
         _argument(node, "df", 1) is None or _argument(node, "knots", 2) is not None
     )
     if splines:
-        return not any(map(_reads_other_rows, node.arguments))
-    return node.function in ("I", "scale", "poly") and _is_rescaling(x)
+        return not any(map(reads_other_rows, node.arguments))
+    return node.function in ("I", "scale", "poly") and is_rescaling(x)
 
 
 def _is_number(node: Node) -> bool:

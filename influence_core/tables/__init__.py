@@ -10,7 +10,7 @@ from influence_core.tables.description import (
     describe,
 )
 from influence_core.tables.options import ReadOptions
-from influence_core.tables.reader import DataWarning, load_table, read_table
+from influence_core.tables.reader import DataWarning, load_table
 
 __all__ = [
     "Answer",
@@ -25,6 +25,5 @@ __all__ = [
     "labels",
     "load_table",
     "numbers",
-    "read_table",
     "row_numbers",
 ]

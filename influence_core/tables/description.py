@@ -50,6 +50,19 @@ class ColumnInfo:
 
 
 @dataclass(frozen=True)
+class NewColumn:
+    """A column that was computed from others."""
+
+    name: str
+    expression: str
+    sources: Sequence[str]  # the file's columns behind it, also by way of other new ones
+    replaces: bool = False  # the table had a column of this name
+    reads_other_rows: bool = False  # as a mean does
+    only_rescaled: bool = True  # other rows at most set its origin and unit
+    before_filter: bool = False  # it was computed before the conditions on new columns
+
+
+@dataclass(frozen=True)
 class Description:
     format: str = ""
     detected: Mapping[str, Any] = field(default_factory=dict)  # the ReadOptions in effect
@@ -61,6 +74,12 @@ class Description:
     path: str = ""  # with `options`, lets a report name the file and read it again
     options: Mapping[str, Any] = field(default_factory=dict)
     filtered_by: tuple[str, ...] = ()  # the columns that the row filter tests
+    derived: tuple[NewColumn, ...] = ()  # in the order in which they were computed
+
+    def with_sources(self, columns: Iterable[str]) -> set[str]:
+        """These columns, and the file's columns from which any of them is made."""
+        names = set(columns)
+        return names.union(*(new.sources for new in self.derived if new.name in names))
 
 
 def attach(frame: pd.DataFrame, description: Description) -> None:
@@ -79,7 +98,7 @@ def column_info(frame: pd.DataFrame, column: str) -> ColumnInfo:
 def cautions(frame: pd.DataFrame, columns: Iterable[str]) -> tuple[str, ...]:
     """The open questions that bear on a model of these columns."""
     found = describe(frame)
-    concerned = {None, *columns, *found.filtered_by}
+    concerned = {None, *found.with_sources([*columns, *found.filtered_by])}
     return tuple(note.text for note in found.notes if note.answers and note.column in concerned)
 
 
@@ -128,4 +147,5 @@ def _parse(text: str) -> Description:
         stored["path"],
         stored["options"],
         tuple(stored.get("filtered_by", ())),
+        tuple(NewColumn(**new) for new in stored.get("derived", ())),
     )

@@ -99,18 +99,27 @@ def _in_use(frame: pd.DataFrame, name: str, filtered: bool) -> ColumnInfo:
 
 def _notes(frame: pd.DataFrame, filtered: bool) -> list[Note]:
     """Notes quote cells, titles and names. Only a whole column's own are safe to pass on."""
-    kept = [_FILTERED] * filtered
-    for note in describe(frame).notes:
-        if note.column is not None and not filtered:
+    kept, found = [_FILTERED] * filtered, describe(frame)
+    made = {new.name for new in found.derived}
+    for note in found.notes:
+        if note.column is not None and not filtered and note.column not in made:
             kept.append(note)
-        elif note.answers:
+        elif note.answers and note.column not in made:
             about = "the original file" if note.column is None else f"'{note.column}'"
-            text = (
-                f"A question about how to read {about} was still open when these data were "
-                "shared. Their sender can see it on the Data page."
-            )
-            kept.append(replace(note, text=text))
+            kept.append(replace(note, text=_still_open(about)))
+        kept += [
+            replace(note, text=_still_open(f"a source of '{new.name}'"), column=new.name)
+            for new in found.derived
+            if note.answers and note.column in new.sources
+        ]
     return kept
+
+
+def _still_open(about: str) -> str:
+    return (
+        f"A question about how to read {about} was still open when these data were shared. "
+        "Their sender can see it on the Data page."
+    )
 
 
 def _note(text: str, column: str | None, is_open: bool) -> Note:

@@ -3,8 +3,9 @@
 import csv
 import operator
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from influence_core.arrays import Mask
 from influence_core.errors import DataError
 from influence_core.tables.columns import is_factor, labels, numbers
 from influence_core.tables.dates import parse_dates
-from influence_core.tables.description import column_info
+from influence_core.tables.description import Description, Note, column_info
 from influence_core.tables.options import unknown
 
 _CONDITION = re.compile(
@@ -31,26 +32,74 @@ _ORDER: dict[str, Callable[[Any, Any], Any]] = {
 _NEGATIVE = ("!=", "<>", "≠", "not in", "is not")
 
 
-def meets(frame: pd.DataFrame, condition: str) -> Mask:
+class Condition(NamedTuple):
+    column: str
+    test: str
+    value: str
+
+    @classmethod
+    def of(cls, text: str) -> "Condition":
+        parts = _CONDITION.fullmatch(text.strip())
+        if parts is None:
+            raise DataError(
+                f"'{text}' is not a condition. Write a column, a comparison and a value, as in "
+                "age >= 18, sex = F or site in A, B."
+            )
+        return cls(parts["quoted"] or parts["bare"], parts["test"], parts["value"])
+
+    @property
+    def negative(self) -> bool:
+        return self.test in _NEGATIVE
+
+    @property
+    def compares(self) -> bool:
+        """Whether it asks for larger or smaller values."""
+        return self.test in _ORDER
+
+    @property
+    def asks_missing(self) -> bool:
+        return self.test.startswith("is") and self.value == "missing"
+
+    @property
+    def words(self) -> list[str]:
+        """The values that it names."""
+        if "in" not in self.test:
+            return [_unquoted(self.value)]
+        listed = next(csv.reader([self.value.strip("()[]")], skipinitialspace=True))
+        return [_unquoted(word) for word in listed]
+
+
+def filtered(frame: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
+    """The rows that meet them all. The index stays, so that rows keep their numbers."""
+    if not conditions:
+        return frame
+    try:
+        kept = np.all([meets(frame, condition) for condition in conditions], axis=0)
+    except DataError as error:
+        raise DataError(f"The row filter cannot be applied. {error}") from None
+    if not kept.any():
+        raise DataError(f"No row meets {' and '.join(conditions)}. Loosen the row filter.")
+    return frame[kept]
+
+
+def with_filter_note(found: Description, where: Sequence[str], kept: int, rows: int) -> Description:
+    if not where:
+        return found
+    note = Note(f"The row filter keeps {kept:,} of {rows:,} rows.")
+    return replace(found, notes=(*found.notes, note), filtered_by=tuple(map(column_of, where)))
+
+
+def meets(frame: pd.DataFrame, text: str) -> Mask:
     """A row without a value meets no condition but `is missing`."""
-    parts = _CONDITION.fullmatch(condition.strip())
-    if parts is None:
-        raise DataError(
-            f"'{condition}' is not a condition. Write a column, a comparison and a value, as in "
-            "age >= 18, sex = F or site in A, B."
-        )
-    name, test, text = parts["quoted"] or parts["bare"], parts["test"], parts["value"]
+    condition = Condition.of(text)
+    name, words = condition.column, condition.words
     if name not in frame.columns:
         raise unknown("column", name, frame.columns)
     present = frame[name].notna().to_numpy()
-    if test.startswith("is") and text == "missing":
-        return present if test in _NEGATIVE else ~present
-    if test in _ORDER:
-        return _ORDER[test](numbers(frame, name), _number(frame, name, _unquoted(text)))
-    listed = (
-        next(csv.reader([text.strip("()[]")], skipinitialspace=True)) if "in" in test else [text]
-    )
-    words = [_unquoted(word) for word in listed]
+    if condition.asks_missing:
+        return present if condition.negative else ~present
+    if condition.compares:
+        return _ORDER[condition.test](numbers(frame, name), _number(frame, name, words[0]))
     if is_factor(frame, name) or column_info(frame, name).kind in ("id", "unclear"):
         levels, coded = labels(frame, name), column_info(frame, name).value_labels
         words = [word if word in levels.categories else coded.get(word, word) for word in words]
@@ -60,7 +109,7 @@ def meets(frame: pd.DataFrame, condition: str) -> Mask:
         found = levels.isin(words)
     else:
         found = np.isin(numbers(frame, name), [_number(frame, name, word) for word in words])
-    return present & (~found if test in _NEGATIVE else found)
+    return present & (~found if condition.negative else found)
 
 
 def column_of(condition: str) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
@@ -27,7 +28,7 @@ class ReadOptions:
     """None, or empty, leaves a choice to detection.
 
     They apply in the order listed, so `types` and what follows name the columns as they are
-    after `names` and `reshape`.
+    after `names` and `reshape`. `reading.prepared` says how `where` and `derive` interleave.
     """
 
     sheet: str | None = None  # of a workbook, or the object in an R file
@@ -45,6 +46,7 @@ class ReadOptions:
     similar_labels: Mapping[str, str] = field(default_factory=dict)  # "merge" or "keep"
     where: tuple[str, ...] = ()  # conditions that a row must all meet, such as "age >= 18"
     reference: Mapping[str, str] = field(default_factory=dict)
+    derive: Mapping[str, str] = field(default_factory=dict)  # name: expression; the order matters
 
     def __post_init__(self) -> None:
         """Give each choice one spelling, so that equal choices are stored alike."""
@@ -59,6 +61,7 @@ class ReadOptions:
             tidy[name] = {key: _texts(value) for key, value in self._items(name)}
         for name in ("types", "similar_labels", "reference"):
             tidy[name] = {key: _text(value) for key, value in self._items(name)}
+        tidy["derive"] = _new_columns(self._items("derive"))
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
         self._check()
@@ -125,6 +128,25 @@ def unknown(what: str, name: str, known: Iterable[str]) -> DataError:
     listed = ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
     hint = f"Did you mean '{folded[nearest[0]]}'?" if nearest else f"Choose from: {listed}."
     return DataError(f"There is no {what} '{name}'. {hint}")
+
+
+def column_name(text: str) -> str:
+    """With single blanks, and accents in one encoding."""
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
+def _new_columns(entries: list[tuple[str, Any]]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for typed, expression in entries:
+        name = column_name(typed)
+        if not name:
+            raise DataError("A new column needs a name.")
+        if name in found:
+            raise DataError(f"Two new columns are called '{name}'. Give each its own name.")
+        if not isinstance(expression, str):
+            raise DataError(f"Give the new column '{name}' as text, such as 'age - mean(age)'.")
+        found[name] = expression.strip()
+    return found
 
 
 def _require(what: str, value: str, allowed: tuple[str, ...]) -> None:

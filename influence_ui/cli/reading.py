@@ -1,6 +1,7 @@
 """The choices on how to read a file, as flags."""
 
 import argparse
+import re
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import fields
@@ -9,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from influence_core.errors import DataError
-from influence_core.tables import Note, ReadOptions, describe, load_table
+from influence_core.reading import load_data
+from influence_core.tables import Note, ReadOptions, describe
 from influence_core.tables.description import count_questions
 from influence_ui.cli.output import note
 from influence_ui.model.entries import items, joined
@@ -32,9 +34,11 @@ _REPEATED = (
     ("--similar-labels", "similar_labels", "COLUMN=CHOICE", "merge or keep 'Ann' and 'ann'"),
     ("--where", "where", "CONDITION", "keep only the rows that meet it, as in 'age >= 18'"),
     ("--reference", "reference", "COLUMN=LEVEL", "the level that others are compared with"),
+    ("--derive", "derive", "NAME=EXPRESSION", "a new column, as in 'age_c = age - mean(age)'"),
 )
 _FLAGS = {name: flag for flag, name, _, _ in _SINGLE + _REPEATED} | {"header_row": "--header-row"}
 _FEW_QUESTIONS = 3
+_DEFINITION = re.compile(r"\s*(?:`([^`]+)`|([^`=<>!(]+?))\s*=(?!=)(.*)", re.DOTALL)
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,12 +65,13 @@ def reading_options(args: argparse.Namespace) -> ReadOptions:
             column, values = _pair(name, text if "=" in text or name == "reshape" else f"*={text}")
             lists.setdefault(column, []).extend(items(values))
         given[name] = lists
+    given["derive"] = _new_columns(given["derive"] or [])
     return ReadOptions(**given)
 
 
 def read_data(args: argparse.Namespace) -> pd.DataFrame:
     """Read the file, and print what was done to it."""
-    frame = load_table(args.file, reading_options(args))
+    frame = load_data(args.file, reading_options(args))
     for found in describe(frame).notes:
         if not found.answers:
             note(found.text)
@@ -83,6 +88,22 @@ def print_questions(frame: pd.DataFrame, matters: Callable[[Note], bool]) -> Non
         note(found.text + remedies)
     for text in count_questions(counted):
         note(text)
+
+
+def _new_columns(texts: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        parts = _DEFINITION.fullmatch(text)
+        if parts is None:
+            raise DataError(
+                f"--derive takes a name and an expression, as in 'age_c = age - mean(age)', not "
+                f"'{text}'."
+            )
+        name = parts[1] or parts[2]
+        if name in found:
+            raise DataError(f"Two new columns are called '{name}'. Give each its own name.")
+        found[name] = parts[3]
+    return found
 
 
 def _pair(name: str, text: str) -> tuple[str, str]:

@@ -40,6 +40,8 @@ def chosen(options: ReadOptions, brief: bool = False) -> list[Chosen]:
             spelled = ["every column" if name == EVERY_COLUMN else name for name in columns]
             names = listing(spelled, 8 if brief else len(spelled))
             found.append(Chosen(_of_columns(choice, value, names), [[choice, c] for c in columns]))
+    if brief:  # the Data page lists them with the columns
+        found += [Chosen(f"{n} = {text}", [["derive", n]]) for n, text in options.derive.items()]
     return found
 
 

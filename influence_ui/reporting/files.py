@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from influence_core.errors import DataError, InfluenceError
-from influence_core.tables import ReadOptions, describe, load_table
+from influence_core.reading import load_data
+from influence_core.tables import ReadOptions, describe
 from influence_ui.reporting.contents import Contents, Source
 from influence_ui.reporting.document import report_html
 from influence_ui.reporting.sheets import report_workbook
@@ -26,7 +27,7 @@ def frame_source(data: pd.DataFrame) -> Source:
     found = describe(data)
     with suppress(InfluenceError):
         reading = ReadOptions.of(found.options)
-        if found.path and load_table(found.path, reading).equals(data):
+        if found.path and load_data(found.path, reading).equals(data):
             return file_source(found.path, reading)
     return Source("A data frame", hashlib.sha256(data.to_csv().encode()).hexdigest(), None)
 

@@ -7,6 +7,7 @@ from typing import Any
 from influence_core import calls
 from influence_core.analyses.extracts import extract_name
 from influence_core.analyses.records import plain
+from influence_core.calls.r_code.new_columns import r_columns
 from influence_core.models.options import ModelOptions
 from influence_core.tables import ReadOptions
 from influence_ui.export import download_name
@@ -87,6 +88,12 @@ def r_script(contents: Contents) -> str:
     """The model alone: R has no counterpart of the rest."""
     model = contents.original
     notes = ["# d is the data frame as it was read here, with the same rows and factor levels."]
+    if columns := r_columns(model.design.data):
+        notes = [
+            "# d has the file's columns as they were read here, with the same factor levels,",
+            "# and the rows that meet any row filter on those columns.",
+            *columns,
+        ]
     notes += ["# This is the model before the what-if."] * bool(contents.steps)
     return "\n".join([*notes, calls.r_call(model.design.formula, model.options, model.design)])
 

@@ -7,10 +7,11 @@ from influence_core.design.functions.coded import CODED
 from influence_core.design.functions.curved import CURVED
 from influence_core.design.functions.factors import FACTORS
 from influence_core.design.functions.numeric import NUMERIC
+from influence_core.design.functions.recoding import RECODING
 from influence_core.design.values import Value, suggestion
 from influence_core.formula.syntax import Call, Node
 
-FUNCTIONS: dict[str, Function] = NUMERIC | CURVED | FACTORS | CODED
+FUNCTIONS: dict[str, Function] = NUMERIC | CURVED | FACTORS | CODED | RECODING
 _COMMON = ("I", "log", "sqrt", "scale", "poly", "ns", "factor")  # a list of them is cut short
 _EQUIVALENTS = {
     "ln": "log(x)",
