@@ -8,7 +8,7 @@ fit.deletion("school")
 Only the names in `__all__` are public; the subpackages may change between releases.
 """
 
-from influence_core.api import Fit, fit
+from influence_core.api import Fit, fit, read_fit, read_fits
 from influence_core.errors import DataError, FormulaError, InfluenceError, LimitError, ModelError
 from influence_core.examples import example_path
 from influence_core.reading import read_table
@@ -26,5 +26,7 @@ __all__ = [
     "describe_table",
     "example_path",
     "fit",
+    "read_fit",
+    "read_fits",
     "read_table",
 ]

@@ -21,6 +21,7 @@ STAGES = [
         "deletion",
         "models",
         "calls",
+        "saved_models",
         "inference",
         "checks",
         "diagnostics",

@@ -113,4 +113,4 @@ def _require_same(analysis: Analysis, design: Design, content: bytes) -> None:
 
 
 def _numbers(design: Design) -> bytes:
-    return codec.encode(replace(design, data=pd.DataFrame(), recipe=None, warnings=()))
+    return codec.encode(replace(design, data=pd.DataFrame(), recipe=None, warnings=(), saved=None))

@@ -20,9 +20,10 @@ from influence_core.analyses.cache import MISSING, Results
 from influence_core.analyses.errors import ServiceError
 from influence_core.analyses.records import Analysis, Upload, fingerprint, plain
 from influence_core.analyses.store import Store
+from influence_core.calls import with_saved_model
 from influence_core.conclusions.what_if import apply_steps
 from influence_core.design.design import Design
-from influence_core.errors import ModelError
+from influence_core.errors import InfluenceError, ModelError
 from influence_core.models.model import Model
 from influence_core.models.selection import design_for, family_for
 from influence_core.models.summary import FrozenSummary, SummaryValues
@@ -209,7 +210,10 @@ def _size(design: Design) -> int:
 def table(job: Job) -> pd.DataFrame:
     job.progress(0, "Reading the file")
     analysis = job.analysis
-    return job.store.copies.read(analysis.upload, lambda path: load_data(path, analysis.reading))
+    data = job.store.copies.read(analysis.upload, lambda path: load_data(path, analysis.reading))
+    with suppress(InfluenceError):  # with its columns renamed, say, there is nothing to compare
+        return with_saved_model(data)
+    return data
 
 
 @task(needs_fit=False)

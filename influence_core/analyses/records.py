@@ -66,8 +66,9 @@ class Analysis:
 
 
 def _written_reading(reading: ReadOptions) -> dict[str, Any]:
-    """New columns are written only if there are any, for the same reason, and in their order."""
-    return {name: value for name, value in asdict(reading).items() if name != "derive" or value}
+    """Later options are written only if they are set, for the same reason."""
+    later = ("derive", "model")
+    return {name: value for name, value in asdict(reading).items() if name not in later or value}
 
 
 def _written(options: ModelOptions) -> dict[str, Any]:

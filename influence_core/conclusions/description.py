@@ -92,6 +92,7 @@ class Description:
     singular: bool
     loglik: float
     warnings: tuple[str, ...]
+    reproduces: str  # that it gives the estimates that R had saved; if not, a warning says so
 
     @classmethod
     def of(cls, model: ModelSummary, steps: Sequence[Step]) -> "Description":
@@ -112,6 +113,7 @@ class Description:
             bool(estimates.singular),
             float(estimates.loglik),
             named_warnings(model, steps),
+            saved.text if (saved := model.reproduction) and saved.agrees else "",
         )
 
     @property

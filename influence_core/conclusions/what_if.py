@@ -81,4 +81,4 @@ def _with_intercepts(design: Design, step: Step, codes: np.ndarray) -> Design:
             f"The other fixed effects already determine the intercept of {redundant}. "
             "Choose fewer or other units."
         )
-    return checked(replace(design, x=x, x_names=names), design, [])
+    return checked(replace(design, x=x, x_names=names, saved=None), design, [])

@@ -25,7 +25,7 @@ from influence_core.formula import Formula, parse_formula
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Node
 from influence_core.formula.terms import Bar
-from influence_core.tables import cautions, row_numbers
+from influence_core.tables import cautions, describe, row_numbers
 
 
 def build_design(
@@ -65,7 +65,9 @@ def build_design(
     prior, weighing = prior_weights(frame, weights)
     variables = _variables(frame, parsed, keep_missing_predictors)
     further = Submodels(frame, submodels or SubmodelTexts())
-    incomplete = int((chosen & ~frame.keep).sum())
+    saved = describe(data).saved
+    omitted = np.array(saved.omitted if saved else (), dtype=np.intp)  # and so not in its table
+    incomplete = int((chosen & ~frame.keep).sum()) + len(omitted)
     dropped_for = {"a missing value": incomplete} if incomplete else {}
     warnings = []
     for reason, rows in _empty_rows(prior, outcome).items():
@@ -112,7 +114,7 @@ def build_design(
         offset=total_offset(parsed, values, len(y)),
         weights=prior,
         levels=tuple(dict.fromkeys(part.grouping.name for part in grouped)),
-        dropped=frame.rows[chosen & ~frame.keep],
+        dropped=np.append(frame.rows[chosen & ~frame.keep], omitted),
         dropped_for=dropped_for,
         notes=(
             *subset_notes,

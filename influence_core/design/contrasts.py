@@ -160,6 +160,8 @@ class Contrasts:
     def _code_slopes(self, node: Node, factor: Factor, kind: str) -> None:
         """lme4's argument reaches only the fixed effects; slopes keep the factor's own coding."""
         own = FILE if stored_for(node, self._data) else "poly" * is_ordered(node, self._data)
+        if own == FILE and (stored := stored_for(node, self._data)):
+            own = kind if R_NAMES.get(stored.name) == kind else own
         if kind in (own, TREATMENT) or factor.coding == Coding(kind):
             return
         self.slopes[node] = self._coding(node, factor, own) if own else factor.coding

@@ -13,7 +13,8 @@ from influence_core.design.groups import level_name
 from influence_core.design.matrix import model_matrix
 from influence_core.design.values import Numeric, column_value, find_column, suggestion
 from influence_core.errors import ModelError
-from influence_core.formula.syntax import Call, Chain, Node, Prefix
+from influence_core.formula.computed import Computed
+from influence_core.formula.syntax import Call, Chain, Name, Node, Prefix
 
 _SMOOTH_OPERATORS = {"+", "-", "*", "/", "^"}
 
@@ -35,7 +36,10 @@ def covariates(design: Design) -> tuple[str, ...]:
     predictors = design.recipe.formula.predictors
     parts = (part for node in predictors for part in node.walk())
     stepped = {name for part in parts if not _smooth(part) for name in evaluator.sources(part)}
-    used = dict.fromkeys(name for node in predictors for name in evaluator.sources(node))
+    # A ready-made term would not move with its inputs, nor a matrix's columns with each other.
+    stepped |= {name for node in predictors if isinstance(node, Computed) for name in node.inputs}
+    single = (n for n in predictors if not isinstance(n, Name) or find_column(design.data, n.name))
+    used = dict.fromkeys(name for node in single for name in evaluator.sources(node))
     values = {name: evaluator.column(name) for name in used if name not in stepped}
     return tuple(
         name for name, value in values.items() if isinstance(value, Numeric) and not value.logical

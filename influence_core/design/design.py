@@ -12,6 +12,7 @@ from influence_core.design.coding import Coding
 from influence_core.design.values import Factor, Value
 from influence_core.formula import Formula
 from influence_core.formula.syntax import Node
+from influence_core.tables.description import SavedFit
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,7 @@ class Design:
     known_variance: Floats | None = None  # (n,) positive
     # Of an ordinal response: the label for each value of y. Its thresholds stand for the intercept.
     categories: dict[float, str] = field(default_factory=dict)
+    saved: SavedFit | None = None  # R's fit of this very model to these rows
 
     @property
     def n(self) -> int:
@@ -156,6 +158,7 @@ class Design:
         return replace(
             self,
             data=self.data[keep],
+            saved=None,
             rows=self.rows[keep],
             y=self.y[keep],
             trials=None if self.trials is None else self.trials[keep],

@@ -23,6 +23,7 @@ from influence_core.design.values import (
     suggestion,
 )
 from influence_core.errors import DataError, FormulaError
+from influence_core.formula.computed import matrix_columns
 from influence_core.formula.syntax import (
     Call,
     Chain,
@@ -86,6 +87,8 @@ class Evaluator:
 
     def column_name(self, node: Name) -> str:
         name = find_column(self.data, node.name)
+        if name is None and matrix_columns(node.name, self.data.columns):
+            return node.name
         if name is None:
             hint = suggestion(node.name, self.data.columns, "columns")
             for near in nearest(node.name, self.data.columns):
@@ -94,14 +97,24 @@ class Evaluator:
         return name
 
     def column(self, name: str) -> Value:
+        if name not in self.data.columns and name not in self.columns:
+            parts = matrix_columns(name, self.data.columns)
+            block = [
+                self.numeric(self.column(part), Name((0, 0), part)).values
+                for part in parts.values()
+            ]
+            return Numeric(np.column_stack(block), suffixes=tuple(parts))
         if name not in self.columns:
             self.columns[name] = column_value(self.data, name)
         return self.columns[name]
 
     def sources(self, node: Node) -> list[str]:
         """The columns that `node` reads."""
-        names = (find_column(self.data, part.name) for part in _names(node))
-        return list(dict.fromkeys(name for name in names if name is not None))
+        found: list[str] = []
+        for part in _names(node):
+            name = find_column(self.data, part.name)
+            found += [name] if name else matrix_columns(part.name, self.data.columns).values()
+        return list(dict.fromkeys(found))
 
     def value(self, node: Node) -> Value:
         node = unwrap(node)

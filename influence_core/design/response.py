@@ -36,6 +36,8 @@ def response_value(frame: Frame, node: Node, binomial: bool) -> Value:
             return Numeric(np.column_stack([evaluator.numbers(part) for part in node.arguments]))
     value = evaluator.variable(node)
     if isinstance(value, Numeric) and value.values.ndim > 1:
+        if binomial and value.values.shape[1] == 2:  # a matrix of successes and failures
+            return Numeric(value.values)
         raise evaluator.error("The response must be a single column.", node)
     if isinstance(value, Factor) and not binomial:
         try:

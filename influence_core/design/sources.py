@@ -20,7 +20,7 @@ def of_formula(text: str, data: pd.DataFrame) -> set[str]:
 
 
 def of_one_sided(text: str, data: pd.DataFrame) -> set[str]:
-    return _read(parse_one_sided(text).variables, data)
+    return _read(parse_one_sided(text, list(data.columns)).variables, data)
 
 
 def of_expression(text: str, data: pd.DataFrame) -> set[str]:

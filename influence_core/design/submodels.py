@@ -103,7 +103,8 @@ class Submodels:
 
 class _Predictors:
     def __init__(self, frame: Frame) -> None:
-        self._frame, self._terms = frame, parse_one_sided(frame.evaluator.text)
+        self._frame = frame
+        self._terms = parse_one_sided(frame.evaluator.text, list(frame.evaluator.data.columns))
         self.nodes = self._terms.variables
         frame.unabsorbed.extend(without_lower_term(self._terms))
         self._values = {node: frame.evaluator.variable(node) for node in self.nodes}

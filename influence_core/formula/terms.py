@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from influence_core.errors import FormulaError
+from influence_core.formula.computed import with_computed
 from influence_core.formula.expansion import Expansion, is_bar, limit_terms
 from influence_core.formula.parser import parse_expression, parse_sides
 from influence_core.formula.syntax import (
@@ -62,6 +63,7 @@ class Formula:
 def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     """Parse and expand `text`. A dot stands for the `columns` that the response does not use."""
     left, right = parse_sides(text, columns)
+    left, right = with_computed(left, columns, response=True), with_computed(right, columns)
     _refuse_two_tables(text, left, right)
     response = unwrap(left)
     in_response = {node.name for node in response.walk() if isinstance(node, Name)}
@@ -86,12 +88,12 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     return Formula(text, response, fixed, offsets, tuple(bars.values()), removed, tuple(warnings))
 
 
-def parse_one_sided(text: str) -> Terms:
+def parse_one_sided(text: str, columns: Sequence[str] = ()) -> Terms:
     """Fixed terms alone, as in `~ age + sex`. The tilde may be left out."""
     right = text.replace("~", " ", 1) if text.lstrip().startswith("~") else text
     if not right.strip():
         raise FormulaError("It is empty. Write ~ 1 for a constant, or ~ x for a predictor.", text)
-    node = parse_expression(right)
+    node = with_computed(parse_expression(right), columns)
     expansion = Expansion(right, [], [])
     terms = Terms(*expansion.run(Brackets(node.span, node)))  # so that a bare bar is found as one
     if any(right[slice(*part.span)] == "." for part in node.walk()):

@@ -47,7 +47,9 @@ class Model(ModelSummary):
     @property
     def notes(self) -> tuple[str, ...]:
         adjusted = adjustment_notes(self.design, self.options)
-        return tuple(dict.fromkeys((*self.design.notes, *self.estimates.notes, *adjusted)))
+        saved = self.reproduction
+        first = [saved.text] if saved and saved.agrees else []
+        return tuple(dict.fromkeys((*first, *self.design.notes, *self.estimates.notes, *adjusted)))
 
     def degrees_of_freedom(self) -> Floats:
         """(p,) for each coefficient's default test; infinity gives a Wald test."""

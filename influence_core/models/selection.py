@@ -1,5 +1,7 @@
 """Choose the family that a set of options asks for, and fit it."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from influence_core.design import build_design
@@ -11,6 +13,7 @@ from influence_core.models import families
 from influence_core.models.model import Model
 from influence_core.models.options import FAMILIES, OPTIONS, ModelOptions, Section, in_section
 from influence_core.models.sensitivity import refuse_test_options, refuse_tests
+from influence_core.tables import describe
 
 
 def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Design:
@@ -39,6 +42,11 @@ def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Desig
             "Leave the zero-inflation model out."
         )
     refuse_tests(design, options)
+    saved = describe(data).saved
+    if saved and saved.formula == formula:
+        own = ModelOptions(**saved.options)
+        if replace(options, df=own.df) == own:  # the kind of test changes no estimate
+            return replace(design, saved=saved, notes=(*saved.notes, *design.notes))
     return design
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from influence_core.design.design import Design
 from influence_core.models.local.surface import Perturbations
 from influence_core.models.options import ModelOptions
+from influence_core.models.reproduction import Reproduction, reproduction
 from influence_core.models.results import Estimates, Fitted
 
 
@@ -29,8 +30,15 @@ class ModelSummary(ABC):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """About the data and the fit, each once."""
-        return tuple(dict.fromkeys((*self.design.warnings, *self.estimates.warnings)))
+        """About the data and the fit, each once. That it is not the saved fit comes first."""
+        saved = self.reproduction
+        first = [saved.text] if saved and not saved.agrees else []
+        return tuple(dict.fromkeys((*first, *self.design.warnings, *self.estimates.warnings)))
+
+    @property
+    def reproduction(self) -> Reproduction | None:
+        """How this fit compares with the one that R saved, if it is a refit of one."""
+        return reproduction(self.design, self.estimates)
 
     @abstractmethod
     def fitted(self) -> Fitted: ...

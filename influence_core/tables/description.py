@@ -63,6 +63,34 @@ class NewColumn:
 
 
 @dataclass(frozen=True)
+class SavedFit:
+    """What R fitted to a table, and the estimates that a refit should give."""
+
+    name: str
+    package: str
+    call: str  # in R, on the table's columns
+    rows: int
+    beta: Mapping[str, float]
+    loglik: float | None
+    contrasts: Mapping[str, StoredContrasts]  # by variable
+    omitted: Sequence[int] = ()  # the numbers of the rows that R left out as incomplete
+    caveat: str = ""  # why a refit will differ
+    substitute: str = ""  # what differs, if `call` is only the likelihood model of its formula
+    altered: bool = False  # the user has set reading options
+    # `calls.saved` fills these in from `call`.
+    formula: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, record: Mapping[str, Any] | None) -> "SavedFit | None":
+        if not record:
+            return None
+        contrasts = {name: StoredContrasts(**one) for name, one in record["contrasts"].items()}
+        return cls(**{**record, "contrasts": contrasts})
+
+
+@dataclass(frozen=True)
 class Description:
     format: str = ""
     detected: Mapping[str, Any] = field(default_factory=dict)  # the ReadOptions in effect
@@ -75,6 +103,7 @@ class Description:
     options: Mapping[str, Any] = field(default_factory=dict)
     filtered_by: tuple[str, ...] = ()  # the columns that the row filter tests
     derived: tuple[NewColumn, ...] = ()  # in the order in which they were computed
+    saved: SavedFit | None = None  # if this is the table of a saved model
 
     def with_sources(self, columns: Iterable[str]) -> set[str]:
         """These columns, and the file's columns from which any of them is made."""
@@ -148,4 +177,5 @@ def _parse(text: str) -> Description:
         stored["options"],
         tuple(stored.get("filtered_by", ())),
         tuple(NewColumn(**new) for new in stored.get("derived", ())),
+        SavedFit.of(stored.get("saved")),
     )

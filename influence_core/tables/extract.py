@@ -12,7 +12,14 @@ import pandas as pd
 import pyarrow as pa
 
 from influence_core.tables.columns import labels, row_numbers
-from influence_core.tables.description import Answer, ColumnInfo, Note, column_from, describe
+from influence_core.tables.description import (
+    Answer,
+    ColumnInfo,
+    Note,
+    SavedFit,
+    column_from,
+    describe,
+)
 from influence_core.tables.levels import spell
 from influence_core.tables.options import EVERY_COLUMN
 from influence_core.tables.raw import Raw, RawColumn
@@ -47,6 +54,9 @@ def write_extract(frame: pd.DataFrame, columns: Sequence[str], filtered: bool) -
         "steps": np.diff(row_numbers(frame), prepend=0).tolist(),
         "notes": list(dict.fromkeys(note for note in notes if note[1] in (None, *columns))),
     }
+    if (saved := describe(frame).saved) and saved.formula:
+        # The call and the contrasts may name what is left out, and a refit needs neither.
+        record["saved"] = asdict(replace(saved, call="", contrasts={}))
     sink = pa.BufferOutputStream()
     table = pa.table(arrays, metadata={KEY: json.dumps(record, separators=(",", ":"))})
     pq.write_table(table, sink, compression="zstd")
@@ -74,7 +84,8 @@ def read_extract(table: pa.Table) -> Raw:
         raise ValueError("The row numbers do not fit the rows")
     notes = [_note(*note) for note in record["notes"]]
     index = np.cumsum(steps, dtype=np.intp) - 1
-    return Raw("Parquet", table.column_names, columns, notes=notes, index=index)
+    saved = SavedFit.of(record.get("saved"))
+    return Raw("Parquet", table.column_names, columns, notes=notes, index=index, saved=saved)
 
 
 def _in_use(frame: pd.DataFrame, name: str, filtered: bool) -> ColumnInfo:

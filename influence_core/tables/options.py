@@ -47,12 +47,15 @@ class ReadOptions:
     where: tuple[str, ...] = ()  # conditions that a row must all meet, such as "age >= 18"
     reference: Mapping[str, str] = field(default_factory=dict)
     derive: Mapping[str, str] = field(default_factory=dict)  # name: expression; the order matters
+    model: str | None = (
+        None  # of those that R has saved; its rows are the table, in place of a sheet
+    )
 
     def __post_init__(self) -> None:
         """Give each choice one spelling, so that equal choices are stored alike."""
         tidy: dict[str, Any] = {
             name: None if getattr(self, name) in (None, "") else _text(getattr(self, name))
-            for name in ("sheet", "encoding", "separator", "decimal", "date_order", "time")
+            for name in ("sheet", "encoding", "separator", "decimal", "date_order", "time", "model")
         }
         separator = tidy["separator"]
         tidy["separator"] = "\t" if separator == r"\t" else SEPARATORS.get(separator, separator)

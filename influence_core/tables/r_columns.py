@@ -90,7 +90,7 @@ def _factor(name: str, found: RObject, label: str, decode: Decode, notes: list[N
         notes.append(Note(text, name))
     names = [stand_in if level is None else level for level in levels]
     values = categorical(codes, names)
-    stored = _contrasts(found.attributes.get("contrasts"), names, decode)
+    stored = contrasts_of(found.attributes.get("contrasts"), names, decode)
     if stored:
         text = (
             f"The file sets contrasts for '{name}'. A pasted R call uses them, and a plain "
@@ -102,7 +102,9 @@ def _factor(name: str, found: RObject, label: str, decode: Decode, notes: list[N
     return RawColumn(series, True, label, contrasts=stored)
 
 
-def _contrasts(found: RObject | None, levels: list[str], decode: Decode) -> StoredContrasts | None:
+def contrasts_of(
+    found: RObject | None, levels: list[str], decode: Decode
+) -> StoredContrasts | None:
     if found is None or len(levels) < 2:
         return None
     if found.kind == "character" and len(found.value):

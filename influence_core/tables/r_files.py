@@ -29,16 +29,17 @@ _SHOWN = ("names", "row.names", "levels", "label", "labels", "na_values", "contr
 def read_r(path: Path, options: ReadOptions) -> Raw:
     saved, native = parse(path.read_bytes())
     objects = _members(saved, native, "") or {"": saved}
-    if not any(map(_is_frame, objects.values())):
+    if not any(map(is_frame, objects.values())):
         for name, found in list(objects.items()):
             objects |= _members(found, native, f"{name}$")
-    frames = {name: found for name, found in objects.items() if _is_frame(found)}
+    frames = {name: found for name, found in objects.items() if is_frame(found)}
     others = {n: r_columns.what_is(found) for n, found in objects.items() if n not in frames}
     if not frames:
         held = listed(others) if saved.kind == "pairlist" else r_columns.what_is(saved)
         raise DataError(
             f"This R file holds no data frame, only {held}. "
-            "Save one with saveRDS(as.data.frame(data), file)."
+            "Save one with saveRDS(as.data.frame(data), file). To open a fitted model, give no "
+            "formula, or call read_fit."
         )
     if options.sheet in others:
         raise DataError(
@@ -46,17 +47,17 @@ def read_r(path: Path, options: ReadOptions) -> Raw:
             f"Choose from: {', '.join(frames)}."
         )
     notes: list[Note] = []
-    sizes = {name: _rows(frame) * len(frame.value) for name, frame in frames.items()}
+    sizes = {name: frame_rows(frame) * len(frame.value) for name, frame in frames.items()}
     name = choose_part(sizes, options.sheet, "object", notes)
     if others:
         notes.append(Note(f"Skipped, since only data frames can be read: {listed(others)}."))
-    raw = _table(frames[name], native, options, notes)
+    raw = frame_table(frames[name], native, options, notes)
     if name:
         raw.sheets, raw.detected["sheet"] = tuple(frames), name
     return raw
 
 
-def _is_frame(found: RObject) -> bool:
+def is_frame(found: RObject) -> bool:
     return found.kind == "list" and "data.frame" in found.texts("class") + found.texts(".S3Class")
 
 
@@ -64,7 +65,7 @@ def _members(found: RObject, native: str, prefix: str) -> dict[str, RObject]:
     """The objects of a workspace or a list, by name."""
     if found.kind == "pairlist":
         pairs = found.value
-    elif found.kind == "list" and not _is_frame(found):
+    elif found.kind == "list" and not is_frame(found):
         pairs = zip(found.texts("names") or [None] * len(found.value), found.value, strict=False)
     else:
         return {}
@@ -79,7 +80,7 @@ def _members(found: RObject, native: str, prefix: str) -> dict[str, RObject]:
     return members
 
 
-def _rows(frame: RObject) -> int:
+def frame_rows(frame: RObject) -> int:
     names = frame.attributes.get("row.names")
     if names is None or names.value is None:
         return len(frame.value[0].value or ()) if frame.value else 0
@@ -88,8 +89,8 @@ def _rows(frame: RObject) -> int:
     return abs(int(names.value[1])) if automatic else len(names.value)
 
 
-def _table(frame: RObject, native: str, options: ReadOptions, notes: list[Note]) -> Raw:
-    rows = _rows(frame)
+def frame_table(frame: RObject, native: str, options: ReadOptions, notes: list[Note]) -> Raw:
+    rows = frame_rows(frame)
     check_size(rows, len(frame.value))
     check_unpacked(8 * rows * len(frame.value))
     unmarked = list(dict.fromkeys(_unmarked(frame)))

@@ -136,7 +136,9 @@ class _Parser:
         if code == 4:
             self.integer()
             found = self._remembered(RObject("environment"))
-            yield self._skip(4)
+            _, frame, table, _ = yield self._items(4)  # its parent first, and attributes last
+            chains = [frame, *(table.value if table.kind == "list" else ())]
+            found.value = [pair for one in chains if one.kind == "pairlist" for pair in one.value]
             return found
         if code in _PAIRS:
             return (yield self._pairs(flags))
@@ -158,9 +160,7 @@ class _Parser:
         if code == 16:
             return RObject("character", self._texts(self._length()))
         if code in (19, 20):
-            members = []
-            for _ in range(self._length()):
-                members.append((yield self.item()))
+            members = yield self._items(self._length())
             return RObject("list" if code == 19 else "expression", members)
         if code == 9:
             return RObject("character", [self._text(flags)])
@@ -179,7 +179,7 @@ class _Parser:
             return RObject("function")
         if code in (22, 23):
             found = self._remembered(RObject("pointer"))
-            yield self._skip(2 if code == 22 else 0)
+            yield self._items(2 if code == 22 else 0)
             return found
         if code == 25:
             return RObject("S4 object")
@@ -189,9 +189,11 @@ class _Parser:
         self.seen.append(found)
         return found
 
-    def _skip(self, count: int) -> _Step:
+    def _items(self, count: int) -> _Step:
+        found = []
         for _ in range(count):
-            yield self.item()
+            found.append((yield self.item()))
+        return found
 
     def _length(self) -> int:
         length = self.integer()
@@ -221,7 +223,9 @@ class _Parser:
     def _pairs(self, flags: int) -> _Step:
         found = RObject(_PAIRS[flags & 0xFF], [])
         while flags & 0xFF in _PAIRS:
-            yield self._skip(bool(flags & _HAS_ATTRIBUTES))
+            for attributes in (yield self._items(bool(flags & _HAS_ATTRIBUTES))):
+                if attributes.kind == "pairlist" and not found.value:  # as of a formula's terms
+                    found.attributes = dict(attributes.value)
             tag = (yield self.item()) if flags & _HAS_TAG else None
             name = tag.value if tag and tag.kind == "symbol" else None
             found.value.append((name, (yield self.item())))
@@ -241,7 +245,7 @@ class _Parser:
         while code in (244, *_CODE_PAIRS, *_CODE_PAIRS_WITH_ATTRIBUTES):
             if code == 244:
                 _, code = self.integer(), self.integer()
-            yield self._skip(1 + (code in _CODE_PAIRS_WITH_ATTRIBUTES))
+            yield self._items(1 + (code in _CODE_PAIRS_WITH_ATTRIBUTES))
             yield self._compiled(self.integer())
             code = self.integer()
         if code == 243:

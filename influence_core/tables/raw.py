@@ -9,7 +9,7 @@ import pandas as pd
 from influence_core import limits
 from influence_core.arrays import Ints
 from influence_core.errors import DataError
-from influence_core.tables.description import Answer, ColumnInfo, Note, StoredContrasts
+from influence_core.tables.description import Answer, ColumnInfo, Note, SavedFit, StoredContrasts
 from influence_core.tables.levels import spell
 from influence_core.tables.options import unknown
 
@@ -37,7 +37,8 @@ class Raw:
     notes: list[Note] = field(default_factory=list)
     skipped: tuple[int, ...] = ()  # the places in the file of columns that cannot be used
     day_zero: str = "1899-12-30"  # from which a spreadsheet counts its dates
-    index: Ints | None = None  # of an extract: each row's place in the original, from 0
+    index: Ints | None = None  # of an extract or a saved model: each row's original place, from 0
+    saved: SavedFit | None = None
 
 
 class Unusable(Exception):

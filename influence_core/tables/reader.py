@@ -20,6 +20,8 @@ from influence_core.tables.reshape import lengthen
 from influence_core.tables.sources import read_raw
 from influence_core.tables.typed import read_column, with_reference
 
+Prepare = Callable[[pd.DataFrame, ReadOptions], pd.DataFrame]
+
 
 class DataWarning(UserWarning):
     """The reader met something that it could not settle alone."""
@@ -28,14 +30,18 @@ class DataWarning(UserWarning):
 def load_table(
     path: str | os.PathLike[str],
     options: ReadOptions,
-    prepare: Callable[[pd.DataFrame, ReadOptions], pd.DataFrame] | None = None,
+    prepare: Prepare | None = None,
 ) -> pd.DataFrame:
     """The file's columns, on the rows that the filter keeps.
 
     Options with new columns need `reading.load_data`, which passes what will `prepare` the table.
     """
     with data_file(Path(path), options) as (file, options):
-        raw = read_raw(file, options)
+        return interpreted(read_raw(file, options), options, prepare)
+
+
+def interpreted(raw: Raw, options: ReadOptions, prepare: Prepare | None) -> pd.DataFrame:
+    """As `load_table`, for a table that is already out of its file."""
     file_rows = len(raw.columns[0].values)
     check_size(file_rows, len(raw.columns))
     names = _names(raw, options)
@@ -67,6 +73,9 @@ def load_table(
     found = Description(raw.format, detected, raw.sheets, tuple(names), file_rows, infos)
     notes = tuple(note for note in raw.notes if not _answered(note, options))
     found = replace(found, notes=notes, options=asdict(options))
+    if raw.saved and not options.reshape:
+        altered = raw.saved.altered or options != ReadOptions(model=options.model)
+        found = replace(found, saved=replace(raw.saved, altered=altered))
     attach(frame, found)
     if options.derive:
         if prepare is None:

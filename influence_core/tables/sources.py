@@ -7,7 +7,8 @@ import re
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,9 +21,12 @@ from influence_core.tables.options import ReadOptions
 from influence_core.tables.packages import read_package
 from influence_core.tables.parquet import read_parquet
 from influence_core.tables.r_files import read_r
+from influence_core.tables.r_stream import RObject, parse
 from influence_core.tables.raw import Raw, check_unpacked
+from influence_core.tables.saved.file import ModelFile
 from influence_core.tables.workbook import read_workbook
 
+MODELS = "models.rds"
 _PACKED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -51,6 +55,42 @@ _LOCKED = "This file is protected by a password. Save a copy without one, or sav
 
 
 def read_raw(path: Path, options: ReadOptions) -> Raw:
+    """The table of a file, or of the saved model that the options name."""
+    if options.model is not None:
+        return read_models(path).table(options.model)
+    with _opened(path) as (kind, path):
+        if kind == "text":
+            return read_text(path.read_bytes(), options)
+        if kind == "workbook":
+            return read_workbook(path, options)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about details that a table does not need
+            if kind == "R":
+                return read_r(path, options)
+            if kind == "Parquet":
+                return read_parquet(path)
+            return read_package(kind, path, options)
+
+
+def read_models(path: Path, companion: Raw | None = None) -> ModelFile:
+    """The models that R has saved in a file. `companion` serves those that keep no data.
+
+    A zip of a member called MODELS and then a data file brings its own.
+    """
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            if len(names := archive.namelist()) == 2 and names[0] == MODELS:
+                check_unpacked(sum(member.file_size for member in archive.infolist()))
+                path, data = (Path(archive.extract(name, folder)) for name in names)
+                companion = read_raw(data, ReadOptions())
+        with _opened(path) as (kind, path):
+            saved, native = parse(path.read_bytes()) if kind == "R" else (RObject("NULL"), "")
+            return ModelFile(saved, native, companion)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[str, Path]]:
+    """The file's format, and its path once unpacked. Any failure within gets a clear message."""
     # Windows cannot delete a file that a virus scanner, or a reader that failed, still has open.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         try:
@@ -66,18 +106,8 @@ def read_raw(path: Path, options: ReadOptions) -> Raw:
             for layer in range(2):  # an R file is compressed even inside a zip
                 path = _unpacked(path, Path(folder) / str(layer))
             kind = _format(path)
-            if kind == "text":
-                return read_text(path.read_bytes(), options)
-            if kind == "workbook":
-                return read_workbook(path, options)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about details that a table does not need
-                if kind == "R":
-                    return read_r(path, options)
-                if kind == "Parquet":
-                    return read_parquet(path)
-                return read_package(kind, path, options)
-        except (InfluenceError, MemoryError, KeyboardInterrupt, SystemExit):
+            yield kind, path
+        except (InfluenceError, MemoryError, GeneratorExit, KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # each library has its own, and Rust's panic is no Exception
             if kind == "text":

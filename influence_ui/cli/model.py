@@ -23,12 +23,18 @@ from influence_ui.model import entries
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV, Excel, SPSS, Stata, SAS, R or Parquet")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, Excel, SPSS, Stata, SAS, R or Parquet; or a model that R has saved",
+    )
+    # With nargs="?", argparse would take it for absent as soon as a flag follows FILE.
     parser.add_argument(
         "formula",
-        metavar="FORMULA",
-        help='as in lme4: "score ~ age + (1 | school)"; or a call from R, Stata, SPSS or SAS',
-    )
+        metavar="[FORMULA]",
+        help='as in lme4: "score ~ age + (1 | school)"; or a call from R, Stata, SPSS or SAS. '
+        "A saved model needs none",
+    ).required = False
     parser.add_argument(
         "--level",
         help="the units: row, a grouping factor, any column, or a:b "
@@ -60,13 +66,18 @@ def _add_what_ifs(parser: argparse.ArgumentParser) -> None:
 
 def fit_model(args: argparse.Namespace) -> Fit:
     given = given_options(args)
-    if not calls.is_call(args.formula):
+    if args.formula is not None and not calls.is_call(args.formula):
         family_for(ModelOptions(**given))  # refuse a bad combination before the file is read
-    if "~" in args.file and "~" not in args.formula and Path(args.formula).suffix:
+    if "~" in args.file and args.formula and "~" not in args.formula and Path(args.formula).suffix:
         raise ModelError("The file comes first and the formula second. Swap them.")
     data = read_data(args)
     try:
-        found = calls.stated(args.formula, data, given)
+        if args.formula is None:
+            name = shlex.quote(describe(data).options["model"])
+            remedy = f"To fit it, add --model {name} and give this call as the formula"
+            found = calls.stated_as_saved(data, given, remedy)
+        else:
+            found = calls.stated(args.formula, data, given)
         design, options = found.design(data), found.options
     except InfluenceError:
         print_questions(data, lambda _: True)  # any of them may be the cause

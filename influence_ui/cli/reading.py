@@ -5,12 +5,14 @@ import re
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from influence_core.errors import DataError
 from influence_core.reading import load_data
+from influence_core.saved_models import Remedies, SavedModels
 from influence_core.tables import Note, ReadOptions, describe
 from influence_core.tables.description import count_questions
 from influence_ui.cli.output import note
@@ -19,6 +21,7 @@ from influence_ui.model.entries import items, joined
 # flag, field of ReadOptions, placeholder, help
 _SINGLE = (
     ("--sheet", "sheet", "NAME", "the sheet of a workbook, or the object in an R file"),
+    ("--model", "model", "NAME", "one of the models that an R file holds, such as m1 or fits$rt"),
     ("--encoding", "encoding", "NAME", "such as utf-8, cp1252 or shift_jis"),
     ("--separator", "separator", "SEP", "comma, semicolon, tab, space, bar or one character"),
     ("--decimal", "decimal", "MARK", "the decimal mark: . or ,"),
@@ -37,6 +40,7 @@ _REPEATED = (
     ("--derive", "derive", "NAME=EXPRESSION", "a new column, as in 'age_c = age - mean(age)'"),
 )
 _FLAGS = {name: flag for flag, name, _, _ in _SINGLE + _REPEATED} | {"header_row": "--header-row"}
+_REMEDIES = Remedies("Name one with --model.", "To do so, add --data FILE.")
 _FEW_QUESTIONS = 3
 _DEFINITION = re.compile(r"\s*(?:`([^`]+)`|([^`=<>!(]+?))\s*=(?!=)(.*)", re.DOTALL)
 
@@ -46,6 +50,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--header-row", type=int, metavar="N", help="the line with the names, from 1; 0 for none"
     )
+    group.add_argument("--data", metavar="FILE", help="the data of a saved model that keeps none")
     for flag, name, placeholder, text in _SINGLE:
         group.add_argument(flag, dest=name, metavar=placeholder, help=text)
     for flag, name, placeholder, text in _REPEATED:
@@ -69,9 +74,19 @@ def reading_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**given)
 
 
+def is_saved(args: argparse.Namespace) -> bool:
+    """Whether the table is that of a saved model."""
+    return args.formula is None or bool(args.model or args.data)
+
+
 def read_data(args: argparse.Namespace) -> pd.DataFrame:
     """Read the file, and print what was done to it."""
-    frame = load_data(args.file, reading_options(args))
+    options = reading_options(args)
+    if is_saved(args):
+        models = SavedModels(Path(args.file), Path(args.data) if args.data else None, _REMEDIES)
+        frame = models.table(options.model, options)
+    else:
+        frame = load_data(args.file, options)
     for found in describe(frame).notes:
         if not found.answers:
             note(found.text)

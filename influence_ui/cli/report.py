@@ -14,7 +14,7 @@ from influence_ui.cli.output import (
     note,
     progress,
 )
-from influence_ui.cli.reading import reading_options
+from influence_ui.cli.reading import is_saved, reading_options
 from influence_ui.cli.selectors import add_selector_arguments, selectors
 
 
@@ -52,7 +52,10 @@ def report(args: argparse.Namespace) -> int:
         )
         local = {"scheme": scheme.key, "level": scheme.level_for(units.level)} if scheme else None
         calibration = calibrate(model, units, local=local, progress=progress)
-    source = files.file_source(args.file, reading_options(args))
+    if is_saved(args):
+        source = files.frame_source(fit.data)
+    else:
+        source = files.file_source(args.file, reading_options(args))
     contents = gather(
         fit, source, args.level, asked, args.perturb, calibration, args.confidence, progress
     )

@@ -60,7 +60,10 @@ def classes(scene: Scene) -> str:
 def title(scene: Scene) -> list[Component]:
     formula, described = scene.analysis.formula, Description.of(scene.model, scene.analysis.steps)
     facts = " · ".join([scene.analysis.upload.name, *described.heading])
-    return [html.H1(formula, title=formula), html.P(facts, className="help")]
+    shown = [html.H1(formula, title=formula), html.P(facts, className="help")]
+    if described.reproduces:
+        shown.append(html.P([icon("success"), " ", described.reproduces], className="help"))
+    return shown
 
 
 def warnings(scene: Scene) -> list[Component]:

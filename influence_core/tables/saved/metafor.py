@@ -1,0 +1,138 @@
+"""Meta-analyses of metafor, which keep their estimates, variances and model matrix."""
+
+import numpy as np
+import pandas as pd
+
+from influence_core.arrays import Floats
+from influence_core.tables.description import ColumnInfo
+from influence_core.tables.levels import categorical
+from influence_core.tables.raw import RawColumn
+from influence_core.tables.saved.model import SavedModel, unavailable
+from influence_core.tables.saved.objects import R, quoted
+from influence_core.tables.saved.table import UNNAMED, numeric_column, rows_of, settled_column
+
+_INTERCEPT = "intrcpt"
+_OPERATORS = ("+", "-", "*", ":", "/", "^", "(", "%in%")
+_LIKELIHOOD = ("REML", "ML", "EE", "FE", "CE")
+
+
+def rma(model: R) -> SavedModel:
+    _refuse_others(model)
+    used = model["not.na"].numbers == 1
+    y, matrix, method = model["yi"].numbers.ravel(), model["X"], model["method"].text
+    columns = {"yi": numeric_column(y), "vi": numeric_column(model["vi"].numbers.ravel())}
+    ids = model["ids"].numbers[used].astype(int)
+    labels = np.array(model["slab"].texts)[used].tolist() if model["slab"].texts else None
+    multilevel, differs = "rma.mv" in model.classes, ""
+    label = "slab" if multilevel else "study"
+    if labels or not multilevel:
+        studies = categorical(np.arange(len(y)), labels or list(map(str, ids)))
+        columns[label] = RawColumn(pd.Series(studies), True, settled=ColumnInfo("category"))
+    if method not in _LIKELIHOOD:
+        differs = (
+            f"The saved fit estimates the heterogeneity by the method {method}. This one uses REML."
+        )
+    if "robust.rma" in model.classes:
+        differs += " The saved fit has cluster-robust tests, and this one has model-based ones."
+    arguments = ["yi", "vi", f"mods = ~ {_moderators(model, columns)}"]
+    arguments.append(f'method = "{method if method in _LIKELIHOOD else "REML"}"')
+    arguments += _random(model, columns, used) if multilevel else [f"slab = {label}"]
+    names = [name.replace(_INTERCEPT, "(Intercept)") for name in matrix.dimnames(1)]
+    statistics = model["fit.stats"]
+    return SavedModel(
+        "metafor",
+        f"rma{'.mv' * multilevel}({', '.join(arguments)})",
+        dict(zip(names, model["b"].numbers.ravel().tolist(), strict=True)),
+        statistics["ML"].number if method == "ML" else None,
+        columns=columns,
+        row_names=list(map(str, ids)),
+        data=model.get("data"),
+        own_call=model.get("call"),
+        substitute=differs.strip(),
+    )
+
+
+def _refuse_others(model: R) -> None:
+    def is_true(found: R | None) -> bool:
+        return found is not None and bool(np.nansum(found.numbers))
+
+    if not {"rma.uni", "rma.mv"} & set(model.classes) or {"rma.ls", "rma.uni.selmodel"} & set(
+        model.classes
+    ):
+        raise unavailable(f"is a meta-analysis of the class {model.classes[0]}")
+    if model.get("W", "weights") or (model.get("weighted") and not is_true(model["weighted"])):
+        raise unavailable("has weights other than the inverse variances")
+    if is_true(model.get("withR")):
+        raise unavailable("has a known correlation of its random effects")
+    fixed = model["vc.fix"].parts if model.get("vc.fix") else [model.get("tau2.fix")]
+    if any(map(is_true, fixed)) and model["method"].text not in ("EE", "FE", "CE"):
+        raise unavailable("holds a variance or correlation fixed")
+    if covariances := model.get("V"):
+        entries = (
+            covariances.get("x") or covariances
+        ).numbers  # of a sparse matrix, or a plain one
+        if np.count_nonzero(entries) > len(model["vi"].numbers):
+            raise unavailable("has sampling covariances between its estimates")
+
+
+def _random(model: R, columns: dict[str, RawColumn], used: np.ndarray) -> list[str]:
+    given = model.get("random") or model["call"].get("random")
+    if given is None:
+        return []
+    formulas = [given] if given.function == "~" else given.parts[given.function == "list" :]
+    for frame in model["mf.r"].parts:
+        for name, values in frame.items():
+            found = settled_column(name, values, len(values.object.value))
+            if len(found.values) == len(used):  # it still has the incomplete rows
+                found = rows_of(found, np.flatnonzero(used))
+            columns.setdefault(name, found)
+    terms = ", ".join(formula.code for formula in formulas)
+    return [f"random = list({terms})", f'struct = "{model["struct"].text}"']
+
+
+def _moderators(model: R, columns: dict[str, RawColumn]) -> str:
+    """The right side of the formula. Its variables are added to `columns`, from the matrix."""
+    x = dict(zip(model["X"].dimnames(1), model["X"].numbers.T, strict=True))
+    intercept = x.pop(_INTERCEPT, None) is not None
+    formula = model.get("formula.mods") or model["call"].get("mods", "yi")
+    if formula is not None and formula.function == "~":
+        right = formula.parts[-1]
+        if (found := _variables(right, x)) is not None:
+            columns |= found
+            return right.code
+    columns |= {name: numeric_column(values) for name, values in x.items()}
+    return " + ".join([str(int(intercept)), *map(quoted, x)])
+
+
+def _variables(right: R, x: dict[str, Floats]) -> dict[str, RawColumn] | None:
+    """Each variable of a formula, from its main effect's columns. None if one of them has none."""
+    variables = {part.code: part for part in _leaves(right)}
+    mains: dict[str, dict[str, Floats]] = {code: {} for code in variables}
+    for name, values in x.items():
+        code = max((code for code in variables if name.startswith(code)), key=len, default=None)
+        if code is None:
+            return None
+        if not any(f":{other}" in name[len(code) :] for other in variables):
+            mains[code][name[len(code) :]] = values
+    if not all(mains.values()):
+        return None
+    found = {}
+    for code, parts in mains.items():
+        name = variables[code].text if variables[code].is_symbol else code
+        block = np.column_stack(list(parts.values()))
+        if list(parts) == [""]:
+            found[name] = numeric_column(parts[""])
+        elif np.isin(block, (0, 1)).all() and block.sum(axis=1).max() == 1:
+            codes = (block @ np.arange(1, len(parts) + 1)).astype(np.intp)
+            reference = "FALSE" if list(parts) == ["TRUE"] else UNNAMED
+            values = pd.Series(categorical(codes, [reference, *parts]))
+            found[name] = RawColumn(values, True, settled=ColumnInfo("category"))
+        else:
+            found |= {f"{name}[{suffix}]": numeric_column(part) for suffix, part in parts.items()}
+    return found
+
+
+def _leaves(code: R) -> list[R]:
+    if code.function in _OPERATORS:
+        return [leaf for part in code.parts[1:] for leaf in _leaves(part)]
+    return [code] if code.is_symbol or code.parts else []

@@ -1,0 +1,147 @@
+"""Models of lme4, lmerTest, afex, glmmTMB, mmrm and ordinal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from influence_core.errors import ModelError
+from influence_core.tables.saved.model import (
+    WEIGHTS,
+    SavedModel,
+    family_code,
+    frame_arguments,
+    is_negative_binomial,
+    unavailable,
+)
+from influence_core.tables.saved.objects import R
+
+
+def mer_mod(model: R) -> SavedModel:
+    frame, x, parts = model["frame"], model["pp"]["X"], model["devcomp"]
+    sizes, criteria = parts["dims"].named, parts["cmp"].named
+    if sizes.get("NLMM"):
+        raise unavailable("is a nonlinear mixed model")
+    given = (frame.attribute("formula") or model["call"]["formula"]).code + frame_arguments(frame)
+    reml = bool(sizes.get("REML"))
+    found = SavedModel(
+        "lme4",
+        f"lmer({given}, REML = {str(reml).upper()})",
+        dict(zip(x.dimnames(1), model["beta"].numbers.tolist(), strict=True)),
+        -criteria.get("REML" if reml else "dev", np.nan) / 2,
+        frame,
+        own_call=model["call"],
+        contrasts=list(filter(None, [x.attribute("contrasts")])),
+    )
+    return _generalized(found, model, given, int(sizes["nAGQ"])) if sizes.get("GLMM") else found
+
+
+def _generalized(found: SavedModel, model: R, given: str, points: int) -> SavedModel:
+    family = model["resp"]["family"]
+    given += f", nAGQ = {max(points, 1)}"
+    found.call = f"glmer({given}, family = {family_code(family)})"
+    if is_negative_binomial(family):
+        found.call = f"glmer.nb({given})"
+        found.caveat = (
+            "lme4 approximates the negative binomial likelihood with its expected curvature, and "
+            "the refit uses the observed one, as glmmTMB does."
+        )
+    elif family["family"].text == "Gamma":
+        found.caveat = "glmer does not maximise the gamma model's likelihood, and the refit does."
+    elif points == 0:
+        found.caveat = "It was fitted with nAGQ = 0, a rougher method than the Laplace refit here."
+    if found.caveat or points != 1:  # above 1, lme4 leaves constants out
+        found.loglik = None
+    return found
+
+
+def afex(model: R) -> SavedModel:
+    full = model.get("full_model", "full.model") or model["full_model"]
+    full = full.parts[-1] if full.object.kind == "list" else full  # type II has one for each order
+    return replace(mer_mod(full), package="afex", data=model.get("data"))
+
+
+def glmm_tmb(model: R) -> SavedModel:
+    about, fit = model["modelInfo"], model["fit"]
+    if about.get("map"):
+        raise unavailable("holds some parameters fixed")
+    if (priors := about.get("priors")) and priors.parts and len(priors.parts[0].object.value):
+        raise unavailable("has priors")
+    formulas, frame, matrices = about["allForm"], model["frame"], model["obj"]["env"]["data"]
+    x, sparse = matrices["X"], matrices.get("XS")
+    estimates = fit.get("parfull") or model["obj"]["env"]["last.par.best"]
+    beta = estimates.numbers[np.array(estimates.names) == "beta"]
+    arguments = [
+        formulas["formula"].code,
+        f"family = {_tmb_family(about)}",
+        *(f"{name} = ~{formulas[name].parts[-1].code}" for name in ("ziformula", "dispformula")),
+        f"REML = {(about['REML'].code if about.get('REML') else 'FALSE')}",
+        *[f"weights = `{WEIGHTS}`"] * (WEIGHTS in frame.names),  # an offset is in its formula
+    ]
+    terms = about.get("terms") or about["reTrms"]
+    fixed = [part for _, one in terms.items() if (part := one.get("fixed"))]
+    return SavedModel(
+        "glmmTMB",
+        f"glmmTMB({', '.join(arguments)})",
+        dict(
+            zip(x.dimnames(1) or (sparse.dimnames(1) if sparse else []), beta.tolist(), strict=True)
+        ),
+        -fit["objective"].number,
+        frame,
+        own_call=model["call"],
+        contrasts=list(filter(None, [x.attribute("contrasts"), about.get("contrasts")])),
+        levels=fixed[0].attribute("xlevels") if fixed else None,
+    )
+
+
+def _tmb_family(about: R) -> str:
+    """Versions before 1.0 keep the family's name, with its link beside it."""
+    family = about["family"]
+    if family.object.kind == "list":
+        return family_code(family)
+    return f"{'beta_family' if family.text == 'beta' else family.text}({about['link'].code})"
+
+
+def mmrm(model: R) -> SavedModel:
+    parts, rows = model["formula_parts"], model["tmb_data"]
+    frame, x = rows["full_frame"], rows["x_matrix"]
+    arguments = [parts["formula"].code, f"reml = {model['reml'].code}"]
+    if WEIGHTS in frame.names and (frame[WEIGHTS].numbers != 1).any():
+        arguments.append(f"weights = `{WEIGHTS}`")
+    tests = {name: found for name in ("method", "vcov") if (found := model.get(name))}
+    if "method" in tests and tests["method"].text == "Kenward-Roger":
+        arguments += [f"{name} = {found.code}" for name, found in tests.items()]
+    return SavedModel(
+        "mmrm",
+        f"mmrm({', '.join(arguments)})",
+        model["beta_est"].named,
+        -model["neg_log_lik"].number,
+        frame,
+        data=model.get("data"),
+        own_call=model["call"],
+        contrasts=list(filter(None, [x.attribute("contrasts")])),
+    )
+
+
+def ordinal(model: R) -> SavedModel:
+    """A fit of clm or clmm."""
+    function, formulas = model.classes[0], model.get("formulas")
+    if model.get("zeta") or (formulas and formulas.get("scale", "nominal")):
+        raise unavailable("has scale or nominal effects")
+    if (frame := model.get("model")) is None:
+        raise ModelError(
+            "It was fitted with model = FALSE. Fit it again without that, and save it."
+        )
+    formula = (formulas["formula"] if formulas else model.get("formula") or model["terms"]).code
+    points = f", nAGQ = {abs(model['nAGQ'].number):.0f}" if function == "clmm" else ""
+    settings = f"link = {model['link'].code}, threshold = {model['threshold'].code}{points}"
+    beta = model.get("beta")
+    return SavedModel(
+        "ordinal",
+        f"{function}({formula}{frame_arguments(frame)}, {settings})",
+        beta.named if beta and beta.names else {},
+        model["logLik"].number,
+        frame,
+        own_call=model["call"],
+        contrasts=list(filter(None, [model.get("contrasts")])),
+        levels=model.get("xlevels"),
+    )

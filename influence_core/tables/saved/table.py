@@ -1,0 +1,298 @@
+"""The table of a saved model: its own columns exactly as R had them, and the raw data's others."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from influence_core.arrays import Floats, Ints
+from influence_core.errors import DataError, ModelError
+from influence_core.tables import r_columns
+from influence_core.tables.description import ColumnInfo, Note, SavedFit, StoredContrasts
+from influence_core.tables.levels import categorical, spell
+from influence_core.tables.r_files import frame_rows
+from influence_core.tables.r_stream import RObject
+from influence_core.tables.raw import Raw, RawColumn, Unusable, check_size, check_unpacked
+from influence_core.tables.saved.model import SavedModel
+from influence_core.tables.saved.objects import R, quoted
+
+UNNAMED = "(reference)"  # a level that a model matrix does not name
+
+
+class NeedsData(DataError):
+    """The model keeps no data, and none that suit it came with it."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table of raw data that may be the model's."""
+
+    name: str
+    raw: Raw
+    row_names: pd.Index | None  # None for a file of another kind than R's
+
+
+def table_of(name: str, model: SavedModel, sources: Iterable[Source]) -> Raw:
+    """`sources` are the tables at hand, the likeliest first. The first that suits is joined."""
+    own = {**dict(_frame_columns(model.frame)), **model.columns} if model.frame else model.columns
+    labels = row_names(model.frame) if model.frame else pd.Index(model.row_names, dtype="str")
+    source, places = next(_matches(model, own, labels, sources), (None, None))
+    others: dict[str, RawColumn] = {}
+    if source is not None and places is not None:
+        pairs = zip(source.raw.names, source.raw.columns, strict=True)
+        others = {name: rows_of(column, places) for name, column in pairs if name}
+        labels = labels if len(labels) == len(places) else pd.Index(places + 1).astype("str")
+    if model.variables:
+        if source is None:
+            raise NeedsData(
+                f"It keeps no data, and the file has no table with its rows and the columns "
+                f"{', '.join(model.variables)}. Open it together with its data file."
+            )
+        from_r = source.row_names is not None
+        own = {
+            n: _settled(others[n]) if from_r else others[n] for n in model.variables if n in others
+        }
+    own, call = _with_named_weights(own, model)
+    own = {name: column for name, column in own.items() if not _is_power(name, own)}
+    contrasts = _contrasts(model, own)
+    columns = {n: _coded(n, c, others.get(n), model, contrasts) for n, c in own.items()}
+    columns |= {name: column for name, column in others.items() if name not in columns}
+    if any(len(column.values) != len(labels) for column in columns.values()):
+        raise ValueError("The columns differ in length")
+    check_size(len(labels), len(columns))
+    beta = {name: value for name, value in model.beta.items() if np.isfinite(value)}
+    loglik = model.loglik if model.loglik is not None and np.isfinite(model.loglik) else None
+    saved = SavedFit(name, model.package, call, len(labels), beta, loglik, contrasts)
+    saved = replace(saved, caveat=model.caveat, substitute=model.substitute)
+    raw = Raw("R", list(columns), list(columns.values()), saved=saved)
+    if source is not None:
+        raw.notes += [n for n in source.raw.notes if n.column in others and n.column not in own]
+    return _numbered(raw, labels, model)
+
+
+def row_names(frame: R) -> pd.Index:
+    names, count = frame.attribute("row.names"), frame_rows(frame.object)
+    check_size(count, len(frame.names))
+    check_unpacked(8 * count * len(frame.names))
+    if names is None or len(names.object.value) != count or np.any(_automatic(names)):
+        return pd.RangeIndex(1, count + 1).astype("str")
+    return pd.Index(names.texts or names.numbers.astype(np.int64)).astype("str")
+
+
+def _automatic(names: R) -> np.ndarray:
+    """R stores the names 1 to n as NA and n."""
+    return np.isnan(names.numbers[:1]) if not names.texts else np.array(False)
+
+
+def numeric_column(values: Floats) -> RawColumn:
+    whole = bool((np.abs(values) < 2**53).all() and (values % 1 == 0).all())
+    return RawColumn(pd.Series(values.astype(np.int64 if whole else float)), settled=ColumnInfo())
+
+
+def settled_column(name: str, values: R, rows: int) -> RawColumn:
+    """A column of a model's own. A date or a labelled code is the number that R computed with."""
+    found = values.object
+    if "factor" not in values.classes:
+        label = {key: found.attributes[key] for key in ("label",) if key in found.attributes}
+        found = RObject(found.kind, found.value, label)
+    try:
+        return _settled(r_columns.column(name, found, rows, values.decoded, []))
+    except Unusable as reason:
+        raise ModelError(f"Its variable {name} is {reason}, which cannot be read.") from None
+
+
+def rows_of(column: RawColumn, places: Ints) -> RawColumn:
+    return replace(column, values=column.values.iloc[places].reset_index(drop=True))
+
+
+def _settled(column: RawColumn) -> RawColumn:
+    """R has decided what its values mean, so the reader must not guess at codes or numbers."""
+    values, kind = column.values, "number"
+    if values.dtype == "str":
+        codes, distinct = pd.factorize(values)
+        order = sorted(distinct, key=lambda text: (text.casefold(), text.swapcase()))  # as R sorts
+        values = pd.Series(categorical(codes, distinct.tolist()).reorder_categories(order))
+    if values.dtype == "category":
+        values, kind = values.cat.remove_unused_categories(), "category"
+    elif values.dtype == "boolean":
+        values = values.astype(float if values.hasnans else bool)
+    elif values.dtype.kind == "M":
+        kind = "date"
+    else:
+        values = numeric_column(values.to_numpy(dtype=float, na_value=np.nan)).values
+    return replace(column, values=values, settled=ColumnInfo(kind, column.label))
+
+
+def _frame_columns(frame: R) -> Iterator[tuple[str, RawColumn]]:
+    """A matrix such as poly(x, 2) gives the columns poly(x, 2)[1] and poly(x, 2)[2]."""
+    rows = len(row_names(frame))
+    for name, values in frame.items():
+        if name.startswith("offset(") and name.endswith(")"):
+            name = name[len("offset(") : -1].strip("`")
+        shape = values.attribute("dim")
+        if shape is None or len(values.object.value) == rows:
+            yield name, settled_column(name, values, rows)
+            continue
+        matrix = values.numbers
+        suffixes = values.dimnames(1)
+        if len(set(filter(None, suffixes))) < matrix.shape[1]:
+            suffixes = [str(j + 1) for j in range(matrix.shape[1])]
+        for suffix, column in zip(suffixes, matrix.T, strict=True):
+            yield f"{name}[{suffix}]", numeric_column(column)
+
+
+def _is_power(name: str, own: dict[str, RawColumn]) -> bool:
+    """Whether it is I(x^2) beside x. That is left to the formula, since a slope of x needs both."""
+    if (found := re.fullmatch(r"I\(([\w.]+)\^([2-9])\)", name)) is None or found[1] not in own:
+        return False
+    base = own[found[1]].values
+    return base.dtype.kind in "if" and _agree(own[name].values, base.astype(float) ** int(found[2]))
+
+
+def _with_named_weights(
+    own: dict[str, RawColumn], model: SavedModel
+) -> tuple[dict[str, RawColumn], str]:
+    """The columns and the call, with (weights) and (offset) under the names that the user gave."""
+    own, call = dict(own), model.call
+    for role in ("weights", "offset"):
+        column, given = own.pop(f"({role})", None), model.own_call and model.own_call.get(role)
+        if column is None or f"`({role})`" not in call:
+            continue
+        wanted = given.text if given and given.is_symbol else role
+        free = wanted not in own or own[wanted].values.equals(column.values)
+        name = wanted if free else f"({role})"
+        own[name], call = column, call.replace(f"`({role})`", quoted(name))
+    return own, call
+
+
+def _matches(
+    model: SavedModel, own: dict[str, RawColumn], labels: pd.Index, sources: Iterable[Source]
+) -> Iterator[tuple[Source, Ints]]:
+    """Each table that holds the model's rows, and their places in it."""
+    given = model.own_call and model.own_call.get("data")
+    for source in sources:
+        columns = dict(zip(source.raw.names, source.raw.columns, strict=True))
+        places = _places(model, labels, source)
+        if places is None:
+            continue
+        if model.variables:
+            # A formula may also name a constant, which the refit then reports.
+            if set(model.variables) - set(columns) <= {"pi", "T", "F"} or not source.name:
+                yield source, places
+            continue
+        shared = [(own[n], rows_of(columns[n], places)) for n in own if n in columns]
+        agreed = [_agree(ours.values, theirs.values) for ours, theirs in shared]
+        # Two subsets of a balanced design can agree in their factors alone.
+        varied = any(
+            ours.values.nunique() > len(places) / 10 and ours.values.dtype.kind in "if"
+            for ours, _ in shared
+        )
+        named = not source.name or (given is not None and given.code == source.name)
+        if agreed and all(agreed) and (varied or named):
+            yield source, places
+
+
+def _places(model: SavedModel, labels: pd.Index, source: Source) -> Ints | None:
+    count = len(source.raw.columns[0].values)
+    everything = np.arange(count)
+    if not len(labels):
+        return everything
+    by_position = source.row_names is None or bool(model.columns and not model.frame)
+    names = pd.RangeIndex(1, count + 1).astype("str") if by_position else source.row_names
+    assert names is not None
+    places = names.get_indexer(labels) if names.is_unique else np.array([-1])
+    if source.row_names is None:  # a file that was written from R has lost its row names
+        omitted = len(model.omitted.numbers) if model.omitted else 0
+        return (
+            everything if count in (len(labels), len(labels) + omitted) or -1 in places else places
+        )
+    return None if -1 in places else places
+
+
+def _agree(ours: pd.Series, theirs: pd.Series) -> bool:
+    if ours.dtype.kind in "if" and theirs.dtype.kind in "if":
+        return bool(np.allclose(ours, theirs, rtol=1e-12, atol=0))
+    if ours.dtype != "category" or UNNAMED in ours.cat.categories:
+        return True  # a date or a truth value, which the model has in another form
+    return bool((ours.astype(str) == theirs.map(spell, na_action="ignore").astype(str)).all())
+
+
+def _contrasts(model: SavedModel, own: dict[str, RawColumn]) -> dict[str, StoredContrasts]:
+    """By variable. Those set by options() are on the model matrix, and not on the factor."""
+    found = {name: column.contrasts for name, column in own.items() if column.contrasts}
+    for name, given in (pair for one in model.contrasts for pair in one.items()):
+        values = own[name].values if name in own else pd.Series()
+        levels = list(values.cat.categories) if values.dtype == "category" else ["FALSE", "TRUE"]
+        stored = r_columns.contrasts_of(given.object, given.dimnames(0) or levels, given.decoded)
+        found |= {name: stored} if stored else {}
+    return found
+
+
+def _coded(
+    name: str,
+    column: RawColumn,
+    raw: RawColumn | None,
+    model: SavedModel,
+    contrasts: dict[str, StoredContrasts],
+) -> RawColumn:
+    """A factor with R's order of levels and its contrasts."""
+    values, stored = column.values, contrasts.get(name)
+    order: Sequence[str] = stored.levels if stored and stored.matrix else ()
+    if column.settled is None and order and values.dtype == "str":  # from a file of text
+        values = values.str.strip().astype("category")
+    if values.dtype != "category":
+        return column
+    if UNNAMED in values.cat.categories and raw is not None:
+        names = {spell(value) for value in raw.values[values == UNNAMED].dropna().tolist()}
+        if len(names) == 1 and not names & set(values.cat.categories):
+            values = values.cat.rename_categories({UNNAMED: names.pop()})
+    levels, listed = list(values.cat.categories), model.levels and model.levels.get(name)
+    order = listed.texts if listed else order or _order_in(model.beta, name, levels)
+    if set(order) >= set(levels):
+        values = values.cat.reorder_categories([level for level in order if level in levels])
+    elif column.settled is None:
+        return column
+    levels = list(values.cat.categories)
+    if stored and stored.name:
+        stored = replace(stored, levels=levels)
+    # lme4's argument contrasts does not reach random slopes, whereas the column's own do.
+    argument = model.own_call and model.own_call.get("contrasts")
+    if stored and stored.name and argument and argument.get(name):
+        stored = column.contrasts
+    info = ColumnInfo("category", column.label, contrasts=stored)
+    return replace(column, values=values, contrasts=stored, settled=info)
+
+
+def _order_in(beta: dict[str, float], name: str, levels: list[str]) -> list[str]:
+    """The order that the coefficients show, since text was sorted by the rules of R's locale."""
+    places = {key: place for place, key in enumerate(beta)}
+    named = {level: places[key] for level in levels if (key := quoted(name) + level) in places}
+    if len(levels) - len(named) > 1 or all(level.isdecimal() for level in levels):
+        return levels  # other contrasts name their columns by number
+    return sorted(levels, key=lambda level: named.get(level, -1))
+
+
+def _numbered(raw: Raw, labels: pd.Index, model: SavedModel) -> Raw:
+    """Rows keep their numbers, which are R's row names. Other names become a column."""
+    assert raw.saved is not None
+    omitted = model.omitted or (model.frame.attribute("na.action") if model.frame else None)
+    gone = (omitted.names or list(map(spell, omitted.numbers.tolist()))) if omitted else []
+    every = labels.append(pd.Index(gone, dtype="str"))
+    numbered = every.str.fullmatch(r"[1-9][0-9]{0,8}").all() and labels.is_unique
+    if numbered and (labels.astype(int).is_monotonic_increasing or not model.order_matters):
+        order = np.argsort(places := labels.to_numpy().astype(np.intp) - 1)
+        raw.index, numbers = places[order], sorted(map(int, gone))
+        raw.columns = [rows_of(column, order) for column in raw.columns]
+    else:
+        numbers = sorted(omitted.numbers.astype(int).tolist()) if omitted else []
+        raw.index = np.setdiff1d(np.arange(len(every)), np.array(numbers) - 1)[: len(labels)]
+        if "row_names" not in raw.names:
+            raw.names.append("row_names")
+            raw.columns.append(RawColumn(pd.Series(labels, dtype="str"), True))
+        raw.notes.append(
+            Note("Rows are numbered by their place in R's table. Their names are in row_names.")
+        )
+    raw.saved = replace(raw.saved, omitted=tuple(numbers))
+    return raw
