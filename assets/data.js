@@ -5,7 +5,12 @@
   const go = (request) => dash_clientside.shell.go(request);
   const view = () => document.querySelector(".data-view");
   const inAddress = () => new URLSearchParams(location.search).get("analysis");
-  const editsOf = (analysis) => forms.kept(`data-${analysis}`);
+
+  function editsOf(analysis) {
+    const edits = forms.kept(`data-${analysis}`);
+    const column = newColumn.of(analysis);
+    return column?.ready ? { ...edits, column } : edits;
+  }
 
   let drawn = {}; // the analysis on the page, and the key of its model's draft
   let onward = null; // what follows once the edits are applied
@@ -15,8 +20,9 @@
   function keep({ fields = {}, cells = {} }) {
     const any = Object.keys(fields).length + Object.keys(cells).length > 0;
     forms.keep(`data-${drawn.analysis}`, any ? { fields, cells } : null);
-    view()?.toggleAttribute("data-pending", any);
+    view()?.toggleAttribute("data-pending", Boolean(editsOf(drawn.analysis)));
   }
+  addEventListener("columnedit", () => keep(editsOf(drawn.analysis) ?? {}));
 
   // A cell that is still being typed in counts too.
   function endEditing() {
@@ -26,6 +32,7 @@
   const state = () => ({
     edits: editsOf(drawn.analysis),
     model: forms.kept(drawn.modelKey),
+    editor: newColumn.of(drawn.analysis),
     unfolded: [...unfolded],
     nonce: Math.random(),
   });
@@ -52,7 +59,11 @@
       setBusy(false);
       return keep(editsOf(drawn.analysis) ?? {});
     }
-    const { changes, model_key, model } = answer.outcome;
+    const { changes, model_key, model, editor } = answer.outcome;
+    if (!next.page && (sent.edits?.column || sent.adds?.edit)) newColumn.reveal();
+    if (sent.edits?.column) unfolded.delete("column");
+    newColumn.keep(drawn.analysis, null);
+    newColumn.keep(changes.analysis[0], editor);
     keep({});
     if (model) forms.keep(model_key, model);
     if (next.arrived) return go({ page: next.page, changes, replace: true });
@@ -83,11 +94,13 @@
   });
 
   function click(event) {
-    const button = view() && event.target.closest?.("[data-act], #data-discard, #share-open");
+    const button = view() && event.target.closest?.("[data-act], #data-discard, #column-cancel, #share-open");
     if (!button) return;
     endEditing();
-    if (button.id === "data-discard") {
-      keep({});
+    if (button.id === "data-discard" || button.id === "column-cancel") {
+      newColumn.keep(drawn.analysis, null);
+      unfolded.delete("column");
+      keep(button.id === "data-discard" ? {} : (editsOf(drawn.analysis) ?? {}));
       onward = null;
       set("kept", state());
     } else if (button.dataset.act) {
@@ -111,6 +124,7 @@
     ...window.dashAgGridFunctions,
     referenceLevels: ({ data }) => ({ values: data.levels }),
     hasLevels: ({ data }) => data.levels.length > 0 && mayHaveLevels(data),
+    isOfFile: ({ data }) => !data.new,
     isEdited: ({ data, colDef: { field } }) => data[field] !== data.was[field],
     editCell({ api, node, data, colDef: { field }, newValue }) {
       const { was } = data;
@@ -132,6 +146,7 @@
       applied,
       restore(analysis, modelKey) {
         drawn = { analysis, modelKey };
+        newColumn.restore(analysis);
         sent = { edits: editsOf(analysis) };
         return state();
       },

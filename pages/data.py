@@ -16,6 +16,7 @@ from influence_ui.address import Address
 from influence_ui.components import card, link_button, notice, page_frame
 from influence_ui.data import form, start
 from influence_ui.data.applying import apply
+from influence_ui.data.new_columns import editor
 from influence_ui.data.reading import APPLYING, REQUEST, reading_view
 from influence_ui.data.state import Request
 from influence_ui.model.draft import key_of
@@ -72,6 +73,7 @@ def register(app: Dash) -> None:
     app.clientside_callback(
         ClientsideFunction("data", "applied"), Input(_APPLIED, "data"), prevent_initial_call=True
     )
+    editor.register(app, _ANALYSIS)
     READING.filled_by(app, Input(_ANALYSIS, "data"), Input(_KEPT, "data"))(_show_reading)
     APPLYING.filled_by(app, Input(REQUEST, "data"), State(_ANALYSIS, "data"), ADDRESS_STATE)(_apply)
 

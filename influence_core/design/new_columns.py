@@ -172,10 +172,11 @@ def _lost_rows(evaluator: Evaluator, node: Node, values: pd.Series) -> Mask:
         raise FormulaError(
             f"It is not a finite number in row {row_numbers(data)[first]}"
             f"{f', where {cells}' if sources else ''}{others}. Use another transformation, filter "
-            "such rows out, or make them missing, as ifelse(x > 0, log(x), NA) does."
+            "such rows out, or make them missing, as ifelse(x > 0, log(x), NA) does.",
+            evaluator.text,
         )
     if absent.all():
-        raise FormulaError("It has no value in any row. Check the expression.")
+        raise FormulaError("It has no value in any row. Check the expression.", evaluator.text)
     return lost
 
 

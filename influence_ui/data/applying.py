@@ -7,6 +7,7 @@ import pandas as pd
 
 from influence_core.analyses import Analysis, Workspace
 from influence_ui.address import Address, encode
+from influence_ui.data.new_columns.changes import next_editor
 from influence_ui.data.revision import Read, readable, renumbers, revise
 from influence_ui.data.state import Request
 from influence_ui.data.steps import carried_steps
@@ -25,7 +26,7 @@ from influence_ui.model.names import renamed_draft
 def apply(
     space: Workspace, analysis: Analysis, request: Request, address: Address, read: Read
 ) -> dict[str, Any]:
-    """For assets/data.js: the changes of address, and the Model page's draft under its new key.
+    """For assets/data.js: the changes of address, the Model page's draft, and the column editor.
 
     Nothing is stored until the file has been read in the new way, so a slip is never stored.
     """
@@ -55,6 +56,7 @@ def apply(
         "changes": encode(changes | {"analysis": revised.id}),
         "model_key": key_of(revised),
         "model": draft,
+        "editor": next_editor(request, revised.reading, names),
     }
 
 

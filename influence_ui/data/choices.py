@@ -9,6 +9,7 @@ from influence_core.tables import Description, ReadOptions
 from influence_core.tables.filtering import column_of, with_column
 from influence_core.tables.missing import without_codes
 from influence_core.tables.options import BY_COLUMN
+from influence_ui.data.new_columns.changes import renamed_columns
 from influence_ui.data.state import Edits
 from influence_ui.model.entries import items, lines
 
@@ -107,6 +108,7 @@ def renamed(options: ReadOptions, names: Mapping[str, str]) -> ReadOptions:
         names.get(measure, measure): [names.get(name, name) for name in wide]
         for measure, wide in options.reshape.items()
     }
+    changes["derive"] = renamed_columns(options.derive, names)
     changes["time"] = names.get(options.time or "time", options.time) if options.reshape else None
     changes["where"] = [
         with_column(line, names[column_of(line)]) if column_of(line) in names else line
@@ -119,7 +121,7 @@ def with_names(options: ReadOptions, found: Description, names: Mapping[str, str
     """`renamed`, and with the file's columns under those names."""
     if not names:
         return options
-    _require_distinct([names.get(old, old) for old in found.columns])
+    _require_distinct([names.get(old, old) for old in {**found.columns, **options.derive}])
     if set(names) & set(found.file_columns):
         options = replace(options, names=tuple(names.get(n, n) for n in found.file_columns))
     if "case" in names and "case" not in found.file_columns:

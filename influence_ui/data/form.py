@@ -142,19 +142,24 @@ def column_grid(
         "valueSetter": {"function": "editCell(params)"},
     }
     select = editable | {"cellEditor": "agSelectCellEditor"}
+    of_file = {  # a new column's type and missing values come from its expression
+        "editable": {"function": "isOfFile(params)"},
+        "cellClass": None,
+        "cellClassRules": editable["cellClassRules"] | {"data-editable": "isOfFile(params)"},
+    }
     definitions = [
         {"field": "name", "headerName": "Name", "width": 180, **editable},
         {
             "field": "type",
             "headerName": "Type",
             "width": 110,
-            **select,
+            **select | of_file,
             "cellEditorParams": {"values": TYPES},
         },
         {"field": "reference", "headerName": "Reference level", "width": 140, **select}
         | {"cellEditorParams": {"function": "referenceLevels(params)"}}
         | {"editable": {"function": "hasLevels(params)"}},
-        {"field": "codes", "headerName": "Missing codes", "width": 130, **editable},
+        {"field": "codes", "headerName": "Missing codes", "width": 130, **editable | of_file},
         {"field": "missing", "headerName": "Missing", "width": 84, "type": "rightAligned"},
         {
             "field": "values",
@@ -197,6 +202,7 @@ def _record(
     }
     return cells | {
         "was": cells,
+        "new": name in options.derive,
         "levels": levels[:_LEVELS],
         "missing": f"{values.isna().sum():,}",
         "values": " · ".join(

@@ -13,8 +13,9 @@ from influence_core.tables import Description, ReadOptions, describe, row_number
 from influence_ui.components import card, notice, table
 from influence_ui.data import form
 from influence_ui.data.chosen import chosen
+from influence_ui.data.new_columns.editor import new_columns
 from influence_ui.data.questions import questions
-from influence_ui.data.state import Request
+from influence_ui.data.state import Editor, Request
 from influence_ui.formatting import as_read, count
 from influence_ui.model import references
 from influence_ui.model.draft import draft_of, plain_formula
@@ -39,7 +40,7 @@ def reading_view(analysis: Analysis, status: Status, kept: Mapping[str, Any] | N
     if data is None:
         messages, levels = [notice(status.message, "error")], {}
     else:
-        used = {*columns_in(model, found.columns), *found.filtered_by}
+        used = found.with_sources([*columns_in(model, found.columns), *found.filtered_by])
         messages = questions(found.notes, used if has_model else None, state.unfolded)
         levels = references.in_use(plain_formula(model), model["values"]["contrasts"], data)
     renumbering = "Another sheet, separator, header line or stacking ends the what-if."
@@ -53,8 +54,9 @@ def reading_view(analysis: Analysis, status: Status, kept: Mapping[str, Any] | N
         card(
             "Columns",
             form.column_grid(analysis.reading, data, state.edits, levels),
+            *new_columns(analysis.reading, data, Editor.of(state.editor), state.unfolded),
             help="Click a name, type, reference level or missing code to change it.",
-            hidden=data is None,
+            hidden=data is None and not analysis.reading.derive,
         ),
         card(
             "Reading the file",

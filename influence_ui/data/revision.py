@@ -10,7 +10,8 @@ from influence_core.errors import DataError
 from influence_core.tables import Description, ReadOptions, describe
 from influence_ui.data import choices
 from influence_ui.data.form import FILE_FIELDS
-from influence_ui.data.state import Request
+from influence_ui.data.new_columns.changes import with_entered
+from influence_ui.data.state import Editor, Request
 
 Read: TypeAlias = Callable[[ReadOptions], pd.DataFrame]
 # With another of these the file gives another table, which has choices of its own.
@@ -32,13 +33,14 @@ def revise(
     data = readable(before, read)
     found = Description() if data is None else describe(data)
     typed, edited = choices.typed_choices(request.edits), choices.with_cells(before, request.edits)
+    edited, retitled = with_entered(edited, Editor.of(request.edits.column), data)
     options = edited.with_choices(typed)
     for changes in request.changes:
         options = choices.answered(options, changes)
     for undo in request.undo:
         options = choices.undone(options, *undo)
     if data is None:
-        return Revision(options)
+        return Revision(options, retitled)
 
     for name in (name for name in _TABLES if getattr(options, name) != getattr(before, name)):
         start = _file_choices(options) if name == "separator" else ReadOptions(sheet=options.sheet)
@@ -63,6 +65,7 @@ def revise(
     moved |= bool(before.names) and not options.names
     options = choices.with_names(options, found, names)
     options = choices.after_stacking(options, choices.renamed(before, names))
+    names |= {old: names.get(new, new) for old, new in retitled.items()}
     if not moved:
         return Revision(options, names)
     old = [names.get(name, name) for name in found.file_columns]

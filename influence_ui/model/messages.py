@@ -1,5 +1,6 @@
 """What the Model page says beside its fields."""
 
+import re
 from collections.abc import Sequence
 
 import dash_mantine_components as dmc
@@ -17,6 +18,7 @@ from influence_ui.model import remedies
 from influence_ui.model.fields import FieldError
 from influence_ui.model.inputs import field_id, fold_id
 
+_NO_COLUMN = re.compile(r"There is no column '(.+?)'[. ]")
 # The component and property of every place where a message can stand.
 PLACES = (
     *((field_id(name), "children") for name in ("formula-error", "error", "unpicked")),
@@ -57,7 +59,18 @@ def question_notice(text: str, kind: Kind) -> Component:
 
 
 def error_notice(error: InfluenceError, button_id: str = remedies.FOR_FORM) -> Component:
-    return notice([*pointed(error), remedies.offer(error, button_id)], "error")
+    offers = [remedies.offer(error, button_id), _new_column(error)]
+    return notice([*pointed(error), *offers], "error")
+
+
+def _new_column(error: InfluenceError) -> Component | None:
+    """For a column that the file lacks, the way to the Data page's editor."""
+    missing = _NO_COLUMN.match(str(error))
+    if missing is None:
+        return None
+    leads = {"data-page": "data", "data-new-column": missing[1]}
+    button = dmc.Button("Make it on the Data page", variant="default", size="compact-sm", **leads)
+    return html.Span(button, className="model-offer")
 
 
 def pointed(error: InfluenceError) -> list[Component | str]:
