@@ -9,7 +9,7 @@
   }
 
   async function send(file, name = file.name) {
-    const { url, limit } = zone().dataset;
+    const { url, limit, models } = zone().dataset;
     if (file.size > limit * 1e6) {
       const size = Math.ceil(file.size / 1e6);
       return refuse(`The file has ${size} MB, and the limit is ${limit}. Leave out the columns that the model does not use.`);
@@ -18,7 +18,8 @@
     set("sending", { hidden: false });
     set("sending-text", { children: `Sending ${name}` });
     const progress = ({ loaded, total }) => set("sent", { value: String(loaded / (total || 1)) });
-    const { link, error } = await connection.upload(`${url}?name=${encodeURIComponent(name)}`, file, progress);
+    const query = `name=${encodeURIComponent(name)}${models ? `&models=${models}` : ""}`;
+    const { link, error } = await connection.upload(`${url}?${query}`, file, progress);
     if (error) return refuse(error);
     history.pushState({}, "", link);
     dispatchEvent(new PopStateEvent("popstate"));

@@ -11,10 +11,10 @@ from dash.exceptions import PreventUpdate
 from influence_core.analyses import tasks
 from influence_core.errors import DataError, InfluenceError, LimitError
 from influence_core.examples import EXAMPLES
-from influence_core.tables import ReadOptions
+from influence_core.tables import ReadOptions, describe
 from influence_ui.address import Address
-from influence_ui.components import card, link_button, notice, page_frame
-from influence_ui.data import form, start
+from influence_ui.components import card, folded, link_button, notice, page_frame, progress
+from influence_ui.data import form, saved_models, start
 from influence_ui.data.applying import apply
 from influence_ui.data.new_columns import editor
 from influence_ui.data.reading import APPLYING, REQUEST, reading_view
@@ -37,13 +37,15 @@ def layout(address: Address) -> Component:
         return page_frame(
             "Does your result rest on a few units?",
             lead,
-            start.drop_zone(),
+            start.new_file(),
             start.gallery(),
             recent_analyses(),
         )
     analysis = workspace().analysis(address.analysis)
     other = link_button("Use other data", Address().link("data"), primary=False)
     lead = "Check that the file was read as you meant. The file itself is never changed."
+    if analysis.reading.model is not None:
+        lead = "These are the rows that the saved model uses. The file itself is never changed."
     frame = page_frame(
         analysis.upload.name,
         lead,
@@ -94,15 +96,49 @@ def register(app: Dash) -> None:
         )
         return None
 
+    @app.callback(
+        Output(saved_models.OPEN, "children"),
+        Input({saved_models.OPEN: ALL}, "n_clicks"),
+        State(_ANALYSIS, "data"),
+        prevent_initial_call=True,
+    )
+    def open_model(_: list[int], analysis_id: str) -> Any:
+        name = _clicked()[saved_models.OPEN]
+        try:
+            analysis = workspace().analysis(analysis_id)
+            status = workspace().ask(saved_models.of_file(analysis), tasks.saved_models, wait=3)
+            saved = next((one.saved for one in status.value or () if one.name == name), None)
+            if saved is None:  # the list has left the cache
+                return notice("The file is being read again. Try once more in a moment.")
+            saved_models.open_model(analysis, saved)
+        except InfluenceError as error:
+            return notice(str(error), "error")
+        return None
+
 
 def _show_reading(slot: Slot.Turn, analysis_id: str, kept: dict[str, Any] | None) -> Any:
     analysis = workspace().analysis(analysis_id)
     status = slot.ask(analysis, tasks.table)
     if not status.done and not isinstance(status.error, DataError):
         return card("Reading the file", slot.waiting(status))
+    models = ()
+    if not status.done or describe(status.value).format == "R":
+        listing = slot.ask(saved_models.of_file(analysis), tasks.saved_models)
+        if listing.state == "running":
+            return card("Looking for saved models", slot.waiting(listing))
+        models = listing.value or ()
+    if models and not status.done and analysis.reading == ReadOptions():  # it holds no table
+        if len(models) == 1 and (saved := models[0].saved) and not saved.substitute:
+            saved_models.open_model(analysis, saved, replace=True)
+            return card("Refitting your model", progress(None, "Starting"))
+        return saved_models.model_list(analysis, models)
     # A new key gives new widgets, which hold nothing of discarded edits.
-    view = reading_view(analysis, status, kept)
-    return html.Div(view, key=str((kept or {}).get("nonce")), className="stack data-view")
+    key = str((kept or {}).get("nonce"))
+    view = html.Div(reading_view(analysis, status, kept), key=key, className="stack data-view")
+    if models and not analysis.formula:
+        begun = analysis.reading != ReadOptions() or bool(Request.of(kept).edits)
+        view = folded("Or start from the file's table of data", view, open=begun)
+    return [saved_models.model_list(analysis, models), view]
 
 
 class _Unread(Exception):

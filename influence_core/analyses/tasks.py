@@ -30,6 +30,7 @@ from influence_core.inference.result import CONFIDENCE
 from influence_core.inference.testing import coefficient_errors
 from influence_core.inference.without import errors_without
 from influence_core.models.results import Exhibit
+from influence_core.saved_models import Listed, SavedModels
 
 __all__ = [
     "calibration",
@@ -41,6 +42,7 @@ __all__ = [
     "remedied",
     "residual_patterns",
     "residuals",
+    "saved_models",
     "summary",
     "table",
     "verdict",
@@ -61,6 +63,17 @@ class Without:
     errors: Floats  # (p,) those of the coefficients' tests
     errors_without: Floats
     exhibits: tuple[Exhibit, ...] = ()
+
+
+@task(needs_fit=False)
+def saved_models(job: Job) -> tuple[Listed, ...]:
+    job.progress(0, "Reading the file")
+    models = job.store.copies.read(job.analysis.upload, SavedModels)
+    listed = []
+    for name in models.names:
+        job.progress(len(listed) / len(models.names), "Reading its models")
+        listed.append(models.listed(name))
+    return tuple(listed)
 
 
 @task

@@ -93,7 +93,8 @@ class Workspace:
         upload = (
             copies[0] if copies else store.add_upload([content], example.file, self.visitor, key)
         )
-        analysis = self.create(upload, None, example.formula, ModelOptions(**example.options))
+        reading, options = ReadOptions(model=example.model), ModelOptions(**example.options)
+        analysis = self.create(upload, reading, example.formula, options)
         self.ask(analysis, fit)
         return analysis
 

@@ -21,6 +21,7 @@ class Example:
     options: Mapping[str, Any] = field(default_factory=dict)  # of ModelOptions
     scheme: str | None = None
     level: str | None = None
+    model: str | None = None  # of ReadOptions, for a file that R has saved
 
     @property
     def path(self) -> Path:
@@ -37,6 +38,17 @@ EXAMPLES = {
             "Reaction ~ Days + (Days | Subject)",
             "Subject 332 barely moves the average slope, yet dominates the variances.",
             "Belenky et al. 2003, from the R package lme4",
+        ),
+        Example(
+            "growth",
+            "Jaw growth (saved in R)",
+            "growth.rds",
+            "distance ~ Sex * age11 + (age11 | Subject)",
+            "A fitted model, as saveRDS wrote it. M13 moves the coefficients most, and M09 the "
+            "variances.",
+            "Potthoff and Roy 1964, from the R package nlme",
+            {"method": "reml"},
+            model="model",
         ),
         Example(
             "radon",
@@ -126,7 +138,7 @@ EXAMPLES = {
 
 
 def example_path(name: str) -> Path:
-    """The CSV file of an example, such as "sleepstudy", "radon" or "exam"."""
+    """The file of an example, such as "sleepstudy". All are CSV but "growth", a saved model."""
     if name not in EXAMPLES:
         raise DataError(f"There is no example '{name}'. Choose from: {', '.join(EXAMPLES)}.")
     return EXAMPLES[name].path

@@ -7,7 +7,8 @@ import re
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -75,17 +76,37 @@ def read_raw(path: Path, options: ReadOptions) -> Raw:
 def read_models(path: Path, companion: Raw | None = None) -> ModelFile:
     """The models that R has saved in a file. `companion` serves those that keep no data.
 
-    A zip of a member called MODELS and then a data file brings its own.
+    A file that `pair` wrote brings its own.
     """
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-            if len(names := archive.namelist()) == 2 and names[0] == MODELS:
-                check_unpacked(sum(member.file_size for member in archive.infolist()))
-                path, data = (Path(archive.extract(name, folder)) for name in names)
-                companion = read_raw(data, ReadOptions())
+        path, data = _paired(path, folder)
+        if data is not None:
+            companion = read_raw(data, ReadOptions())
         with _opened(path) as (kind, path):
             saved, native = parse(path.read_bytes()) if kind == "R" else (RObject("NULL"), "")
             return ModelFile(saved, native, companion)
+
+
+def pair(models: Path, data: Iterable[bytes], target: IO[bytes]) -> None:
+    """Write one file that holds saved models and their data, in place of any that they had."""
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        zipfile.ZipFile(target, "w") as archive,
+    ):
+        # A ZipInfo has a fixed date, so the same two files always give the same bytes.
+        archive.writestr(zipfile.ZipInfo(MODELS), _paired(models, folder)[0].read_bytes())
+        with archive.open(zipfile.ZipInfo("data"), "w") as member:
+            member.writelines(data)
+
+
+def _paired(path: Path, folder: str) -> tuple[Path, Path | None]:
+    """The two files within one that `pair` wrote, unpacked into `folder`; or the file alone."""
+    damage = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+    with suppress(*damage), zipfile.ZipFile(path) as archive:  # `_opened` says what is wrong
+        if len(names := archive.namelist()) == 2 and names[0] == MODELS:
+            check_unpacked(sum(member.file_size for member in archive.infolist()))
+            return Path(archive.extract(MODELS, folder)), Path(archive.extract(names[1], folder))
+    return path, None
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from influence_core.analyses.errors import DamagedRecord
 from influence_core.analyses.files import disk_faults
 from influence_core.errors import DamageError, InfluenceError, LimitError
 from influence_core.tables.downloaded import SUFFIX
+from influence_core.tables.sources import pair
 from influence_ui.address import HOME, Address
 from influence_ui.export import download_name
 from influence_ui.server.context import service, workspace
@@ -45,7 +46,10 @@ def sign_out() -> Response:
 
 @routes.post("/uploads")
 def upload() -> tuple[dict[str, str], int]:
-    """The body is the file itself: a data file, or a downloaded analysis."""
+    """The body is the file itself: data, saved models, or a downloaded analysis.
+
+    With `models`, the id of an analysis, it is the data for the saved models of that one's file.
+    """
     request.max_content_length = 1 << 62  # the limit on uploads has its own message
     try:
         analysis, view = _receive(request.args.get("name", ""))
@@ -84,6 +88,13 @@ def _receive(name: str) -> tuple[Analysis, str]:
     own = workspace()
     room = quotas.room_for(own.service, own.visitor)
     quotas.check_size(own.service, request.content_length or 0, room)
+    if "models" in request.args:
+        models = own.analysis(request.args["models"]).upload
+        with disk_faults(), tempfile.TemporaryFile() as file:
+            pair(own.path(models), quotas.metered(own.service, own.visitor, request.stream), file)
+            file.seek(0)
+            both = f"{models.name.partition(' with ')[0]} with {name}"
+            return own.create(own.add_upload(file, both)), ""
     if not name.lower().endswith(SUFFIX):
         return own.create(own.add_upload(request.stream, name)), ""
     with disk_faults(), tempfile.TemporaryFile() as file:

@@ -15,6 +15,7 @@ from influence_core.analyses.catalog import Remains
 from influence_core.analyses.description import choices_of
 from influence_core.analyses.records import plain
 from influence_core.errors import DamageError, DataError, InfluenceError
+from influence_core.tables.saved.file import SINGLE
 from influence_core.tables.sources import is_document
 from influence_ui.address import HOME, Address
 from influence_ui.components import card, folded, notice
@@ -157,6 +158,8 @@ def _is_refused(group: list[Analysis]) -> bool:
     """Whether the file has never been read. It is stored all the same, until it is deleted."""
     if len(group) > 1 or group[0].formula:
         return False
+    if (models := workspace().peek(group[0], tasks.saved_models)) and models.value:
+        return False
     status = workspace().peek(group[0], tasks.table)
     if status is not None:
         return isinstance(status.error, DataError)
@@ -228,6 +231,8 @@ def _summary(analysis: Analysis, latest: Analysis) -> list[Component]:
         return [html.Span("No model yet", className="help")]
     choices = choices_of(analysis)
     facts = [*choices.estimator, *choices.qualifiers]
+    if analysis.reading.model not in (None, SINGLE):
+        facts.append(f"from {analysis.reading.model}")
     facts += differences(analysis.reading, latest.reading)
     details = html.Span("".join(f" · {fact}" for fact in facts), className="help")
     return [html.Code(analysis.formula), details]

@@ -6,7 +6,6 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -116,7 +115,8 @@ def walk_pages(page, name, folder):
 @pytest.mark.parametrize(("key", "webgl"), WALKS)
 def test_every_plot_of_an_example_can_be_seen(request, key, webgl, tmp_path):
     example, name = EXAMPLES[key], key if webgl else f"{key}-no-webgl"
-    fitted = ic.fit(example.formula, pd.read_csv(example.path), **example.options)
+    data = ic.read_table(example.path, model=example.model)
+    fitted = ic.fit(example.formula, data, **example.options)
     page = request.getfixturevalue("page" if webgl else "page_without_webgl")
     if list(EXAMPLES).index(key) % 2 != webgl:
         page.set_viewport_size(TABLET)

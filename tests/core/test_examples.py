@@ -20,7 +20,7 @@ def simulated_pressure():
 
 
 def fitted(key):
-    data = ic.read_table(ic.example_path(key))
+    data = ic.read_table(ic.example_path(key), model=EXAMPLES[key].model)
     return ic.fit(EXAMPLES[key].formula, data, **EXAMPLES[key].options)
 
 
@@ -31,6 +31,11 @@ def test_examples_fit_cleanly(key):
     assert topics == (["Overdispersion"] if key == "epilepsy" else [])
 
 
+def test_the_saved_example_states_the_model_of_its_file():
+    saved = ic.read_fit(ic.example_path("growth")).model.design.saved
+    assert (saved.formula, saved.options) == (EXAMPLES["growth"].formula, {"method": "reml"})
+
+
 def test_the_simulated_example_is_its_generators():
     pd.testing.assert_frame_equal(pd.read_csv(ic.example_path("simulated")), simulated_pressure())
 
@@ -39,6 +44,8 @@ def test_the_simulated_example_is_its_generators():
     ("key", "level", "column", "leaders"),
     [
         ("sleepstudy", "Subject", "cook_theta_actual", ["332"]),
+        ("growth", "Subject", "cook_beta_actual", ["M13"]),
+        ("growth", "Subject", "cook_theta_actual", ["M09"]),
         ("wine", "judge", "cook_beta_actual", ["3"]),
         ("bcg", "trial", "cook_theta_actual", ["7"]),
         ("creatinine", "row", "d_external_actual", [27, 30]),
@@ -63,7 +70,7 @@ def test_one_trial_holds_half_the_variance_but_none_decides_the_test():
 
 
 def test_the_package_holds_only_the_examples_and_credits_each():
-    files = {path.name for path in DATA.glob("*.csv")}
+    files = {path.name for path in DATA.iterdir() if path.suffix != ".txt"}
     assert files == {example.file for example in EXAMPLES.values()}
     notice = (DATA / "NOTICE.txt").read_text("utf-8")
     assert [file for file in files if file not in notice] == []

@@ -1,0 +1,81 @@
+"""The models that R has saved in an uploaded file: open one, or read why it cannot be fitted."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import html
+from dash.development.base_component import Component
+
+from influence_core.analyses import Analysis, tasks
+from influence_core.conclusions.description import Choices
+from influence_core.models.options import ModelOptions
+from influence_core.saved_models import Listed
+from influence_core.tables import ReadOptions
+from influence_core.tables.description import SavedFit
+from influence_ui.components import card, folded
+from influence_ui.data.start import drop_zone
+from influence_ui.formatting import count
+from influence_ui.navigation import navigate
+from influence_ui.server import workspace
+
+OPEN = "data-open-model"
+_SHOWN = 12
+
+
+def of_file(analysis: Analysis) -> Analysis:
+    """Without any choices, so that all analyses of a file share one list of its models."""
+    return Analysis(analysis.upload, ReadOptions(), "", ModelOptions(), ())
+
+
+def open_model(analysis: Analysis, saved: SavedFit, replace: bool = False) -> None:
+    reading, options = ReadOptions(model=saved.name), ModelOptions(**saved.options)
+    opened = workspace().create(analysis.upload, reading, saved.formula, options)
+    workspace().ask(opened, tasks.fit)  # it runs while the page changes
+    navigate("explore", reset=True, replace=replace, analysis=opened.id)
+
+
+def model_list(analysis: Analysis, models: Sequence[Listed]) -> Component | None:
+    """Folded once the analysis has a model, and left out if that is the file's only one."""
+    others = [model for model in models if model.name != analysis.reading.model]
+    if not others:
+        return None
+    entries = [_entry(model) for model in sorted(others, key=lambda model: model.saved is None)]
+    if len(entries) > _SHOWN + 1:
+        entries[_SHOWN:] = [folded(count(len(entries) - _SHOWN, "more model"), *entries[_SHOWN:])]
+    parts: list[Any] = [html.Div(id=OPEN, className="stack"), html.Div(entries)]
+    if any(model.needs_data for model in others):
+        kinds = "The table that the model was fitted to, as it was then."
+        parts.append(drop_zone("Drop the model's data here", kinds, models_of=analysis.id))
+    if analysis.formula:
+        return folded(f"{count(len(others), 'other saved model')} in this file", *parts)
+    choice = "Open one to refit it and see what its conclusions rest on."
+    return card(
+        f"This file holds {count(len(others), 'saved model')}",
+        *parts,
+        help=choice if len(others) > 1 and any(model.saved for model in others) else "",
+        id="data-models",
+    )
+
+
+def _entry(model: Listed) -> Component:
+    heading = [html.Strong(model.name)]
+    if (saved := model.saved) is None:
+        lines, button = [html.P(model.reason, className="help")], None
+    else:
+        choices = Choices(saved.formula, ModelOptions(**saved.options))
+        facts = [saved.package, count(saved.rows, "row")]
+        facts += [] if saved.substitute else choices.estimator
+        heading.append(html.Span(" · ".join(facts), className="help"))
+        lines = [html.P(html.Code(saved.formula))]
+        label = "Fit the likelihood model" if saved.substitute else "Open"
+        if saved.substitute:
+            lines.append(html.P(saved.substitute, className="help"))
+        button = dmc.Button(
+            label,
+            id={OPEN: model.name},
+            variant="default" if saved.substitute else "light",
+            **{"aria-label": f"{label}: {model.name}"},
+        )
+    described = html.Div([html.Div(heading, className="row"), *lines])
+    return html.Div([described, button], className="recent-entry")
