@@ -59,7 +59,7 @@ def preview(job: Job, *, reading: dict[str, Any], name: str) -> Preview | Mistak
         if column in used and (column in plain or column not in later)
     ]
     numbers = pd.Series(row_numbers(data)[:_ROWS], first.index, name="Row")
-    made = first[name].rename(f"{name} (new)")
+    made = first[name].rename(f"{name} (new)" if name in plain else name)
     facts = [_summary(data[name])]
     facts += [f"It replaces the file's column {name}."] * (name in plain)
     earlier = describe(plain).notes
