@@ -12,6 +12,7 @@ from influence_core.arrays import Floats
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
+from influence_core.formula.computed import Computed
 from influence_core.formula.syntax import Name, Node
 from influence_core.inference.fixed_part import per_design, recipe_of, span_of
 from influence_core.inference.hypothesis import Linear, NotEstimable
@@ -75,6 +76,12 @@ def differing_terms(design: Design, family: Family) -> list[int]:
 
 
 def pair_linear(design: Design, family: Family, pair: str) -> Linear:
+    if stored := _fixed_in_place(design, family):
+        raise NotEstimable(
+            f"The difference needs {stored} at values that no row has, but the table holds only "
+            "its values in each row. Test a contrast of coefficients, or fit the formula to the "
+            "raw data."
+        )
     at = {part: np.nanmean(x, keepdims=True) for part, x in grid_of(design).covariates.items()}
     (row,), span = _differences(design, family, pair, at), span_of(design)
     if not np.isfinite(row).all():
@@ -109,6 +116,23 @@ def pair_rows_without(design: Design, units: Units, family: Family, pair: str) -
                     with suppress(NotEstimable):
                         rows[unit] = pair_linear(design.take(rest), family, pair).matrix
     return rows[:, None]
+
+
+def _fixed_in_place(design: Design, family: Family) -> Node | None:
+    """A ready-made term that would have to move with the grid: poly(x, 2), or I(x^2) beside x."""
+    fixed, uses = recipe_of(design).formula.fixed, grid_of(design).uses
+    differing = {node for term in differing_terms(design, family) for node in fixed.terms[term]}
+    varied = {n for n in uses if {*map(str, uses[n])} & {*family.compared, family.slope}}
+
+    def names(node: Node) -> set[str]:
+        parts = (part for part in node.walk() if isinstance(part, Name))
+        return {n for p in parts for n in (p.inputs if isinstance(p, Computed) else [p.name])}
+
+    for node in (node for node in uses if isinstance(node, Computed)):
+        tied = {other for other in uses if other != node and names(other) & names(node)}
+        if tied & varied or (node in differing and (tied or len(uses[node]) > 1)):
+            return node
+    return None
 
 
 def _size(design: Design, names: tuple[str, ...]) -> int:

@@ -43,11 +43,16 @@ def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Desig
         )
     refuse_tests(design, options)
     saved = describe(data).saved
-    if saved and saved.formula == formula:
-        own = ModelOptions(**saved.options)
-        if replace(options, df=own.df) == own:  # the kind of test changes no estimate
-            return replace(design, saved=saved, notes=(*saved.notes, *design.notes))
+    own = saved and (saved.formula, _estimator(ModelOptions(**saved.options)))
+    if saved and own == (formula, _estimator(options)):
+        return replace(design, saved=saved, notes=(*saved.notes, *design.notes))
     return design
+
+
+def _estimator(options: ModelOptions) -> ModelOptions:
+    """The options that decide the estimates, spelled in one way."""
+    link = options.link or next(iter(OPTIONS["link"].choices_for(options.family)), None)
+    return replace(options, link=link, df=ModelOptions().df)
 
 
 def family_for(options: ModelOptions) -> type[Model]:

@@ -115,6 +115,8 @@ def model_warnings(fit: Fit) -> list[str]:
 
 def print_warnings(fit: Fit) -> None:
     """To standard error, without those that reading the file has printed."""
+    if (saved := fit.model.reproduction) and saved.agrees:
+        note(saved.text)
     printed = {found.text for found in describe(fit.model.design.data).notes}
     for text in named_warnings(fit.model, fit.steps):
         if text not in printed:

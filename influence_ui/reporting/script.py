@@ -9,7 +9,7 @@ from influence_core.analyses.extracts import extract_name
 from influence_core.analyses.records import plain
 from influence_core.calls.r_code.new_columns import r_columns
 from influence_core.models.options import ModelOptions
-from influence_core.tables import ReadOptions
+from influence_core.tables import ReadOptions, describe
 from influence_ui.export import download_name
 from influence_ui.reporting.contents import Contents, Source
 
@@ -93,6 +93,11 @@ def r_script(contents: Contents) -> str:
             "# d has the file's columns as they were read here, with the same factor levels,",
             "# and the rows that meet any row filter on those columns.",
             *columns,
+        ]
+    if describe(model.design.data).saved:
+        notes += [
+            "# A name in backticks, such as `log(x)`, is a column of the saved model's frame.",
+            "# The frame's weights and offset must have the names that the call gives them.",
         ]
     notes += ["# This is the model before the what-if."] * bool(contents.steps)
     return "\n".join([*notes, calls.r_call(model.design.formula, model.options, model.design)])

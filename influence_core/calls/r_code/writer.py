@@ -16,6 +16,7 @@ from influence_core.design.design import Design
 from influence_core.design.expressions import Evaluator
 from influence_core.design.values import Factor, Value, find_column
 from influence_core.formula import parse_formula
+from influence_core.formula.computed import with_computed
 from influence_core.formula.parser import parse_expression, parse_sides
 from influence_core.formula.syntax import (
     Brackets,
@@ -43,8 +44,9 @@ class NoEquivalent(Exception):
 class Writer:
     def __init__(self, formula: str, options: ModelOptions, design: Design) -> None:
         self.options, self.design, self.data = options, design, design.data
-        self.parsed = parse_formula(formula, list(self.data.columns))
-        self.right = parse_sides(formula)[1]
+        columns = list(self.data.columns)
+        self.parsed = parse_formula(formula, columns)
+        self.right = with_computed(parse_sides(formula, columns)[1], columns)
         self.has_dot = any(formula[slice(*node.span)] == "." for node in self.right.walk())
         self.packages: list[str] = []
         self.comments: list[str] = []
@@ -153,7 +155,7 @@ class Writer:
         return " + ".join(["0"] * (not terms.intercept) + spelled) or "1"
 
     def submodel(self, text: str) -> str:
-        return f"~ {self.terms(parse_one_sided(text))}"
+        return f"~ {self.terms(parse_one_sided(text, list(self.data.columns)))}"
 
     def group(self, bar: Bar) -> str:
         return ":".join(map(self.text, bar.group))
