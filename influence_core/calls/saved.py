@@ -15,6 +15,7 @@ from influence_core.calls.understood import Understood
 from influence_core.design.coding import FILE, R_NAMES, TREATMENT, Coding
 from influence_core.errors import FormulaError, ModelError
 from influence_core.formula import parse_formula
+from influence_core.formula.computed import formula_columns
 from influence_core.formula.syntax import Name, quote
 from influence_core.formula.terms import parse_one_sided
 from influence_core.models.options import OPTIONS
@@ -75,7 +76,7 @@ def _contrasts(
     saved: SavedFit, formula: str, options: dict[str, str], data: pd.DataFrame
 ) -> dict[str, str]:
     """For each factor whose coding is not our default, or whose column would raise a question."""
-    columns = list(data.columns)
+    columns = formula_columns(data)
     nodes = list(parse_formula(formula, columns).predictors)
     if saved.package == "glmmTMB":  # nlme's variance functions have no contrasts
         for name in {"dispersion", "zero_inflation"} & set(options):

@@ -22,6 +22,7 @@ from influence_core.design.values import Factor, Numeric, Value, listing
 from influence_core.design.weights import prior_weights
 from influence_core.errors import DataError
 from influence_core.formula import Formula, parse_formula
+from influence_core.formula.computed import formula_columns
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Node
 from influence_core.formula.terms import Bar
@@ -48,7 +49,7 @@ def build_design(
     one has ordered categories, whose thresholds take the place of the intercept.
     """
     data = _checked(data)
-    parsed = parse_formula(formula, list(data.columns))
+    parsed = parse_formula(formula, formula_columns(data))
     parsed = ordered.with_intercept(parsed) if ordinal else parsed
     evaluator = Evaluator(formula, data, {})
     chosen, subset_notes = chosen_rows(data, subset)

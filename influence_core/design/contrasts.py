@@ -12,6 +12,7 @@ from influence_core.design.coding import FILE, R_NAMES, TREATMENT, Coding
 from influence_core.design.values import Factor, Value, find_column, listing, suggestion
 from influence_core.errors import FormulaError, ModelError
 from influence_core.formula import Formula, parse_formula
+from influence_core.formula.computed import formula_columns
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Call, Name, Node, unwrap
 from influence_core.formula.terms import parse_one_sided
@@ -27,7 +28,7 @@ _KEEP_LEVELS = (*_KEEP_ORDER, "ordered", "as.ordered", "relevel")
 def r_defaults(formula: str, data: pd.DataFrame, submodels: Iterable[str] = ()) -> dict[str, str]:
     """The option `contrasts` as R would take it unasked. `submodels` are one-sided formulas."""
     data = data.rename(columns=str)
-    nodes = list(parse_formula(formula, list(data.columns)).predictors)
+    nodes = list(parse_formula(formula, formula_columns(data)).predictors)
     for text in submodels:
         with suppress(FormulaError):  # building the design says what is wrong with it
             nodes += parse_one_sided(text).variables

@@ -7,6 +7,7 @@ import pandas as pd
 from influence_core.design.expressions import Evaluator
 from influence_core.design.values import find_column
 from influence_core.formula import parse_formula
+from influence_core.formula.computed import formula_columns
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Node
 from influence_core.formula.terms import parse_one_sided
@@ -14,13 +15,13 @@ from influence_core.formula.terms import parse_one_sided
 
 def of_formula(text: str, data: pd.DataFrame) -> set[str]:
     """A removed term counts, since the rows that lack it are left out."""
-    parsed = parse_formula(text, list(data.columns))
+    parsed = parse_formula(text, formula_columns(data))
     groups = (node for bar in parsed.bars for node in bar.group)
     return _read([parsed.response, *parsed.predictors, *parsed.removed, *groups], data)
 
 
 def of_one_sided(text: str, data: pd.DataFrame) -> set[str]:
-    return _read(parse_one_sided(text, list(data.columns)).variables, data)
+    return _read(parse_one_sided(text, formula_columns(data)).variables, data)
 
 
 def of_expression(text: str, data: pd.DataFrame) -> set[str]:

@@ -22,6 +22,7 @@ from influence_core.design.matrix import width
 from influence_core.design.row_dependence import without_lower_term
 from influence_core.design.weights import numbers_from
 from influence_core.errors import DataError, FormulaError, ModelError
+from influence_core.formula.computed import formula_columns
 from influence_core.formula.terms import parse_one_sided
 
 _TITLES = {
@@ -104,7 +105,7 @@ class Submodels:
 class _Predictors:
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
-        self._terms = parse_one_sided(frame.evaluator.text, list(frame.evaluator.data.columns))
+        self._terms = parse_one_sided(frame.evaluator.text, formula_columns(frame.evaluator.data))
         self.nodes = self._terms.variables
         frame.unabsorbed.extend(without_lower_term(self._terms))
         self._values = {node: frame.evaluator.variable(node) for node in self.nodes}

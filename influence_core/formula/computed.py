@@ -5,9 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
+import pandas as pd
+
 from influence_core.errors import FormulaError
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Brackets, Call, Chain, Name, Node, Prefix, unwrap
+from influence_core.tables import describe
 
 _OF_TERMS = {"+", "-", "*", ":", "/", "^", "|", "||", "%in%"}
 _AROUND_TERMS = ("offset", "diag", "us")
@@ -20,6 +23,15 @@ class Computed(Name):
     inputs: tuple[str, ...] = field(default=(), compare=False)  # the names in its expression
 
 
+class _OfSavedModel(tuple[str, ...]):
+    """Marks the columns of a saved model's table."""
+
+
+def formula_columns(data: pd.DataFrame) -> Sequence[str]:
+    """The table's columns, as `parse_formula` takes them."""
+    return _OfSavedModel(data.columns) if describe(data).saved else list(data.columns)
+
+
 def matrix_columns(name: str, columns: Iterable[str]) -> dict[str, str]:
     """By suffix, the columns of the matrix `name`, which are called name[1], name[2] and so on."""
     start = f"{name}["
@@ -27,7 +39,10 @@ def matrix_columns(name: str, columns: Iterable[str]) -> dict[str, str]:
 
 
 def with_computed(node: Node, columns: Sequence[str], *, response: bool = False) -> Node:
-    """One side of a formula, in which each variable that names a column stands for that column."""
+    """One side of a formula, in which each variable that names a column stands for that column.
+
+    In a table that is not a saved model's, a term is still computed if its columns are there.
+    """
     known = _expressions(tuple(c for c in columns if not c.isidentifier()))
 
     def visit(part: Node, whole: bool) -> Node:
@@ -35,7 +50,8 @@ def with_computed(node: Node, columns: Sequence[str], *, response: bool = False)
         plain = isinstance(part, Name) and not part.table
         if (whole or not (joins or isinstance(part, Prefix))) and not plain and part in known:
             inputs = tuple(inner.name for inner in part.walk() if isinstance(inner, Name))
-            return Computed(part.span, known[part], known[part], inputs=inputs)
+            if isinstance(columns, _OfSavedModel) or not set(inputs) <= set(columns):
+                return Computed(part.span, known[part], known[part], inputs=inputs)
         if isinstance(part, Brackets):
             return replace(part, inner=visit(part.inner, whole))
         if isinstance(part, Call) and part.function in _AROUND_TERMS:

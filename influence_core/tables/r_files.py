@@ -50,7 +50,7 @@ def read_r(path: Path, options: ReadOptions) -> Raw:
     sizes = {name: frame_rows(frame) * len(frame.value) for name, frame in frames.items()}
     name = choose_part(sizes, options.sheet, "object", notes)
     if others:
-        notes.append(Note(f"Skipped, since only data frames can be read: {listed(others)}."))
+        notes.append(Note(f"Skipped in the search for a data frame: {listed(others)}."))
     raw = frame_table(frames[name], native, options, notes)
     if name:
         raw.sheets, raw.detected["sheet"] = tuple(frames), name

@@ -14,6 +14,7 @@ import pandas as pd
 
 from influence_core.errors import InfluenceError
 from influence_core.formula import parse_formula
+from influence_core.formula.computed import formula_columns
 from influence_core.inference.hypothesis import Hypothesis
 from influence_ui.address import Address
 from influence_ui.model.names import new_spellings, respelled
@@ -74,7 +75,7 @@ def _levels(address: Address) -> dict[str, str | None]:
 
 def _groups(formula: str, data: pd.DataFrame) -> set[str]:
     with suppress(InfluenceError):
-        bars = parse_formula(formula, list(data.columns)).bars
+        bars = parse_formula(formula, formula_columns(data)).bars
         return {":".join(str(node).strip("`") for node in bar.group) for bar in bars}
     return set()
 

@@ -14,6 +14,7 @@ from influence_core.design.contrasts import is_ordered, named_by, r_defaults, st
 from influence_core.design.expressions import Evaluator
 from influence_core.design.values import Factor
 from influence_core.formula import parse_formula
+from influence_core.formula.computed import formula_columns
 from influence_core.formula.syntax import Call, Node
 from influence_core.formula.terms import parse_one_sided
 from influence_core.models.options import CONTRASTS, OPTIONS, Kind, ModelOptions
@@ -44,7 +45,7 @@ def field(field_id: str, value: str) -> Component:
 
 def offers(formula: str, submodels: Iterable[str], data: pd.DataFrame) -> list[Offer]:
     """Raises an InfluenceError for a formula that cannot be used, as while it is being typed."""
-    nodes = [*parse_formula(formula, list(data.columns)).predictors]
+    nodes = [*parse_formula(formula, formula_columns(data)).predictors]
     nodes += [node for text in submodels for node in parse_one_sided(text).variables]
     evaluator, found = Evaluator(formula, data, {}), []
     for node in dict.fromkeys(nodes):

@@ -9,6 +9,7 @@ import pandas as pd
 from influence_core.analyses import Analysis, Workspace
 from influence_core.errors import DataError, FormulaError, InfluenceError, LimitError, ModelError
 from influence_core.formula import parse_formula
+from influence_core.formula.computed import formula_columns
 from influence_core.models.families import distribution
 from influence_core.models.options import GAUSSIAN, OPTIONS, ModelOptions, Section
 from influence_core.models.selection import design_for, family_for
@@ -49,7 +50,7 @@ def submit(
 def _check(formula: str, data: pd.DataFrame, options: ModelOptions) -> None:
     """Answer at once what can be, without waiting for a worker, and find the field at fault."""
     family_for(options)
-    parse_formula(formula, list(data.columns))
+    parse_formula(formula, formula_columns(data))
     if len(data) > _CHECKED_ROWS:
         return
     try:

@@ -13,6 +13,7 @@ from influence_core.calls.understood import Understood
 from influence_core.design.values import listing
 from influence_core.errors import FormulaError
 from influence_core.formula import parse_formula
+from influence_core.formula.computed import formula_columns
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Call, Name, quote
 from influence_core.models.options import OPTIONS
@@ -112,7 +113,7 @@ def understand(text: str, data: pd.DataFrame) -> Understood:
     formula = function.read(reading)
     _skip_optimiser(reading)
     try:
-        parsed = parse_formula(formula, list(reading.data.columns))
+        parsed = parse_formula(formula, formula_columns(reading.data))
         factors.read_contrasts(reading, parsed)
     except FormulaError as error:
         raise _in_call(error, reading) from None

@@ -16,7 +16,7 @@ from influence_core.design.design import Design
 from influence_core.design.expressions import Evaluator
 from influence_core.design.values import Factor, Value, find_column
 from influence_core.formula import parse_formula
-from influence_core.formula.computed import with_computed
+from influence_core.formula.computed import formula_columns, with_computed
 from influence_core.formula.parser import parse_expression, parse_sides
 from influence_core.formula.syntax import (
     Brackets,
@@ -44,7 +44,7 @@ class NoEquivalent(Exception):
 class Writer:
     def __init__(self, formula: str, options: ModelOptions, design: Design) -> None:
         self.options, self.design, self.data = options, design, design.data
-        columns = list(self.data.columns)
+        columns = formula_columns(self.data)
         self.parsed = parse_formula(formula, columns)
         self.right = with_computed(parse_sides(formula, columns)[1], columns)
         self.has_dot = any(formula[slice(*node.span)] == "." for node in self.right.walk())
@@ -155,7 +155,7 @@ class Writer:
         return " + ".join(["0"] * (not terms.intercept) + spelled) or "1"
 
     def submodel(self, text: str) -> str:
-        return f"~ {self.terms(parse_one_sided(text, list(self.data.columns)))}"
+        return f"~ {self.terms(parse_one_sided(text, formula_columns(self.data)))}"
 
     def group(self, bar: Bar) -> str:
         return ":".join(map(self.text, bar.group))
