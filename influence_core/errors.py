@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+_QUOTED = 60  # characters of a formula that a message repeats in any case
+
 
 @dataclass(frozen=True)
 class Remedy:
@@ -59,12 +61,22 @@ class FormulaError(InfluenceError):
     def reason(self) -> str:
         return str(self.args[0])
 
+    def excerpt(self) -> tuple[str, str, str]:
+        """What stands before the fault, the fault, and what follows. A long text is cut short."""
+        text, (start, end) = self.formula, self.span or (0, 0)
+        before, fault, after = text[:start], text[start:end], text[end:]
+        if len(text) > _QUOTED:
+            before, after = before.rpartition("\n")[2], after.partition("\n")[0]
+            before = before if len(before) < 60 else f"…{before[-50:]}"
+            after = after if len(after) < 60 else f"{after[:50]}…"
+        return (before, fault, after) if len(fault) <= _QUOTED else (before, fault[:_QUOTED], "…")
+
     def __str__(self) -> str:
         if self.span is None:
             return self.reason
-        start, end = self.span
-        line = "".join(" " if character.isspace() else character for character in self.formula)
-        return f"{self.reason}\n  {line}\n  {' ' * start}{'^' * max(end - start, 1)}"
+        before, fault, after = self.excerpt()
+        line = "".join(" " if c.isspace() else c for c in before + fault + after)
+        return f"{self.reason}\n  {line}\n  {' ' * len(before)}{'^' * max(len(fault), 1)}"
 
 
 class ModelError(InfluenceError):

@@ -41,7 +41,7 @@ def fit(formula: Any, data: pd.DataFrame | None = None, **options: Any) -> Fit:
         if error.remedy:
             error.extend(_in_python(error.remedy, data))
         raise
-    return Fit(model, data.copy(deep=False))
+    return Fit(model, found.table(data).copy(deep=False))
 
 
 def _from_statsmodels(result: Any, data: pd.DataFrame | None, given: dict[str, Any]) -> Fit:

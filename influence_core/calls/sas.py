@@ -2,13 +2,20 @@
 
 import re
 
-import pandas as pd
-
 from influence_core.calls.sas_covariance import read_random, read_repeated
 from influence_core.calls.sas_effects import Effects, Option, names, read_options
+from influence_core.calls.sas_formats import as_formatted
+from influence_core.calls.source import Source
 from influence_core.calls.translation import structures, variables
 from influence_core.calls.translation.conditions import read_condition
-from influence_core.calls.translation.cursor import Cursor, Word, blanked, spelled_out
+from influence_core.calls.translation.cursor import (
+    QUOTED,
+    Cursor,
+    Word,
+    blanked,
+    refuse_macro,
+    spelled_out,
+)
 from influence_core.calls.translation.draft import Draft, Reference
 from influence_core.calls.understood import Understood
 from influence_core.errors import FormulaError
@@ -50,8 +57,8 @@ def recognises(text: str) -> bool:
     return bool(_START.search(blanked(text, _COMMENTS)))
 
 
-def understand(text: str, data: pd.DataFrame) -> Understood:
-    draft = Draft("SAS's PROC MIXED", text, data, default_reference=-1, order="formatted")
+def understand(text: str, source: Source) -> Understood:
+    draft = Draft("SAS's PROC MIXED", text, source, default_reference=-1, order="formatted")
     found = _statements(text, draft)
     tests = _proc(found["proc"][0][1], draft)
     if not found["model"]:
@@ -84,7 +91,10 @@ def understand(text: str, data: pd.DataFrame) -> Understood:
 
 
 def _statements(text: str, draft: Draft) -> dict[str, list[tuple[Word, Cursor]]]:
-    script = Cursor.over(text, blanked(text, _COMMENTS), r"[^\W\d]\w*")
+    code, columns = blanked(text, _COMMENTS), {column.lower() for column in draft.data.columns}
+    macros = re.finditer(r"[&%]([^\W\d]\w*)", blanked(code, QUOTED))
+    refuse_macro(text, next((m for m in macros if m[1].lower() not in columns), None))
+    script = Cursor.over(text, code, r"[^\W\d]\w*")
     found: dict[str, list[tuple[Word, Cursor]]] = {name: [] for name in _READ}
     while not script.done:
         cursor = script.until(";")
@@ -158,7 +168,7 @@ def _proc(cursor: Cursor, draft: Draft) -> str | None:
 def _classes(cursor: Cursor, draft: Draft) -> list[str]:
     head, columns = cursor.until("/"), []
     while not head.done:
-        own = [draft.column(word) for word in names(head, draft)]
+        own = [as_formatted(word, draft) for word in names(head, draft)]
         columns += own
         if head.at("("):
             _references(head.bracketed(), own, draft)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import pairwise
 
 import pandas as pd
 
@@ -23,6 +24,7 @@ _RANDOM = {
 }
 _INDEPENDENT = ("vc", "simple", "sim", "toep(1)")
 _BY_VISIT = ("un(1)", "csh", "arh(1)")  # with a variance for each
+_ONE_VARIANCE = ("cs", "csh", "ar(1)", "arh(1)", "toep")  # for a single random effect
 _SPATIAL = re.compile(r"sp\((?:pow|exp)\)\(([^\W\d]\w*)\)")
 
 
@@ -41,7 +43,7 @@ def _options(cursor: Cursor, draft: Draft) -> dict[str, Option]:
 
 
 def _type(options: dict[str, Option], statement: Word) -> Word:
-    """Its value as one word, without spaces."""
+    """Its value as one word, with spaces only between names."""
     if "type" not in options:
         return statement._replace(text="VC")
     value = options["type"].value
@@ -49,7 +51,10 @@ def _type(options: dict[str, Option], statement: Word) -> Word:
     while not value.done:
         words.append(value.take())
     span = words[0].span[0], words[-1].span[1] + (len(words) > 1)
-    return Word("name", "".join(" " * (w.text == ",") + w.text for w in words), span)
+    gaps = [False, *(a.kind != "sign" and b.kind != "sign" for a, b in pairwise(words))]
+    return Word(
+        "name", "".join(" " * gap + w.text for gap, w in zip(gaps, words, strict=True)), span
+    )
 
 
 def _subject(options: dict[str, Option], draft: Draft, classes: Collection[str]) -> list[str]:
@@ -59,12 +64,20 @@ def _subject(options: dict[str, Option], draft: Draft, classes: Collection[str])
     columns = columns_of(value, draft)
     value.finish()
     if loose := [column for column in columns if column not in classes]:
-        ids = draft.data.loc[draft.selected(), columns].dropna()
-        runs = (ids != ids.shift()).any(axis=1).sum()
-        if runs > len(ids.drop_duplicates()):
+        rows = draft.data[draft.selected()].dropna(subset=columns)
+        ids = rows[columns]
+        runs, distinct = (ids != ids.shift()).any(axis=1).cumsum(), len(ids.drop_duplicates())
+        if len(runs) and runs.iloc[-1] > distinct:
+            remedy = "Number those subjects in a column, and name it here."
+            for outer in (column for column in classes if column not in columns):
+                cells = rows.groupby([*columns, outer], sort=False, observed=True).ngroup()
+                if (cells.to_numpy() + 1 == runs.to_numpy()).all():
+                    remedy = f"For those subjects, write subject={'*'.join(columns)}({outer})."
+                    break
             raise draft.error(
                 f"{loose[0]} is not in CLASS, so SAS starts a new subject wherever its value "
-                "changes, and the file is not sorted by it. List it in CLASS.",
+                f"changes. The file is not sorted by it, which gives {runs.iloc[-1]:,} subjects. "
+                f"{remedy} Listing {loose[0]} in CLASS would merge them into {distinct:,}.",
                 word,
             )
     return columns
@@ -85,6 +98,8 @@ def read_random(statement: Word, cursor: Cursor, draft: Draft, classes: Collecti
     kind = _RANDOM.get(word.key)
     if word.key == f"fa0({len(effects)})" and not any(map(variables.factors, effects)):
         kind = "unstructured"
+    if len(effects) == 1 and not variables.factors(effects[0]) and word.key in _ONE_VARIANCE:
+        kind = "components"
     if kind is None:
         reason = f"TYPE={word.text} cannot be fitted for random effects. Use VC, UN or UN(1)."
         raise draft.error(reason, word)
@@ -112,6 +127,9 @@ def read_repeated(statement: Word, cursor: Cursor, draft: Draft, classes: Collec
         if "group" in options:
             structures.vary_by(draft, _groups(options["group"], draft, classes))
         return
+    if re.fullmatch(r"sp\(\w+\)\(\w+([ ,]\w+)+\)", kind):
+        reason = f"TYPE={word.text} has two coordinates or more, and only one can be used here."
+        raise draft.error(f"{reason} Keep the time alone.", word)
     if not spatial and kind not in ("cs", "ar(1)", "un", "unr", *_BY_VISIT):
         raise draft.error(
             f"TYPE={word.text} cannot be fitted here. Use VC, CS, CSH, AR(1), ARH(1), UN, UN(1) "

@@ -61,7 +61,7 @@ def columns_of(cursor: Cursor, draft: Draft) -> list[str]:
     """The variables of one effect, such as id(centre), which need not be numbers."""
     found: list[str] = []
     while not found or cursor.accept("*"):
-        found.append(draft.column(cursor.name()))
+        found.append(draft.category(cursor.name()))
     if cursor.at("("):
         inner, outer = cursor.bracketed(), []
         while not inner.done:
@@ -109,7 +109,7 @@ class Effects:
         return effect
 
     def _variable(self, word: Word) -> Variable:
-        column = self.draft.column(word)
+        column = self.draft.category(word)
         if column in self.classes:
             return Variable(column, categorical=True)
         return Variable(self.draft.numeric(word, "List it in CLASS."), categorical=False)

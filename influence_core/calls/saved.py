@@ -10,6 +10,7 @@ import pandas as pd
 from influence_core.calls.r.functions import FUNCTIONS
 from influence_core.calls.r.reading import Reading
 from influence_core.calls.r.script import read_script
+from influence_core.calls.source import Source
 from influence_core.calls.stated import Stated, combined
 from influence_core.calls.understood import Understood
 from influence_core.design.coding import FILE, R_NAMES, TREATMENT, Coding
@@ -61,7 +62,7 @@ def _understood(saved: SavedFit, data: pd.DataFrame) -> SavedFit:
     table = data.rename(columns={name: f"picked.{i}.column" for i, name in enumerate(picked)})
     script = read_script(call, FUNCTIONS)
     function = FUNCTIONS[script.call.function]
-    reading = Reading(script, table, function.parameters)
+    reading = Reading(script, Source(table), function.parameters)
     formula = function.read(reading)
     reading.refuse_rest()
     for place, name in enumerate(picked):

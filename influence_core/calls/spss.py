@@ -2,13 +2,21 @@
 
 import re
 
-import pandas as pd
-
+from influence_core.calls.source import Source
 from influence_core.calls.translation import structures
-from influence_core.calls.translation.cursor import Cursor, Word, blanked, spelled_out
+from influence_core.calls.translation.cursor import (
+    QUOTED,
+    Cursor,
+    Word,
+    blanked,
+    refuse_macro,
+    spelled_out,
+)
 from influence_core.calls.translation.draft import Draft
-from influence_core.calls.translation.variables import Effect, Variable, product
+from influence_core.calls.translation.variables import Effect, Variable, factors, product
 from influence_core.calls.understood import Understood
+from influence_core.errors import DataError, FormulaError
+from influence_core.tables.missing import NO_LABEL
 
 # A comment command runs to a full stop at the end of a line, or to an empty line.
 _COMMENTS = (
@@ -17,7 +25,11 @@ _COMMENTS = (
     r"(?s:.*?)(?:\.[ \t\r]*$|\n\s*$|\Z)"
 )
 _NAME = r"(?:[^\W\d]|[@#$])(?:[\w@#$.]*[\w@#$])?"
-_START = re.compile(r"^[ \t]*(mixed)\s+[^\W\d]", re.MULTILINE | re.IGNORECASE)
+_START = re.compile(r"^[ \t]*(mixed)\s+(?:[^\W\d]|!)", re.MULTILINE | re.IGNORECASE)
+_OTHERS = re.compile(
+    r"^[ \t]*(genlinmixed|genlin|glm|unianova|varcomp|(?:logistic +)?regression)\s+[/\w]",
+    re.MULTILINE | re.IGNORECASE,
+)
 _OWN = re.compile(r"(?<!/)/\s*(?:fix|ran|rep|met|pri|cri)|\s(?:by|with)\s+\w", re.IGNORECASE)
 _SUBCOMMANDS = ("FIXed", "RANdom", "REPeated", "METhod", "REGwgt", "CRIteria", "MISsing")
 _SKIPPED = ("PRInt", "EMMeans", "SAVe", "TESt", "OUTfile")
@@ -40,14 +52,17 @@ def recognises(text: str) -> bool:
     """Stata has a mixed too, which it spells in small letters."""
     code = blanked(blanked(text, _COMMENTS), r"(?<!\S)//.*")
     start = _START.search(code)
+    if _OTHERS.search(code) and "~" not in code:
+        return True
     if start is None or "||" in code:
         return False
     return start[1] != "mixed" or bool(_OWN.search(code) or re.search(r"\w\.\s*\Z", code))
 
 
-def understand(text: str, data: pd.DataFrame) -> Understood:
-    draft = Draft("SPSS's MIXED", text, data, default_reference=-1)
+def understand(text: str, source: Source) -> Understood:
+    draft = Draft("SPSS's MIXED", text, source, default_reference=-1)
     cursor = _command(text)
+    _keep_blanks(cursor, draft)
     declared = _variables(cursor.until("/"), draft)
     given: dict[str, Cursor] = {}
     while cursor.accept("/"):
@@ -84,8 +99,27 @@ def understand(text: str, data: pd.DataFrame) -> Understood:
     return draft.understood()
 
 
+def _keep_blanks(command: Cursor, draft: Draft) -> None:
+    """SPSS has no missing text, unless the file declares some."""
+    keys = {command.ahead(place).key for place in range(len(draft.text))}
+    named = [column for column in draft.data.columns if "to" in keys or column.lower() in keys]
+    try:
+        draft.table.keep_texts(named, NO_LABEL - {""}, "SPSS")
+    except DataError as error:
+        raise command.error(f"In SPSS, a blank string is a level. {error}") from None
+
+
 def _command(text: str) -> Cursor:
-    script, found = Cursor.over(text, blanked(text, _COMMENTS), _NAME), None
+    code = blanked(text, _COMMENTS)
+    if other := _OTHERS.search(code):
+        raise FormulaError(
+            f"SPSS's {other[1].upper()} is not read here, but MIXED is. Write the model as a "
+            "formula, and choose its family.",
+            text,
+            other.span(1),
+        )
+    refuse_macro(text, re.search(r"![^\W\d]\w*", blanked(code, QUOTED)))
+    script, found = Cursor.over(text, code, _NAME), None
     while not script.done:
         command = script.until(".")
         script.accept(".")
@@ -221,7 +255,9 @@ def _random(cursor: Cursor, word: Word, declared: dict[str, Variable], draft: Dr
     kind: str | None = "components"
     if "covtype" in settings:
         word = settings["covtype"][1].name("a covariance type")
-        kind = _RANDOM.get(word.key)
+        # With one effect, every type is one variance.
+        is_single = len(effects) == 1 and not factors(effects[0]) and word.key in _REPEATED
+        kind = "components" if is_single else _RANDOM.get(word.key)
     elif len(effects) > 1:
         draft.notes.append("The random effects are uncorrelated, since SPSS's default is VC.")
     if kind is None:

@@ -3,14 +3,14 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from influence_core.calls import spss
+from influence_core.calls.source import Source
 from influence_core.calls.stata_options import ROBUST, WEIGHTS, Option, read_options, set_residuals
 from influence_core.calls.stata_terms import Varlists
 from influence_core.calls.translation import structures, variables
 from influence_core.calls.translation.conditions import read_condition
-from influence_core.calls.translation.cursor import Cursor, Word, blanked, spelled_out
+from influence_core.calls.translation.cursor import Cursor, Word, blanked, refuse_macro, spelled_out
 from influence_core.calls.translation.draft import Block, Draft
 from influence_core.calls.understood import Understood
 
@@ -20,10 +20,19 @@ _FAMILIES = {
     **dict.fromkeys(("mepoisson", "meqrpoisson", "xtmepoisson"), "poisson"),
 }
 _CURRENT = ("melogit", "mepoisson")
-_OTHERS = ("meglm", "menbreg", "meologit", "meoprobit", "meprobit", "mecloglog", "mestreg")
+_OTHERS: tuple[str, ...] = (
+    "meglm",
+    "menbreg",
+    "meologit",
+    "meoprobit",
+    "meprobit",
+    "mecloglog",
+    "mestreg",
+)
+_OTHERS += ("xtreg", "xtlogit", "xtprobit", "xtpoisson", "xtnbreg", "xtgee", "gllamm", "regress")
 _START = re.compile(
     rf"^(?:[^\n~#\"']*:)?[ \t]*(?:(?:qui|noi|cap)\w*[ \t]+)*(?:{'|'.join([*_FAMILIES, *_OTHERS])})"
-    r"[ \t]+[^\W\d]",
+    r"[ \t]+(?:[^\W\d]|[`$])",
     re.MULTILINE,
 )
 # Comments, line continuations, and the prompts of a log.
@@ -43,8 +52,8 @@ def recognises(text: str) -> bool:
     return bool(_START.search(blanked(text, _COMMENTS))) and not spss.recognises(text)
 
 
-def understand(text: str, data: pd.DataFrame) -> Understood:
-    draft = Draft("", text, data, default_reference=0)
+def understand(text: str, source: Source) -> Understood:
+    draft = Draft("", text, source, default_reference=0)
     cursor = _command(text, draft)
     name = cursor.take().text
     draft.source, family = f"Stata's {name}", _FAMILIES[name]
@@ -63,9 +72,19 @@ def understand(text: str, data: pd.DataFrame) -> Understood:
     varlists = Varlists(draft)
     _fixed(equations[0][0], own[0], varlists)
     path: tuple[str, ...] = ()
-    crossed = any(equation.at("_all") for equation, _ in equations[1:])
-    for (equation, _), settings in zip(equations[1:], own[1:], strict=True):
-        path = _random(equation, settings, path, varlists)
+    levels = [(equation, settings) for (equation, _), settings in zip(equations, own, strict=True)][
+        1:
+    ]
+    crossed = any(_is_factor_level(equation) for equation, _ in levels)
+    # A level may have several equations, and only the last of them gets the constant.
+    constants = {
+        equation.word.key: place
+        for place, (equation, settings) in enumerate(levels)
+        if "noconstant" not in settings and not _is_factor_level(equation)
+    }
+    for place, (equation, settings) in enumerate(levels):
+        constant = constants.get(equation.word.key) == place
+        path = _random(equation, settings, path, varlists, constant)
     draft.response = _response(draft, response, family, options)
     for key, form in (("offset", "offset({})"), ("exposure", "offset(log({}))")):
         if key in options:
@@ -76,15 +95,17 @@ def understand(text: str, data: pd.DataFrame) -> Understood:
         _gaussian(draft, options, path)
     else:
         draft.options["family"] = family
-        # The older commands centre on the mode, and use quadrature for crossed effects too.
-        default = "laplace" if crossed else "mvaghermite"
-        _integration(draft, options, default if name in _CURRENT else "mcaghermite")
+        if crossed and name not in _CURRENT and _taken(options, "intpoints"):
+            draft.skipped.append("intpoints, which gives way to Laplace's approximation with R.")
+        centred = "mvaghermite" if name in _CURRENT else "mcaghermite"
+        _integration(draft, options, "laplace" if crossed else centred)
     return draft.understood()
 
 
 def _command(text: str, draft: Draft) -> Cursor:
     """The model's command, without its prefixes."""
     code = blanked(text, _COMMENTS)
+    refuse_macro(text, re.search(r"`\w+'|\$\w+|\$\{\w+\}", code))
     delimited = ";" in blanked(code, r'"[^"\n]*"')
     script = Cursor.over(text, code if delimited else code.replace("\n", ";"), _NAME)
     found = None
@@ -145,8 +166,17 @@ def _fixed(cursor: Cursor, own: dict[str, Option], varlists: Varlists) -> None:
         raise cursor.error(WEIGHTS, cursor.ahead(1))
 
 
+def _is_factor_level(cursor: Cursor) -> bool:
+    """Whether the equation reads `level: R.variable`."""
+    return cursor.ahead(2).key == "r" and cursor.ahead(3).text == "."
+
+
 def _random(
-    cursor: Cursor, own: dict[str, Option], path: tuple[str, ...], varlists: Varlists
+    cursor: Cursor,
+    own: dict[str, Option],
+    path: tuple[str, ...],
+    varlists: Varlists,
+    constant: bool,
 ) -> tuple[str, ...]:
     """Each level is nested in those before it, which `path` holds. Returns the new path."""
     draft, level = varlists.draft, cursor.name("a level's variable")
@@ -172,8 +202,10 @@ def _random(
         return path
     if not path:
         raise cursor.lacks("R. and a variable, as in _all: R.rater,")
-    constant = "noconstant" not in own
-    effects = [*[()] * constant, *varlists.read(cursor, constant or kind != "unstructured")]
+    effects = [
+        *[()] * constant,
+        *varlists.read(cursor, "noconstant" not in own or kind != "unstructured"),
+    ]
     with_factors = [effect for effect in effects if variables.factors(effect)]
     several = len(effects) > 1 or bool(with_factors)
     if word and (kind is None or (several and kind in ("identity", "exchangeable"))):
@@ -275,5 +307,5 @@ def _integration(draft: Draft, options: dict[str, Option], default: str) -> None
             "estimates can differ a little."
         )
     elif default == "laplace" and points == 1:
-        draft.notes.append("Crossed effects use Laplace's approximation, as in Stata.")
+        draft.notes.append("Effects with R. use Laplace's approximation, as in Stata.")
     draft.options["points"] = points

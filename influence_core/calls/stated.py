@@ -1,12 +1,13 @@
 """A model as its user states it: a formula or a call, and the options given beside it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from influence_core.calls.programs import understand
+from influence_core.calls.source import Reread
 from influence_core.calls.understood import Understood
 from influence_core.design.design import Design
 from influence_core.models.options import GAUSSIAN, OPTIONS, ModelOptions, Section, in_section
@@ -18,15 +19,22 @@ class Stated:
     formula: str
     options: ModelOptions
     notes: tuple[str, ...] = ()  # how a call was understood
+    data: pd.DataFrame | None = field(default=None, compare=False, repr=False)  # if it has its own
+
+    def table(self, data: pd.DataFrame) -> pd.DataFrame:
+        """`data`, as the call reads and prepares it."""
+        return data if self.data is None else self.data
 
     def design(self, data: pd.DataFrame) -> Design:
-        design = design_for(self.formula, data, self.options)
+        design = design_for(self.formula, self.table(data), self.options)
         return replace(design, notes=(*self.notes, *design.notes))
 
 
-def stated(text: str, data: pd.DataFrame, given: Mapping[str, Any]) -> Stated:
+def stated(
+    text: str, data: pd.DataFrame, given: Mapping[str, Any], reread: Reread | None = None
+) -> Stated:
     """`given` holds only the options that the user has passed."""
-    found = understand(text, data)
+    found = understand(text, data, reread)
     return Stated(text, ModelOptions(**given)) if found is None else combined(found, given)
 
 
@@ -52,7 +60,7 @@ def combined(found: Understood, given: Mapping[str, Any]) -> Stated:
     listed = ", ".join(f"{name} = {_shown(value)}" for name, value in found.options.items())
     read = f"The model from {found.source} is read as {found.formula}"
     notes = (f"{read}, with {listed}." if listed else f"{read}.", *found.notes, *changes)
-    return Stated(found.formula, ModelOptions(**options), notes)
+    return Stated(found.formula, ModelOptions(**options), notes, found.data)
 
 
 def _needs_ml(options: ModelOptions) -> bool:

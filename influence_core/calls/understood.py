@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from influence_core.design.values import listing
+from influence_core.tables import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,9 @@ class Understood:
     options: Mapping[str, Any] = field(default_factory=dict)  # fields of ModelOptions
     notes: tuple[str, ...] = ()  # the program's defaults that were applied, and what was skipped
     references: Mapping[str, str] = field(default_factory=dict)  # by column, as a note says
+    # If the call has the file read in another way, or adds columns: the table, and how it is made.
+    data: pd.DataFrame | None = field(default=None, compare=False, repr=False)
+    reading: ReadOptions | None = None
 
 
 def reference_note(references: Mapping[str, str]) -> str:

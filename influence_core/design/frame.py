@@ -21,6 +21,7 @@ from influence_core.design.values import (
 from influence_core.errors import DataError
 from influence_core.formula.syntax import Call, Name, Node
 from influence_core.tables import is_factor
+from influence_core.tables.description import column_info
 
 _V = TypeVar("_V", bound=Value)
 
@@ -97,7 +98,7 @@ class Frame:
         if len(factor.levels) < 2:
             raise self.evaluator.error(
                 f"{node} is '{factor.levels[0]}' in every row in use, so it has no effect to "
-                "estimate. Remove it from the formula.",
+                f"estimate. {self._lost_label(node) or 'Remove it from the formula.'}",
                 node,
             )
         if isinstance(node, Call) and node.function == "C" and factor is not value:
@@ -106,6 +107,17 @@ class Frame:
                 "others, whereas R would fall back on its default contrasts."
             )
         return factor
+
+    def _lost_label(self, node: Node) -> str:
+        """A word such as NaN may have been the other level."""
+        for name in self.evaluator.sources(node):
+            info = column_info(self.evaluator.data, name)
+            for word in filter(None, info.absent_texts if info.kind == "category" else ()):
+                return (
+                    f"In '{name}', '{word}' was read as missing. If it is a label, declare it "
+                    "not missing where the file is read."
+                )
+        return ""
 
     def check_words(self, node: Node, value: Value) -> None:
         """A column of numbers with a word or two in it is a mistake, not a factor."""

@@ -245,10 +245,11 @@ class _Parser:
     def _indexed(self, node: Node) -> Node:
         """d$x and d[["x"]] are names of columns."""
         while self.at("$", "@", "[", "[[") or (self.at("(") and self._is_called(node)):
-            sign, keywords = self.token.text, ("",)
+            sign = self.token.text
             if sign in ("$", "@"):
                 member = self._member()
                 inside: tuple[Node, ...] = (Name(member.span, member.text),)
+                keywords: tuple[str, ...] = ("",)
                 column: object = member.text if sign == "$" else None
             else:
                 inside, keywords = self._arguments(sign)

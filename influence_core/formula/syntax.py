@@ -1,7 +1,7 @@
 """The syntax tree of a formula. `str(node)` spells a node as R does, which names model columns."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from textwrap import indent
 
@@ -150,6 +150,18 @@ class Empty(Node):
 
     def __str__(self) -> str:
         return ""
+
+
+def mapped(node: Node, change: Callable[[Node], Node]) -> Node:
+    """With `change` applied to each child."""
+    parts = tuple(map(change, node.children))
+    if isinstance(node, Call):
+        return replace(node, arguments=parts)
+    if isinstance(node, Chain):
+        return replace(node, operands=parts)
+    if isinstance(node, Prefix):
+        return replace(node, operand=parts[0])
+    return replace(node, inner=parts[0]) if isinstance(node, Brackets) else node
 
 
 def unwrap(node: Node) -> Node:

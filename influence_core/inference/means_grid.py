@@ -10,7 +10,7 @@ from math import prod
 
 import numpy as np
 
-from influence_core.arrays import Floats, Ints
+from influence_core.arrays import Floats, Ints, Mask
 from influence_core.design.design import Design
 from influence_core.design.expressions import Evaluator
 from influence_core.design.matrix import model_matrix
@@ -32,6 +32,7 @@ class Axis:
     rows: Ints  # for each, a row of the design that has it
     numbered: bool  # every level is a number
     column: str | None
+    codes: Ints  # (n,) each row's position among the levels; -1 is missing
 
 
 @dataclass(frozen=True)
@@ -93,9 +94,10 @@ def _is_discrete(value: Numeric, made: list[Factor]) -> bool:
 
 
 def _axis(factor: Factor, column: str | None) -> Axis:
-    codes, rows = np.unique(factor.codes, return_index=True)
+    codes, rows, places = np.unique(factor.codes, return_index=True, return_inverse=True)
     levels = tuple(factor.levels[code] for code in codes[codes >= 0])
-    return Axis(levels, rows[codes >= 0], not np.isnan(level_numbers(factor)).any(), column)
+    numbered = not np.isnan(level_numbers(factor)).any()
+    return Axis(levels, rows[codes >= 0], numbered, column, places - (codes < 0).sum())
 
 
 def mean_rows(
@@ -138,8 +140,48 @@ def mean_rows(
             values = _values(design, levels, here, len(point), slope)
             x = model_matrix(fixed, values, len(point), complex if slope else float)[0][:, wanted]
             x = (x.imag / _STEP if slope else x).reshape(len(settings), size, cells, -1)
-            result[:, start : start + size, wanted] = x.mean(axis=2)
+            shares = _shares(design, levels, free, {*settings[0]}).reshape(*x.shape[:3], 1)
+            shares = np.where(shares.any(axis=2, keepdims=True), shares, 1)
+            result[:, start : start + size, wanted] = (x * shares).sum(2) / shares.sum(2)
     return result
+
+
+@per_design
+def _nests(design: Design) -> dict[str, tuple[tuple[str, ...], Mask]]:
+    """For a factor that stands only within others, as in a/b: those, and the cells with rows."""
+    grid, terms = grid_of(design), recipe_of(design).formula.fixed.terms
+    used = [frozenset().union(*(grid.uses[node] for node in term)) for term in terms]
+    places = {name: {i for i, term in enumerate(used) if name in term} for name in grid.axes}
+    nests = {}
+    for name in grid.axes:
+        if outer := tuple(other for other in grid.axes if places[name] < places[other]):
+            axes = [grid.axes[each] for each in (*outer, name)]
+            codes = np.array([axis.codes for axis in axes])
+            seen = np.zeros([len(axis.levels) for axis in axes], dtype=bool)
+            seen[tuple(codes[:, (codes >= 0).all(axis=0)])] = True
+            nests[name] = outer, seen
+    return nests
+
+
+def _shares(
+    design: Design, levels: Mapping[str, Ints], free: tuple[str, ...], fixed: set[str]
+) -> Floats:
+    """Each point's weight. As in emmeans, a nested factor is averaged over the levels in its nest.
+
+    A nested level that is being compared belongs to its own nest, if it has but one.
+    """
+    shares = np.ones(len(next(iter(levels.values()))))
+    for name, (outer, seen) in _nests(design).items():
+        if seen.all() or not {*outer} <= {*free, *fixed}:
+            continue
+        nest = tuple(levels[other] for other in outer)
+        is_unique = (seen.reshape(-1, seen.shape[-1]).sum(axis=0) == 1).all()
+        if name in free or (name in fixed and is_unique):
+            counts = seen.sum(axis=-1)[nest]
+            # An empty nest keeps its weight, so that the mean is found to be inestimable.
+            empty = (name in free) / seen.shape[-1]
+            shares *= np.where(counts, seen[*nest, levels[name]] / np.maximum(counts, 1), empty)
+    return shares
 
 
 def _first(at: Mapping[Node, Floats]) -> dict[Node, Floats]:

@@ -46,6 +46,7 @@ class Cells:
         self.texts, self.codes = encoded.dictionary, np.asarray(encoded.indices).astype(np.intp)
         self.counts = np.bincount(self.codes, minlength=len(self.texts))
         self.bare = pc.utf8_ltrim(self.texts, NATIVE)
+        self.lacking = np.asarray(texts.is_null())  # (n,) missing, where "" is merely blank
         self.wanted = self.options.types.get(name)
 
     def read(self, declared: bool) -> Column:
@@ -113,7 +114,8 @@ class Cells:
         whole = good.all() and (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
         series = pd.Series((values.astype(np.int64) if whole else values)[self.codes])
         repeats = 2 * good.sum() <= len(self.codes) and not shares.any()
-        return series, ColumnInfo(spellings=_spellings(typed) if repeats else {})
+        spellings = _spellings(typed) if repeats else {}
+        return series, ColumnInfo(spellings=spellings, absent_texts=self._undeclared(~present))
 
     def _unsettled(self, absent: Mask) -> list[int]:
         """The words that were taken for missing without the user's saying so."""
@@ -258,12 +260,21 @@ class Cells:
         self.context.notes.extend(
             merge_similar(self.name, names, np.flatnonzero(~absent), self.counts, self.options)
         )
-        return self._categorical(~absent, names), ColumnInfo("category")
+        info = ColumnInfo("category", absent_texts=self._undeclared(absent))
+        return self._categorical(~absent, names), info
+
+    def _undeclared(self, absent: Mask) -> list[str]:
+        """The texts in the file that were taken for missing by their look."""
+        held = np.bincount(self.codes[~self.lacking], minlength=len(absent)) > 0
+        declared = missing.codes_for(self.options, self.name)
+        texts = self.bare.filter(pa.array(absent & held)).to_pylist()
+        return [
+            text for text in texts if text.lower() in missing.NO_NUMBER and text not in declared
+        ]
 
     def _categorical(self, present: Mask, names: list[str]) -> pd.Series:
-        return pd.Series(
-            categorical(np.where(present[self.codes], self.codes, -1), names, sort=True)
-        )
+        codes = np.where(present[self.codes] & ~self.lacking, self.codes, -1)
+        return pd.Series(categorical(codes, names, sort=True))
 
 
 def _are_ids(typed: pa.Array, values: np.ndarray) -> bool:

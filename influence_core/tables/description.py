@@ -47,6 +47,11 @@ class ColumnInfo:
     spellings: Mapping[str, str] = field(default_factory=dict)  # "1.1": "1.10"
     not_numbers: str = ""  # why the column cannot serve as numbers
     contrasts: StoredContrasts | None = None
+    # What only a pasted call needs, to take the values as its own program does.
+    format: str = ""  # SAS's format, or "character" for text in an R file
+    all_levels: Sequence[str] = ()  # of an R factor, if some of them are in no row
+    absent_texts: Sequence[str] = ()  # read as missing, although nobody said so
+    tagged: Mapping[str, Sequence[int]] = field(default_factory=dict)  # ".a": its rows, if few
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,7 @@ class Description:
     filtered_by: tuple[str, ...] = ()  # the columns that the row filter tests
     derived: tuple[NewColumn, ...] = ()  # in the order in which they were computed
     saved: SavedFit | None = None  # if this is the table of a saved model
+    sheet_order: tuple[str, ...] = ()  # as in the workbook, with the empty and the hidden ones
 
     def with_sources(self, columns: Iterable[str]) -> set[str]:
         """These columns, and the file's columns from which any of them is made."""
@@ -178,4 +184,5 @@ def _parse(text: str) -> Description:
         tuple(stored.get("filtered_by", ())),
         tuple(NewColumn(**new) for new in stored.get("derived", ())),
         SavedFit.of(stored.get("saved")),
+        tuple(stored.get("sheet_order", ())),
     )

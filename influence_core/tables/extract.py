@@ -93,11 +93,17 @@ def _in_use(frame: pd.DataFrame, name: str, filtered: bool) -> ColumnInfo:
     info = describe(frame).columns[name]
     if filtered and info.not_numbers:  # it quotes a cell
         info = replace(info, not_numbers=f"'{name}' holds text where numbers are needed.")
-    if not (info.value_labels or info.spellings or info.contrasts):
+    if filtered:
+        rows = set(row_numbers(frame).tolist()) if info.tagged else set()
+        tagged = {tag: sorted(rows.intersection(own)) for tag, own in info.tagged.items()}
+        info = replace(
+            info, tagged={t: own for t, own in tagged.items() if own or not info.tagged[t]}
+        )
+    if not (info.value_labels or info.spellings or info.contrasts or info.all_levels):
         return info
     used = {*labels(frame, name).categories, *map(spell, frame[name].dropna().unique().tolist())}
     if stored := info.contrasts:  # whether they apply depends on the number of levels
-        levels = [v if v in used else f"(unused {i})" for i, v in enumerate(stored.levels, 1)]
+        levels = _disguised(stored.levels, used)
         if levels != list(stored.levels):
             stored = replace(stored, levels=levels, columns=())
     return replace(
@@ -105,7 +111,12 @@ def _in_use(frame: pd.DataFrame, name: str, filtered: bool) -> ColumnInfo:
         value_labels={code: v for code, v in info.value_labels.items() if {code, v} & used},
         spellings={number: v for number, v in info.spellings.items() if number in used},
         contrasts=stored,
+        all_levels=_disguised(info.all_levels, used),
     )
+
+
+def _disguised(levels: Sequence[str], used: set[str]) -> list[str]:
+    return [level if level in used else f"(unused {i})" for i, level in enumerate(levels, 1)]
 
 
 def _notes(frame: pd.DataFrame, filtered: bool) -> list[Note]:

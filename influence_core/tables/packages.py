@@ -1,12 +1,15 @@
 """The files of SPSS, Stata and SAS."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from influence_core import limits
+from influence_core.arrays import Mask
 from influence_core.errors import DataError
 from influence_core.tables.decoding import encoding_of_texts
 from influence_core.tables.description import Note
@@ -57,6 +60,7 @@ _TOO_NEW = (
     "This {} file has a version or a compression that cannot be read. "
     "Save it in an earlier version of the format, or as CSV."
 )
+_TAGGED_ROWS = 500  # listed for a column; each copy of the frame carries them
 _ICONV = {"mac_roman": "macintosh", "latin-1": "iso-8859-1", "latin_1": "iso-8859-1"}
 
 
@@ -65,15 +69,43 @@ def read_package(kind: str, path: Path, options: ReadOptions) -> Raw:
     notes: list[Note] = []
     frame, head, encoding = _decoded(kind, path, options.encoding, notes)
     columns: list[tuple[str, RawColumn | Unusable]] = []
+    tags = _transport_tags(path, head, len(frame)) if kind == "SAS transport" else {}
     for name, values in frame.items():
+        if letters := head.missing_user_values.get(name):
+            tags[name] = {letter: (values == letter).to_numpy() for letter in letters}
+            values = values.mask(values.isin(letters))
+        rows = {f".{tag}": np.flatnonzero(at) + 1 for tag, at in tags.get(name, {}).items()}
+        few = sum(map(len, rows.values())) <= _TAGGED_ROWS
+        facts: dict[str, Any] = {"tagged": {tag: at.tolist() * few for tag, at in rows.items()}}
+        if kind.startswith("SAS"):
+            facts["format"] = head.original_variable_types.get(name) or ""
         try:
-            columns.append((name, _column(kind, name, values, head)))
+            columns.append((name, replace(_column(kind, name, values, head), facts=facts)))
         except Unusable as reason:
             columns.append((name, reason))
     raw = typed_table(kind, columns, notes)
     if encoding:
         raw.detected["encoding"] = encoding
     return raw
+
+
+def _transport_tags(path: Path, head: Any, rows: int) -> dict[str, dict[str, Mask]]:
+    """Where a column has .A to .Z or ._, which the library does not tell from the plain dot.
+
+    Rows have one length, and such a cell is its letter followed by zeros.
+    """
+    content, widths = path.read_bytes(), head.variable_storage_width
+    header = re.search(rb"HEADER RECORD\*{7}OBS", content)
+    start, length = header.start() + 80 if header else len(content), sum(widths.values())
+    if start + rows * length > len(content):
+        return {}
+    table = np.frombuffer(content, np.uint8, rows * length, start).reshape(rows, length)
+    found = {}
+    for (name, width), end in zip(widths.items(), np.cumsum(list(widths.values())), strict=True):
+        if head.readstat_variable_types[name] != "string" and width:
+            first = np.where(table[:, end - width + 1 : end].any(axis=1), 0, table[:, end - width])
+            found[name] = {chr(c): first == c for c in np.unique(first) if 65 <= c <= 95}
+    return found
 
 
 def _require_whole(kind: str, path: Path) -> None:
@@ -152,7 +184,8 @@ def _loaded(kind: str, path: Path, encoding: str | None) -> tuple[Any, Any]:
         rows, columns = max(head.number_rows or 0, 0), head.number_columns
         check_size(rows, columns)
         check_unpacked(8 * rows * columns)
-        # Declared and tagged missing values arrive as NaN.
+        if kind in ("Stata", "SAS"):  # .a arrives as "a". SPSS's declared codes arrive as NaN.
+            settings["user_missing"] = True
         return reader(str(path), row_limit=limits.current().rows + 1, **settings)
     except pyreadstat.ReadstatError as error:
         reason = str(error).lower()

@@ -58,7 +58,9 @@ def column(name: str, found: RObject, rows: int, decode: Decode, notes: list[Not
     elif "difftime" in classes and (units := decode(found.texts("units"))):
         unit = {"secs": "seconds", "mins": "minutes"}.get(str(units[0]), units[0])
         notes.append(Note(f"'{name}' is a length of time, and counts in {unit}.", name))
-    return RawColumn(values, True, label)
+    return RawColumn(
+        values, True, label, facts={"format": found.kind} if found.kind == "character" else {}
+    )
 
 
 def _shape(found: RObject) -> list[int]:
@@ -99,7 +101,8 @@ def _factor(name: str, found: RObject, label: str, decode: Decode, notes: list[N
         notes.append(Note(text, name))
     ordered = "ordered" in found.texts("class")
     series = pd.Series(values.as_ordered() if ordered else values)
-    return RawColumn(series, True, label, contrasts=stored)
+    facts = {"all_levels": names} if len(names) > len(values.categories) else {}
+    return RawColumn(series, True, label, contrasts=stored, facts=facts)
 
 
 def contrasts_of(

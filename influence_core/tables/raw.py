@@ -25,6 +25,7 @@ class RawColumn:
     value_labels: dict[str, str] = field(default_factory=dict)  # code: label
     contrasts: StoredContrasts | None = None
     settled: ColumnInfo | None = None  # of an extract, whose values have been interpreted already
+    facts: Mapping[str, Any] = field(default_factory=dict)  # further fields of its ColumnInfo
 
 
 @dataclass
@@ -39,6 +40,7 @@ class Raw:
     day_zero: str = "1899-12-30"  # from which a spreadsheet counts its dates
     index: Ints | None = None  # of an extract or a saved model: each row's original place, from 0
     saved: SavedFit | None = None
+    sheet_order: tuple[str, ...] = ()
 
 
 class Unusable(Exception):

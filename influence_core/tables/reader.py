@@ -72,7 +72,7 @@ def interpreted(raw: Raw, options: ReadOptions, prepare: Prepare | None) -> pd.D
     infos = {name: info for name, (_, info) in read.items()}
     found = Description(raw.format, detected, raw.sheets, tuple(names), file_rows, infos)
     notes = tuple(note for note in raw.notes if not _answered(note, options))
-    found = replace(found, notes=notes, options=asdict(options))
+    found = replace(found, notes=notes, options=asdict(options), sheet_order=raw.sheet_order)
     if raw.saved and not options.reshape:
         altered = raw.saved.altered or options != ReadOptions(model=options.model)
         found = replace(found, saved=replace(raw.saved, altered=altered))

@@ -20,6 +20,7 @@ from influence_core.tables.raw import NATIVE, RawColumn
 def read_column(name: str, raw: RawColumn, context: Context) -> Column:
     values, wanted = _plain(raw.values), context.options.types.get(name)
     codes = missing.codes_for(context.options, name)
+    real = missing.kept_for(context.options, name)
     context.notes.extend(missing.contradictions(context.options, name))
     if raw.settled and not (wanted or codes or context.options.similar_labels.get(name)):
         return raw.values, raw.settled
@@ -35,7 +36,9 @@ def read_column(name: str, raw: RawColumn, context: Context) -> Column:
         info = ColumnInfo("date")
         if values.dt.unit != "us" and not values.dt.nanosecond.any():
             values = values.dt.as_unit("us")
-    elif wanted in (None, "category") and (named := _named_texts(values, codes, raw.value_labels)):
+    elif wanted in (None, "category") and (
+        named := _named_texts(values, codes, real, raw.value_labels)
+    ):
         values, info = named
     elif values.dtype.kind in "iuf" and wanted != "date" and _fit_floats(values):
         values, info = _numbers(values, codes, raw.value_labels, wanted)
@@ -51,7 +54,7 @@ def read_column(name: str, raw: RawColumn, context: Context) -> Column:
         asked = serials.question(name, values.to_numpy(dtype=float), context.day_zero)
         context.notes.extend([asked] if asked else [])
     return values, replace(
-        info, label=raw.label, value_labels=info.value_labels or raw.value_labels
+        info, label=raw.label, value_labels=info.value_labels or raw.value_labels, **raw.facts
     )
 
 
@@ -61,7 +64,7 @@ def as_text(values: pd.Series) -> pd.Series:
     codes, distinct = pd.factorize(values)
     mark = NATIVE * (values.dtype.kind in "iuf")
     texts = [mark + spell(value).strip() for value in distinct.tolist()]
-    return pd.Series(np.array([*texts, ""], dtype=object)[codes], dtype="str")
+    return pd.Series(np.array([*texts, None], dtype=object)[codes], dtype="str")
 
 
 def with_reference(name: str, column: Column, level: str) -> Column:
@@ -112,18 +115,22 @@ def _numbers(
     return values, ColumnInfo()
 
 
-def _named_texts(values: pd.Series, codes: set[str], labels: dict[str, str]) -> Column | None:
+def _named_texts(
+    values: pd.Series, codes: set[str], kept: set[str], labels: dict[str, str]
+) -> Column | None:
     """Codes such as m and f, if each of them has a label."""
     if not labels or values.dtype != "str":
         return None
     texts = as_text(values)
-    texts = texts.mask(texts.isin(codes | {""}))
-    if not texts.dropna().isin(labels).all():
+    blank = [""] * bool("" not in codes and (texts == "").any())
+    texts = texts.mask(texts.isin(codes | ({""} - kept)))
+    if not texts.dropna().isin([*labels, ""]).all():
         return None
     places, distinct = pd.factorize(texts)
     labels, found = _distinct(labels), categorical(places, distinct.tolist(), sort=True)
     named = found.rename_categories(labels)
-    return pd.Series(named), ColumnInfo("category", value_labels=labels)
+    absent = [text for text in blank if text not in kept]
+    return pd.Series(named), ColumnInfo("category", value_labels=labels, absent_texts=absent)
 
 
 def _distinct(labels: dict[str, str]) -> dict[str, str]:

@@ -19,6 +19,8 @@ from influence_core.tables.sheets import Package
 
 _ROOMY = 500_000  # cells, filled or not, that cost little to load
 _SPARSE = 10_000_000  # cells that are too many if nearly all are empty
+# The names of all sheets, of those with data and of the chosen one, and its rows.
+_Sheet = tuple[tuple[str, ...], tuple[str, ...], str, Iterator[list[str]]]
 
 
 def read_workbook(path: Path, options: ReadOptions) -> Raw:
@@ -28,24 +30,25 @@ def read_workbook(path: Path, options: ReadOptions) -> Raw:
     if zipped:
         with zipfile.ZipFile(path) as archive:
             package = Package(archive)
-            names, name, rows = _zipped(package, path, options, notes)
+            order, names, name, rows = _zipped(package, path, options, notes)
     else:
-        names, name, rows = _old_excel(path, options, notes)
+        order, names, name, rows = _old_excel(path, options, notes)
     raw = table_in(Grid.of(rows), options, "workbook")
     raw.notes[:0], raw.sheets, raw.detected["sheet"] = notes, names, name
+    raw.sheet_order = order
     if zipped and package.from_1904:
         raw.day_zero = "1904-01-01"
     return raw
 
 
-def _zipped(
-    package: Package, path: Path, options: ReadOptions, notes: list[Note]
-) -> tuple[tuple[str, ...], str, Iterator[list[str]]]:
-    found = sorted(package.extents(), key=lambda sheet: sheet[2])
-    extents = {name: extent for name, extent, _ in found}
+def _zipped(package: Package, path: Path, options: ReadOptions, notes: list[Note]) -> _Sheet:
+    found = list(package.extents())
+    order = tuple(name for name, _, _ in found)
+    extents = {name: extent for name, extent, _ in sorted(found, key=lambda sheet: sheet[2])}
     if package.kind != "ods":
         with _opened(path) as book:
             extents = {name: extents[name] for name in _worksheets(book) if name in extents}
+            order = tuple(book.sheet_names)
     names, name = _choice(extents, options, notes)
     prune = _has_costly_strays(name, extents[name])
     # Windows cannot delete a file that a virus scanner, or a reader that failed, still has open.
@@ -56,15 +59,14 @@ def _zipped(
             notes += _on_strays([cell[:2] for cell in strays])
         with _opened(path) as book:
             sheet = book.get_sheet_by_name(name)
-    return names, name, _rows(sheet, sheet.to_python(skip_empty_area=False))
+    return order, names, name, _rows(sheet, sheet.to_python(skip_empty_area=False))
 
 
-def _old_excel(
-    path: Path, options: ReadOptions, notes: list[Note]
-) -> tuple[tuple[str, ...], str, Iterator[list[str]]]:
+def _old_excel(path: Path, options: ReadOptions, notes: list[Note]) -> _Sheet:
     """The library loads all of an xls file at once, but its sheets are small by design."""
     with _opened(path) as book:
         sheets = {name: book.get_sheet_by_name(name) for name in _worksheets(book)}
+        order = tuple(book.sheet_names)
     extents = {name: Extent() for name in sheets}
     for name, sheet in sheets.items():
         for row, column in _filled(sheet):
@@ -72,11 +74,11 @@ def _old_excel(
     names, name = _choice(extents, options, notes)
     sheet, extent = sheets[name], extents[name]
     if not _has_costly_strays(name, extent):
-        return names, name, _rows(sheet, sheet.to_python(skip_empty_area=False))
+        return order, names, name, _rows(sheet, sheet.to_python(skip_empty_area=False))
     notes += _on_strays([cell for cell in _filled(sheet) if extent.is_stray(*cell)])
     bottom, right = extent.table_corner
     rows = sheet.to_python(skip_empty_area=False, nrows=bottom + 1)
-    return names, name, _rows(sheet, [row[: right + 1] for row in rows])
+    return order, names, name, _rows(sheet, [row[: right + 1] for row in rows])
 
 
 def _filled(sheet: Any) -> Iterator[tuple[int, int]]:

@@ -14,6 +14,7 @@ from influence_core.errors import InfluenceError, ModelError, Remedy
 from influence_core.models.incomplete.advice import advice
 from influence_core.models.options import ModelOptions
 from influence_core.models.selection import family_for
+from influence_core.reading import load_data
 from influence_core.tables import describe
 from influence_core.tables.description import reading_notes
 from influence_ui.cli.options import add_option_arguments, given_options
@@ -77,7 +78,9 @@ def fit_model(args: argparse.Namespace) -> Fit:
             remedy = f"To fit it, add --model {name} and give this call as the formula"
             found = calls.stated_as_saved(data, given, remedy)
         else:
-            found = calls.stated(args.formula, data, given)
+            reread = None if describe(data).saved else partial(load_data, args.file)
+            found = calls.stated(args.formula, data, given, reread)
+        data = found.table(data)
         design, options = found.design(data), found.options
     except InfluenceError:
         print_questions(data, lambda _: True)  # any of them may be the cause

@@ -8,13 +8,14 @@ from influence_core.diagnostics.calibration import calibrate
 from influence_core.diagnostics.local import find_scheme
 from influence_core.diagnostics.review import default_scheme
 from influence_core.inference.result import check_confidence
+from influence_core.tables import ReadOptions, describe
 from influence_ui.cli.model import add_model_arguments, fit_model, print_warnings
 from influence_ui.cli.output import (
     add_confidence_argument,
     note,
     progress,
 )
-from influence_ui.cli.reading import is_saved, reading_options
+from influence_ui.cli.reading import is_saved
 from influence_ui.cli.selectors import add_selector_arguments, selectors
 
 
@@ -55,7 +56,7 @@ def report(args: argparse.Namespace) -> int:
     if is_saved(args):
         source = files.frame_source(fit.data)
     else:
-        source = files.file_source(args.file, reading_options(args))
+        source = files.file_source(args.file, ReadOptions.of(describe(fit.data).options))
     contents = gather(
         fit, source, args.level, asked, args.perturb, calibration, args.confidence, progress
     )

@@ -77,10 +77,8 @@ def pointed(error: InfluenceError) -> list[Component | str]:
     """An error in the formula repeats it, with the offending part marked."""
     if not isinstance(error, FormulaError) or error.span is None:
         return [str(error)]
-    text, (start, end) = error.formula, error.span
-    before = text[:start] if start < 60 else "…" + text[start - 50 : start]
-    after = text[end:] if len(text) - end < 60 else text[end : end + 50] + "…"
-    marked = html.Code([before, html.Mark(text[start:end] or " "), after], className="model-marked")
+    before, fault, after = error.excerpt()
+    marked = html.Code([before, html.Mark(fault or " "), after], className="model-marked")
     return [error.reason, marked]
 
 

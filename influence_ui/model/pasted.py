@@ -13,6 +13,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from influence_core import calls
+from influence_core.calls.source import Reread
 from influence_core.calls.understood import reference_note
 from influence_core.design.values import listing
 from influence_core.errors import InfluenceError, ModelError
@@ -38,13 +39,15 @@ class Pasted(TypedDict):
     notes: list[str]
     references: dict[str, str]  # by column, as a note states them
     in_use: dict[str, str]  # as `references.in_use` found them, which tells a later change
+    prepares: bool  # it has the file read in another way, or adds columns
 
 
-def read(text: str, data: pd.DataFrame) -> Pasted | None:
+def read(text: str, data: pd.DataFrame, reread: Reread | None = None) -> Pasted | None:
     """None for a plain formula. Raises an InfluenceError for a call that is refused."""
-    found = calls.understand(text, data)
+    found = calls.understand(text, data, reread)
     if found is None:
         return None
+    data = data if found.data is None else found.data
     options = ModelOptions(**found.options)
     family_for(options)
     values = values_of(options)
@@ -63,6 +66,7 @@ def read(text: str, data: pd.DataFrame) -> Pasted | None:
         "stated": list(found.options),
         "notes": list(found.notes),
         "references": dict(found.references),
+        "prepares": found.reading is not None,
         "in_use": references.in_use(found.formula, values["contrasts"], data),
     }
 
@@ -95,21 +99,27 @@ def _may_be_edit(call: Pasted, followed: Pasted) -> bool:
     return call["source"] == followed["source"] and any(new == old for new, old in sides)
 
 
-def formula_in(text: str, data: pd.DataFrame) -> str | None:
-    """The plain formula that the box stands for. None for a call that is refused."""
+def formula_in(text: str, data: pd.DataFrame, reread: Reread) -> tuple[str | None, pd.DataFrame]:
+    """The plain formula that the box stands for, or None for a refused call, and its table."""
     with suppress(InfluenceError):
-        found = calls.understand(text, data)
-        return text if found is None else found.formula
-    return None
+        found = calls.understand(text, data, reread)
+        if found is None:
+            return text, data
+        return found.formula, data if found.data is None else found.data
+    return None, data
 
 
 def asked_for(
-    text: str, values: Mapping[str, Any], followed: Pasted | None, data: pd.DataFrame
+    text: str,
+    values: Mapping[str, Any],
+    followed: Pasted | None,
+    data: pd.DataFrame,
+    reread: Reread | None = None,
 ) -> tuple[str, Mapping[str, Any]]:
     """The formula and the fields to fit. The fields count once they have `followed` this call."""
     if followed is not None and followed["text"] == text:
         return followed["formula"], values
-    call = read(text, data)
+    call = read(text, data, reread)
     if call is None:
         return text, values
     return call["formula"], {**values, **changes(call, followed)}
@@ -145,6 +155,8 @@ def panel(call: Pasted, text: str, values: Mapping[str, Any], data: pd.DataFrame
 
 def _notes(call: Pasted, values: Mapping[str, Any], data: pd.DataFrame) -> list[str]:
     """The Data page or the contrasts may have changed the reference levels since the call."""
+    if call.get("prepares"):  # its references are of another table than this
+        return call["notes"]
     stated, then = call.get("references", {}), call.get("in_use", {})
     now = references.in_use(call["formula"], values["contrasts"] or "", data)
     levels = {c: level if now.get(c) == then.get(c) else now.get(c) for c, level in stated.items()}

@@ -13,6 +13,7 @@ from influence_core.formula.computed import formula_columns
 from influence_core.models.families import distribution
 from influence_core.models.options import GAUSSIAN, OPTIONS, ModelOptions, Section
 from influence_core.models.selection import design_for, family_for
+from influence_core.tables import ReadOptions
 from influence_ui.model.fields import FieldError, options_of
 from influence_ui.model.remedies import filtered
 from influence_ui.model.summary import fit_summary
@@ -28,15 +29,16 @@ def submit(
     formula: str,
     values: Mapping[str, Any],
     where: Sequence[str] = (),
+    reading: ReadOptions | None = None,
 ) -> tuple[Analysis, bool]:
     """The analysis that the form asks for, and whether its fit is done. A slip is not stored."""
     if not formula or formula.startswith("~"):
         raise FieldError("Pick the column that the model should explain.", "response")
     options = options_of(values)
-    reading = filtered(analysis.reading, where)
+    reading = filtered(reading or analysis.reading, where)
     wanted = replace(analysis, reading=reading, formula=formula, options=options)
     if not where:  # a new filter means reading the file again, which is the job's work
-        _check(formula, workspace.table(analysis), options)
+        _check(formula, workspace.table(wanted), options)
     status = workspace.peek(wanted, fit_summary)
     if status is not None and status.state in ("failed", "cancelled"):
         workspace.retry(wanted, fit_summary)

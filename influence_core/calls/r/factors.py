@@ -6,7 +6,7 @@ from influence_core.calls.r.reading import Reading, word_of
 from influence_core.design.coding import R_NAMES
 from influence_core.design.contrasts import r_defaults
 from influence_core.design.expressions import Evaluator
-from influence_core.design.values import Factor, Value, level_numbers, listing
+from influence_core.design.values import Factor, Value, listing
 from influence_core.errors import FormulaError
 from influence_core.formula import Formula
 from influence_core.formula.syntax import Call, Name, Node, quote
@@ -15,7 +15,6 @@ from influence_core.formula.syntax import Call, Name, Node, quote
 def read_contrasts(reading: Reading, formula: Formula) -> None:
     evaluator = Evaluator(formula.text, reading.data, {})
     values = {node: evaluator.variable(node) for node in formula.predictors}
-    _refuse_codes(reading, evaluator, formula)
     factors = [str(n) for n, v in values.items() if isinstance(v, Factor) or v.logical]
     unasked = r_defaults(formula.text, reading.data, _submodels(reading))
     chosen = _of_session(reading, values, unasked)
@@ -117,18 +116,3 @@ def _looks_coded(value: Value) -> bool:
         return False
     found = np.unique(value.values[np.isfinite(value.values)])
     return 3 <= len(found) <= 8 and np.array_equal(found, np.arange(1, len(found) + 1))
-
-
-def _refuse_codes(reading: Reading, evaluator: Evaluator, formula: Formula) -> None:
-    """R's as.numeric gives a factor's positions, where ours gives the numbers in its labels."""
-    for node in (part for n in (formula.response, *formula.predictors) for part in n.walk()):
-        if isinstance(node, Call) and node.function == "as.numeric" and node.arguments:
-            value = evaluator.value(node.arguments[0])
-            if not isinstance(value, Factor) or np.isnan(numbers := level_numbers(value)).any():
-                continue
-            if not np.array_equal(numbers, np.arange(1, len(numbers) + 1)):
-                raise evaluator.error(
-                    f"In R, {node} counts the levels from 1, and here it gives the numbers in "
-                    "their labels. Put the numbers that you mean in a column of their own.",
-                    node,
-                )

@@ -4,11 +4,10 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-import pandas as pd
-
 from influence_core.calls.r import factors, metafor, mmrm, nlme, regression, rows
 from influence_core.calls.r.reading import Reading
 from influence_core.calls.r.script import read_script
+from influence_core.calls.source import Source
 from influence_core.calls.understood import Understood
 from influence_core.design.values import listing
 from influence_core.errors import FormulaError
@@ -85,14 +84,11 @@ FUNCTIONS = {
 }
 _KNOWN = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, FUNCTIONS))})\s*\(")
 _QUOTED = re.compile(r"""`[^`]*`|"[^"\n]*"|'[^'\n]*'|#.*""")
-# Any other function with a formula in its brackets, so that the refusal can name it.
-_OTHER = re.compile(r"[>\s]*([\w.]+\s*(<-|=)\s*)?[\w.:]+\((?:[^()~]|\([^()~]*\))*~")
 # Among the optimiser's settings, these change the estimates.
 _NOT_SETTINGS = ("sigma", "tau2.min", "tau2.max")
 _REMEDIES = {
     "family": "For a family that is not Gaussian, call glmer or glm.",
     "REML": 'Remove it. In nlme and metafor, write method = "ML" or "REML".',
-    "covariance": "Write it in the formula, as in us(visit | subject).",
     **dict.fromkeys(("tau2", "sigma2", "rho", "map"), "Remove it, to estimate every parameter."),
 }
 
@@ -102,13 +98,16 @@ def recognises(text: str) -> bool:
     found = _KNOWN.search(bare)
     # In `y ~ x + lm (1 | g)`, a column called lm lacks its plus.
     in_formula = found and re.fullmatch(r"[^<=;\n]*~[^;\n]*", bare[: found.start()])
-    return bool((found and not in_formula) or _OTHER.match(bare))
+    # Any other function with a formula in its brackets, so that the refusal can name it.
+    before, tilde, _ = bare.partition("~")
+    is_inside = before.count("(") > before.count(")") and re.search(r"\w\(", before)
+    return bool((found and not in_formula) or (tilde and is_inside))
 
 
-def understand(text: str, data: pd.DataFrame) -> Understood:
+def understand(text: str, source: Source) -> Understood:
     script = read_script(text, FUNCTIONS)
     function = FUNCTIONS[script.call.function]
-    reading = Reading(script, data.rename(columns=str), function.parameters)
+    reading = Reading(script, source, function.parameters)
     early = rows.read_rows(reading, function.cuts_first)
     formula = function.read(reading)
     _skip_optimiser(reading)

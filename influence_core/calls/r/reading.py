@@ -3,27 +3,31 @@
 Whatever no reader has taken is refused in the end, so nothing is ignored by oversight.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from influence_core.calls.r.script import Script
+from influence_core.calls.r.script import SAVE_MODEL, Script
+from influence_core.calls.source import Source
 from influence_core.design.expressions import Evaluator
-from influence_core.design.values import Factor, Value, listing
+from influence_core.design.values import Factor, Value, find_column, level_numbers, listing
 from influence_core.errors import FormulaError
+from influence_core.formula.computed import matrix_columns
 from influence_core.formula.parser import parse_expression, parse_script
 from influence_core.formula.syntax import (
-    Brackets,
     Call,
     Chain,
     Constant,
     Name,
     Node,
     Prefix,
+    mapped,
     unwrap,
 )
+from influence_core.tables.description import column_info
 
 _TRUTH = {"TRUE": True, "T": True, "1": True, "FALSE": False, "F": False, "0": False}
 
@@ -31,8 +35,8 @@ _TRUTH = {"TRUE": True, "T": True, "1": True, "FALSE": False, "F": False, "0": F
 class Arguments:
     """Matched as R does: by whole name, by the start of a name, and then by position."""
 
-    def __init__(self, script: Script, data: pd.DataFrame, call: Call, parameters: str) -> None:
-        self.script, self.data, self.call, self.function = script, data, call, call.function
+    def __init__(self, script: Script, source: Source, call: Call, parameters: str) -> None:
+        self.script, self.source, self.call, self.function = script, source, call, call.function
         self.left: dict[str, Node] = {}
         names = parameters.split()
         early = names[: names.index("...")] if "..." in names else names
@@ -48,12 +52,17 @@ class Arguments:
                 raise self.error(f"{name} is given twice. Remove one.", node)
             self.left[name] = node
 
+    @property
+    def data(self) -> pd.DataFrame:
+        data = self.source.data
+        return data if data.columns.dtype == "str" else data.rename(columns=str)
+
     def error(self, reason: str, node: Node) -> FormulaError:
         return FormulaError(reason, self.script.code, node.span)
 
     def of(self, call: Call, parameters: str) -> "Arguments":
         """Those of a call within this one."""
-        return Arguments(self.script, self.data, call, parameters)
+        return Arguments(self.script, self.source, call, parameters)
 
     def take(self, name: str) -> Node | None:
         """None if it is absent or NULL. A variable that was assigned above gives its value."""
@@ -134,12 +143,14 @@ class Arguments:
 class Reading(Arguments):
     """The arguments of the call that fits the model, with what has been understood so far."""
 
-    def __init__(self, script: Script, data: pd.DataFrame, parameters: str) -> None:
-        super().__init__(script, data, script.call, parameters)
+    def __init__(self, script: Script, source: Source, parameters: str) -> None:
+        super().__init__(script, source, script.call, parameters)
         self.options: dict[str, Any] = {}
         self.notes: list[str] = []
         self.skipped: list[str] = []  # settings of the optimiser
         self.tables: set[str] = set()  # what the call names its data
+        self.labels_are_factors = False  # as_factor() was applied to the whole table
+        self.drops_levels = False  # as was droplevels()
 
     def model(self, name: str) -> tuple[Node, Node]:
         """Both sides of the model's formula."""
@@ -160,6 +171,9 @@ class Reading(Arguments):
         return str(self._plain(node))
 
     def _plain(self, node: Node) -> Node:
+        columns = self.data.columns
+        if isinstance(node, Call) and (str(node) in columns or matrix_columns(str(node), columns)):
+            return node  # as in a model frame
         if isinstance(node, Name) and (table := node.table):
             if table not in (".", ".data") and self.tables and table not in self.tables:
                 reason = f"{table} is not the model's data. Put this column in the file."
@@ -167,19 +181,68 @@ class Reading(Arguments):
             self.tables = self.tables or {table}
             return Name(node.span, node.name)
         if isinstance(node, Call) and node.function in ("[", "[["):
-            reason = "Brackets cannot pick rows or columns here. Name a column, and use subset."
+            raise self.indexing(node, "Name a column, and use subset.")
+        node = mapped(node, self._plain)
+        if not isinstance(node, Call) or not self._columns(node):
+            return node
+        if node.function == "ave" and any(self.data[c].isna().any() for c in self._columns(node)):
+            reason = (
+                f"Where a value is missing, R's ave gives other results than ours. {SAVE_MODEL}"
+            )
             raise self.error(reason, node)
-        if isinstance(node, Call):
-            return replace(node, arguments=tuple(map(self._plain, node.arguments)))
-        if isinstance(node, Chain):
-            return replace(node, operands=tuple(map(self._plain, node.operands)))
-        if isinstance(node, Prefix):
-            return replace(node, operand=self._plain(node.operand))
-        return replace(node, inner=self._plain(node.inner)) if isinstance(node, Brackets) else node
+        if node.function == "as_factor" and len(node.arguments) == 1:
+            return replace(node, function="factor")
+        is_count = node.function in ("as.numeric", "as.integer") and len(node.arguments) == 1
+        return self._number(node) if is_count else node
+
+    def indexing(self, node: Call, remedy: str) -> FormulaError:
+        for index in node.arguments[1:]:
+            if isinstance(index, Name) and not index.table and index.name not in self.data:
+                reason = f"The value of {index} is not known here. Write out what it picks."
+                return self.error(f"{reason} {SAVE_MODEL}", index)
+        return self.error(f"Brackets cannot pick rows or columns here. {remedy}", node)
+
+    def _columns(self, node: Node) -> list[str]:
+        return Evaluator("", self.data, {}).sources(node)
+
+    def _number(self, node: Call) -> Node:
+        """R counts a factor's levels, as our as.integer does, and reads text, as our as.numeric."""
+        (x,) = node.arguments
+        value = self._evaluated(str(x), x)
+        if not isinstance(value, Factor):
+            return node
+        bare = x.children[0] if word_of(x) == "as.factor" and x.children else x
+        column = find_column(self.data, bare.name) if isinstance(bare, Name) else None
+        info = column_info(self.data, column or "")
+        made = self.source.reading.derive.get(column or "", str(x))
+        is_text = made.startswith(("as.character(", "ifelse(")) or info.format == "character"
+        if bare is x and (is_text or (column and self.data[column].dtype != "category")):
+            return self._from_labels(node)
+        if info.value_labels and bare is x:  # haven keeps the codes, and foreign makes a factor
+            codes = self._evaluated(f"{x} + 0", x)
+            if not np.array_equal(getattr(codes, "values", ()), _positions(value), equal_nan=True):
+                reason = f"In R, {node} depends on how the file was read. Paste that line too."
+                raise self.error(reason, node)
+        if column and info.all_levels and self.drops_levels:
+            x = Call(x.span, "factor", (x,), ("",))
+        elif not info.all_levels and np.array_equal(
+            level_numbers(value), np.arange(len(value.levels)) + 1
+        ):
+            return node
+        counted = replace(node, function="as.integer", arguments=(x,))
+        note = f"As in R, {node} counts the levels from 1. Here that is written {counted}."
+        self.notes += [note] * (counted != node and note not in self.notes)
+        return counted
+
+    def _from_labels(self, node: Call) -> Node:
+        numbers = replace(node, function="as.numeric")
+        return replace(node, arguments=(numbers,)) if node.function == "as.integer" else node
 
     def value(self, node: Node) -> Value:
         """On all rows. An error points into the call."""
-        text = self.text(node)
+        return self._evaluated(self.text(node), node)
+
+    def _evaluated(self, text: str, node: Node) -> Value:
         try:
             return Evaluator(text, self.data, {}).variable(parse_expression(text))
         except FormulaError as error:
@@ -205,6 +268,27 @@ class Reading(Arguments):
         for term in summands(terms):
             if bar_of(term):
                 raise self.error(f"{self.function} takes no random term here. {remedy}", term)
+
+
+def _positions(factor: Factor) -> np.ndarray:
+    return np.where(factor.codes < 0, np.nan, factor.codes + 1)
+
+
+def without(terms: Node, unwanted: Collection[Node]) -> Node:
+    """A sum without some of its terms."""
+    one = Constant(terms.span, 1.0)
+    if not (isinstance(terms, Chain) and terms.operators[0] in ("+", "-")):
+        return one if unwrap(terms) in unwanted else terms
+    steps = [("+", terms.operands[0]), *terms.steps]
+    kept = [(sign, part) for sign, part in steps if unwrap(part) not in unwanted]
+    signs, parts = zip(*([("+", one)] * (not kept or kept[0][0] == "-") + kept), strict=True)
+    return replace(terms, operands=parts, operators=signs[1:]) if signs[1:] else parts[0]
+
+
+def offsets_in(terms: Node) -> list[Node]:
+    return [
+        term for term in summands(terms) if isinstance(term, Call) and term.function == "offset"
+    ]
 
 
 def text_of(node: Node) -> str | None:

@@ -2,7 +2,15 @@
 
 from dataclasses import replace
 
-from influence_core.calls.r.reading import Reading, bar_of, summands, text_of, word_of
+from influence_core.calls.r.reading import (
+    Reading,
+    bar_of,
+    offsets_in,
+    summands,
+    text_of,
+    without,
+    word_of,
+)
 from influence_core.design.values import listing
 from influence_core.formula.syntax import Brackets, Call, Chain, Constant, Node, unwrap
 from influence_core.models.families import IN_R, distribution
@@ -65,7 +73,8 @@ def glmm_tmb(reading: Reading) -> str:
     ):
         if (node := reading.take(name)) is None or str(part := reading.one_sided(node)) in none:
             continue
-        part = terms if str(part) == "." and name == "ziformula" else part
+        if str(part) == "." and name == "ziformula":
+            part = without(terms, offsets_in(terms))  # as glmmTMB does
         if str(part) in ("0", "-1") or any(map(_is_random, summands(part))):
             raise reading.refusal(name, node, "Give it fixed terms only, such as ~ 1 or ~ x.")
         reading.options[option] = f"~ {reading.text(part)}"

@@ -13,6 +13,7 @@ from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Call, Chain, Name, Node, unwrap
 from influence_core.models.options import ModelOptions
 from influence_core.models.selection import design_for
+from influence_core.tables.description import column_info
 
 _KINDS = {"corAR1": "ar1", "corCAR1": "car1", "corCompSymm": "cs", "corSymm": "us"}
 
@@ -130,7 +131,8 @@ def _time(reading: Reading, node: Node, kind: str) -> str:
         column, value = node.arguments[0], reading.value(node.arguments[0])
         whole = not (isinstance(value, Numeric) and np.nansum(value.values % 1))
         if node.function == "as.numeric" or (node.function == "as.integer" and whole):
-            return reading.text(column)
+            has_gaps = column_info(reading.data, column.name).all_levels
+            return reading.text(node if has_gaps and kind != "us" else column)
         if node.function == "match" and len(node.arguments) == 2:
             levels = Call(node.span, "factor", node.arguments, ("", "levels"))
             visits = reading.value(levels)

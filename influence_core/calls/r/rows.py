@@ -1,26 +1,30 @@
-"""The rows that a call uses: its `data`, `subset` and `na.action`."""
+"""The way from the file to a call's rows: its `data`, `subset` and `na.action`."""
 
+import numpy as np
+
+from influence_core.calls.r.columns import ASSIGNING, Assignment, Columns, assignments
+from influence_core.calls.r.files import File, note_other_choices
+from influence_core.calls.r.readers import reader_of
 from influence_core.calls.r.reading import Reading, word_of
-from influence_core.calls.r.script import with_earlier
+from influence_core.calls.r.script import SAVE_MODEL, with_earlier
+from influence_core.design.expressions import Evaluator
+from influence_core.errors import DataError, FormulaError
+from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Call, Chain, Empty, Name, Node, Prefix, quote, unwrap
+from influence_core.tables import describe
 
 # Their value in one row depends on the other rows.
 FROM_ALL_ROWS = frozenset(
-    {"scale", "poly", "ns", "bs", "cut", "ave", "mean", "median", "sd", "min", "max"}
+    {"scale", "poly", "ns", "bs", "cut", "ave", "mean", "median", "sd", "min", "max", "quantile"}
+    | {"as.integer"}
 )
-_SAME_ROWS = ("droplevels", "as.data.frame", "data.frame", "as_tibble", "ungroup")
+_SAME_ROWS = ("droplevels", "as.data.frame", "data.frame", "as_tibble", "ungroup", "as_factor")
 _FILTER_FIRST = "Filter the rows on the Data page, with --where or in the data frame instead."
 
 
 def read_rows(reading: Reading, subset_comes_first: bool) -> list[Node]:
     """Sets the option `subset`. Returns the steps that cut the rows before terms are computed."""
-    steps = _steps(reading)
-    # A step may name a table that an earlier line has made on the way.
-    own, reading.tables = reading.tables, reading.tables | set(reading.script.assigned)
-    cuts: list[tuple[Node, str]] = [
-        (step, text) for step in steps for text in _conditions(reading, step, steps)
-    ]
-    reading.tables = own
+    cuts = _prepare(reading)
     early = [step for step, _ in cuts]
     if (subset := reading.take("subset")) is not None:
         cuts.append((subset, _condition(reading, subset, first=not cuts)))
@@ -64,26 +68,118 @@ def _is_fixed(call: Call) -> bool:
     return listed or (call.function == "poly" and given.get("raw") in ("TRUE", "T"))
 
 
-def _steps(reading: Reading) -> list[Call]:
-    """The calls that lead from the file to the model's data, in the order in which they act."""
+def _prepare(reading: Reading) -> list[tuple[Node, str]]:
+    """Reads the file and makes the columns. Returns each step that cuts rows, and its condition."""
+    root, steps = _steps(reading)
+    reading.labels_are_factors = any(step.function == "as_factor" for step in steps)
+    reading.drops_levels = any(step.function == "droplevels" for step in steps)
+    planned = [assignments(reading, s) if s.function in ASSIGNING else [] for s in steps]
+    names = {assignment.name for own in planned for assignment in own}
+    if describe(reading.data).saved and (names or isinstance(root, Call)):
+        reason = "A saved model's rows are prepared already. Paste the call alone, with data = d."
+        raise reading.error(reason, root or reading.call)
+    file, columns = File(reading, root), Columns(reading)
+    _forget(reading, names, root)
+    file.read()
+    _forget(reading, set(file.classes) if file.ordering() else set(), root)
+    for name, text in file.ordering().items():
+        columns.add(name, text, root or reading.call)
+    cuts: list[tuple[Node, str]] = []
+    if (most := file.most_rows) is not None and str(most) not in ("-1", "Inf"):
+        if not str(most).isdecimal():
+            raise file.arguments.refusal("the number of rows", most, "Write a whole number.")
+        cuts.append((most, f"seq_along({quote(reading.data.columns[0])}) <= {most}"))
+    # A step may name a table that an earlier line has made on the way, if it has the same values.
+    own = reading.tables
+    if isinstance(root, Name) and not names:
+        own.add(str(root))
+    reading.tables = own | {*reading.script.assigned, *[str(root)] * isinstance(root, Name)}
+    for step, made in zip(steps, planned, strict=True):
+        for assignment in made:
+            _assign(reading, columns, assignment, cuts)
+        if step.function not in ASSIGNING:
+            _refuse_other_table(reading, step, set(columns.made), own)
+            cuts += [(step, text) for text in _conditions(reading, step, first=not cuts)]
+    reading.tables = own
+    columns.note()
+    note_other_choices(reading, file, set(columns.made))
+    return cuts
+
+
+def _forget(reading: Reading, names: set[str], root: Node | None) -> None:
+    try:
+        reading.source.forget(names)
+    except DataError as error:
+        reason = f"The table already has columns that this script makes. {error}"
+        raise reading.error(reason, root or reading.call) from None
+
+
+def _refuse_other_table(reading: Reading, step: Call, changed: set[str], own: set[str]) -> None:
+    for node in (part for argument in step.arguments[1:] for part in argument.walk()):
+        if (
+            isinstance(node, Name)
+            and node.name in changed
+            and node.table not in ("", ".", ".data", *own)
+        ):
+            reason = f"An earlier line changes {node.name}, so {node} may hold other values."
+            raise reading.error(f"{reason} Use subset(d, ...) with the column's name.", node)
+
+
+def _assign(
+    reading: Reading, columns: Columns, assignment: Assignment, cuts: list[tuple[Node, str]]
+) -> None:
+    """The column is made from all rows, and the conditions are tested at the end."""
+    name, value, step = assignment
+    _refuse_other_table(reading, step, set(reading.data.columns), _first_table(step))
+    text = reading.text(value)
+    made = parse_expression(text)
+    counts = any(word_of(part) == "seq_along" for part in made.walk())
+    if cuts and (counts or from_all_rows([made])):
+        reason = f"R computes {name} from the rows that were chosen before. {_FILTER_FIRST}"
+        raise reading.error(f"{reason} {SAVE_MODEL}", value)
+    before = [_chosen(reading, condition) for _, condition in cuts]
+    columns.add(name, text, value)
+    for (cut, condition), rows in zip(cuts, before, strict=True):
+        if not np.array_equal(_chosen(reading, condition), rows):
+            reason = (
+                f"Rows are chosen by {name} before it is changed. Give the new column another name."
+            )
+            raise reading.error(f"{reason} {SAVE_MODEL}", cut)
+
+
+def _first_table(step: Call) -> set[str]:
+    """The table that a step starts from, if nothing has been done to it."""
+    return {str(step.arguments[0])} if isinstance(step.arguments[0], Name) else set()
+
+
+def _chosen(reading: Reading, condition: str) -> np.ndarray:
+    try:
+        return Evaluator(condition, reading.data, {}).numbers(parse_expression(condition)) == 1
+    except FormulaError:
+        return np.array([])
+
+
+def _steps(reading: Reading) -> tuple[Node | None, list[Call]]:
+    """The file's name or reader, and the calls that lead from it to the model's data, in order."""
     node = reading.left.pop("data", None) or reading.script.data
+    is_attached = False
     if node is None:
         _refuse_assigned(reading)
-        return []
+        tables = (part for part in reading.call.walk() if isinstance(part, Name) and part.table)
+        node = next((Name(part.span, part.table.strip("`")) for part in tables), None)
+        is_attached, node = node is None, node or reading.script.attached
+    if node is None:
+        return None, []
     if isinstance(node, Name):
         reading.tables.add(str(node))
-    node = with_earlier(node, reading.script.assigned)
+    node = with_earlier(node, {} if is_attached else reading.script.assigned)
     steps: list[Call] = []
-    while isinstance(node := unwrap(node), Call):
-        if node.function.lower().startswith(("read", "fread", "import")):
-            return steps
+    while isinstance(node := unwrap(node), Call) and not reader_of(node.function):
         if not node.arguments:
             raise reading.refusal("data", node, "Write data = d, which stands for the file.")
         steps.insert(0, node)
         node = node.arguments[0]
-    if isinstance(node, Name):
-        reading.tables.add(str(node))
-    return steps
+    return node, steps
 
 
 def _refuse_assigned(reading: Reading) -> None:
@@ -93,6 +189,7 @@ def _refuse_assigned(reading: Reading) -> None:
             isinstance(node, Name)
             and node.name in reading.script.assigned
             and node.name in reading.data
+            and not node.table
         ):
             raise reading.error(
                 f"An earlier line sets {node}, and it is not run. Remove that line.",
@@ -100,9 +197,8 @@ def _refuse_assigned(reading: Reading) -> None:
             )
 
 
-def _conditions(reading: Reading, step: Call, steps: list[Call]) -> list[str]:
+def _conditions(reading: Reading, step: Call, first: bool) -> list[str]:
     rest, keywords = step.arguments[1:], step.keywords[1:]
-    first = all(s.function in _SAME_ROWS for s in steps[: [s is step for s in steps].index(True)])
     if step.function in _SAME_ROWS and not rest:
         return []
     if step.function in ("na.omit", "drop_na") and not rest:
@@ -113,11 +209,11 @@ def _conditions(reading: Reading, step: Call, steps: list[Call]) -> list[str]:
         return [_condition(reading, condition, first) for condition in rest]
     if step.function == "[" and len(rest) == 2 and isinstance(rest[1], Empty):
         return [_condition(reading, rest[0], first)] if str(rest[0]) else []
-    name = "these brackets" if step.function == "[" else f"{step.function}()"
+    if step.function in ("[", "[["):
+        raise reading.indexing(step, f"Choose rows with d[d$x > 0, ]. {SAVE_MODEL}")
     raise reading.error(
-        f"The data are changed by {name}, and R code is never run. Save the changed data to a "
-        "file, and write data = d. Only subset(d, x > 0), filter(d, x > 0), d[d$x > 0, ] and "
-        "na.omit(d) are understood.",
+        f"The data pass through {step.function}() in a way that is not run. Only subset, filter "
+        f"and na.omit are understood, and a plain mutate or transform. {SAVE_MODEL}",
         step,
     )
 

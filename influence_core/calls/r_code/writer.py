@@ -26,6 +26,7 @@ from influence_core.formula.syntax import (
     Name,
     Node,
     Prefix,
+    mapped,
     unwrap,
 )
 from influence_core.formula.terms import Bar, Terms, parse_one_sided
@@ -80,13 +81,13 @@ class Writer:
         return (
             self._in_r(node)
             if isinstance(node, Call | Name)
-            else _mapped(node, self._with_contrasts)
+            else mapped(node, self._with_contrasts)
         )
 
     def _in_r(self, node: Node) -> Node:
         if isinstance(node, Name):
             return node if node.spelling == "Inf" else Name(node.span, node.name)
-        node = _mapped(node, self._in_r)
+        node = mapped(node, self._in_r)
         if not isinstance(node, Call):
             return node
         node = replace(node, package="")
@@ -100,6 +101,9 @@ class Writer:
         if node.function == "as.numeric" and isinstance(labels := self.value(first), Factor):
             is_text = all(map(_is_number, labels.levels))  # R would count the levels instead
             return _applied("as.numeric", _applied("as.character", first)) if is_text else node
+        if node.function == "as.integer" and isinstance(first, Name):
+            is_text = isinstance(self.value(first), Factor)  # R may hold it as plain text
+            return _applied("as.integer", _applied("as.factor", first)) if is_text else node
         if node.function == "logit":
             return replace(node, function="qlogis")
         if node.function in _SUMMARIES and len(node.arguments) == 1 and len(self.design.dropped):
@@ -256,13 +260,3 @@ def _only(node: Node) -> Node:
 
 def _enclosed(node: Node) -> Node:
     return Brackets(node.span, node) if isinstance(node, Chain | Prefix) else node
-
-
-def _mapped(node: Node, change: Callable[[Node], Node]) -> Node:
-    if isinstance(node, Call):
-        return replace(node, arguments=tuple(map(change, node.arguments)))
-    if isinstance(node, Chain):
-        return replace(node, operands=tuple(map(change, node.operands)))
-    if isinstance(node, Prefix):
-        return replace(node, operand=change(node.operand))
-    return replace(node, inner=change(node.inner)) if isinstance(node, Brackets) else node

@@ -11,8 +11,10 @@ from typing import NamedTuple
 from influence_core.calls.translation import variables
 from influence_core.calls.translation.cursor import Cursor, Word
 from influence_core.calls.translation.draft import Draft
+from influence_core.design.values import listing
 from influence_core.errors import FormulaError
 from influence_core.formula.syntax import quote
+from influence_core.tables.description import column_info
 
 _TESTS = {
     "==": operator.eq,
@@ -148,7 +150,9 @@ class _Reader:
             text = word.text[1:-1].strip()
             return _Operand(word, value=variables.literal(text) if text else None)
         if word.text == ".":
-            return _Operand(word)
+            after = cursor.word
+            is_tag = after.span[0] == word.span[1] and len(after.text) == 1 and after.kind == "name"
+            return _Operand(word._replace(text=f".{cursor.take().key}") if is_tag else word)
         if word.kind != "name" or word.key in ("_n", "_n_") or "*" in word.text:
             raise self._unreadable(word)
         return _Operand(word, self.draft.column(word))
@@ -159,6 +163,9 @@ class _Reader:
                 raise self._unreadable(left.word)
             return self._compare(right, sign.translate(str.maketrans("<>", "><")), left, negated)
         test, missing = _TESTS[sign], self.missing
+        is_code = right.word.text.startswith(".") and right.value is None
+        if is_code and (right.word.text != "." or column_info(self.draft.data, left.column).tagged):
+            return self._by_kind(left, sign, right.word)
         if right.column is None and right.value is None:
             outcomes = test(missing, missing), test(0, missing)
             if outcomes[0] == outcomes[1]:
@@ -167,6 +174,9 @@ class _Reader:
         text = self._plain(left, sign, right)
         gaps = [o for o in (left, right) if o.column and self.draft.data[o.column].isna().any()]
         if len(gaps) == 2:
+            if any(column_info(self.draft.data, str(o.column)).tagged for o in gaps):
+                reason = "Missing values of several kinds cannot be compared with each other here."
+                raise self.draft.error(f"{reason} Leave them out with missing().", left.word)
             a, b = _absent(left), _absent(right)
             cases = {
                 f"{a} & !{b}": test(missing, 0),
@@ -186,6 +196,35 @@ class _Reader:
                 f"{'SAS' if self.sas else 'Stata'}."
             )
         return f"({text} | {_absent(gaps[0])})"
+
+    def _by_kind(self, left: _Operand, sign: str, code: Word) -> str:
+        """A comparison with . or .a, which may tell the kinds of missing value apart."""
+        data, column, test = self.draft.data, str(left.column), _TESTS[sign]
+        tagged = {tag.lower(): rows for tag, rows in column_info(data, column).tagged.items()}
+        # Among themselves they are ordered ._ . .a .b, in both programs.
+        rank = {tag: -1 if tag == "._" else ord(tag[-1]) for tag in (".", code.text, *tagged)}
+        plain, number = test(rank["."], rank[code.text]), test(0, self.missing)
+        others = [tag for tag in tagged if test(rank[tag], rank[code.text]) != plain]
+        if not others and plain != number:
+            return _absent(left) if plain else f"!{_absent(left)}"
+        if not others:
+            return f"({_absent(left)} {'|' if plain else '&'} !{_absent(left)})"
+        if not all(tagged[tag] for tag in others) or self.draft.table.reading.reshape:
+            raise self.draft.error(
+                f"{column} has the missing value {others[0]}, which this comparison tells from "
+                "the plain dot, and those rows cannot be picked out here. Test with missing(), "
+                "or make the condition a column of the file.",
+                code,
+            )
+        self.draft.notes.append(
+            f"As in {'SAS' if self.sas else 'Stata'}, {listing(others)} in {column} is not the "
+            "plain dot. The subset lists those rows by their numbers."
+        )
+        rows = ", ".join(map(str, sorted(row for tag in others for row in tagged[tag])))
+        listed = f"(seq_along({quote(column)}) %in% c({rows}))"
+        if plain == number:
+            return _not(listed) if plain else listed
+        return f"({_absent(left)} & !{listed})" if plain else f"(!{_absent(left)} | {listed})"
 
     def _plain(self, left: _Operand, sign: str, right: _Operand) -> str:
         draft = self.draft

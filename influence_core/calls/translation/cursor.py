@@ -34,6 +34,12 @@ def blanked(text: str, pattern: str) -> str:
     )
 
 
+def refuse_macro(text: str, found: re.Match[str] | None) -> None:
+    if found:
+        reason = f"The macro {found[0]} is not expanded here. Write out what it stands for."
+        raise FormulaError(reason, text, found.span())
+
+
 def spelled_out(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` abbreviates, in small letters. Its capitals must all be there."""
     for choice in choices:

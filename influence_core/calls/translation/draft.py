@@ -13,6 +13,7 @@ import pandas as pd
 
 from influence_core import limits
 from influence_core.arrays import Mask
+from influence_core.calls.source import Source
 from influence_core.calls.translation import variables
 from influence_core.calls.translation.cursor import Cursor, Word
 from influence_core.calls.translation.variables import Effect, Variable, covariates, factors
@@ -40,7 +41,7 @@ class Reference(NamedTuple):
 class Draft:
     source: str
     text: str
-    data: pd.DataFrame
+    table: Source
     default_reference: int  # 0 for the first level, -1 for the last
     order: str = "internal"  # of levels; see variables.levels_in
     response: str = ""
@@ -55,6 +56,16 @@ class Draft:
     skipped: list[str] = field(default_factory=list)
     used: set[str] = field(default_factory=set)  # the columns whose gaps the fit will see
     listed: list[str] = field(default_factory=list)  # those whose gaps lose a row in the program
+    formatted: dict[str, str] = field(default_factory=dict)  # the column that has another's levels
+
+    @property
+    def data(self) -> pd.DataFrame:
+        return self.table.data
+
+    def category(self, word: Word) -> str:
+        """The column that holds the levels of this variable."""
+        column = self.column(word)
+        return self.formatted.get(column, column)
 
     def error(self, reason: str, word: Word) -> FormulaError:
         return FormulaError(reason, self.text, word.span)

@@ -109,10 +109,6 @@ def _is_na(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     return Numeric(np.asarray(absent, dtype=float), logical=True)
 
 
-def _ifelse(test: np.ndarray, yes: np.ndarray, no: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no))
-
-
 def _each(
     function: Callable[..., np.ndarray], *parameters: str, required: int = 1, smooth: bool = True
 ) -> Function:
@@ -149,7 +145,6 @@ NUMERIC: dict[str, Function] = {
     "round": Function(_round, ("x", "digits"), smooth=False),
     "pmin": _each(np.minimum, "x", "y", required=2, smooth=False),
     "pmax": _each(np.maximum, "x", "y", required=2, smooth=False),
-    "ifelse": _each(_ifelse, "test", "yes", "no", required=3, smooth=False),
     "seq_along": Function(_seq_along, smooth=False),
     "is.na": Function(_is_na, smooth=False),
     "as.numeric": Function(_as_numeric),

@@ -1,14 +1,15 @@
-"""Functions that give values other labels, or choose between labels."""
+"""Functions that turn labels into numbers, numbers into labels, or choose between two values."""
+
+from contextlib import suppress
 
 import numpy as np
 
 from influence_core.design.functions.arguments import Arguments, Evaluator, Function, text
-from influence_core.design.functions.numeric import NUMERIC
-from influence_core.design.values import Factor, Numeric, Value
-from influence_core.formula.syntax import Call, Constant, Node, unwrap
-from influence_core.tables.levels import coded
-
-_NUMERIC_IFELSE = NUMERIC["ifelse"]
+from influence_core.design.values import Factor, Numeric, Value, as_factor
+from influence_core.errors import FormulaError
+from influence_core.formula.syntax import Call, Constant, Name, Node, unwrap
+from influence_core.tables.description import column_info
+from influence_core.tables.levels import coded, level_order
 
 
 def _mapvalues(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
@@ -39,32 +40,6 @@ def _mapvalues(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     return Factor(codes, tuple(labels))
 
 
-def _ifelse(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
-    """Between numbers, or between labels in quotes."""
-    if not _is_text(node):
-        return _NUMERIC_IFELSE.apply(evaluator, node, arguments)
-    test = np.broadcast_to(evaluator.numbers(arguments["test"]), len(evaluator.data))
-    yes, no = (_labels(evaluator, arguments[name]) for name in ("yes", "no"))
-    others = np.where(no.codes < 0, -1, no.codes + len(yes.levels))
-    chosen = np.where(np.isnan(test), -1, np.where(test != 0, yes.codes, others))
-    codes, labels = coded(chosen, [*yes.levels, *no.levels], sort=True)
-    return Factor(codes, tuple(labels))
-
-
-def _labels(evaluator: Evaluator, node: Node) -> Factor:
-    if isinstance(unwrap(node), Constant):
-        return Factor(np.array([0]), (text(evaluator, node),))
-    if _is_text(node):
-        return evaluator.factor(node)
-    if _is_missing(evaluator, node):
-        return Factor(np.array([-1]), ())
-    raise evaluator.error(
-        "The other choice is a label in quotes, so this must be one too. To change only some "
-        'labels of a column, write mapvalues(x, c("a", "b"), c("ab", "ab")).',
-        node,
-    )
-
-
 def _is_text(node: Node) -> bool:
     node = unwrap(node)
     if isinstance(node, Call) and node.function == "ifelse":
@@ -77,7 +52,67 @@ def _is_missing(evaluator: Evaluator, node: Node) -> bool:
     return isinstance(value, Numeric) and value.values.ndim == 0 and bool(np.isnan(value.values))
 
 
+def _as_text(factor: Factor) -> Factor:
+    """With its levels in the order that R gives to text, in which 10 comes before 2."""
+    order = level_order([*factor.levels, "a"])
+    order.remove(len(factor.levels))
+    return Factor(factor.codes, factor.levels).reordered(order)
+
+
+def _as_character(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
+    return _as_text(evaluator.factor(arguments["x"]))
+
+
+def _as_integer(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
+    """Of a factor, each level's position. The unused levels of an R file count too."""
+    x = unwrap(arguments["x"])
+    value = evaluator.value(x)
+    if isinstance(value, Numeric):
+        return Numeric(np.trunc(evaluator.numbers(x).real))
+    if node not in evaluator.learned:
+        if isinstance(x, Call) and x.function == "as.factor":  # unlike factor, it keeps them
+            x = x.arguments[0]
+        stored = column_info(evaluator.data, x.name).all_levels if isinstance(x, Name) else ()
+        levels = stored if set(value.levels) <= set(stored) else value.levels
+        evaluator.learned[node] = {level: place for place, level in enumerate(levels, 1)}
+    places = [evaluator.learned[node].get(level, np.nan) for level in value.levels]
+    return Numeric(np.array([*places, np.nan])[value.codes])
+
+
+def _ifelse(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
+    test = evaluator.numbers(arguments["test"])
+    yes, no = (_branch(evaluator, arguments[name]) for name in ("yes", "no"))
+    if isinstance(yes, Numeric) and isinstance(no, Numeric):
+        chosen = np.where(test != 0, yes.values, no.values)
+        return Numeric(np.where(np.isnan(test), np.nan, chosen))
+    first, second = (
+        as_factor(Numeric(np.atleast_1d(v.values), v.logical)) if isinstance(v, Numeric) else v
+        for v in (yes, no)
+    )
+    levels = {level: i for i, level in enumerate(dict.fromkeys(first.levels + second.levels))}
+    a, b = (np.array([*map(levels.get, f.levels), -1])[f.codes] for f in (first, second))
+    codes = np.where(np.isnan(test), -1, np.where(test != 0, a, b))
+    codes = np.broadcast_to(codes, len(evaluator.data))
+    return _as_text(Factor(codes, tuple(levels)).without_unused())
+
+
+def _branch(evaluator: Evaluator, node: Node) -> Value:
+    """A column of categories gives its numbers, if it has any."""
+    node = unwrap(node)
+    if isinstance(node, Constant) and isinstance(node.value, str):
+        return Factor(np.zeros(1, np.intp), (text(evaluator, node),))
+    value = evaluator.value(node)
+    if isinstance(value, Factor) and isinstance(node, Name):
+        with suppress(FormulaError):
+            return Numeric(evaluator.numbers(node))
+    if isinstance(value, Numeric) and value.values.ndim > 1:
+        evaluator.numbers(node)  # which refuses several columns
+    return value
+
+
 RECODING = {
     "mapvalues": Function(_mapvalues, ("x", "from", "to"), required=3, smooth=False),
-    "ifelse": Function(_ifelse, _NUMERIC_IFELSE.parameters, required=3, smooth=False),
+    "ifelse": Function(_ifelse, ("test", "yes", "no"), required=3, smooth=False),
+    "as.character": Function(_as_character, smooth=False),
+    "as.integer": Function(_as_integer, smooth=False),
 }

@@ -9,7 +9,7 @@ from influence_core import calls
 from influence_core.errors import InfluenceError
 from influence_core.models.options import OPTIONS
 from influence_ui.model import contrasts, entries
-from influence_ui.model.callbacks.rereading import READ_INPUT, table_of
+from influence_ui.model.callbacks.rereading import READ_INPUT, reread, table_of
 from influence_ui.model.callbacks.state import ANALYSIS_STATE, FORMULA, open_analysis
 from influence_ui.model.fields import is_shown
 from influence_ui.model.inputs import field_id
@@ -45,11 +45,12 @@ def show_lists(
     formula: str | None, text: str | None, family: str, *rest: Any
 ) -> tuple[list[Any], bool]:
     *typed, _, analysis_id = rest
-    data = table_of(open_analysis(analysis_id))
+    data = table_of(analysis := open_analysis(analysis_id))
     pairs = zip(contrasts.SUBMODELS, typed, strict=True)
     submodels = [t for name, t in pairs if t and t.strip() and is_shown(OPTIONS[name], family)]
     try:
-        call = calls.understand(formula or "", data)
+        call = calls.understand(formula or "", data, reread(analysis))
+        data = call.data if call and call.data is not None else data
         plain = call.formula if call else (formula or "").strip()
         found = contrasts.offers(plain, submodels, data) if plain else []
         given = entries.read(_OPTION, text) or {}

@@ -8,7 +8,7 @@ from dash.exceptions import PreventUpdate
 from influence_core.models.options import OPTIONS, Kind, Section
 from influence_ui.components import notice
 from influence_ui.model import choices, pasted, picks
-from influence_ui.model.callbacks.rereading import EDITED, READ, READ_INPUT, table_of
+from influence_ui.model.callbacks.rereading import EDITED, READ, READ_INPUT, reread, table_of
 from influence_ui.model.callbacks.state import ANALYSIS_STATE, FORMULA, open_analysis
 from influence_ui.model.fields import is_shown, offered
 from influence_ui.model.form import PICKED, PICKERS, applies, family_hint
@@ -16,6 +16,11 @@ from influence_ui.model.inputs import field_id, fold_id, listed
 
 _LISTS = [name for name, option in OPTIONS.items() if option.kind is Kind.CHOICE]
 _FOLDS = (Section.VARIANCE, Section.CORRECTIONS)  # those that some families lack
+_UNREADABLE = (
+    "cannot be read yet. Complete or correct it, or clear it to start again. "
+    "Fit points to the slip."
+)
+_PREPARES = "prepares the data too. Fit it first, or change its formula there."
 
 
 def register(app: Dash) -> None:
@@ -61,14 +66,17 @@ def keep_in_step(formula: str | None, *arguments: Any) -> tuple[Any, ...]:
     edited = next((name for name in ctx.triggered_prop_ids.values() if name != READ), postponed)
     if edited is None:
         raise PreventUpdate
-    data = table_of(open_analysis(analysis_id), edited=edited)
+    analysis = open_analysis(analysis_id)
+    table = table_of(analysis, edited=edited)
+    text, data = pasted.formula_in(formula or "", table, reread(analysis, edited=edited))
     if postponed:
         set_props(EDITED, {"data": None})
     columns, typed = list(data.columns), edited == FORMULA
-    text = pasted.formula_in(formula or "", data)
     found = None if text is None else picks.read(text, columns)
     if text is None or found is None:  # a slip, or a half-typed text, which no pick may overwrite
-        return (no_update,) * 9 if typed else _refuse_pick(before)
+        return (no_update,) * 9 if typed else _refuse_pick(before, _UNREADABLE)
+    if not typed and data is not table:  # a plain formula in its place would lose what it prepares
+        return _refuse_pick(before, _PREPARES)
     if not typed:
         text = picks.write(choices.picks_of(*picked), text, columns)
         found = picks.read(text, columns)
@@ -80,11 +88,8 @@ def keep_in_step(formula: str | None, *arguments: Any) -> tuple[Any, ...]:
     return (no_update if typed else text, *values, *choices.picker_items(data, found))
 
 
-def _refuse_pick(before: list[Any]) -> tuple[Any, ...]:
-    text = (
-        "That pick was not taken, since the text above cannot be read yet. Complete or correct "
-        "it, or clear it to start again. Fit points to the slip."
-    )
+def _refuse_pick(before: list[Any], reason: str) -> tuple[Any, ...]:
+    text = f"That pick was not taken, since the text above {reason}"
     message = html.Div(notice(text, "warning"), className="model-unpicked")
     set_props(field_id("unpicked"), {"children": message})
     return (no_update, *before, *[no_update] * 4)
@@ -107,8 +112,9 @@ def show_fields(*values: str) -> tuple[Any, ...]:
 def hint_family(
     formula: str | None, family: str, _: float | None, analysis_id: str
 ) -> tuple[bool, str, str, str]:
-    data = table_of(open_analysis(analysis_id))
-    return family_hint(pasted.formula_in(formula or "", data) or "", family, data)
+    analysis = open_analysis(analysis_id)
+    text, data = pasted.formula_in(formula or "", table_of(analysis), reread(analysis))
+    return family_hint(text or "", family, data)
 
 
 def take_family(clicks: int | None, family: str) -> None:

@@ -7,11 +7,12 @@ from typing import Any
 from dash import Dash, Input, Output, State, ctx, no_update, set_props
 from dash.exceptions import PreventUpdate
 
+from influence_core import calls
 from influence_core.errors import InfluenceError, Remedy
 from influence_core.models.options import OPTIONS, SATTERTHWAITE
 from influence_ui.address import Address
 from influence_ui.model import choices, pasted, remedies, results
-from influence_ui.model.callbacks.rereading import table_of
+from influence_ui.model.callbacks.rereading import reread, table_of
 from influence_ui.model.callbacks.state import (
     ANALYSIS_STATE,
     EXPLORE,
@@ -126,10 +127,14 @@ def fit(request: dict[str, Any] | None, analysis_id: str, address: str | None) -
     draft, data = {name: request.get(name) for name in ("formula", "values", "followed")}, None
     try:
         analysis = workspace().analysis(analysis_id)
-        data = table_of(analysis, clicked=EXPLORE if request["explore"] else FIT)
+        clicked = EXPLORE if request["explore"] else FIT
+        data, again = table_of(analysis, clicked=clicked), reread(analysis, clicked=clicked)
         entered = request["formula"].strip(), request["values"], request.get("followed")
-        asked = pasted.asked_for(*entered, data)
-        branched, done = submit(workspace(), analysis, *asked, request.get("where", ()))
+        asked, reading = pasted.asked_for(*entered, data, again), analysis.reading
+        # Read now, since the Data page may have changed the table since the call was followed.
+        if (call := calls.understand(entered[0], data, again)) and call.reading:
+            reading, data = call.reading, again(call.reading)
+        branched, done = submit(workspace(), analysis, *asked, request.get("where", ()), reading)
     except InfluenceError as error:
         show_error(error, data)
         return

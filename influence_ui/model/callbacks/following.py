@@ -7,7 +7,7 @@ from dash import Dash, Input, Output, no_update, set_props
 from influence_core.errors import InfluenceError
 from influence_core.models.options import OPTIONS, Section
 from influence_ui.model import pasted
-from influence_ui.model.callbacks.rereading import READ_INPUT, table_of
+from influence_ui.model.callbacks.rereading import READ_INPUT, reread, table_of
 from influence_ui.model.callbacks.state import (
     ANALYSIS_STATE,
     FOLLOWED,
@@ -48,7 +48,7 @@ def follow_call(
 ) -> tuple[Any, ...]:
     analysis, unchanged = open_analysis(analysis_id), [no_update] * (1 + len(OPTIONS))
     try:
-        call = pasted.read((text or "").strip(), table_of(analysis))
+        call = pasted.read((text or "").strip(), table_of(analysis), reread(analysis))
     except InfluenceError as error:
         return pasted.fault_panel(error), no_update, *unchanged  # it may be halfway through an edit
     if call is None:

@@ -4,6 +4,7 @@ The form stays on the page throughout, so nothing in it is lost.
 """
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,10 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, tasks
+from influence_core.analyses.cached_job import NotReady
+from influence_core.calls.source import Reread
 from influence_core.errors import InfluenceError
+from influence_core.tables import ReadOptions
 from influence_ui.components import card
 from influence_ui.model.callbacks.state import ANALYSIS_STATE, EXPLORE, FIT, open_analysis
 from influence_ui.model.inputs import field_id
@@ -38,10 +42,26 @@ def table_of(
     try:
         return workspace().table(analysis, wait=_WAIT)
     except InfluenceError:
-        for store, value in ((_MISSED, time.time()), (EDITED, edited), (_CLICKED, clicked)):
-            if value:
-                set_props(store, {"data": value})
-        raise PreventUpdate from None
+        raise _later(edited, clicked) from None
+
+
+def reread(analysis: Analysis, *, edited: str | None = None, clicked: str | None = None) -> Reread:
+    """For a call that reads the file in its own way. It waits as `table_of` does."""
+
+    def table(reading: ReadOptions) -> pd.DataFrame:
+        try:
+            return workspace().table(replace(analysis, reading=reading), wait=_WAIT)
+        except NotReady:
+            raise _later(edited, clicked) from None
+
+    return table
+
+
+def _later(edited: str | None, clicked: str | None) -> PreventUpdate:
+    for store, value in ((_MISSED, time.time()), (EDITED, edited), (_CLICKED, clicked)):
+        if value:
+            set_props(store, {"data": value})
+    return PreventUpdate()
 
 
 def register(app: Dash) -> None:

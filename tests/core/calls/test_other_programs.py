@@ -136,7 +136,7 @@ REFUSED = [
     ("mixed y xx || g:", "xx", "no column"),
     ("mixed y || g:, res(ar 2, t(t))", "ar", "ar 2"),
     ("mixed y || g:, res(ar 1, t(t) by(b))", "b", "by()"),
-    ("mixed y || g: x || g: z", "g", "repeats"),
+    ("mixed y || g: x || g: x", "g", "repeats"),
     ("mixed y || g: || _all: R.t", "_all", "highest"),
     ("mixed y if x + z > 1", "+", "condition"),
     ("melogit b x || g:, constraints(1)", "constraints", "Remove"),

@@ -122,7 +122,6 @@ def test_an_open_question_about_a_source_comes_with_the_model(tmp_path):
         ("", "empty"),
         ("NA", "no value in any row"),
         ("log(g)", "g is text"),
-        ('ifelse(x > 1, "a", g)', "mapvalues"),
         ('mapvalues(g, c("a", "b"), "c")', "one new value for each"),
         ("__import__('os')", "not a function"),
         ("x +", "cannot be made"),

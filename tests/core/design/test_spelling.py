@@ -35,7 +35,7 @@ def test_a_slip_that_fits_two_names_is_not_guessed():
 
 def test_no_other_function_of_r_is_taken_for_one_of_ours():
     theirs = """logb log3 plogis expit expm1 acos cosh sinh asinh tan sign signif var se mad
-        lag is.nan is.null as.integer cummax cummin rcs s te ps polym rank sum trunc probit"""
+        lag is.nan is.null as.double cummax cummin rcs s te ps polym rank sum trunc probit"""
     assert {name: near for name in theirs.split() if (near := nearest(name, FUNCTIONS))} == {}
 
 
