@@ -12,6 +12,7 @@ from influence_core.analyses import tasks
 from influence_core.errors import DataError, InfluenceError, LimitError
 from influence_core.examples import EXAMPLES
 from influence_core.tables import ReadOptions, describe
+from influence_core.tables.saved.file import SINGLE
 from influence_ui.address import Address
 from influence_ui.components import card, folded, link_button, notice, page_frame, progress
 from influence_ui.data import form, saved_models, start
@@ -127,7 +128,9 @@ def _show_reading(slot: Slot.Turn, analysis_id: str, kept: dict[str, Any] | None
         if listing.state == "running":
             return card("Looking for saved models", slot.waiting(listing))
         models = listing.value or ()
-    if models and not status.done and analysis.reading == ReadOptions():  # it holds no table
+    # A table within a model that was saved by itself, such as lme's data, is not the file's.
+    only_models = not status.done or [model.name for model in models] == [SINGLE]
+    if models and only_models and analysis.reading == ReadOptions() and not analysis.formula:
         if len(models) == 1 and (saved := models[0].saved) and not saved.substitute:
             saved_models.open_model(analysis, saved, replace=True)
             return card("Refitting your model", progress(None, "Starting"))
