@@ -52,8 +52,8 @@ def recognises(text: str) -> bool:
     """Stata has a mixed too, which it spells in small letters."""
     code = blanked(blanked(text, _COMMENTS), r"(?<!\S)//.*")
     start = _START.search(code)
-    if _OTHERS.search(code) and "~" not in code:
-        return True
+    if (other := _OTHERS.search(code)) and "~" not in code:
+        return other[1].isupper() or bool(re.search(r"/\s*\w", code))  # Stata has a glm too
     if start is None or "||" in code:
         return False
     return start[1] != "mixed" or bool(_OWN.search(code) or re.search(r"\w\.\s*\Z", code))

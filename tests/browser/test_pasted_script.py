@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.journeys import upload
@@ -12,6 +13,7 @@ d$half <- d$x / 2
 lmer(y ~ half + (1 | g), d)"""
 
 
+@pytest.mark.slow
 def test_the_reading_and_the_column_are_stored_with_the_model(page):
     upload(page, BOOK)
     page.get_by_role("button", name="Choose a model").click()

@@ -77,7 +77,7 @@ class Columns:
 
     def note(self) -> None:
         if made := [f"{quote(name)} = {node}" for name, node in self.made.items()]:
-            self.source.notes.append(f"The script's columns are made: {listing(made, 12)}.")
+            self.source.notes.append(f"As in the script, {listing(made, 12)}.")
 
 
 def _reads(node: Node) -> set[str]:

@@ -151,6 +151,7 @@ class Reading(Arguments):
         self.tables: set[str] = set()  # what the call names its data
         self.labels_are_factors = False  # as_factor() was applied to the whole table
         self.drops_levels = False  # as was droplevels()
+        self.is_cut = False  # rows were left out first, so a new factor may have fewer levels
 
     def model(self, name: str) -> tuple[Node, Node]:
         """Both sides of the model's formula."""
@@ -223,9 +224,10 @@ class Reading(Arguments):
             if not np.array_equal(getattr(codes, "values", ()), _positions(value), equal_nan=True):
                 reason = f"In R, {node} depends on how the file was read. Paste that line too."
                 raise self.error(reason, node)
+        is_new = self.drops_levels or made != str(bare) or not column or bare is not x
         if column and info.all_levels and self.drops_levels:
             x = Call(x.span, "factor", (x,), ("",))
-        elif not info.all_levels and np.array_equal(
+        elif not (info.all_levels or (self.is_cut and is_new)) and np.array_equal(
             level_numbers(value), np.arange(len(value.levels)) + 1
         ):
             return node

@@ -29,6 +29,7 @@ def read_rows(reading: Reading, subset_comes_first: bool) -> list[Node]:
     if (subset := reading.take("subset")) is not None:
         cuts.append((subset, _condition(reading, subset, first=not cuts)))
         early += [subset] * subset_comes_first
+    reading.is_cut = bool(early)
     if cuts:
         texts = [text for _, text in cuts]
         reading.options["subset"] = " & ".join(f"({t})" if texts[1:] else t for t in texts)
@@ -131,6 +132,7 @@ def _assign(
     """The column is made from all rows, and the conditions are tested at the end."""
     name, value, step = assignment
     _refuse_other_table(reading, step, set(reading.data.columns), _first_table(step))
+    reading.is_cut = bool(cuts)
     text = reading.text(value)
     made = parse_expression(text)
     counts = any(word_of(part) == "seq_along" for part in made.walk())

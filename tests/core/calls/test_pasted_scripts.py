@@ -155,6 +155,7 @@ def test_means_of_a_factor_average_over_the_levels_nested_in_it():
         ("base.csv", f"d <- transform(d, t = t - 1, x = x * «t»)\n{LMER}", "as it was before"),
         ("base.csv", f"d <- subset(d, t > 1)\nd$x <- «scale(d$x)»\n{LMER}", "chosen before"),
         ("base.csv", f"d <- «subset(d, x > 0)»\nd$x <- d$x - 1\n{LMER}", "another name"),
+        ("base.csv", "lm(y ~ as.numeric(factor(a)), «subset(d, a > 1)»)", "chosen rows alone"),
         ("base.csv", "e <- transform(d, x = 2 * x)\nlm(y ~ «d$x», e)", "not the model's data"),
         ("base.csv", f"d$x <- d$x + 1\nd$y <- d$y * d$x\nd$x <- «d$x^2»\n{LMER}", "another name"),
     ],
