@@ -11,6 +11,7 @@ from dash.exceptions import PreventUpdate
 from influence_core.analyses import tasks
 from influence_core.errors import DataError, InfluenceError, LimitError
 from influence_core.examples import EXAMPLES
+from influence_core.saved_models import Listed
 from influence_core.tables import ReadOptions, describe
 from influence_core.tables.saved.file import SINGLE
 from influence_ui.address import Address
@@ -122,7 +123,7 @@ def _show_reading(slot: Slot.Turn, analysis_id: str, kept: dict[str, Any] | None
     status = slot.ask(analysis, tasks.table)
     if not status.done and not isinstance(status.error, DataError):
         return card("Reading the file", slot.waiting(status))
-    models = ()
+    models: tuple[Listed, ...] = ()
     if not status.done or describe(status.value).format == "R":
         listing = slot.ask(saved_models.of_file(analysis), tasks.saved_models)
         if listing.state == "running":

@@ -69,7 +69,7 @@ class Without:
 def saved_models(job: Job) -> tuple[Listed, ...]:
     job.progress(0, "Reading the file")
     models = job.store.copies.read(job.analysis.upload, SavedModels)
-    listed = []
+    listed: list[Listed] = []
     for name in models.names:
         job.progress(len(listed) / len(models.names), "Reading its models")
         listed.append(models.listed(name))
