@@ -92,7 +92,7 @@ class Evaluator:
         if name is None:
             hint = suggestion(node.name, self.data.columns, "columns")
             for near in nearest(node.name, self.data.columns):
-                hint += f" In a formula it is written {quote(near)}." * (quote(near) != near)
+                hint += f" Here it is written {quote(near)}." * (quote(near) != near)
             raise self.error(f"There is no column '{node.name}'. {hint}", node)
         return name
 
@@ -141,7 +141,7 @@ class Evaluator:
             remedy = "If it is a column's name, put it between backticks: `like this`."
             if isinstance(node, Special) and node.function == "(":
                 remedy = "If these are two terms, put a + between them."
-            raise self.error(f"A formula cannot compute {node}. {remedy}", node)
+            raise self.error(f"{node} cannot be computed here. {remedy}", node)
         if not isinstance(node, Call):
             raise self.error("Something is missing here. Add it, or remove the comma.", node)
         return functions.call(self, node)
@@ -215,6 +215,8 @@ class Evaluator:
             matches = np.flatnonzero(level_numbers(factor) == number)
             if len(matches) == 1:
                 return int(matches[0])
+        if label not in factor.levels and label.replace(", Inf", ",Inf") in factor.levels:
+            label = label.replace(", Inf", ",Inf")  # stored formulas may have cut's other spelling
         if label not in factor.levels:
             hint = suggestion(label, factor.levels, "levels")
             raise self.error(f"There is no level '{label}'. {hint}", node)
@@ -236,7 +238,7 @@ class Evaluator:
                 )
             if operator not in (*_ARITHMETIC, "&", "|"):
                 remedy = f"Write {operator[0]}" if operator in ("&&", "||") else "Use a column"
-                raise self.error(f"A formula cannot compute {operator}. {remedy} instead.", node)
+                raise self.error(f"{operator} cannot be computed here. {remedy} instead.", node)
             right = self.numbers(operand)
             if operator in _ARITHMETIC:
                 left = _ARITHMETIC[operator](left, right)

@@ -52,7 +52,7 @@ def parse_sides(formula: str, columns: Collection[str] = ()) -> tuple[Node, Node
 
 
 def parse_expression(text: str) -> Node:
-    return _Parser(text).rest()
+    return _Parser(text, noun="expression").rest()
 
 
 def parse_script(code: str, within: Span | None = None) -> list[Node]:
@@ -84,9 +84,10 @@ class _Parser:
         script: bool = False,
         within: Span | None = None,
         columns: Collection[str] = (),
+        noun: str = "formula",
     ) -> None:
         self.code, self.script, self.columns = code, script, columns
-        self.noun = "call" if script else "formula"
+        self.noun = "call" if script else noun
         remedy = "Paste only the call that fits the model" if script else "Shorten it"
         what = f"The {self.noun} has {len(code):,} characters"
         limits.require("formula_length", len(code), what, remedy)
@@ -327,6 +328,9 @@ class _Parser:
         if self.script:
             reason = f"A comma or an operator is missing before '{self.token.text}'. Add it."
             return self.error(reason)
+        if self.noun == "expression" and self.at("~", ",", "="):
+            remedy = "To compare two values write ==." if self.at("=") else "Give one expression."
+            return self.error(f"This {self.token.text} cannot stand here. {remedy}")
         if self.at("~"):
             return self.error("A formula has one ~, outside all brackets. Remove this one.")
         if self.at(","):

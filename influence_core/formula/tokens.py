@@ -83,7 +83,7 @@ def misplaced(code: str, position: int, script: bool) -> FormulaError:
     reason = (
         f"{code[position]!r} cannot be read here. Paste only the call that fits the model."
         if script
-        else f"A formula cannot hold {code[position]!r} here. If it is part of a column's name, "
+        else f"{code[position]!r} cannot stand here. If it is part of a column's name, "
         "put the whole name between backticks: `like this`."
     )
     return FormulaError(reason, code, (position, position + 1))

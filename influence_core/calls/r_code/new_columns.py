@@ -10,7 +10,7 @@ import pandas as pd
 from influence_core.design.functions import FUNCTIONS
 from influence_core.design.new_columns import MISSING, is_missing_value
 from influence_core.formula.parser import parse_expression
-from influence_core.formula.syntax import Brackets, Call, Chain, Constant, Name, Node, Prefix, quote
+from influence_core.formula.syntax import Call, Constant, Name, Node, mapped, quote, unwrap
 from influence_core.tables import describe
 from influence_core.tables.description import NewColumn
 from influence_core.tables.filtering import Condition, column_of
@@ -19,6 +19,16 @@ _KNOWN = {*FUNCTIONS, "c", "seq", "quantile", "range"}
 _SKIP_MISSING = ("mean", "median", "sd", "min", "max", "quantile", "range")
 _PACKAGES = {"ns": "splines::", "bs": "splines::", "dummy": "lme4::", "mapvalues": "plyr::"}
 _MATRICES = ("scale", "poly", "ns", "bs", "dummy")
+_FACTORS = (
+    "factor",
+    "as.factor",
+    "ordered",
+    "as.ordered",
+    "relevel",
+    "cut",
+    "interaction",
+    "mapvalues",
+)
 _SIGNS = {"≤": "<=", "≥": ">="}
 _NOWHERE = (0, 0)
 
@@ -38,28 +48,44 @@ def r_columns(data: pd.DataFrame) -> list[str]:
 
 def _assignment(new: NewColumn, data: pd.DataFrame) -> list[str]:
     column, text = f"d${quote(new.name)}", new.expression
-    lines = [f"{column} <- with(d, {_in_r(parse_expression(text), text)})"]
+    lines = [f"{column} <- with(d, {_in_r(parse_expression(text), text, data)})"]
     if (level := describe(data).options.get("reference", {}).get(new.name)) is not None:
         plain = f"factor({column}, ordered = FALSE)"
         lines.append(f"{column} <- relevel({plain}, {Constant(_NOWHERE, level)})")
     return lines
 
 
-def _in_r(node: Node, text: str) -> Node:
+def _in_r(node: Node, text: str, data: pd.DataFrame) -> Node:
     if is_missing_value(node, text):
         return _code(MISSING)
     if isinstance(node, Name):
         return node if node.spelling == "Inf" else Name(node.span, node.name)
     if isinstance(node, Call) and node.function not in _KNOWN:
         return _code("NULL")  # in an argument that is never evaluated here, but would be in R
-    parts = tuple(_in_r(child, text) for child in node.children)
-    if isinstance(node, Call):
-        return _call(replace(node, arguments=parts, package=_PACKAGES.get(node.function, "")))
-    if isinstance(node, Chain):
-        return replace(node, operands=parts)
-    if isinstance(node, Prefix):
-        return replace(node, operand=parts[0])
-    return replace(node, inner=parts[0]) if isinstance(node, Brackets) else node
+    node = mapped(node, lambda child: _in_r(child, text, data))
+    if not (isinstance(node, Call) and node.arguments):
+        return node
+    if node.function == "ifelse":
+        return with_labels(node, data)
+    return _call(replace(node, package=_PACKAGES.get(node.function, "")))
+
+
+def with_labels(ifelse: Call, data: pd.DataFrame) -> Call:
+    """R's ifelse would take a factor's codes, where ours takes its labels or their numbers."""
+    replaced = {new.name for new in describe(data).derived if new.replaces}
+
+    def labels(node: Node) -> Node:
+        x = unwrap(node)
+        if isinstance(x, Call) and x.function in _FACTORS:
+            return _code(f"as.vector({x})")
+        if not (isinstance(x, Name) and x.name in data):
+            return node
+        if x.name not in replaced and data[x.name].dtype.kind != "O":
+            return node
+        return _code(f"if (is.factor({x})) type.convert(as.character({x}), as.is = TRUE) else {x}")
+
+    test = _argument(ifelse, "test")
+    return replace(ifelse, arguments=tuple(a if a is test else labels(a) for a in ifelse.arguments))
 
 
 def _call(node: Call) -> Node:
@@ -75,7 +101,8 @@ def _call(node: Call) -> Node:
     if function == "as.numeric":  # R would count a factor's levels instead
         return _code(f"as.numeric(if (is.factor({first})) as.character({first}) else {first})")
     if function == "relevel":
-        return _code(f"relevel(factor({first}, ordered = FALSE), {_other(node, first)})")
+        plain = _code(f"factor({first}, ordered = FALSE)")
+        return replace(node, arguments=(plain, _other(node, first)), keywords=("", ""))
     if function == "ave":  # R's loses a group to one missing value, and keeps x without a group
         group = _other(node, first)
         means = f"ave({first}, {group}, FUN = function(v) mean(v, na.rm = TRUE))"

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from influence_core.calls.r.reading import bar_of
 from influence_core.calls.r.rows import from_all_rows
+from influence_core.calls.r_code.new_columns import with_labels
 from influence_core.design.coding import FILE, R_NAMES, TREATMENT
 from influence_core.design.contrasts import named_by, r_defaults
 from influence_core.design.design import Design
@@ -33,7 +34,7 @@ from influence_core.formula.terms import Bar, Terms, parse_one_sided
 from influence_core.models.options import ModelOptions
 
 _FUNCTIONS = {kind: function for function, kind in R_NAMES.items()}
-_PACKAGES = {"ns": "splines", "bs": "splines", "dummy": "lme4"}
+_PACKAGES = {"ns": "splines", "bs": "splines", "dummy": "lme4", "mapvalues": "plyr"}
 _SUMMARIES = ("mean", "median", "sd", "min", "max")
 _NOWHERE = (0, 0)
 
@@ -87,18 +88,22 @@ class Writer:
     def _in_r(self, node: Node) -> Node:
         if isinstance(node, Name):
             return node if node.spelling == "Inf" else Name(node.span, node.name)
-        node = mapped(node, self._in_r)
+        given, node = node.children, mapped(node, self._in_r)
         if not isinstance(node, Call):
             return node
         node = replace(node, package="")
         self.packages += filter(None, [_PACKAGES.get(node.function)])
+        if not node.arguments:
+            return node
         first, *rest = node.arguments
+        if node.function == "ifelse":
+            return with_labels(node, self.data)
         if node.function == "C" and len(rest) == 1 and str(rest[0]) in R_NAMES:
             rest = [Constant(_NOWHERE, str(rest[0]))]  # nlme would take a bare name for a column
         if node.function in ("C", "relevel"):  # they take no plain text
             factor = _applied("factor", first) if isinstance(first, Name) else first
             return replace(node, arguments=(factor, *rest))
-        if node.function == "as.numeric" and isinstance(labels := self.value(first), Factor):
+        if node.function == "as.numeric" and isinstance(labels := self.value(given[0]), Factor):
             is_text = all(map(_is_number, labels.levels))  # R would count the levels instead
             return _applied("as.numeric", _applied("as.character", first)) if is_text else node
         if node.function == "as.integer" and isinstance(first, Name):

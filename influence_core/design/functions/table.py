@@ -35,7 +35,7 @@ def call(evaluator: Evaluator, node: Call) -> Value:
         if node.function in evaluator.data.columns:
             hint = "It is a column: put a + between it and the bracket."
         name = Node((node.span[0], node.span[0] + len(node.package + node.function)))
-        raise evaluator.error(f"'{node.function}' is not a function of formulas. {hint}", name)
+        raise evaluator.error(f"'{node.function}' is not a function known here. {hint}", name)
     function = FUNCTIONS[node.function]
     named = node
     if function.several:

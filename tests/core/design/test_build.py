@@ -39,7 +39,7 @@ def data():
         ("score ~ (1 | shcool)", "Did you mean 'school'?"),
         ("score ~ lg(age)", "Did you mean 'log'?"),
         ("score ~ age (1 | school)", "put a + between"),
-        ("score ~ eval(age)", "not a function of formulas"),
+        ("score ~ eval(age)", "not a function known here"),
         ("score ~ log(age, 2, 3)", "Write log(x, base)"),
         ("score ~ pmin(age)", "lacks an argument"),
         ("site ~ age", "site is text: row 1 holds 'A'"),

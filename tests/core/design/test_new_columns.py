@@ -10,6 +10,7 @@ import influence_core as ic
 from influence_core.calls.r_code.new_columns import r_columns
 from influence_core.conclusions.description import Description
 from influence_core.design.new_columns import derive_columns
+from influence_core.errors import DataError
 from influence_core.tables import row_numbers
 
 REFERENCE = Path(__file__).with_name("reference")
@@ -136,3 +137,31 @@ def test_mistakes_are_named(expression, message):
 def test_r_code_holds_no_call_that_was_not_evaluated():
     data = ic.read_table(FILE, derive={"a": "cut(x, quantile(x, names = print(1)))"})
     assert "print" not in r_columns(data)[0] and "has no value in 1 row" in notes(data)
+
+
+@pytest.mark.parametrize(
+    ("text", "levels"),  # as R 4.2 and 4.5 write them
+    [
+        ("cut(x, c(0, 2, Inf))", ["(0,2]", "(2,Inf]"]),
+        ("cut(x, c(-Inf, 2, Inf))", ["(-Inf,2]", "(2, Inf]"]),
+        ('relevel(cut(x, c(0, 2, Inf)), "(2, Inf]")', ["(2,Inf]", "(0,2]"]),
+        ("ifelse(x > 2, TRUE, FALSE)", ["FALSE", "TRUE"]),
+    ],
+)
+def test_levels_are_named_as_in_r(text, levels):
+    data = derive_columns(pd.DataFrame({"x": [1, 3]}), {"new": text})
+    assert list(data["new"].cat.categories) == levels
+
+
+@pytest.mark.parametrize("text", ["x +", "y ~ x", "x @", "x[1]", "foo(x)", "x = 2"])
+def test_a_mistake_does_not_call_the_expression_a_formula(text):
+    with pytest.raises(DataError) as caught:
+        derive_columns(pd.DataFrame({"x": [1, 3]}), {"new": text})
+    assert "formula" not in str(caught.value)
+
+
+def test_r_code_takes_a_factors_labels_and_not_its_codes(tmp_path):
+    (path := tmp_path / "d.csv").write_text("x,g\n1,a\n2,b\n3,a\n")
+    derive = {"a": 'ifelse(x > 1, g, "z")', "b": "ifelse(x > 1, x, 0)", "c": "x %in% c()"}
+    first, second, _ = r_columns(ic.read_table(path, derive=derive))
+    assert "as.character(g)" in first and second == "d$b <- with(d, ifelse(x > 1, x, 0))"
