@@ -56,7 +56,8 @@ def extract(job: Job, *, levels: Sequence[str] = ()) -> Extract:
                 units_for(design, level)
             needed |= sources.of_expression(level, data)
     columns = [name for name in data.columns if name in needed]
-    content = write_extract(data, columns, filtered=bool(analysis.reading.where))
+    original = replace(job, analysis=replace(analysis, steps=())).design
+    content = write_extract(data, columns, bool(analysis.reading.where), bool(original.saved))
     _require_same(analysis, design, content)
     others = tuple(name for name in data.columns if name not in needed)
     return Extract(tuple(columns), others, len(data), content)

@@ -26,7 +26,7 @@ from influence_core.tables.description import SavedFit, StoredContrasts, attach,
 def with_saved_model(data: pd.DataFrame) -> pd.DataFrame:
     """The table of a saved model, whose record now has the formula and options that refit it."""
     found = describe(data)
-    if found.saved is None or found.saved.formula:
+    if found.saved is None or found.saved.formula or not found.saved.call:
         return data
     try:
         saved = _understood(found.saved, data)

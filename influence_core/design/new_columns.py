@@ -74,6 +74,7 @@ def with_new_column(
     result[name] = values.array
     # A description would make the index of a frame from elsewhere count as its row numbers.
     if KEY in frame.attrs:
+        info = replace(info, from_other_rows=_from_other_rows(evaluator, node))
         _describe(result, _record(evaluator, name, node), info, lost)
     return result
 
@@ -192,7 +193,16 @@ def _record(evaluator: Evaluator, name: str, node: Node) -> NewColumn:
         tuple(dict.fromkeys([*of_file, *(source for new in used for source in new.sources)])),
         replaces=name in evaluator.data,
         reads_other_rows=inherited or reads_other_rows(node),
-        only_rescaled=not inherited and is_rescaling(node),
+    )
+
+
+def _from_other_rows(evaluator: Evaluator, node: Node) -> bool:
+    """Any use of a column that was centred or scaled counts, since its square is not rescaled."""
+    found, sources = describe(evaluator.data), evaluator.sources(node)
+    latest = {new.name: new.reads_other_rows for new in found.derived}
+    return not is_rescaling(node) or any(
+        latest.get(source) or column_info(evaluator.data, source).from_other_rows
+        for source in sources
     )
 
 

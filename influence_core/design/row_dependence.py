@@ -35,8 +35,8 @@ def fixed_columns_note(formula: Formula, frame: Frame) -> str:
 
 def _new_columns_among(nodes: list[Node], frame: Frame) -> list[Node]:
     """The variables that read a new column which is more than centred or scaled by other rows."""
-    latest = {new.name: new for new in describe(frame.evaluator.data).derived}
-    names = {name for name, new in latest.items() if not new.only_rescaled}
+    columns = describe(frame.evaluator.data).columns
+    names = {name for name, info in columns.items() if info.from_other_rows}
     return [node for node in nodes if names and names.intersection(frame.evaluator.sources(node))]
 
 

@@ -47,6 +47,7 @@ class ColumnInfo:
     spellings: Mapping[str, str] = field(default_factory=dict)  # "1.1": "1.10"
     not_numbers: str = ""  # why the column cannot serve as numbers
     contrasts: StoredContrasts | None = None
+    from_other_rows: bool = False  # a new column for which they set more than origin and unit
     # What only a pasted call needs, to take the values as its own program does.
     format: str = ""  # SAS's format, or "character" for text in an R file
     all_levels: Sequence[str] = ()  # of an R factor, if some of them are in no row
@@ -63,7 +64,6 @@ class NewColumn:
     sources: Sequence[str]  # the file's columns behind it, also by way of other new ones
     replaces: bool = False  # the table had a column of this name
     reads_other_rows: bool = False  # as a mean does
-    only_rescaled: bool = True  # other rows at most set its origin and unit
     before_filter: bool = False  # it was computed before the conditions on new columns
 
 

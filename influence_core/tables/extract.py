@@ -34,8 +34,13 @@ def was_filtered(frame: pd.DataFrame) -> bool:
     return _FILTERED in describe(frame).notes
 
 
-def write_extract(frame: pd.DataFrame, columns: Sequence[str], filtered: bool) -> bytes:
-    """`filtered` says that the file has rows which `frame` lacks."""
+def write_extract(
+    frame: pd.DataFrame, columns: Sequence[str], filtered: bool, is_refit: bool = False
+) -> bytes:
+    """`filtered` says that the file has rows which `frame` lacks.
+
+    `is_refit` says that the columns are those of the table's saved model.
+    """
     import pyarrow.parquet as pq
 
     arrays, facts = {}, []
@@ -54,9 +59,8 @@ def write_extract(frame: pd.DataFrame, columns: Sequence[str], filtered: bool) -
         "steps": np.diff(row_numbers(frame), prepend=0).tolist(),
         "notes": list(dict.fromkeys(note for note in notes if note[1] in (None, *columns))),
     }
-    if (saved := describe(frame).saved) and saved.formula:
-        # The call and the contrasts may name what is left out, and a refit needs neither.
-        record["saved"] = asdict(replace(saved, call="", contrasts={}))
+    if saved := describe(frame).saved:
+        record["saved"] = asdict(_shared_fit(saved, len(frame), filtered, is_refit))
     sink = pa.BufferOutputStream()
     table = pa.table(arrays, metadata={KEY: json.dumps(record, separators=(",", ":"))})
     pq.write_table(table, sink, compression="zstd")
@@ -86,6 +90,15 @@ def read_extract(table: pa.Table) -> Raw:
     index = np.cumsum(steps, dtype=np.intp) - 1
     saved = SavedFit.of(record.get("saved"))
     return Raw("Parquet", table.column_names, columns, notes=notes, index=index, saved=saved)
+
+
+def _shared_fit(saved: SavedFit, rows: int, filtered: bool, is_refit: bool) -> SavedFit:
+    """Without what could name a column that is left out, or a level that is filtered out."""
+    if not is_refit:
+        return SavedFit("", "", "", 0, {}, None, {}, saved.omitted)
+    if filtered and rows != saved.rows:  # the comparison ends at the number of rows
+        saved = replace(saved, beta={}, loglik=None)
+    return replace(saved, name="", call="", contrasts={})
 
 
 def _in_use(frame: pd.DataFrame, name: str, filtered: bool) -> ColumnInfo:

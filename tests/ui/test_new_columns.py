@@ -194,3 +194,11 @@ def test_the_model_page_offers_to_make_a_column_that_is_not_there():
     with pytest.raises(InfluenceError) as caught:
         ic.fit("y ~ age_c", DATA)
     assert "data-new-column='age_c'" in str(error_notice(caught.value))
+
+
+def test_a_shared_group_mean_keeps_its_note(page_of):
+    page = page_of("y ~ m + (1 | g)", derive={"m": "ave(x, g)"})
+    made = page.job().result(extracts.extract)
+    copy = in_worker(page.space, extracts.share(page.space, page.analysis, made))
+    assert list(copy.table) == ["y", "g", "m"]
+    assert any(note.startswith("m depends on other rows") for note in copy.design.notes)
