@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from influence_core.calls.saved import with_saved_model
-from influence_core.errors import DataError, InfluenceError
+from influence_core.errors import DataError, FormulaError, InfluenceError
 from influence_core.models.options import ModelOptions
 from influence_core.models.selection import design_for
 from influence_core.reading import prepared
@@ -78,7 +78,9 @@ class SavedModels:
             design_for(saved.formula, table, ModelOptions(**saved.options))
         except InfluenceError as error:
             reason = getattr(error, "reason", str(error))
-            return Listed(name, reason=reason, needs_data=isinstance(error, NeedsData))
+            # The data file that came with it may be the wrong one.
+            is_unsuited = self._file.companion is not None and isinstance(error, FormulaError)
+            return Listed(name, None, reason, is_unsuited or isinstance(error, NeedsData))
         return Listed(name, saved)
 
 

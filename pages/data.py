@@ -129,6 +129,8 @@ def _show_reading(slot: Slot.Turn, analysis_id: str, kept: dict[str, Any] | None
         if listing.state == "running":
             return card("Looking for saved models", slot.waiting(listing))
         models = listing.value or ()
+        if not status.done and isinstance(listing.error, DataError):
+            status = listing  # of the data file that was dropped for its models, if there is one
     # A table within a model that was saved by itself, such as lme's data, is not the file's.
     only_models = not status.done or [model.name for model in models] == [SINGLE]
     if models and only_models and analysis.reading == ReadOptions() and not analysis.formula:

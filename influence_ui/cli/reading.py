@@ -74,15 +74,10 @@ def reading_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**given)
 
 
-def is_saved(args: argparse.Namespace) -> bool:
-    """Whether the table is that of a saved model."""
-    return args.formula is None or bool(args.model or args.data)
-
-
 def read_data(args: argparse.Namespace) -> pd.DataFrame:
     """Read the file, and print what was done to it."""
     options = reading_options(args)
-    if is_saved(args):
+    if args.formula is None or args.model or args.data:
         models = SavedModels(Path(args.file), Path(args.data) if args.data else None, _REMEDIES)
         frame = models.table(options.model, options)
     else:

@@ -1,6 +1,8 @@
 """The report command."""
 
 import argparse
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from influence_core.design import units_for
@@ -15,7 +17,6 @@ from influence_ui.cli.output import (
     note,
     progress,
 )
-from influence_ui.cli.reading import is_saved
 from influence_ui.cli.selectors import add_selector_arguments, selectors
 
 
@@ -53,10 +54,12 @@ def report(args: argparse.Namespace) -> int:
         )
         local = {"scheme": scheme.key, "level": scheme.level_for(units.level)} if scheme else None
         calibration = calibrate(model, units, local=local, progress=progress)
-    if is_saved(args):
+    reading = ReadOptions.of(describe(fit.data).options)
+    source = files.file_source(args.file, reading)
+    if args.data and args.formula is None and reading == ReadOptions(model=reading.model):
+        source = replace(source, data_file=str(Path(args.data).resolve()))
+    elif args.data:  # no call of the library reads two files with further options
         source = files.frame_source(fit.data)
-    else:
-        source = files.file_source(args.file, ReadOptions.of(describe(fit.data).options))
     contents = gather(
         fit, source, args.level, asked, args.perturb, calibration, args.confidence, progress
     )

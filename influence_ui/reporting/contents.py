@@ -37,6 +37,7 @@ class Source:
     reading: ReadOptions | None  # None for a data frame that is not a file as it was read
     example: str | None = None
     uploaded: bool = False  # to the dashboard, from which it can be shared
+    data_file: str = ""  # of a saved model that keeps no data
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,9 @@ def _reading(source: Source) -> list[str]:
         advice = '# The data were a data frame. First save it: data.to_parquet("data.parquet")'
         return [*start, advice, 'data = ic.read_table("data.parquet")']
     path = f"ic.example_path({source.example!r})" if source.example else repr(source.name)
+    if source.data_file:
+        saved = _call("ic.read_fit", [path, repr(source.reading.model)], {"data": source.data_file})
+        return [*start, f"data = {saved}.data"]
     read = f"data = {_call('ic.read_table', [path], _changed(source.reading, ReadOptions()))}"
     if source.example or not source.uploaded:
         return [*start, read]

@@ -35,7 +35,7 @@ class ModelFile:
 
     def __init__(self, saved: RObject, native: str, companion: Raw | None = None) -> None:
         """`companion` is a data file that came with it, for a model that keeps no data."""
-        self._companion, self._tables = companion, dict[int, Source | None]()
+        self.companion, self._tables = companion, dict[int, Source | None]()
         self._found = dict(_contents(R(saved, native), "", _DEPTH))
         models = [name for name, found in self._found.items() if _is_model(found)]
         self.names = tuple(models[:_MOST])
@@ -62,8 +62,8 @@ class ModelFile:
 
     def _sources(self, model: SavedModel) -> Iterator[Source]:
         """The model's own data, those that its call names, and then any other table."""
-        if self._companion is not None and model.variables:
-            yield Source("", self._companion, None)
+        if self.companion is not None and model.variables:
+            yield Source("", self.companion, None)
         given = model.own_call and model.own_call.get("data")
         named = given.symbols if given else []
         frames = sorted(self._found.items(), key=lambda pair: pair[0] not in named)
