@@ -22,7 +22,7 @@ from influence_core.design.values import Factor, Numeric, Value, listing
 from influence_core.design.weights import prior_weights
 from influence_core.errors import DataError
 from influence_core.formula import Formula, parse_formula
-from influence_core.formula.computed import formula_columns
+from influence_core.formula.computed import Computed, formula_columns
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Node
 from influence_core.formula.terms import Bar
@@ -142,9 +142,23 @@ def build_design(
         *coder.warnings,
         *parsed.warnings,
         *frame.warnings,
+        *_outdated_terms(parsed, data),
         *warnings,
     ]
     return replace(design, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _outdated_terms(parsed: Formula, data: pd.DataFrame) -> list[str]:
+    """A warning for each ready-made term that was computed from a column since replaced."""
+    parts = (part for node in (parsed.response, *parsed.predictors) for part in node.walk())
+    return [
+        f"{part.name} keeps the values that the table holds for it, and ignores the new column "
+        f"{new.name}. To use that column, give it another name and write the term with it."
+        for part in parts
+        if isinstance(part, Computed)
+        for new in describe(data).derived
+        if new.replaces and new.name in part.inputs
+    ]
 
 
 def total_offset(parsed: Formula, values: Mapping[Node, Value], n: int) -> np.ndarray:

@@ -202,3 +202,9 @@ def test_a_shared_group_mean_keeps_its_note(page_of):
     copy = in_worker(page.space, extracts.share(page.space, page.analysis, made))
     assert list(copy.table) == ["y", "g", "m"]
     assert any(note.startswith("m depends on other rows") for note in copy.design.notes)
+
+
+@pytest.mark.parametrize("breaks", ["1,000", "1,500, 2,500", "1,5; 2,5"])
+def test_a_comma_within_a_number_does_not_make_two_cuts(page_of, breaks):
+    with pytest.raises(DataError, match="point for decimals"):
+        page_of().add(pick="cut", number="body mass", breaks=breaks)

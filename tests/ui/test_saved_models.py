@@ -1,4 +1,4 @@
-"""What a shared copy of a saved model holds."""
+"""Saved models: what a shared copy holds, and how their terms meet new columns."""
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -44,3 +44,10 @@ def test_a_filtered_copy_has_no_estimates_from_other_rows(shared):
     copy, record = shared(where=("age < 14",))
     assert "SexMale" not in record
     assert "That used 108 rows, and this uses 81" in copy.model.warnings[0]
+
+
+def test_a_ready_made_term_says_that_it_ignores_a_replaced_column():
+    derive = {"log(age)": "log(age)", "age": "age + 1"}
+    data = ic.read_table(ic.example_path("growth"), model="model", derive=derive)
+    (warning,) = ic.fit("distance ~ log(age)", data).warnings
+    assert "log(age)" in warning and "new column age" in warning

@@ -1,5 +1,6 @@
 """The ways to make a new column without typing. Each only writes a name and an expression."""
 
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import NamedTuple
@@ -78,6 +79,13 @@ def expression_of(editor: Editor, data: pd.DataFrame | None) -> str:
 
 
 def _cut(x: str, typed: str) -> str:
+    # As in 1,000 or in 1,5; 2,5.
+    if re.search(r"\d,0\d", typed) or (
+        re.search(r"\d,\d", typed) and re.search(r"[ ;]", typed.strip())
+    ):
+        raise DataError(
+            "Write the values with a point for decimals and no mark for thousands, as in 1.5, 1000."
+        )
     words = typed.replace(",", " ").replace(";", " ").split()
     breaks = sorted({entries.number(word, "A value to cut at") for word in words})
     if not breaks:
