@@ -1,5 +1,7 @@
 """The formula and options of a model that R has saved, from the call that its reader wrote."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,7 +18,7 @@ from influence_core.calls.understood import Understood
 from influence_core.design.coding import FILE, R_NAMES, TREATMENT, Coding
 from influence_core.errors import FormulaError, ModelError
 from influence_core.formula import parse_formula
-from influence_core.formula.computed import formula_columns
+from influence_core.formula.computed import formula_columns, is_expression, matrix_columns
 from influence_core.formula.syntax import Name, quote
 from influence_core.formula.terms import parse_one_sided
 from influence_core.models.options import OPTIONS
@@ -53,24 +55,35 @@ def stated_as_saved(data: pd.DataFrame, given: Mapping[str, Any], remedy: str) -
 
 
 def _understood(saved: SavedFit, data: pd.DataFrame) -> SavedFit:
-    # A pasted call's d$x means the column x, but a model frame has a column of that very name.
-    picked = [name for name in data.columns if "$" in name or name.endswith("]")]
-    picked = sorted((name for name in picked if quote(name) not in saved.call), key=len)[::-1]
-    call = saved.call
-    for place, name in enumerate(picked):
-        call = call.replace(name, f"picked.{place}.column")
-    table = data.rename(columns={name: f"picked.{i}.column" for i, name in enumerate(picked)})
+    hidden, call, table = _stand_ins(saved.call, data), saved.call, data
+    for stand_in, name in hidden.items():
+        call = call.replace(name, stand_in)
+        parts = {c: f"{stand_in}[{end}]" for end, c in matrix_columns(name, table.columns).items()}
+        table = table.rename(columns={name: stand_in, **parts})
     script = read_script(call, FUNCTIONS)
     function = FUNCTIONS[script.call.function]
     reading = Reading(script, Source(table), function.parameters)
     formula = function.read(reading)
     reading.refuse_rest()
-    for place, name in enumerate(picked):
-        formula = formula.replace(f"picked.{place}.column", name)
+    for stand_in, name in hidden.items():
+        formula = formula.replace(stand_in, name if is_expression(name) else quote(name))
     options = {name: reading.options[name] for name in OPTIONS if name in reading.options}
     if contrasts := _contrasts(saved, formula, options, data):
         options["contrasts"] = contrasts
     return replace(saved, formula=formula, options=options, notes=tuple(reading.notes))
+
+
+def _stand_ins(call: str, data: pd.DataFrame) -> dict[str, str]:
+    """Plain names for terms such as d$x and splines::ns(x, 2), the longest first.
+
+    In a pasted call these mean x and ns(x, 2), but a model frame has columns of the very names.
+    """
+    matrices = Counter(name.rpartition("[")[0] for name in data.columns if name.endswith("]"))
+    names = [*data.columns, *(name for name, columns in matrices.items() if columns > 1)]
+    found = [
+        n for n in names if re.search(r"\w(\$|\[|::)", n) and n in call and quote(n) not in call
+    ]
+    return {f"term.{i}.column": name for i, name in enumerate(sorted(found, key=len)[::-1])}
 
 
 def _contrasts(
@@ -87,6 +100,11 @@ def _contrasts(
         name = node.name if isinstance(node, Name) else str(node)
         ordered = name in columns and bool(getattr(data[name].dtype, "ordered", False))
         stored = saved.contrasts.get(name)
+        if stored and not stored.matrix and stored.name not in R_NAMES:
+            raise ModelError(
+                f"It codes {name} with the contrasts {stored.name}, which are not known here. "
+                "In R, give the factor their matrix with contrasts(), then fit and save it again."
+            )
         if (
             kind := _kind(stored) if stored else "poly" if ordered else TREATMENT
         ) != TREATMENT or ordered:
@@ -97,7 +115,7 @@ def _contrasts(
 def _kind(stored: StoredContrasts) -> str:
     """The name of R's contrasts that give this matrix, or FILE."""
     if not stored.matrix:
-        return R_NAMES.get(stored.name, FILE)
+        return R_NAMES[stored.name]
     matrix = np.array(stored.matrix)
     for kind in R_NAMES.values():
         usual = Coding(kind).columns(tuple(stored.levels))

@@ -38,6 +38,11 @@ def matrix_columns(name: str, columns: Iterable[str]) -> dict[str, str]:
     return {c[len(start) : -1]: c for c in columns if c.startswith(start) and c.endswith("]")}
 
 
+def is_expression(name: str) -> bool:
+    """Whether a formula can name this column without backticks."""
+    return bool(name in _expressions((name,)).values())
+
+
 def with_computed(node: Node, columns: Sequence[str], *, response: bool = False) -> Node:
     """One side of a formula, in which each variable that names a column stands for that column.
 

@@ -1,5 +1,6 @@
 """Whether a refit gives the estimates that R had saved, and if not, by how much and why."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,9 @@ def reproduction(design: Design, estimates: Estimates) -> Reproduction | None:
             False, f"This is not your saved model. {saved.substitute} {gap}".strip()
         )
     if (difference := _difference(saved, design.n, estimates)) is None:
-        return Reproduction(True, f"This reproduces your fit from {saved.package}.")
+        return Reproduction(
+            True, f"This reproduces your fit from {saved.package}. {saved.tests}".strip()
+        )
     if saved.altered:
         difference += " Your own changes to its data may be the cause."
     return Reproduction(
@@ -50,15 +53,15 @@ def _difference(saved: SavedFit, rows: int, estimates: Estimates) -> str | None:
             [n for n in theirs if n not in ours],
             [n for n in ours if n not in theirs],
         )
-        return (
-            f"Its coefficients differ: only the saved fit has {listing(only_there, 5)}, and only "
-            f"this one has {listing(only_here, 5)}. Check the levels and contrasts of the factors."
-        )
+        sides = {"the saved fit": only_there, "this one": only_here}
+        apart = [f"only {fit} has {listing(names, 5)}" for fit, names in sides.items() if names]
+        cause = saved.caveat or "Check the levels and contrasts of the factors."
+        return f"Its coefficients differ: {', and '.join(apart)}. {cause}"
     move, gap = _largest_move(saved, estimates)
     lead = 0.0 if saved.loglik is None else estimates.loglik - saved.loglik
     if move <= _MOVE and abs(lead) <= _LOGLIK:
         return None
-    if saved.loglik is not None:
+    if saved.loglik is not None and (move <= _MOVE or not saved.caveat):
         gap += f" The log-likelihood is {estimates.loglik:.3f} here and {saved.loglik:.3f} there."
     return f"{gap} {saved.caveat or _cause(lead, saved.loglik is not None, estimates)}".strip()
 
@@ -68,8 +71,8 @@ def _cause(lead: float, known: bool, estimates: Estimates) -> str:
         return "The refit did not converge."
     if lead > 1e-4:
         return (
-            "This fit has the higher likelihood, so R may have stopped short of the maximum. "
-            "Try another optimiser there."
+            "This fit has the higher likelihood, so R may have stopped short of the maximum: try "
+            "another optimiser there. If that changes nothing, the two are different models."
         )
     if known and lead >= -_LOGLIK:
         return "The two are about equally likely, so the data leave these estimates loose."
@@ -105,5 +108,5 @@ def _same_names(saved: SavedFit, estimates: Estimates) -> bool:
 
 
 def _bare(name: str) -> str:
-    """R's packages differ in whether they keep backticks, and in the order within a product."""
-    return ":".join(sorted(name.replace("`", "").split(":")))
+    """R's packages differ in backticks, in the L of an integer, and in the order in a product."""
+    return ":".join(sorted(re.sub(r"`|(?<=\d)L(?=[), ])", "", name).split(":")))

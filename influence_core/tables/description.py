@@ -81,6 +81,7 @@ class SavedFit:
     omitted: Sequence[int] = ()  # the numbers of the rows that R left out as incomplete
     caveat: str = ""  # why a refit will differ
     substitute: str = ""  # what differs, if `call` is only the likelihood model of its formula
+    tests: str = ""  # how R's tests differ, though its estimates do not
     altered: bool = False  # the user has set reading options
     # `calls.saved` fills these in from `call`.
     formula: str = ""

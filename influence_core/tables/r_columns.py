@@ -65,7 +65,7 @@ def column(name: str, found: RObject, rows: int, decode: Decode, notes: list[Not
 
 def _shape(found: RObject) -> list[int]:
     dim = found.attributes.get("dim")
-    return [int(size) for size in dim.value] if dim else []
+    return [int(size) for size in dim.value[:32]] if dim else []
 
 
 def _values(found: RObject, decode: Decode) -> pd.Series:

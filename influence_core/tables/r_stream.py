@@ -3,18 +3,19 @@
 import codecs
 import re
 import struct
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from influence_core.errors import DataError
+from influence_core.tables.raw import check_size
 
 NA_INTEGER = -(2**31)
 _NUMBERS = {10: ("logical", "i4"), 13: ("integer", "i4"), 14: ("double", "f8")}
 _PAIRS = {2: "pairlist", 3: "function", 5: "promise", 6: "formula or call", 17: "pairlist"}
-_ENVIRONMENTS, _NOTHING = (241, 242, 250, 253), (251, 252, 254)
+_ENVIRONMENTS, _NOTHING = (241, 242, 250, 253), (252, 254)
 _CODE_PAIRS, _CODE_PAIRS_WITH_ATTRIBUTES = (2, 6), (239, 240)
 _HAS_ATTRIBUTES, _HAS_TAG = 1 << 9, 1 << 10
 _LATIN1, _UTF8, _S4 = 1 << 14, 1 << 15, 1 << 16
@@ -123,6 +124,8 @@ class _Parser:
     def item(self, flags: int | None = None) -> _Step:
         flags = self.integer() if flags is None else flags
         code = flags & 0xFF
+        if code == 251:  # an argument that is left out, as in x[, 1]
+            return RObject("symbol", "")
         if code in _NOTHING or code in _ENVIRONMENTS:
             return RObject("NULL" if code in _NOTHING else "environment")
         if code == 255:
@@ -277,6 +280,10 @@ class _Spelled:
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    def __iter__(self) -> Iterator[Text]:
+        check_size(len(self), 1)
+        return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, position: int) -> Text:
         number = self.numbers[position]

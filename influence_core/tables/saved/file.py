@@ -9,7 +9,7 @@ from influence_core.tables.options import ReadOptions, unknown
 from influence_core.tables.r_stream import RObject
 from influence_core.tables.raw import Raw
 from influence_core.tables.saved import metafor, mixed, nlme, regression
-from influence_core.tables.saved.model import SavedModel
+from influence_core.tables.saved.model import SavedModel, unavailable
 from influence_core.tables.saved.objects import R, quoted
 from influence_core.tables.saved.table import Source, row_names, table_of
 
@@ -26,6 +26,17 @@ _READERS: dict[str, Callable[[R], SavedModel]] = {
     **dict.fromkeys(("rlm", "lmrob", "glmrob", "rlmerMod"), regression.robust),
     **dict.fromkeys(("brmsfit", "stanreg"), regression.bayesian),
     "geeglm": regression.gee,
+}
+_AS_MIXED = "Fit it with lmer, with a random intercept for each stratum, and save that."
+# Models that do not look like one, or that have a remedy.
+_OTHERS = {
+    **dict.fromkeys(("aovlist", "afex_aov"), _AS_MIXED),
+    **dict.fromkeys(("nls", "MCMCglmm", "lavaan", "lmList", "lmList4", "stanfit", "gamlss"), ""),
+    "mer": "It is from lme4 before version 1.0. Fit it with a later one, and save that.",
+    "clmm2": "Fit it with clmm, and save that.",
+    "polr": "Fit it with ordinal's clm, and save that.",
+    "glmmPQL": "Fit it with glmer, and save that.",
+    "mlm": "Fit one response at a time, and save those.",
 }
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 
@@ -50,7 +61,8 @@ class ModelFile:
         kind = found.classes[0]
         reader = metafor.rma if "rma" in found.classes else _READERS.get(kind)
         if reader is None:
-            raise ModelError(f"It is a model of the class {kind}, which cannot be fitted here.")
+            refusal = unavailable(f"is a model of the class {kind}")
+            raise ModelError(f"{refusal} {_OTHERS.get(kind, '')}".strip())
         try:
             model = reader(found)
             return table_of(name, model, self._sources(model))
@@ -61,13 +73,16 @@ class ModelFile:
             ) from error
 
     def _sources(self, model: SavedModel) -> Iterator[Source]:
-        """The model's own data, those that its call names, and then any other table."""
+        """The model's own data, the file that came with it, those that its call names, the rest."""
+        own = model.data if model.data and r_files.is_frame(model.data.object) else None
+        if own and (source := self._source("", own)):
+            yield source
         if self.companion is not None and model.variables:
-            yield Source("", self.companion, None)
+            yield Source("", self.companion)
         given = model.own_call and model.own_call.get("data")
         named = given.symbols if given else []
         frames = sorted(self._found.items(), key=lambda pair: pair[0] not in named)
-        for name, frame in [*([("", model.data)] if model.data else []), *frames]:
+        for name, frame in frames:
             if r_files.is_frame(frame.object) and (source := self._source(name, frame)):
                 yield source
 
@@ -77,14 +92,14 @@ class ModelFile:
             self._tables[key] = None
             with suppress(InfluenceError):
                 raw = r_files.frame_table(frame.object, frame.native, ReadOptions(), [])
-                self._tables[key] = Source(name, raw, row_names(frame))
+                self._tables[key] = Source(name, raw, row_names(frame), frame)
         return self._tables[key]
 
 
 def _is_model(found: R) -> bool:
     if not found.classes or r_files.is_frame(found.object):
         return False
-    if found.classes[0] in _READERS or "rma" in found.classes:
+    if found.classes[0] in _READERS | _OTHERS or "rma" in found.classes:
         return True
     estimates = found.get("coefficients", "beta", "fixef", "coef")
     is_summary = found.classes[0].startswith(("summary", "anova"))

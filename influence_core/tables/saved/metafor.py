@@ -6,8 +6,9 @@ import pandas as pd
 from influence_core.arrays import Floats
 from influence_core.tables.description import ColumnInfo
 from influence_core.tables.levels import categorical
+from influence_core.tables.r_stream import RObject
 from influence_core.tables.raw import RawColumn
-from influence_core.tables.saved.model import SavedModel, unavailable
+from influence_core.tables.saved.model import SavedModel, other_tests, unavailable
 from influence_core.tables.saved.objects import R, quoted
 from influence_core.tables.saved.table import UNNAMED, numeric_column, rows_of, settled_column
 
@@ -32,24 +33,42 @@ def rma(model: R) -> SavedModel:
         differs = (
             f"The saved fit estimates the heterogeneity by the method {method}. This one uses REML."
         )
-    if "robust.rma" in model.classes:
-        differs += " The saved fit has cluster-robust tests, and this one has model-based ones."
     arguments = ["yi", "vi", f"mods = ~ {_moderators(model, columns)}"]
     arguments.append(f'method = "{method if method in _LIKELIHOOD else "REML"}"')
     arguments += _random(model, columns, used) if multilevel else [f"slab = {label}"]
     names = [name.replace(_INTERCEPT, "(Intercept)") for name in matrix.dimnames(1)]
-    statistics = model["fit.stats"]
     return SavedModel(
         "metafor",
         f"rma{'.mv' * multilevel}({', '.join(arguments)})",
         dict(zip(names, model["b"].numbers.ravel().tolist(), strict=True)),
-        statistics["ML"].number if method == "ML" else None,
+        _loglik(model, method),
         columns=columns,
         row_names=list(map(str, ids)),
         data=model.get("data"),
         own_call=model.get("call"),
-        substitute=differs.strip(),
+        omitted=R(RObject("double", model["ids"].numbers[~used])),
+        tests=_tests(model),
+        substitute=differs,
     )
+
+
+def _loglik(model: R, method: str) -> float:
+    """Under REML, without the constant that metafor adds unless it is told not to."""
+    if method != "REML":
+        return model["fit.stats"]["ML"].number
+    x, control = model["X"].numbers, model.get("control")
+    added = not (control and control.get("REMLf")) or control["REMLf"].number
+    return float(model["fit.stats"]["REML"].number - added * np.linalg.slogdet(x.T @ x)[1] / 2)
+
+
+def _tests(model: R) -> str:
+    if "robust.rma" in model.classes:
+        return other_tests("cluster-robust standard errors")
+    test, adjusted = model.get("test"), model.get("knha")  # old versions have only the second
+    name = test.text if test else "knha" if adjusted and adjusted.number else "z"
+    if name == "z":
+        return ""
+    return other_tests("the t distribution" if name == "t" else "Knapp and Hartung's method")
 
 
 def _refuse_others(model: R) -> None:
@@ -62,6 +81,8 @@ def _refuse_others(model: R) -> None:
         raise unavailable(f"is a meta-analysis of the class {model.classes[0]}")
     if model.get("W", "weights") or (model.get("weighted") and not is_true(model["weighted"])):
         raise unavailable("has weights other than the inverse variances")
+    if is_true(model.get("fill")):
+        raise unavailable("has studies that trim and fill has imputed")
     if is_true(model.get("withR")):
         raise unavailable("has a known correlation of its random effects")
     fixed = model["vc.fix"].parts if model.get("vc.fix") else [model.get("tau2.fix")]

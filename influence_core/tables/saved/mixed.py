@@ -6,14 +6,22 @@ import numpy as np
 
 from influence_core.errors import ModelError
 from influence_core.tables.saved.model import (
+    NO_FRAME,
     WEIGHTS,
     SavedModel,
     family_code,
     frame_arguments,
     is_negative_binomial,
+    other_tests,
     unavailable,
 )
 from influence_core.tables.saved.objects import R
+
+_AFEX_TESTS = {
+    "KR": other_tests("Kenward and Roger's method", "You can choose that method here too."),
+    "LRT": other_tests("likelihood ratios"),
+    "PB": other_tests("a parametric bootstrap"),
+}
 
 
 def mer_mod(model: R) -> SavedModel:
@@ -32,7 +40,11 @@ def mer_mod(model: R) -> SavedModel:
         own_call=model["call"],
         contrasts=list(filter(None, [x.attribute("contrasts")])),
     )
-    return _generalized(found, model, given, int(sizes["nAGQ"])) if sizes.get("GLMM") else found
+    if sizes.get("GLMM"):
+        return _generalized(found, model, given, int(sizes["nAGQ"]))
+    if WEIGHTS in frame.names and not frame[WEIGHTS].numbers.all():
+        found.caveat = "A weight of 0 makes lmer's likelihood infinite. The refit omits such rows."
+    return found
 
 
 def _generalized(found: SavedModel, model: R, given: str, points: int) -> SavedModel:
@@ -43,13 +55,13 @@ def _generalized(found: SavedModel, model: R, given: str, points: int) -> SavedM
         found.call = f"glmer.nb({given})"
         found.caveat = (
             "lme4 approximates the negative binomial likelihood with its expected curvature, and "
-            "the refit uses the observed one, as glmmTMB does."
+            "the refit uses the observed one and estimates theta, as glmmTMB does."
         )
     elif family["family"].text == "Gamma":
         found.caveat = "glmer does not maximise the gamma model's likelihood, and the refit does."
     elif points == 0:
         found.caveat = "It was fitted with nAGQ = 0, a rougher method than the Laplace refit here."
-    if found.caveat or points != 1:  # above 1, lme4 leaves constants out
+    if points > 1:  # lme4 then leaves constants out
         found.loglik = None
     return found
 
@@ -57,7 +69,9 @@ def _generalized(found: SavedModel, model: R, given: str, points: int) -> SavedM
 def afex(model: R) -> SavedModel:
     full = model.get("full_model", "full.model") or model["full_model"]
     full = full.parts[-1] if full.object.kind == "list" else full  # type II has one for each order
-    return replace(mer_mod(full), package="afex", data=model.get("data"))
+    method = model.attribute("method") or model.get("method")
+    tests = _AFEX_TESTS.get(method.text, "") if method else ""
+    return replace(mer_mod(full), package="afex", data=model.get("data"), tests=tests)
 
 
 def glmm_tmb(model: R) -> SavedModel:
@@ -67,6 +81,9 @@ def glmm_tmb(model: R) -> SavedModel:
     if (priors := about.get("priors")) and priors.parts and len(priors.parts[0].object.value):
         raise unavailable("has priors")
     formulas, frame, matrices = about["allForm"], model["frame"], model["obj"]["env"]["data"]
+    for name in ("ziformula", "dispformula"):
+        if "offset(" in formulas[name].code:
+            raise unavailable(f"has an offset in its {name}")
     x, sparse = matrices["X"], matrices.get("XS")
     estimates = fit.get("parfull") or model["obj"]["env"]["last.par.best"]
     beta = estimates.numbers[np.array(estimates.names) == "beta"]
@@ -107,9 +124,12 @@ def mmrm(model: R) -> SavedModel:
     arguments = [parts["formula"].code, f"reml = {model['reml'].code}"]
     if WEIGHTS in frame.names and (frame[WEIGHTS].numbers != 1).any():
         arguments.append(f"weights = `{WEIGHTS}`")
-    tests = {name: found for name in ("method", "vcov") if (found := model.get(name))}
-    if "method" in tests and tests["method"].text == "Kenward-Roger":
-        arguments += [f"{name} = {found.code}" for name, found in tests.items()]
+    tests = {name: found.text for name in ("method", "vcov") if (found := model.get(name))}
+    differs = ""
+    if tests.get("method") == "Kenward-Roger":
+        arguments += [f'{name} = "{text}"' for name, text in tests.items()]
+    elif others := [text for text in tests.values() if text not in ("Satterthwaite", "Asymptotic")]:
+        differs = other_tests(f"the method {' and '.join(others)}")
     return SavedModel(
         "mmrm",
         f"mmrm({', '.join(arguments)})",
@@ -117,6 +137,7 @@ def mmrm(model: R) -> SavedModel:
         -model["neg_log_lik"].number,
         frame,
         data=model.get("data"),
+        tests=differs,
         own_call=model["call"],
         contrasts=list(filter(None, [x.attribute("contrasts")])),
     )
@@ -128,9 +149,7 @@ def ordinal(model: R) -> SavedModel:
     if model.get("zeta") or (formulas and formulas.get("scale", "nominal")):
         raise unavailable("has scale or nominal effects")
     if (frame := model.get("model")) is None:
-        raise ModelError(
-            "It was fitted with model = FALSE. Fit it again without that, and save it."
-        )
+        raise ModelError(NO_FRAME)
     formula = (formulas["formula"] if formulas else model.get("formula") or model["terms"]).code
     points = f", nAGQ = {abs(model['nAGQ'].number):.0f}" if function == "clmm" else ""
     settings = f"link = {model['link'].code}, threshold = {model['threshold'].code}{points}"

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 
+from influence_core.arrays import Floats
 from influence_core.errors import ModelError
 from influence_core.tables.raw import RawColumn
 from influence_core.tables.saved.objects import R
 
 # What stands for prior weights and for an offset that was given as an argument, in a model frame.
 WEIGHTS, OFFSET = "(weights)", "(offset)"
+NO_FRAME = "It was fitted with model = FALSE. Fit it again without that, and save it."
 _FAMILIES = {"beta": "beta_family", "gamma": "Gamma"}
 
 
@@ -21,6 +23,7 @@ class SavedModel:
     frame: R | None = None
     columns: dict[str, RawColumn] = field(default_factory=dict)
     variables: tuple[str, ...] = ()
+    response: Floats | None = None  # the first of `variables`, by which its table is recognised
     row_names: list[str] = field(default_factory=list)  # unless it has a frame
     data: R | None = None  # the raw table, if the model keeps it
     own_call: R | None = None  # trusted only for the names of things
@@ -29,6 +32,7 @@ class SavedModel:
     omitted: R | None = None  # R's na.action
     order_matters: bool = False  # its correlation has no time but the order of the rows
     caveat: str = ""  # why a refit will differ
+    tests: str = ""  # how its tests differ from the refit's
     substitute: str = ""  # what differs, if `call` is only the likelihood model of its formula
 
 
@@ -46,6 +50,10 @@ def frame_arguments(frame: R) -> str:
     """The arguments of a call for the weights and offset that a model frame holds."""
     given = (name for name in (WEIGHTS, OFFSET) if name in frame.names)
     return "".join(f", {name.strip('()')} = `{name}`" for name in given)
+
+
+def other_tests(method: str, remedy: str = "") -> str:
+    return f"R tested it by {method}, so its p-values differ from those here. {remedy}".strip()
 
 
 def unavailable(what: str) -> ModelError:

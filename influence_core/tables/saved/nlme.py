@@ -19,17 +19,21 @@ def nlme(model: R) -> SavedModel:
         arguments.append(f"random = list({', '.join(blocks)})")
     if correlation := structure.get("corStruct"):
         arguments.append(f"correlation = {_correlation(correlation, formulas)}")
+        if not groups and "|" not in formulas[-1].code:
+            raise unavailable("has one series of correlated residuals and no groups")
         untimed = formulas[-1].code.startswith("~1") and "corCompSymm" not in correlation.classes
     if variance := structure.get("varStruct"):
         arguments.append(f"weights = {_variance(variance, formulas)}")
     coefficients, fitted = model["coefficients"], model["fitted"]
     names = (name for one in formulas for name in one.symbols if name != ".")
+    response = (fitted.numbers + model["residuals"].numbers).reshape(len(fitted.numbers), -1)
     return SavedModel(
         "nlme",
         f"{function}({', '.join(arguments)})",
         (coefficients.get("fixed") or coefficients).named,
         model["logLik"].number,
         variables=tuple(dict.fromkeys([*names, *groups])),
+        response=response[:, 0] if formula.parts[1].is_symbol else None,
         row_names=fitted.dimnames(0) or fitted.names,
         data=model.get("data"),
         own_call=model.get("call"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.tables.r_stream import NA_INTEGER, RObject, Text
+from influence_core.tables.raw import check_size
 
 CALL = "formula or call"
 _PAIRED = ("pairlist", "environment", CALL)
@@ -91,8 +92,8 @@ class R:
         """With NaN for NA, and a matrix in its shape."""
         if self.object.kind not in ("logical", "integer", "double"):
             raise TypeError(f"A {self.object.kind} holds no numbers")
-        if len(self.object.value) > 2**31:
-            raise ValueError("No model has a range of this length")
+        if isinstance(self.object.value, range):  # which takes no room in the file
+            check_size(len(self.object.value), 1)
         values = np.array(self.object.value, dtype=float)
         if self.object.kind != "double":
             values[values == NA_INTEGER] = np.nan

@@ -5,6 +5,7 @@ from dataclasses import replace
 from influence_core.errors import ModelError
 from influence_core.tables.saved import mixed
 from influence_core.tables.saved.model import (
+    NO_FRAME,
     SavedModel,
     family_code,
     frame_arguments,
@@ -47,7 +48,11 @@ def regression(model: R) -> SavedModel:
         levels=model.get("xlevels"),
         omitted=model.get("na.action"),
     )
+    if family and is_negative_binomial(family) and "negbin" not in model.classes:
+        found.substitute = "The saved fit holds theta fixed, and this one estimates it."
     if frame is None:  # it was fitted with model = FALSE
+        if model["call"].get("weights", "offset"):
+            raise ModelError(NO_FRAME)
         found.variables, found.row_names = tuple(terms.symbols), model["residuals"].names
     return found
 
@@ -66,7 +71,7 @@ def _robust_mixed(model: R) -> SavedModel:
 def gee(model: R) -> SavedModel:
     found, family = regression(model), model["family"]
     if found.frame is None or (call := model.get("call")) is None:
-        raise ModelError("It keeps no model frame. Fit it again, and save it.")
+        raise ModelError(NO_FRAME)
     name = call["id"].text if call.get("id") and call["id"].is_symbol else "cluster"
     if name not in found.frame.names:
         found.columns = {name: settled_column(name, model["id"], len(model["id"].object.value))}
@@ -87,6 +92,13 @@ def bayesian(model: R) -> SavedModel:
     formula = whole.get("formula") if whole.object.kind == "list" else whole
     if formula is None or (whole is not formula and (part := whole.get("pforms")) and part.parts):
         raise unavailable("has several responses, or formulas for further parameters")
+    if (
+        series := model.get("autocor") or whole.get("autocor")
+    ) and "cor_empty" not in series.classes:
+        raise unavailable("is a Bayesian fit with correlated residuals")
+    for argument in ("weights", "offset", "subset"):
+        if (own := model.get("call")) and own.get(argument):
+            raise unavailable(f"is a Bayesian fit with the argument {argument}")
     family = model.get("family") or whole["family"]
     name, link = family["family"].text, family["link"].code
     _, response, terms = formula.parts

@@ -15,10 +15,11 @@ from influence_core.tables.levels import categorical, spell
 from influence_core.tables.r_files import frame_rows
 from influence_core.tables.r_stream import RObject
 from influence_core.tables.raw import Raw, RawColumn, Unusable, check_size, check_unpacked
-from influence_core.tables.saved.model import SavedModel
+from influence_core.tables.saved.model import WEIGHTS, SavedModel
 from influence_core.tables.saved.objects import R, quoted
 
 UNNAMED = "(reference)"  # a level that a model matrix does not name
+_CONSTANTS = {"pi", "T", "F"}
 
 
 class NeedsData(DataError):
@@ -31,7 +32,8 @@ class Source:
 
     name: str
     raw: Raw
-    row_names: pd.Index | None  # None for a file of another kind than R's
+    row_names: pd.Index | None = None  # None for a file of another kind than R's
+    frame: R | None = None
 
 
 def table_of(name: str, model: SavedModel, sources: Iterable[Source]) -> Raw:
@@ -43,18 +45,27 @@ def table_of(name: str, model: SavedModel, sources: Iterable[Source]) -> Raw:
     if source is not None and places is not None:
         pairs = zip(source.raw.names, source.raw.columns, strict=True)
         others = {name: rows_of(column, places) for name, column in pairs if name}
+        # A matrix x[1], x[2] of the model's own stands for x, which must not hide it.
+        for name in {name.rpartition("[")[0] for name in own if name.endswith("]")} & set(others):
+            del others[name]
         labels = labels if len(labels) == len(places) else pd.Index(places + 1).astype("str")
     if model.variables:
-        if source is None:
+        if source is None or places is None:
+            needed = ", ".join(name for name in model.variables if name not in _CONSTANTS)
             raise NeedsData(
                 f"It keeps no data, and the file has no table with its rows and the columns "
-                f"{', '.join(model.variables)}. Open it together with its data file."
+                f"{needed}. Open it together with its data file."
             )
-        from_r = source.row_names is not None
-        own = {
-            n: _settled(others[n]) if from_r else others[n] for n in model.variables if n in others
-        }
+        own = {n: _variable(n, others[n], source, places) for n in model.variables if n in others}
+        if source.name or source.frame is None:
+            model.caveat = (
+                f"It keeps no data, so check that {source.name or 'the data file'} is as it was "
+                "when you fitted it."
+            )
+    counted = len(model.row_names) if model.variables and model.row_names else len(labels)
+    counted -= _empty_rows(own, model)
     own, call = _with_named_weights(own, model)
+    call = _without_dot(call, model.frame) if model.frame else call
     own = {name: column for name, column in own.items() if not _is_power(name, own)}
     contrasts = _contrasts(model, own)
     columns = {n: _coded(n, c, others.get(n), model, contrasts) for n, c in own.items()}
@@ -64,8 +75,8 @@ def table_of(name: str, model: SavedModel, sources: Iterable[Source]) -> Raw:
     check_size(len(labels), len(columns))
     beta = {name: value for name, value in model.beta.items() if np.isfinite(value)}
     loglik = model.loglik if model.loglik is not None and np.isfinite(model.loglik) else None
-    saved = SavedFit(name, model.package, call, len(labels), beta, loglik, contrasts)
-    saved = replace(saved, caveat=model.caveat, substitute=model.substitute)
+    saved = SavedFit(name, model.package, call, counted, beta, loglik, contrasts)
+    saved = replace(saved, caveat=model.caveat, tests=model.tests, substitute=model.substitute)
     raw = Raw("R", list(columns), list(columns.values()), saved=saved)
     if source is not None:
         raw.notes += [n for n in source.raw.notes if n.column in others and n.column not in own]
@@ -93,6 +104,7 @@ def numeric_column(values: Floats) -> RawColumn:
 
 def settled_column(name: str, values: R, rows: int) -> RawColumn:
     """A column of a model's own. A date or a labelled code is the number that R computed with."""
+    check_size(rows, 1)
     found = values.object
     if "factor" not in values.classes:
         label = {key: found.attributes[key] for key in ("label",) if key in found.attributes}
@@ -105,6 +117,15 @@ def settled_column(name: str, values: R, rows: int) -> RawColumn:
 
 def rows_of(column: RawColumn, places: Ints) -> RawColumn:
     return replace(column, values=column.values.iloc[places].reset_index(drop=True))
+
+
+def _variable(name: str, column: RawColumn, source: Source, places: Ints) -> RawColumn:
+    """A column of the raw data, as R computed with it. A time counts in seconds there."""
+    if source.frame is None:
+        return column
+    if (values := source.frame.get(name)) and "POSIXct" in values.classes:
+        return numeric_column(values.numbers[places])
+    return _settled(column)
 
 
 def _settled(column: RawColumn) -> RawColumn:
@@ -151,6 +172,22 @@ def _is_power(name: str, own: dict[str, RawColumn]) -> bool:
     return base.dtype.kind in "if" and _agree(own[name].values, base.astype(float) ** int(found[2]))
 
 
+def _empty_rows(own: dict[str, RawColumn], model: SavedModel) -> int:
+    """How many have a weight of 0 or no trials. R keeps them, though they count for nothing."""
+    empty = own[WEIGHTS].values.to_numpy() == 0 if WEIGHTS in own else np.array(False)
+    if model.frame and (response := model.frame.parts[0]).attribute("dim"):
+        counts = response.numbers
+        empty = empty | (~counts.any(axis=1) if counts.shape[1:] == (2,) else False)
+    return int(empty.sum())
+
+
+def _without_dot(call: str, frame: R) -> str:
+    """A formula's dot stands for the variables of R's table, and ours may have more."""
+    names = " + ".join(quoted(name) for name in frame.names[1:] if not name.endswith(")"))
+    dots = r"""`[^`]*`|"[^"]*"|(?<![\w.])\.(?![\w.])"""
+    return re.sub(dots, lambda found: f"({names})" if found[0] == "." else found[0], call)
+
+
 def _with_named_weights(
     own: dict[str, RawColumn], model: SavedModel
 ) -> tuple[dict[str, RawColumn], str]:
@@ -172,15 +209,18 @@ def _matches(
 ) -> Iterator[tuple[Source, Ints]]:
     """Each table that holds the model's rows, and their places in it."""
     given = model.own_call and model.own_call.get("data")
+    doubtful = []  # its own table or the user's, which is better than none
     for source in sources:
         columns = dict(zip(source.raw.names, source.raw.columns, strict=True))
         places = _places(model, labels, source)
         if places is None:
             continue
         if model.variables:
-            # A formula may also name a constant, which the refit then reports.
-            if set(model.variables) - set(columns) <= {"pi", "T", "F"} or not source.name:
+            complete = set(model.variables) - set(columns) <= _CONSTANTS
+            if complete and (not source.name or _has_response(model, columns, places)):
                 yield source, places
+            elif not source.name:
+                doubtful.append((source, places))
             continue
         shared = [(own[n], rows_of(columns[n], places)) for n in own if n in columns]
         agreed = [_agree(ours.values, theirs.values) for ours, theirs in shared]
@@ -192,6 +232,14 @@ def _matches(
         named = not source.name or (given is not None and given.code == source.name)
         if agreed and all(agreed) and (varied or named):
             yield source, places
+    yield from doubtful
+
+
+def _has_response(model: SavedModel, columns: dict[str, RawColumn], places: Ints) -> bool:
+    if model.response is None:
+        return True
+    values = columns[model.variables[0]].values.iloc[places]
+    return values.dtype.kind not in "if" or bool(np.allclose(values, model.response))
 
 
 def _places(model: SavedModel, labels: pd.Index, source: Source) -> Ints | None:
@@ -224,10 +272,33 @@ def _contrasts(model: SavedModel, own: dict[str, RawColumn]) -> dict[str, Stored
     found = {name: column.contrasts for name, column in own.items() if column.contrasts}
     for name, given in (pair for one in model.contrasts for pair in one.items()):
         values = own[name].values if name in own else pd.Series()
-        levels = list(values.cat.categories) if values.dtype == "category" else ["FALSE", "TRUE"]
-        stored = r_columns.contrasts_of(given.object, given.dimnames(0) or levels, given.decoded)
+        levels = given.dimnames(0) or _levels(values)
+        stored = r_columns.contrasts_of(given.object, levels, given.decoded)
         found |= {name: stored} if stored else {}
+    # nlme records none for text and truth values. Its estimates then test this guess.
+    coefficients = {part for name in model.beta for part in name.split(":")}
+    for name in set(model.variables) & set(own) - set(found):
+        values = own[name].values
+        if values.dtype.kind not in "ifM" and f"{quoted(name)}1" in coefficients - set(own):
+            levels = _levels(values)
+            found |= {} if "1" in levels else {name: StoredContrasts(levels, "contr.sum")}
     return found
+
+
+def _levels(values: pd.Series) -> list[str]:
+    """Its own levels, or those that R would give it."""
+    if values.dtype == "category":
+        return list(values.cat.categories)
+    if values.dtype.kind == "b" or values.empty:
+        return ["FALSE", "TRUE"]
+    distinct = _spelled(values.drop_duplicates()).dropna().drop_duplicates()
+    distinct = distinct[distinct != "NA"]
+    numbers = pd.to_numeric(distinct, errors="coerce")
+    return distinct[(distinct if numbers.hasnans else numbers).sort_values().index].tolist()
+
+
+def _spelled(values: pd.Series) -> pd.Series:
+    return values.map(spell, na_action="ignore").astype("str").str.strip()
 
 
 def _coded(
@@ -240,16 +311,19 @@ def _coded(
     """A factor with R's order of levels and its contrasts."""
     values, stored = column.values, contrasts.get(name)
     order: Sequence[str] = stored.levels if stored and stored.matrix else ()
-    if column.settled is None and order and values.dtype == "str":  # from a file of text
-        values = values.str.strip().astype("category")
+    if listed := model.levels and model.levels.get(name):
+        order = listed.texts
+    if column.settled is None and order and values.dtype != "category":  # not from an R file
+        values = _spelled(values).astype("category")
     if values.dtype != "category":
         return column
     if UNNAMED in values.cat.categories and raw is not None:
         names = {spell(value) for value in raw.values[values == UNNAMED].dropna().tolist()}
         if len(names) == 1 and not names & set(values.cat.categories):
             values = values.cat.rename_categories({UNNAMED: names.pop()})
-    levels, listed = list(values.cat.categories), model.levels and model.levels.get(name)
-    order = listed.texts if listed else order or _order_in(model.beta, name, levels)
+    levels = list(values.cat.categories)
+    named = model.beta if stored is None or stored.name == "contr.treatment" else {}
+    order = order or _order_in(named, name, levels)
     if set(order) >= set(levels):
         values = values.cat.reorder_categories([level for level in order if level in levels])
     elif column.settled is None:
