@@ -1,0 +1,196 @@
+"""Models that R has saved. samples/saved/generate.R made them, and wrote down R's results."""
+
+import json
+import lzma
+import warnings
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import influence_core as ic
+from influence_core.errors import DataError, InfluenceError, ModelError
+from influence_core.saved_models import SavedModels
+from influence_core.tables import DataWarning, describe, row_numbers
+from influence_core.tables.r_stream import parse
+from influence_core.tables.saved.table import NeedsData
+from tests.catalogue import packaged
+
+SAMPLES = Path(__file__).parent / "samples" / "saved"
+WORKSPACE, OTHERS, GLS = (SAMPLES / name for name in ("workspace.RData", "others.rds", "gls.rds"))
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text("utf-8"))
+DATA = pd.read_csv(SAMPLES / "data.csv")
+
+
+@pytest.fixture(scope="module")
+def fits():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DataWarning)
+        return ic.read_fits(WORKSPACE)
+
+
+def assert_as_in_r(fit, found, expected):
+    errors = dict(zip(fit.beta.index, fit.model.estimates.errors, strict=True))
+    for name, value in expected.items():
+        assert found[name] == pytest.approx(value, abs=0.01 * errors[name]), name
+
+
+def test_a_workspace_offers_each_model_by_the_name_that_r_would_use(fits):
+    assert list(fits) == [*EXPECTED, "outcomes$y", "outcomes[[2]]"]
+    assert fits["outcomes[[2]]"].model.design.saved.formula == "count ~ x + (1 | id)"
+    with pytest.raises(DataError, match=r"holds 22 models: transformed, .* Name one with model="):
+        ic.read_fit(WORKSPACE)
+    with pytest.raises(DataError, match=r"no saved model.*'sumed'.*summed"):
+        ic.read_fit(WORKSPACE, "sumed")
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_refit_gives_rs_coefficients_under_rs_names(fits, name):
+    fit, expected = fits[name], EXPECTED[name]["beta"]
+    assert list(fit.beta.index) == list(expected)
+    assert_as_in_r(fit, fit.beta, expected)
+    assert fit.model.reproduction.text.startswith("This reproduces your fit from ")
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if "deleted" in EXPECTED[name]])
+def test_deletion_gives_what_r_gives_without_the_unit(fits, name):
+    fit = fits[name]
+    found = fit.deleted_estimates("study" if name == "meta" else "id").set_index("unit")
+    found.columns = found.columns.str.removeprefix("beta:")
+    for unit, expected in EXPECTED[name]["deleted"].items():
+        assert_as_in_r(fit, found.loc[unit], expected)
+
+
+def test_rows_keep_their_numbers_through_a_subset_and_missing_values():
+    fit = ic.read_fit(SAMPLES / "lmer.rds")
+    kept = DATA.index[(DATA.t > 0) & DATA.gaps.notna()] + 1
+    assert list(map(int, fit.deletion("row").unit)) == list(kept)
+    assert list(describe(fit.data).saved.omitted) == [3, 17]
+
+
+def test_studies_keep_their_labels_and_their_moderators_levels(fits):
+    meta = fits["meta"]
+    assert list(meta.deletion("study").unit) == [f"Team {c}" for c in "ABCEFGHIJKL"]
+    assert list(meta.data.design.cat.categories) == ["cohort", "survey", "trial"]
+    assert list(describe(meta.data).saved.omitted) == [4]
+
+
+def test_the_raw_table_adds_its_other_columns_and_a_lookalike_does_not(fits):
+    assert "clinic" not in ic.read_fit(SAMPLES / "lmer.rds").data
+    for name in ("transformed", "marginal", "outcomes$y"):
+        table = fits[name].data
+        rows = DATA.iloc[row_numbers(table) - 1]
+        assert list(table.clinic) == list(rows.clinic)
+        assert list(table.y) == list(rows.y)
+
+
+@pytest.mark.parametrize(("name", "method"), [("knapp", "Knapp"), ("afex", "likelihood ratios")])
+def test_tests_of_another_kind_are_named_beside_the_agreement(fits, name, method):
+    assert method in fits[name].model.reproduction.text
+    assert "p-values" not in fits["meta"].model.reproduction.text
+
+
+def test_a_model_without_data_asks_for_them_and_takes_a_file_or_a_frame():
+    with pytest.raises(NeedsData, match=r"keeps no data.*y, x, visit, id.*pass data="):
+        ic.read_fit(GLS)
+    for data in (SAMPLES / "data.csv", DATA):  # in both, the factor visit is a number
+        fit = ic.read_fit(GLS, data=data)
+        assert list(fit.beta.index) == list(EXPECTED["marginal"]["beta"])
+        assert_as_in_r(fit, fit.beta, EXPECTED["marginal"]["beta"])
+
+
+@pytest.mark.parametrize(
+    ("data", "said"),
+    [(DATA.assign(y=DATA.y + 1), "check that the data file"), (DATA[5:], "60 rows.*uses 55")],
+)
+def test_other_data_than_the_models_are_noticed(data, said):
+    with pytest.warns(DataWarning, match=f"does not reproduce.*{said}"):
+        ic.read_fit(GLS, data=data)
+
+
+def test_a_data_file_does_not_replace_the_data_that_a_model_keeps():
+    fit = ic.read_fit(WORKSPACE, "serial", data=DATA.assign(y=DATA.y * 2))
+    assert_as_in_r(fit, fit.beta, EXPECTED["serial"]["beta"])
+
+
+@pytest.mark.parametrize(("name", "why"), [("stopped", "stopped short"), ("rough", "nAGQ = 0")])
+def test_a_fit_that_is_not_reproduced_says_first_by_how_much_and_why(name, why):
+    with pytest.warns(DataWarning, match=rf"does not reproduce.* standard errors.*{why}") as seen:
+        fit = ic.read_fit(OTHERS, name)
+    assert fit.warnings[0] == str(seen[0].message)
+
+
+@pytest.mark.parametrize(
+    ("name", "differs", "formula"),
+    [
+        ("robust", "less weight", "y ~ x"),
+        ("gee", "working correlation", "y ~ x + (1 | id)"),
+        ("moments", "method DL", "yi ~ 1 + (1 | study)"),
+        ("theta", "theta fixed", "count ~ x"),
+    ],
+)
+def test_a_substitute_is_offered_and_never_fitted_unasked(name, differs, formula):
+    with pytest.raises(ModelError, match=f"cannot be refitted as it is.*{differs}"):
+        ic.read_fit(OTHERS, name)
+    table = SavedModels(OTHERS).table(name)
+    saved = describe(table).saved
+    assert saved.formula == formula
+    offered = ic.fit(saved.formula, table, **saved.options)
+    as_told = ic.fit(saved.call, ic.read_table(OTHERS, model=name))
+    pd.testing.assert_series_equal(as_told.beta, offered.beta)
+    said = offered.warnings[0]
+    assert said.startswith("This is not your saved model.")
+    assert differs in said
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [
+        ("strata", "class aovlist.*lmer"),
+        ("fixed_sigma", "residual variance fixed"),
+        ("frameless", "model = FALSE"),
+        ("differences", "arm with the contrasts contr.sdif"),
+        ("zeros", "offset in its dispformula"),
+    ],
+)
+def test_a_model_that_cannot_be_fitted_is_refused_with_the_reason(name, reason):
+    with pytest.raises(InfluenceError, match=reason):
+        ic.read_fit(OTHERS, name)
+
+
+def test_read_fits_names_what_it_leaves_out():
+    with pytest.warns(DataWarning) as seen:
+        assert list(ic.read_fits(OTHERS)) == ["stopped", "rough"]
+    said = [str(one.message) for one in seen]
+    assert [text.split()[0].strip(":") for text in said] == list(SavedModels(OTHERS).names)
+
+
+def test_a_term_of_the_users_own_function_is_taken_as_r_computed_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert b"file.create" in lzma.decompress((SAMPLES / "environment.rds").read_bytes())
+    fit = ic.read_fit(SAMPLES / "environment.rds")
+    assert list(fit.data["marked(x)"]) == list(DATA.x / 2)
+    assert fit.model.reproduction.agrees
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_column_that_is_named_like_a_term_is_that_term():
+    call = "lmer(log(Reaction) ~ scale(Days) + (1|Subject), d)"
+    frame = ic.read_table(SAMPLES / "model_frame.rds")
+    assert "Days" not in frame
+    expected = ic.fit(call, packaged("sleepstudy")).beta
+    pd.testing.assert_series_equal(ic.fit(call, frame).beta, expected)
+
+
+@pytest.mark.parametrize(
+    "path", [WORKSPACE, OTHERS, GLS, SAMPLES / "lmer.rds"], ids=lambda p: p.name
+)
+def test_the_samples_hold_no_code_of_rs_packages(path):
+    left, seen = [parse(lzma.decompress(path.read_bytes()))[0]], set()
+    while left:
+        if id(found := left.pop()) not in seen:
+            seen.add(id(found))
+            assert found.kind != "function"
+            left += found.attributes.values()
+            if isinstance(found.value, list) and found.kind != "character":
+                left += [part[1] if isinstance(part, tuple) else part for part in found.value]
