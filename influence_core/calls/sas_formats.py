@@ -23,7 +23,7 @@ def as_formatted(word: Word, draft: Draft) -> str:
     data, column = draft.data, draft.column(word)
     shown = column_info(data, column).format.upper()
     parts = _FORMAT.fullmatch(shown)
-    if not parts or not shown or shown == "CHARACTER" or data[column].dtype.kind == "M":
+    if not parts or shown in ("", "CHARACTER", "LOGICAL") or data[column].dtype.kind == "M":
         return column
     name, width, levels = parts[1], parts[2], column_factor(data, column).levels
     if name in _ROUNDING and data[column].dtype.kind in "iuf":

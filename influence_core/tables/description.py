@@ -49,7 +49,7 @@ class ColumnInfo:
     contrasts: StoredContrasts | None = None
     from_other_rows: bool = False  # a new column for which they set more than origin and unit
     # What only a pasted call needs, to take the values as its own program does.
-    format: str = ""  # SAS's format, or "character" for text in an R file
+    format: str = ""  # SAS's format, or "character" or "logical" in an R file
     all_levels: Sequence[str] = ()  # of an R factor, if some of them are in no row
     absent_texts: Sequence[str] = ()  # read as missing, although nobody said so
     tagged: Mapping[str, Sequence[int]] = field(default_factory=dict)  # ".a": its rows, if few

@@ -58,9 +58,8 @@ def column(name: str, found: RObject, rows: int, decode: Decode, notes: list[Not
     elif "difftime" in classes and (units := decode(found.texts("units"))):
         unit = {"secs": "seconds", "mins": "minutes"}.get(str(units[0]), units[0])
         notes.append(Note(f"'{name}' is a length of time, and counts in {unit}.", name))
-    return RawColumn(
-        values, True, label, facts={"format": found.kind} if found.kind == "character" else {}
-    )
+    facts = {"format": found.kind} if found.kind in ("character", "logical") else {}
+    return RawColumn(values, True, label, facts=facts)
 
 
 def _shape(found: RObject) -> list[int]:

@@ -4,16 +4,25 @@ Whatever no reader has taken is refused in the end, so nothing is ignored by ove
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from influence_core.calls.r.classes import class_in_r
 from influence_core.calls.r.script import SAVE_MODEL, Script
 from influence_core.calls.source import Source
 from influence_core.design.expressions import Evaluator
-from influence_core.design.values import Factor, Value, find_column, level_numbers, listing
+from influence_core.design.values import (
+    Factor,
+    Value,
+    find_column,
+    is_absent,
+    level_numbers,
+    listing,
+)
 from influence_core.errors import FormulaError
 from influence_core.formula.computed import matrix_columns
 from influence_core.formula.parser import parse_expression, parse_script
@@ -30,6 +39,7 @@ from influence_core.formula.syntax import (
 from influence_core.tables.description import column_info
 
 _TRUTH = {"TRUE": True, "T": True, "1": True, "FALSE": False, "F": False, "0": False}
+_SUMMARIES = ("mean", "median", "sd", "min", "max")
 
 
 class Arguments:
@@ -151,7 +161,8 @@ class Reading(Arguments):
         self.tables: set[str] = set()  # what the call names its data
         self.labels_are_factors = False  # as_factor() was applied to the whole table
         self.drops_levels = False  # as was droplevels()
-        self.is_cut = False  # rows were left out first, so a new factor may have fewer levels
+        self.cuts: list[str] = []  # these conditions came first, so a factor may lack levels
+        self.with_empty_levels: set[str] = set()  # new columns, which keep none of them
 
     def model(self, name: str) -> tuple[Node, Node]:
         """Both sides of the model's formula."""
@@ -184,17 +195,87 @@ class Reading(Arguments):
         if isinstance(node, Call) and node.function in ("[", "[["):
             raise self.indexing(node, "Name a column, and use subset.")
         node = mapped(node, self._plain)
+        if isinstance(node, Chain) and node.operators[0] in ("<", "<=", ">", ">="):
+            for side in node.operands:
+                self._refuse_other_order(side)
         if not isinstance(node, Call) or not self._columns(node):
             return node
+        if node.function == "ifelse":
+            self.refuse_skipped_gaps(node)
+            return mapped(node, self._branch)
+        if node.function == "relevel" and self.cuts and len(node.arguments) == 2:
+            self._refuse_moved_level(*node.arguments)
+        x, *rest = node.arguments
+        of_factor = node.function == "poly" and self._class(x)[0] == "factor"
+        if of_factor and (counted := self._number(_read(x))) != _read(x):
+            return replace(node, arguments=(counted, *rest))
         if node.function == "ave" and any(self.data[c].isna().any() for c in self._columns(node)):
             reason = (
                 f"Where a value is missing, R's ave gives other results than ours. {SAVE_MODEL}"
             )
             raise self.error(reason, node)
         if node.function == "as_factor" and len(node.arguments) == 1:
+            self._refuse_order_of_rows(node)
             return replace(node, function="factor")
         is_count = node.function in ("as.numeric", "as.integer") and len(node.arguments) == 1
         return self._number(node) if is_count else node
+
+    def _class(self, node: Node) -> tuple[str, Factor]:
+        """R's class for what is a category here, and its value. Anything else has no levels."""
+        with suppress(FormulaError):  # the fit reports it
+            if self._columns(node) and isinstance(
+                value := self._evaluated(str(node), node), Factor
+            ):
+                return class_in_r(node, value, self.source), value
+        return "", Factor(np.zeros(0, np.intp), ())
+
+    def _branch(self, node: Node) -> Node:
+        """Of an ifelse. Ours takes a category's labels, and reads them if they are numbers."""
+        kind, value = self._class(node)
+        if kind == "factor":
+            reason = f"In R, ifelse takes the numbers of the levels of {node}, not their labels."
+            raise self.error(f"{reason} Write as.numeric({node}) or as.character({node}).", node)
+        if kind == "character" and isinstance(node, Name) and _spells_numbers(value):
+            return Call(node.span, "as.character", (node,), ("",))
+        return node
+
+    def _refuse_other_order(self, node: Node) -> None:
+        kind, value = self._class(node)
+        ascends = kind == "factor" and (np.diff(level_numbers(value)) > 0).all()
+        if kind in ("character", "factor") and _spells_numbers(value) and not ascends:
+            reason = f"In R, {node} holds labels, which are not compared as numbers."
+            raise self.error(f"{reason} List the wanted ones with %in%.", node)
+
+    def _refuse_order_of_rows(self, node: Call) -> None:
+        (x,) = node.arguments
+        kind, value = self._class(x)
+        met = pd.unique(value.codes[value.codes >= 0])
+        labelled = any(column_info(self.data, column).value_labels for column in self._columns(x))
+        if kind in ("", "character") and not labelled and (np.diff(met) < 0).any():
+            reason = "Of text, as_factor takes the levels in the order in which they occur."
+            raise self.error(f"{reason} Write them out, as in factor({x}, levels = c(...)).", node)
+
+    def _refuse_moved_level(self, x: Node, reference: Node) -> None:
+        if str(reference).isdecimal() and (value := self._class(x)[1]).levels:
+            kept = np.logical_and.reduce([self.chosen(condition) for condition in self.cuts])
+            if len(kept) and not set(range(int(str(reference)))) <= set(value.codes[kept].tolist()):
+                reason = "The chosen rows lack a level, so this position may be another one's in R."
+                raise self.error(f"{reason} Name the level in quotes.", reference)
+
+    def refuse_skipped_gaps(self, node: Node) -> None:
+        """Our summaries skip missing values, and R's give NA unless they are told to."""
+        for call in (p for p in node.walk() if isinstance(p, Call) and p.function in _SUMMARIES):
+            skips = any(_TRUTH.get(str(argument)) for argument in call.arguments[1:])
+            if call.arguments and not skips and is_absent(self.value(call.arguments[0])).any():
+                reason = f"In R, {call} is NA, since values are missing. Add na.rm = TRUE."
+                raise self.error(reason, call)
+
+    def chosen(self, condition: str) -> np.ndarray:
+        """The rows that meet it. Empty if it cannot be computed."""
+        try:
+            return Evaluator(condition, self.data, {}).numbers(parse_expression(condition)) == 1
+        except FormulaError:
+            return np.array([], bool)
 
     def indexing(self, node: Call, remedy: str) -> FormulaError:
         for index in node.arguments[1:]:
@@ -216,9 +297,14 @@ class Reading(Arguments):
         column = find_column(self.data, bare.name) if isinstance(bare, Name) else None
         info = column_info(self.data, column or "")
         made = self.source.reading.derive.get(column or "", str(x))
-        is_text = made.startswith(("as.character(", "ifelse(")) or info.format == "character"
-        if bare is x and (is_text or (column and self.data[column].dtype != "category")):
+        kind = class_in_r(x, value, self.source)
+        if kind == "logical":
+            return _read(x)
+        if kind == "character" or (bare is x and column and self.data[column].dtype != "category"):
             return self._from_labels(node)
+        if column in self.with_empty_levels:
+            reason = f"In R, {node} counts levels that no row has. Use cut(..., labels = FALSE)."
+            raise self.error(reason, node)
         if info.value_labels and bare is x:  # haven keeps the codes, and foreign makes a factor
             codes = self._evaluated(f"{x} + 0", x)
             if not np.array_equal(getattr(codes, "values", ()), _positions(value), equal_nan=True):
@@ -227,7 +313,7 @@ class Reading(Arguments):
         is_new = self.drops_levels or made != str(bare) or not column or bare is not x
         if column and info.all_levels and self.drops_levels:
             x = Call(x.span, "factor", (x,), ("",))
-        elif not (info.all_levels or (self.is_cut and is_new)) and np.array_equal(
+        elif not (info.all_levels or (self.cuts and is_new)) and np.array_equal(
             level_numbers(value), np.arange(len(value.levels)) + 1
         ):
             return node
@@ -270,6 +356,14 @@ class Reading(Arguments):
         for term in summands(terms):
             if bar_of(term):
                 raise self.error(f"{self.function} takes no random term here. {remedy}", term)
+
+
+def _read(x: Node) -> Call:
+    return Call(x.span, "as.numeric", (x,), ("",))
+
+
+def _spells_numbers(factor: Factor) -> bool:
+    return not np.isnan(level_numbers(factor)).any()
 
 
 def _positions(factor: Factor) -> np.ndarray:

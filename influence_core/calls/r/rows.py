@@ -7,8 +7,8 @@ from influence_core.calls.r.files import File, note_other_choices
 from influence_core.calls.r.readers import reader_of
 from influence_core.calls.r.reading import Reading, word_of
 from influence_core.calls.r.script import SAVE_MODEL, with_earlier
-from influence_core.design.expressions import Evaluator
-from influence_core.errors import DataError, FormulaError
+from influence_core.design.values import Factor
+from influence_core.errors import DataError
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Call, Chain, Empty, Name, Node, Prefix, quote, unwrap
 from influence_core.tables import describe
@@ -29,7 +29,7 @@ def read_rows(reading: Reading, subset_comes_first: bool) -> list[Node]:
     if (subset := reading.take("subset")) is not None:
         cuts.append((subset, _condition(reading, subset, first=not cuts)))
         early += [subset] * subset_comes_first
-    reading.is_cut = bool(early)
+    reading.cuts = [text for _, text in cuts[: len(early)]]
     if cuts:
         texts = [text for _, text in cuts]
         reading.options["subset"] = " & ".join(f"({t})" if texts[1:] else t for t in texts)
@@ -94,7 +94,10 @@ def _prepare(reading: Reading) -> list[tuple[Node, str]]:
     own = reading.tables
     if isinstance(root, Name) and not names:
         own.add(str(root))
-    reading.tables = own | {*reading.script.assigned, *[str(root)] * isinstance(root, Name)}
+    on_the_way = {
+        n for n, made in reading.script.assigned.items() if unwrap(made) in (root, *steps)
+    }
+    reading.tables = own | on_the_way | {*[str(root)] * isinstance(root, Name)}
     for step, made in zip(steps, planned, strict=True):
         for assignment in made:
             _assign(reading, columns, assignment, cuts)
@@ -132,17 +135,24 @@ def _assign(
     """The column is made from all rows, and the conditions are tested at the end."""
     name, value, step = assignment
     _refuse_other_table(reading, step, set(reading.data.columns), _first_table(step))
-    reading.is_cut = bool(cuts)
+    reading.cuts = [condition for _, condition in cuts]
+    _refuse_lookup(reading, value)
+    reading.refuse_skipped_gaps(value)
     text = reading.text(value)
     made = parse_expression(text)
     counts = any(word_of(part) == "seq_along" for part in made.walk())
     if cuts and (counts or from_all_rows([made])):
         reason = f"R computes {name} from the rows that were chosen before. {_FILTER_FIRST}"
         raise reading.error(f"{reason} {SAVE_MODEL}", value)
-    before = [_chosen(reading, condition) for _, condition in cuts]
+    before = [reading.chosen(condition) for condition in reading.cuts]
+    is_cut = any(word_of(part) == "cut" for part in made.walk())
+    levels = reading.value(value) if is_cut else None
     columns.add(name, text, value)
+    reading.with_empty_levels.discard(name)
+    if isinstance(levels, Factor) and len({*levels.codes.tolist(), -1}) <= levels.codes.max() + 1:
+        reading.with_empty_levels.add(name)
     for (cut, condition), rows in zip(cuts, before, strict=True):
-        if not np.array_equal(_chosen(reading, condition), rows):
+        if not np.array_equal(reading.chosen(condition), rows):
             reason = (
                 f"Rows are chosen by {name} before it is changed. Give the new column another name."
             )
@@ -154,11 +164,12 @@ def _first_table(step: Call) -> set[str]:
     return {str(step.arguments[0])} if isinstance(step.arguments[0], Name) else set()
 
 
-def _chosen(reading: Reading, condition: str) -> np.ndarray:
-    try:
-        return Evaluator(condition, reading.data, {}).numbers(parse_expression(condition)) == 1
-    except FormulaError:
-        return np.array([])
+def _refuse_lookup(reading: Reading, node: Node) -> None:
+    """R looks a value up in the whole column after %in%, and we would compare row by row."""
+    for part in (p for p in node.walk() if isinstance(p, Chain) and p.operators == ("%in%",)):
+        if any(isinstance(p, Name) and p.name in reading.data for p in part.operands[1].walk()):
+            reason = "After %in%, write the values out, as in c(1, 2)."
+            raise reading.error(f"{reason} {SAVE_MODEL}", part.operands[1])
 
 
 def _steps(reading: Reading) -> tuple[Node | None, list[Call]]:
@@ -224,6 +235,9 @@ def _condition(reading: Reading, node: Node, first: bool) -> str:
     node = unwrap(node)
     if isinstance(node, Call) and node.function == "which" and len(node.arguments) == 1:
         node = node.arguments[0]
+    _refuse_lookup(reading, node)
+    if any(isinstance(part, Chain) and "|" in part.operators for part in node.walk()):
+        reading.refuse_skipped_gaps(node)  # with & alone, R would be left with no rows
     numbers = unwrap(node.operand) if isinstance(node, Prefix) and node.operator == "-" else None
     ends = (
         [str(end) for end in node.children]

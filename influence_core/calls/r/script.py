@@ -13,6 +13,7 @@ from influence_core.formula.syntax import (
     Constant,
     Name,
     Node,
+    Prefix,
     Special,
     mapped,
     unwrap,
@@ -169,7 +170,7 @@ def _within(script: Script, node: Node, table: str, bare: bool = False) -> Node:
         return mapped(node, lambda part: _within(script, part, table, bare))
     value = script.assigned.get(node.name, node)
     if not node.table and not any(isinstance(part, Name) for part in value.walk()):
-        return Brackets(node.span, value) if isinstance(value, Chain) else value
+        return Brackets(node.span, value) if isinstance(value, Chain | Prefix) else value
     if not node.table and (node.spelling or node.name in ("T", "F", "pi") or node.name in MISSING):
         return node
     reason = f"{node} is not a column of {table}, written {table}${node.name}. {SAVE_MODEL}"

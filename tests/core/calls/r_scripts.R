@@ -37,6 +37,11 @@ scripts <- list(
   base('d <- d %>% mutate(x = scale(x), f = ifelse(x > 0, "up", "down")) %>% filter(t < 4)'),
   base("d <- transform(subset(d, a != 2), f = ordered(t), a = factor(a))"),
   base('d$f <- as.character(d$a)\nd$f <- ifelse(d$f == "3", "2", d$f)'),
+  base("d$f <- d$a > 1\nd$f <- as.numeric(d$f)"),
+  base("k <- -2\nd$f <- k^2 * d$t"),
+  base("d$s <- as.character(d$a * 5)\nd$u <- d$s\nd$f <- as.numeric(d$u)"),
+  base("d$s <- as.character(d$a * 5)\nd$f <- ifelse(d$x > 0, d$s, NA)", "lm(y ~ f, d)"),
+  base("d$f <- factor(d$t^2)", "lm(y ~ poly(f, 2), d)"),
   base("d <- subset(d, t > 1)\nattach(d)", "lmer(y ~ x + (1 | id))"),
   base("d <- subset(d, t > 1)", "lm(d$y ~ d$x)")
 )
