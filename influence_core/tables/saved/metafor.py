@@ -146,8 +146,8 @@ def _variables(right: R, x: dict[str, Floats]) -> dict[str, RawColumn] | None:
         elif np.isin(block, (0, 1)).all() and block.sum(axis=1).max() == 1:
             codes = (block @ np.arange(1, len(parts) + 1)).astype(np.intp)
             reference = "FALSE" if list(parts) == ["TRUE"] else UNNAMED
-            values = pd.Series(categorical(codes, [reference, *parts]))
-            found[name] = RawColumn(values, True, settled=ColumnInfo("category"))
+            factor = pd.Series(categorical(codes, [reference, *parts]))
+            found[name] = RawColumn(factor, True, settled=ColumnInfo("category"))
         else:
             found |= {f"{name}[{suffix}]": numeric_column(part) for suffix, part in parts.items()}
     return found

@@ -15,7 +15,7 @@ from influence_core.tables.saved.model import (
     other_tests,
     unavailable,
 )
-from influence_core.tables.saved.objects import R
+from influence_core.tables.saved.objects import R, quoted
 
 _AFEX_TESTS = {
     "KR": other_tests("Kenward and Roger's method", "You can choose that method here too."),
@@ -29,7 +29,7 @@ def mer_mod(model: R) -> SavedModel:
     sizes, criteria = parts["dims"].named, parts["cmp"].named
     if sizes.get("NLMM"):
         raise unavailable("is a nonlinear mixed model")
-    given = (frame.attribute("formula") or model["call"]["formula"]).code + frame_arguments(frame)
+    given = _mer_formula(model) + frame_arguments(frame)
     reml = bool(sizes.get("REML"))
     found = SavedModel(
         "lme4",
@@ -40,11 +40,37 @@ def mer_mod(model: R) -> SavedModel:
         own_call=model["call"],
         contrasts=list(filter(None, [x.attribute("contrasts")])),
     )
+    _unscale(found, x, reml)
     if sizes.get("GLMM"):
         return _generalized(found, model, given, int(sizes["nAGQ"]))
     if WEIGHTS in frame.names and not frame[WEIGHTS].numbers.all():
         found.caveat = "A weight of 0 makes lmer's likelihood infinite. The refit omits such rows."
     return found
+
+
+def _mer_formula(model: R) -> str:
+    """An option of lme4 2.0 makes (x || g) mean diag(x | g), which differs for a factor."""
+    formula = model["frame"].attribute("formula") or model["call"]["formula"]
+    code, left, covariances = formula.code, [formula], model.attribute("reCovs")
+    diagonal = covariances and any("Covariance.diag" in one.classes for one in covariances.parts)
+    while diagonal and "diag(" not in formula.code and left:
+        left += (part := left.pop()).parts
+        if part.function == "||":
+            code = code.replace(f"({part.code})", f"diag({part.code.replace('||', '|')})")
+    return code
+
+
+def _unscale(found: SavedModel, x: R, reml: bool) -> None:
+    """With autoscale, lme4 stores the fit of standardised columns, and converts it when asked."""
+    centres, scales = x.attribute("scaled:center"), x.attribute("scaled:scale")
+    if centres is None or scales is None:
+        return
+    for name, scale in scales.named.items():
+        found.beta[name] /= scale
+        if "(Intercept)" in found.beta:
+            found.beta["(Intercept)"] -= found.beta[name] * centres.named[name]
+    if reml and found.loglik is not None:
+        found.loglik -= float(np.log(scales.numbers).sum())
 
 
 def _generalized(found: SavedModel, model: R, given: str, points: int) -> SavedModel:
@@ -121,7 +147,14 @@ def _tmb_family(about: R) -> str:
 def mmrm(model: R) -> SavedModel:
     parts, rows = model["formula_parts"], model["tmb_data"]
     frame, x = rows["full_frame"], rows["x_matrix"]
-    arguments = [parts["formula"].code, f"reml = {model['reml'].code}"]
+    formula = parts["formula"].code
+    if "|" not in formula:  # it was given the argument covariance
+        groups = " / ".join(
+            quoted(v.text) for n in ("group_var", "subject_var") if (v := parts.get(n))
+        )
+        visits = ", ".join(map(quoted, parts["visit_var"].texts))
+        formula += f" + {parts['cov_type'].text}({visits} | {groups})"
+    arguments = [formula, f"reml = {model['reml'].code}"]
     if WEIGHTS in frame.names and (frame[WEIGHTS].numbers != 1).any():
         arguments.append(f"weights = `{WEIGHTS}`")
     tests = {name: found.text for name in ("method", "vcov") if (found := model.get(name))}

@@ -107,7 +107,7 @@ def settled_column(name: str, values: R, rows: int) -> RawColumn:
     check_size(rows, 1)
     found = values.object
     if "factor" not in values.classes:
-        label = {key: found.attributes[key] for key in ("label",) if key in found.attributes}
+        label = {key: part for key, part in found.attributes.items() if key == "label"}
         found = RObject(found.kind, found.value, label)
     try:
         return _settled(r_columns.column(name, found, rows, values.decoded, []))

@@ -61,6 +61,14 @@ def test_deletion_gives_what_r_gives_without_the_unit(fits, name):
         assert_as_in_r(fit, found.loc[unit], expected)
 
 
+@pytest.mark.parametrize("name", ["scaled", "diagonal", "visits"])
+def test_settings_that_the_formula_does_not_show_are_followed(name):
+    fit = ic.read_fit(SAMPLES / "recent.rds", f"models${name}")
+    expected = ic.read_table(SAMPLES / "recent.rds")[name]
+    assert_as_in_r(fit, fit.beta, dict(zip(("(Intercept)", "x"), expected, strict=True)))
+    assert fit.model.reproduction.agrees
+
+
 def test_rows_keep_their_numbers_through_a_subset_and_missing_values():
     fit = ic.read_fit(SAMPLES / "lmer.rds")
     kept = DATA.index[(DATA.t > 0) & DATA.gaps.notna()] + 1
@@ -183,7 +191,9 @@ def test_a_column_that_is_named_like_a_term_is_that_term():
 
 
 @pytest.mark.parametrize(
-    "path", [WORKSPACE, OTHERS, GLS, SAMPLES / "lmer.rds"], ids=lambda p: p.name
+    "path",
+    [WORKSPACE, OTHERS, GLS, SAMPLES / "lmer.rds", SAMPLES / "recent.rds"],
+    ids=lambda p: p.name,
 )
 def test_the_samples_hold_no_code_of_rs_packages(path):
     left, seen = [parse(lzma.decompress(path.read_bytes()))[0]], set()

@@ -123,6 +123,17 @@ write(lapply(FUN = fitted, alist(
   zeros = glmmTMB(count ~ x, d, poisson, dispformula = ~ offset(w))
 )), "others.rds")
 
+# These need lme4 2.0 and mmrm, and go in a file of their own.
+if (packageVersion("lme4") >= "2.0") {
+  options(lme4.doublevert.default = "diag_special")
+  recent <- lapply(FUN = fitted, alist(
+    scaled = lmer(y ~ x + t + (1 | id), d, control = lmerControl(autoscale = TRUE)),
+    diagonal = lmer(y ~ x + (arm || id), d),
+    visits = mmrm::mmrm(y ~ x, d, covariance = mmrm::cov_struct("ar1", "visit", "id"))
+  ))
+  write(list(models = recent, beta = as.data.frame(sapply(recent, \(m) estimates(m)[1:2]))), "recent.rds")
+}
+
 # A model whose term, environment and pending code would each leave a file behind if they were run.
 private <- new.env(parent = globalenv())
 private$address <- "12 Private Lane"
