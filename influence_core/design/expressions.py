@@ -215,8 +215,6 @@ class Evaluator:
             matches = np.flatnonzero(level_numbers(factor) == number)
             if len(matches) == 1:
                 return int(matches[0])
-        if label not in factor.levels and label.replace(", Inf", ",Inf") in factor.levels:
-            label = label.replace(", Inf", ",Inf")  # stored formulas may have cut's other spelling
         if label not in factor.levels:
             hint = suggestion(label, factor.levels, "levels")
             raise self.error(f"There is no level '{label}'. {hint}", node)

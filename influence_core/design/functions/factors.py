@@ -108,10 +108,9 @@ def _breaks(evaluator: Evaluator, arguments: Arguments) -> Floats:
 
 def _intervals(breaks: Floats, digits: int, right: bool, closed: bool) -> tuple[str, ...]:
     """R's labels, with as many digits as it takes to tell the breaks apart."""
-    # R pads the two to one width if both occur.
-    endless = {"inf": " Inf" if breaks[0] == -np.inf else "Inf", "-inf": "-Inf"}
+    # R writes "(2,Inf]" unless -Inf is a break too, but stored links name coefficients this way.
     for count in range(digits, max(12, digits) + 1):
-        ends = [endless.get(t := f"{b + 0.0:.{count}g}", t) for b in breaks]
+        ends = [{"inf": " Inf", "-inf": "-Inf"}.get(t := f"{b + 0.0:.{count}g}", t) for b in breaks]
         if len(set(ends)) == len(ends):
             break
     else:

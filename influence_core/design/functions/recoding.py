@@ -84,8 +84,7 @@ def _ifelse(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value:
     yes, no = (_branch(evaluator, arguments[name]) for name in ("yes", "no"))
     if isinstance(yes, Numeric) and isinstance(no, Numeric):
         chosen = np.where(test != 0, yes.values, no.values)
-        logical = [v.logical for v in (yes, no) if v.values.ndim or not np.isnan(v.values)]
-        return Numeric(np.where(np.isnan(test), np.nan, chosen), bool(logical) and all(logical))
+        return Numeric(np.where(np.isnan(test), np.nan, chosen))
     first, second = (
         as_factor(Numeric(np.atleast_1d(v.values), v.logical)) if isinstance(v, Numeric) else v
         for v in (yes, no)

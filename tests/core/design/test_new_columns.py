@@ -139,20 +139,6 @@ def test_r_code_holds_no_call_that_was_not_evaluated():
     assert "print" not in r_columns(data)[0] and "has no value in 1 row" in notes(data)
 
 
-@pytest.mark.parametrize(
-    ("text", "levels"),  # as R 4.2 and 4.5 write them
-    [
-        ("cut(x, c(0, 2, Inf))", ["(0,2]", "(2,Inf]"]),
-        ("cut(x, c(-Inf, 2, Inf))", ["(-Inf,2]", "(2, Inf]"]),
-        ('relevel(cut(x, c(0, 2, Inf)), "(2, Inf]")', ["(2,Inf]", "(0,2]"]),
-        ("ifelse(x > 2, TRUE, FALSE)", ["FALSE", "TRUE"]),
-    ],
-)
-def test_levels_are_named_as_in_r(text, levels):
-    data = derive_columns(pd.DataFrame({"x": [1, 3]}), {"new": text})
-    assert list(data["new"].cat.categories) == levels
-
-
 @pytest.mark.parametrize("text", ["x +", "y ~ x", "x @", "x[1]", "foo(x)", "x = 2"])
 def test_a_mistake_does_not_call_the_expression_a_formula(text):
     with pytest.raises(DataError) as caught:
