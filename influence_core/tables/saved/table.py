@@ -107,8 +107,8 @@ def settled_column(name: str, values: R, rows: int) -> RawColumn:
     check_size(rows, 1)
     found = values.object
     if "factor" not in values.classes:
-        label = {key: part for key, part in found.attributes.items() if key == "label"}
-        found = RObject(found.kind, found.value, label)
+        kept = found.attributes.keys() & {"label"}
+        found = RObject(found.kind, found.value, {key: found.attributes[key] for key in kept})
     try:
         return _settled(r_columns.column(name, found, rows, values.decoded, []))
     except Unusable as reason:
