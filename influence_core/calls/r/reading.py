@@ -3,6 +3,7 @@
 Whatever no reader has taken is refused in the end, so nothing is ignored by oversight.
 """
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -39,7 +40,9 @@ from influence_core.formula.syntax import (
 from influence_core.tables.description import column_info
 
 _TRUTH = {"TRUE": True, "T": True, "1": True, "FALSE": False, "F": False, "0": False}
-_SUMMARIES = ("mean", "median", "sd", "min", "max")
+_AS_FACTORS = re.compile(r"^[^#\n]*stringsAsFactors\s*=\s*T", re.MULTILINE)
+_OF_SEVERAL = ("mean", "min", "max")  # in R, their second argument is not na.rm
+_SUMMARIES = (*_OF_SEVERAL, "median", "sd")
 
 
 class Arguments:
@@ -198,6 +201,9 @@ class Reading(Arguments):
         if isinstance(node, Chain) and node.operators[0] in ("<", "<=", ">", ">="):
             for side in node.operands:
                 self._refuse_other_order(side)
+        if isinstance(node, Call) and node.function in _OF_SEVERAL and "" in node.keywords[1:]:
+            reason = f"Here {node.function} takes one column, and na.rm by name."
+            raise self.error(f"{reason} {SAVE_MODEL}", node)
         if not isinstance(node, Call) or not self._columns(node):
             return node
         if node.function == "ifelse":
@@ -226,7 +232,8 @@ class Reading(Arguments):
             if self._columns(node) and isinstance(
                 value := self._evaluated(str(node), node), Factor
             ):
-                return class_in_r(node, value, self.source), value
+                as_read = "factor" if _AS_FACTORS.search(self.script.code) else ""
+                return class_in_r(node, value, self.source) or as_read, value
         return "", Factor(np.zeros(0, np.intp), ())
 
     def _branch(self, node: Node) -> Node:
@@ -266,7 +273,8 @@ class Reading(Arguments):
         """Our summaries skip missing values, and R's give NA unless they are told to."""
         for call in (p for p in node.walk() if isinstance(p, Call) and p.function in _SUMMARIES):
             skips = any(_TRUTH.get(str(argument)) for argument in call.arguments[1:])
-            if call.arguments and not skips and is_absent(self.value(call.arguments[0])).any():
+            of_column = call.arguments and self._columns(call.arguments[0])
+            if of_column and not skips and is_absent(self.value(call.arguments[0])).any():
                 reason = f"In R, {call} is NA, since values are missing. Add na.rm = TRUE."
                 raise self.error(reason, call)
 

@@ -177,11 +177,20 @@ def _within(script: Script, node: Node, table: str, bare: bool = False) -> Node:
     raise FormulaError(reason, script.code, node.span)
 
 
+def _as_own(node: Node, table: str) -> Node:
+    """In d[d$x > 0, ], x is of the table that is cut, whatever a later line makes of d."""
+    if isinstance(node, Name) and node.table == table:
+        return replace(node, table=".data")
+    return mapped(node, lambda part: _as_own(part, table))
+
+
 def with_earlier(value: Node, assigned: dict[str, Node]) -> Node:
     """In `d <- subset(d, x > 0)`, the inner d is the one from before."""
     if isinstance(value, Name) and not value.table:
         return assigned.get(value.name, value)
     if isinstance(value, Call) and value.arguments:
         first, *rest = value.arguments
+        if value.function in ("[", "subset", "filter") and isinstance(first, Name):
+            rest = [_as_own(argument, str(first)) for argument in rest]
         return replace(value, arguments=(with_earlier(first, assigned), *rest))
     return value

@@ -38,6 +38,8 @@ scripts <- list(
   base("d <- transform(subset(d, a != 2), f = ordered(t), a = factor(a))"),
   base('d$f <- as.character(d$a)\nd$f <- ifelse(d$f == "3", "2", d$f)'),
   base("d$f <- d$a > 1\nd$f <- as.numeric(d$f)"),
+  base("e <- d[d$a > 1, ]\nd <- d[d$a == 1, ]", "lm(y ~ x, e)"),
+  base("d$x <- d$x + 1\ne <- d[d$x > 0, ]", "lm(y ~ x, e)"),
   base("k <- -2\nd$f <- k^2 * d$t"),
   base("d$s <- as.character(d$a * 5)\nd$u <- d$s\nd$f <- as.numeric(d$u)"),
   base("d$s <- as.character(d$a * 5)\nd$f <- ifelse(d$x > 0, d$s, NA)", "lm(y ~ f, d)"),

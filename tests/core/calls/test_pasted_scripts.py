@@ -164,6 +164,12 @@ def test_means_of_a_factor_average_over_the_levels_nested_in_it():
         ("base.csv", "lm(y ~ relevel(factor(t), «2»), subset(d, t > 1))", "in quotes"),
         ("base.csv", "d$f <- cut(d$t, c(-9, -8, 2, 9)); lm(y ~ «as.numeric(f)», d)", "no row has"),
         ("base.csv", "lm(y ~ «as_factor(ifelse(t == 1, 'b', 'a'))», d)", "in which they occur"),
+        (
+            "words.csv",
+            "d <- read.csv('a', stringsAsFactors = TRUE); lm(y ~ ifelse(g > 2, 'a', «arm»), d)",
+            "numbers of the levels",
+        ),
+        ("base.csv", "lm(y ~ I(x - «mean(x, 0.1)»), d)", "one column"),
         ("base.csv", "e <- transform(d, x = 2 * x)\nlm(y ~ «d$x», e)", "not the model's data"),
         ("base.csv", f"d$x <- d$x + 1\nd$y <- d$y * d$x\nd$x <- «d$x^2»\n{LMER}", "another name"),
     ],
