@@ -112,6 +112,7 @@ def test_a_family_is_named_only_where_it_is_declared():
         for folder in ("influence_core", "influence_ui", "pages", "assets")
         for path in (ROOT / folder).rglob("*")
         if path.suffix in (".py", ".js", ".html")
+        and path.parent.name != "saved"  # these readers look for R's name for it
         and re.search("negative.?binomial", path.read_text("utf-8"), re.I)
     }
     assert naming == {f"influence_core/models/families/{name}.py" for name in ("__init__", FAMILY)}

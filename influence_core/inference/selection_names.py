@@ -8,6 +8,7 @@ from influence_core.design.expressions import Evaluator
 from influence_core.design.values import suggestion
 from influence_core.errors import FormulaError, ModelError
 from influence_core.formula import quote
+from influence_core.formula.computed import Computed
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Call, Chain, Name, Node, Prefix, unwrap
 from influence_core.inference.fixed_part import per_design, recipe_of
@@ -101,12 +102,17 @@ def _meanings(design: Design, typed: Node) -> set[Node]:
     known = recipe.formula.fixed.variables
     if typed in known:
         return {typed}
+    ready_made = [node for node in known if isinstance(node, Computed)]
+    if spelled := [node for node in ready_made if str(node) == str(typed)]:
+        return set(spelled)
     if isinstance(typed, Call) and typed.function in _FACTORS:
         known = tuple(node for node in known if node in recipe.factors)
     elif not isinstance(typed, Name):
         return set()
     columns = _sources(design, typed)
-    return {node for node in known if len(columns) == 1 and _sources(design, node) == columns}
+    found = {node for node in known if len(columns) == 1 and _sources(design, node) == columns}
+    names = tuple(part.name for part in typed.walk() if isinstance(part, Name))
+    return found | {n for n in ready_made if n in known and len(names) == 1 and n.inputs == names}
 
 
 def _axis(design: Design, typed: Node) -> str:

@@ -40,6 +40,15 @@ def test_a_pair_that_needs_them_at_the_mean_of_their_column_has_no_test(raw):
         fit.test(pairs="arm")
 
 
+@pytest.mark.parametrize("name", ["factor(t)", "t"])
+def test_such_a_factor_is_found_by_its_term_or_its_column(raw, name):
+    data = raw.assign(t=np.arange(60) % 4)
+    made = raw.assign(**{"factor(t)": pd.Categorical(data.t)})
+    for asked in ({"pairs": f"arm | {name}"}, {"term": f"{name}:arm"}):
+        ours, theirs = (ic.fit("y ~ arm * factor(t)", d).test(**asked).table for d in (made, data))
+        np.testing.assert_allclose(ours.p_value, theirs.p_value)
+
+
 def test_r_code_names_them_as_columns(raw):
     model = ic.fit("y ~ arm + log(x)", frame(raw)).model
     assert "y ~ arm + `log(x)`" in r_call(model.design.formula, model.options, model.design)
