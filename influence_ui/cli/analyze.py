@@ -34,7 +34,7 @@ def add_parsers(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "analyze",
         help=summary,
-        usage="%(prog)s FILE FORMULA [options]",
+        usage="%(prog)s FILE [FORMULA] [options]",
         description=summary.capitalize() + ".",
         epilog='Example: %(prog)s sleepstudy.csv "Reaction ~ Days + (Days | Subject)" --level row',
     )
@@ -116,7 +116,7 @@ def run(args: argparse.Namespace) -> int:
     check_confidence(args.confidence)
     fit = fit_model(args)
     model = fit.model
-    print_warnings(fit)
+    print_warnings(fit, notes_follow=True)
     coefficient_positions(model.estimates, args.coefficient or ())
 
     choices = _local_choices(model, args)

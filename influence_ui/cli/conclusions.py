@@ -34,7 +34,7 @@ from influence_ui.conclusions import words
 
 def add_parsers(subparsers: Any) -> None:
     def command(name: str, summary: str, run: Any) -> argparse.ArgumentParser:
-        usage, description = "%(prog)s FILE FORMULA [options]", summary.capitalize() + "."
+        usage, description = "%(prog)s FILE [FORMULA] [options]", summary.capitalize() + "."
         parser = subparsers.add_parser(name, help=summary, usage=usage, description=description)
         parser.set_defaults(run=run)
         add_model_arguments(parser)

@@ -31,7 +31,7 @@ def add_parsers(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "test",
         help=summary,
-        usage="%(prog)s FILE FORMULA [options]",
+        usage="%(prog)s FILE [FORMULA] [options]",
         description=summary.capitalize() + ".",
     )
     parser.set_defaults(run=run)

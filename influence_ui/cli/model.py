@@ -116,9 +116,9 @@ def model_warnings(fit: Fit) -> list[str]:
     return list(dict.fromkeys([*warnings, *reading_notes(fit.model.design.data, warnings)]))
 
 
-def print_warnings(fit: Fit) -> None:
+def print_warnings(fit: Fit, notes_follow: bool = False) -> None:
     """To standard error, without those that reading the file has printed."""
-    if (saved := fit.model.reproduction) and saved.agrees:
+    if (saved := fit.model.reproduction) and saved.agrees and not notes_follow:
         note(saved.text)
     printed = {found.text for found in describe(fit.model.design.data).notes}
     for text in named_warnings(fit.model, fit.steps):

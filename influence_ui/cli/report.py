@@ -24,7 +24,7 @@ def add_parsers(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "report",
         help="write an HTML report, or its tables as a workbook",
-        usage="%(prog)s FILE FORMULA [options]",
+        usage="%(prog)s FILE [FORMULA] [options]",
         description="Write an HTML report, or its tables as a workbook.",
     )
     parser.set_defaults(run=report)

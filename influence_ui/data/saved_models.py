@@ -63,7 +63,7 @@ def _entry(model: Listed) -> Component:
     if (saved := model.saved) is None:
         lines, button = [html.P(model.reason, className="help")], None
     else:
-        choices = Choices(saved.formula, ModelOptions(**saved.options))
+        choices = Choices(saved.formula, ModelOptions(**{**saved.options, "points": None}))
         facts = [saved.package, count(saved.rows, "row")]
         facts += [] if saved.substitute else choices.estimator
         heading.append(html.Span(" · ".join(facts), className="help"))

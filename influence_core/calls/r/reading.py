@@ -319,7 +319,8 @@ class Reading(Arguments):
                 reason = f"In R, {node} depends on how the file was read. Paste that line too."
                 raise self.error(reason, node)
         is_new = self.drops_levels or made != str(bare) or not column or bare is not x
-        if column and info.all_levels and self.drops_levels:
+        like_logical = set(value.levels) <= {"FALSE", "TRUE"}  # as.integer would give 0 and 1
+        if column and (like_logical or (info.all_levels and self.drops_levels)):
             x = Call(x.span, "factor", (x,), ("",))
         elif not (info.all_levels or (self.cuts and is_new)) and np.array_equal(
             level_numbers(value), np.arange(len(value.levels)) + 1

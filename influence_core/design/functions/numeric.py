@@ -47,7 +47,11 @@ def _summary(
     function: Callable[[Floats], float], evaluator: Evaluator, node: Call, arguments: Arguments
 ) -> Value:
     if "na.rm" in arguments:  # missing values are left out either way
-        evaluator.scalar(arguments["na.rm"])
+        given = evaluator.scalar(arguments["na.rm"])
+        if "na.rm" not in node.keywords and given not in (0, 1):
+            remedy = f"For each row's, use p{node.function}." * (node.function in ("min", "max"))
+            reason = f"{node.function} takes only one column here. {remedy}"
+            raise evaluator.error(reason.strip(), arguments["na.rm"])
     if node not in evaluator.learned:
         evaluator.learned[node] = function(observed_values(evaluator, arguments["x"]))
     return Numeric(np.array(evaluator.learned[node]))

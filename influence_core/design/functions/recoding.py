@@ -69,6 +69,8 @@ def _as_integer(evaluator: Evaluator, node: Call, arguments: Arguments) -> Value
     value = evaluator.value(x)
     if isinstance(value, Numeric):
         return Numeric(np.trunc(evaluator.numbers(x).real))
+    if isinstance(x, Name) and set(value.levels) <= {"FALSE", "TRUE"}:
+        return Numeric(evaluator.numbers(x))
     if node not in evaluator.learned:
         if isinstance(x, Call) and x.function == "as.factor":  # unlike factor, it keeps them
             x = x.arguments[0]

@@ -151,3 +151,13 @@ def test_r_code_takes_a_factors_labels_and_not_its_codes(tmp_path):
     derive = {"a": 'ifelse(x > 1, g, "z")', "b": "ifelse(x > 1, x, 0)", "c": "x %in% c()"}
     first, second, _ = r_columns(ic.read_table(path, derive=derive))
     assert "as.character(g)" in first and second == "d$b <- with(d, ifelse(x > 1, x, 0))"
+
+
+def test_true_and_false_count_as_one_and_zero():
+    data = pd.DataFrame({"late": pd.Categorical(["FALSE", "TRUE"])})
+    assert list(derive_columns(data, {"n": "as.integer(late)"}).n) == [0, 1]
+
+
+def test_a_second_number_in_max_is_not_ignored():
+    with pytest.raises(ic.DataError, match="use pmax"):
+        derive_columns(pd.DataFrame({"x": [1, 9]}), {"n": "x / max(x, 50)"})
