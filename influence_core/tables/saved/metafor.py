@@ -23,9 +23,9 @@ def rma(model: R) -> SavedModel:
     y, matrix, method = model["yi"].numbers.ravel(), model["X"], model["method"].text
     columns = {"yi": numeric_column(y), "vi": numeric_column(model["vi"].numbers.ravel())}
     ids = model["ids"].numbers[used].astype(int)
-    labels = np.array(model["slab"].texts)[used].tolist() if model["slab"].texts else None
+    labels, moderators = _labels(model, used), _moderators(model, columns)
     multilevel, differs = "rma.mv" in model.classes, ""
-    label = "slab" if multilevel else "study"
+    label = "slab" if multilevel or "study" in columns else "study"
     if labels or not multilevel:
         studies = categorical(np.arange(len(y)), labels or list(map(str, ids)))
         columns[label] = RawColumn(pd.Series(studies), True, settled=ColumnInfo("category"))
@@ -33,7 +33,7 @@ def rma(model: R) -> SavedModel:
         differs = (
             f"The saved fit estimates the heterogeneity by the method {method}. This one uses REML."
         )
-    arguments = ["yi", "vi", f"mods = ~ {_moderators(model, columns)}"]
+    arguments = ["yi", "vi", f"mods = ~ {moderators}"]
     arguments.append(f'method = "{method if method in _LIKELIHOOD else "REML"}"')
     arguments += _random(model, columns, used) if multilevel else [f"slab = {label}"]
     names = [name.replace(_INTERCEPT, "(Intercept)") for name in matrix.dimnames(1)]
@@ -43,6 +43,7 @@ def rma(model: R) -> SavedModel:
         dict(zip(names, model["b"].numbers.ravel().tolist(), strict=True)),
         _loglik(model, method),
         columns=columns,
+        label=label,
         row_names=list(map(str, ids)),
         data=model.get("data"),
         own_call=model.get("call"),
@@ -50,6 +51,15 @@ def rma(model: R) -> SavedModel:
         tests=_tests(model),
         substitute=differs,
     )
+
+
+def _labels(model: R, used: np.ndarray) -> list[str]:
+    """The studies' slab labels, which may be numbers, or none if it was given none."""
+    slab, absent = model["slab"], model.get("slab.null")
+    if not slab.texts and (absent is None or absent.number):
+        return []
+    labels = slab.texts or settled_column("slab", slab, len(used)).values
+    return [str(label) for label, kept in zip(labels, used, strict=True) if kept]
 
 
 def _loglik(model: R, method: str) -> float:

@@ -22,6 +22,7 @@ class SavedModel:
     # Its rows are in a model frame; or in `columns`; or are `variables` of a table of raw data.
     frame: R | None = None
     columns: dict[str, RawColumn] = field(default_factory=dict)
+    label: str = ""  # the one of `columns` that names its rows, and is not from the raw data
     variables: tuple[str, ...] = ()
     response: Floats | None = None  # the first of `variables`, by which its table is recognised
     row_names: list[str] = field(default_factory=list)  # unless it has a frame

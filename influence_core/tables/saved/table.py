@@ -20,6 +20,10 @@ from influence_core.tables.saved.objects import R, quoted
 
 UNNAMED = "(reference)"  # a level that a model matrix does not name
 _CONSTANTS = {"pi", "T", "F"}
+# A term such as log(y + 1) or I(-1000/rt), which keeps or reverses the order of its variable.
+_MONOTONE = re.compile(
+    r"(?!\()(?:(?:log\w*|sqrt|scale|I)\(|[-+*/ (\d])+([^\W\d][\w.]*)[-+*/ )\d.]+"
+)
 
 
 class NeedsData(DataError):
@@ -222,17 +226,34 @@ def _matches(
             elif not source.name:
                 doubtful.append((source, places))
             continue
-        shared = [(own[n], rows_of(columns[n], places)) for n in own if n in columns]
+        names = own.keys() & columns.keys() - {model.label}
+        shared = [(own[n], rows_of(columns[n], places)) for n in names]
         agreed = [_agree(ours.values, theirs.values) for ours, theirs in shared]
         # Two subsets of a balanced design can agree in their factors alone.
         varied = any(
-            ours.values.nunique() > len(places) / 10 and ours.values.dtype.kind in "if"
-            for ours, _ in shared
+            ours.values.nunique() > len(places) / 10 and _are_numbers(ours.values, theirs.values)
+            for ours, theirs in shared
         )
         named = not source.name or (given is not None and given.code == source.name)
-        if agreed and all(agreed) and (varied or named):
+        if agreed and all(agreed) and (varied or named) and _in_order(own, columns, places):
             yield source, places
     yield from doubtful
+
+
+def _in_order(own: dict[str, RawColumn], columns: dict[str, RawColumn], places: Ints) -> bool:
+    """Whether terms such as log(y) follow the table's y. It may have been sorted since the fit."""
+    for name, column in own.items():
+        if (found := _MONOTONE.fullmatch(name)) and found[1] in columns:
+            ours, theirs = column.values, columns[found[1]].values.iloc[places]
+            if _are_numbers(ours, theirs):
+                ours = ours.iloc[np.argsort(theirs.to_numpy())]
+                if not (ours.is_monotonic_increasing or ours.is_monotonic_decreasing):
+                    return False
+    return True
+
+
+def _are_numbers(ours: pd.Series, theirs: pd.Series) -> bool:
+    return ours.dtype.kind in "if" and theirs.dtype.kind in "if"
 
 
 def _has_response(model: SavedModel, columns: dict[str, RawColumn], places: Ints) -> bool:
@@ -260,10 +281,12 @@ def _places(model: SavedModel, labels: pd.Index, source: Source) -> Ints | None:
 
 
 def _agree(ours: pd.Series, theirs: pd.Series) -> bool:
-    if ours.dtype.kind in "if" and theirs.dtype.kind in "if":
+    if _are_numbers(ours, theirs):
         return bool(np.allclose(ours, theirs, rtol=1e-12, atol=0))
+    if ours.dtype.kind == "b":
+        return bool((ours == theirs.astype(str).str.upper().eq("TRUE")).all())
     if ours.dtype != "category" or UNNAMED in ours.cat.categories:
-        return True  # a date or a truth value, which the model has in another form
+        return True  # a date or a labelled code, which the model has in another form
     return bool((ours.astype(str) == theirs.map(spell, na_action="ignore").astype(str)).all())
 
 
@@ -366,7 +389,7 @@ def _numbered(raw: Raw, labels: pd.Index, model: SavedModel) -> Raw:
             raw.names.append("row_names")
             raw.columns.append(RawColumn(pd.Series(labels, dtype="str"), True))
         raw.notes.append(
-            Note("Rows are numbered by their place in R's table. Their names are in row_names.")
+            Note("Rows are numbered in R's order, after any subset. Their names are in row_names.")
         )
     raw.saved = replace(raw.saved, omitted=tuple(numbers))
     return raw

@@ -5,6 +5,7 @@ import lzma
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -12,7 +13,9 @@ import influence_core as ic
 from influence_core.errors import DataError, InfluenceError, ModelError
 from influence_core.saved_models import SavedModels
 from influence_core.tables import DataWarning, describe, row_numbers
-from influence_core.tables.r_stream import parse
+from influence_core.tables.r_stream import RObject, parse
+from influence_core.tables.saved.file import ModelFile
+from influence_core.tables.saved.objects import R
 from influence_core.tables.saved.table import NeedsData
 from tests.catalogue import packaged
 
@@ -90,6 +93,41 @@ def test_the_raw_table_adds_its_other_columns_and_a_lookalike_does_not(fits):
         rows = DATA.iloc[row_numbers(table) - 1]
         assert list(table.clinic) == list(rows.clinic)
         assert list(table.y) == list(rows.y)
+
+
+@pytest.fixture
+def workspace():
+    """To be changed, as if R had saved it so."""
+    return R(*parse(lzma.decompress(WORKSPACE.read_bytes())))
+
+
+def columns_of(workspace, name):
+    raw = ModelFile(workspace.object, workspace.native).table(name)
+    return {name: list(one.values) for name, one in zip(raw.names, raw.columns, strict=True)}
+
+
+def test_a_table_whose_rows_do_not_give_the_transformed_response_is_not_joined(workspace):
+    assert "clinic" in columns_of(workspace, "transformed")
+    workspace["d"]["y"].object.value = np.roll(DATA.y, 1)
+    assert "clinic" not in columns_of(workspace, "transformed")
+
+
+def test_a_text_column_with_the_name_of_a_number_does_not_identify_a_table(workspace):
+    workspace["d"].attribute("names").object.value[:] = [f"v{j}" for j in workspace["d"].names]
+    workspace["before"].attribute("names").object.value[:] = [
+        "x" if name == "word" else f"w{name}" for name in workspace["before"].names
+    ]
+    assert list(columns_of(workspace, "unweighted")) == ["y", "x", "weights"]
+
+
+def test_studies_keep_numbers_as_labels_and_a_table_with_its_own_study_is_joined(workspace):
+    meta = workspace["meta"]
+    meta.object.value[meta.names.index("slab")] = RObject("double", np.arange(101.0, 113))
+    for table in (meta["data"], workspace["studies"]):
+        table.attribute("names").object.value[0] = "study"
+    found = columns_of(workspace, "meta")
+    assert found["study"] == [str(number) for number in range(101, 113) if number != 104]
+    assert "lab" in found
 
 
 @pytest.mark.parametrize(("name", "method"), [("knapp", "Knapp"), ("afex", "likelihood ratios")])
