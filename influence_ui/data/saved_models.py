@@ -1,5 +1,6 @@
 """The models that R has saved in an uploaded file: open one, or read why it cannot be fitted."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -63,7 +64,8 @@ def _entry(model: Listed) -> Component:
     if (saved := model.saved) is None:
         lines, button = [html.P(model.reason, className="help")], None
     else:
-        choices = Choices(saved.formula, ModelOptions(**{**saved.options, "points": None}))
+        options = dataclasses.replace(ModelOptions(**saved.options), points=None)  # too fine here
+        choices = Choices(saved.formula, options)
         facts = [saved.package, count(saved.rows, "row")]
         facts += [] if saved.substitute else choices.estimator
         heading.append(html.Span(" · ".join(facts), className="help"))
