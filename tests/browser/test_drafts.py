@@ -70,7 +70,8 @@ def test_edits_of_the_data_apply_by_the_header_by_back_and_by_a_reload(page, tmp
     page.get_by_role("button", name="Discard").click()
     expect(page.locator("#data-where")).to_have_value("item < 999")
     press(page, "Undo: 999 means missing in q1")
-    expect(page.locator(".notice-warning")).to_contain_text("In 'q1', 999")
+    # The filter tests item, so its question bears on the model too.
+    expect(page.locator(".notice-warning")).to_contain_text(["In 'q1', 999", "In 'item', 999"])
     assert accessibility_faults(page) == []
 
 

@@ -10,6 +10,7 @@ import influence_core as ic
 import influence_ui
 from influence_ui.address import Address, Selection
 from tests.browser.journeys import (
+    PAGE_SIGNS,
     choose,
     finished_plots,
     go_to,
@@ -72,6 +73,8 @@ def test_the_thorough_check_starts_only_when_asked(page):
 def test_a_half_built_question_survives_a_detour_and_a_reload(page):
     open_example(page, "milk")
     go_to(page, "Conclusions")
+    # The overview above the form would push an open menu out of view when it arrives.
+    page.locator(PAGE_SIGNS["Conclusions"]).first.wait_for()
     page.locator("#conclusions-kind").get_by_text("Contrast").click()
     for name in ("Dietlupins", "Dietbarley+lupins"):
         page.get_by_role("textbox", name="Coefficients", exact=True).click()
