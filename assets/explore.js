@@ -80,9 +80,14 @@
     }
   }, true);
 
+  let held = {}; // the last value that each control was given, or was heard to have
+
   const explore = {
     split(address, query, selection, listing) {
-      if (query == null) requestAnimationFrame(gestures().watchWidth);
+      if (query == null) {
+        held = {};
+        requestAnimationFrame(gestures().watchWidth);
+      }
       const url = new URL(address ?? "", location.origin);
       const part = (keys) =>
         "?" + new URLSearchParams(keys.flatMap((k) => url.searchParams.getAll(k).map((v) => [k, v])));
@@ -94,22 +99,25 @@
     },
 
     // The server's answer may be older than the user's last choice, which it must not undo.
-    setControls(state) {
+    // The controls are not outputs, since Dash would then hold back `choose` for every poll.
+    setControls(state, ids) {
       noteQueries({ answered: state?.query });
-      return dash_clientside.callback_context.outputs_list.map(({ id }) => {
+      for (const id of state ? ids : []) {
         const key = id["explore-choice"];
-        return state && settled(key, state) ? state.values[key] : dash_clientside.no_update;
-      });
+        if (!settled(key, state) || same(held[key], state.values[key])) continue;
+        dash_clientside.set_props(id, { value: (held[key] = state.values[key]) });
+      }
     },
 
-    // Only a value that differs from the server's own is a choice.
+    // Only a value that the server did not give is a choice.
     choose(_, state) {
       const changes = {};
       for (const { prop_id, value } of state ? dash_clientside.callback_context.triggered : []) {
         const key = JSON.parse(prop_id.slice(0, prop_id.lastIndexOf(".")))["explore-choice"];
-        const values = [value].flat().map(String);
-        if (value == null || value === "" || (settled(key, state) && same(value, state.values[key]))) continue;
-        changes[key] = values;
+        const given = same(value, held[key]) || (settled(key, state) && same(value, state.values[key]));
+        held[key] = value;
+        if (value == null || value === "" || given) continue;
+        changes[key] = [value].flat().map(String);
         if (key === "level") changes.within = changes.list = [];
         if (key === "order") changes.sort = [];
         // The thorough check takes long, so a new one starts only when it is asked for.

@@ -13,6 +13,11 @@
     a.formula.trim() !== b.formula.trim() ||
     Object.keys(a.values).some((name) => (a.values[name] ?? "") !== (b.values[name] ?? ""));
 
+  const withText = (draft, field) =>
+    nameOf(field) === "formula"
+      ? { ...draft, formula: field.value }
+      : { ...draft, values: { ...draft.values, [nameOf(field)]: field.value } };
+
   function keep(draft) {
     const pending = Boolean(draft) && differ(draft, stored.draft);
     forms.keep(stored.key, pending ? draft : null);
@@ -58,10 +63,7 @@
   addEventListener("input", ({ target }) => {
     if (!target.matches?.(".model-form [id^=model-]")) return;
     const [name, draft] = [nameOf(target), forms.kept(stored.key) ?? stored.draft];
-    if (name === "formula") keep({ ...draft, formula: target.value });
-    else if (name in draft.values) keep({ ...draft, values: { ...draft.values, [name]: target.value } });
-    else return;
-    unheard = target;
+    if (name === "formula" || name in draft.values) keep(withText(draft, (unheard = target)));
   });
   function flush({ target }) {
     if (!target.closest?.(".model-buttons") || !unheard?.isConnected) return;
@@ -91,8 +93,9 @@
         if ((values.pop() ?? null) !== drawing) return;
         const fields = dash_clientside.callback_context.inputs_list.slice(2);
         const named = Object.fromEntries(fields.map((field, place) => [nameOf(field), values[place]]));
-        if (unheard && ({ ...named, formula }[nameOf(unheard)] ?? "") === unheard.value) unheard = null;
-        keep({ formula: formula ?? "", followed, values: named });
+        const draft = { formula: formula ?? "", followed, values: named };
+        if (!unheard?.isConnected || ({ ...named, formula }[nameOf(unheard)] ?? "") === unheard.value) unheard = null;
+        keep(unheard ? withText(draft, unheard) : draft); // Dash's values may be older than the typing
       },
       // What was typed while the fit ran becomes the draft of the new analysis.
       submitted(given) {

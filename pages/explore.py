@@ -81,8 +81,9 @@ def _browser(app: Dash) -> None:
         *(State(s, "data") for s in stores),
     )
     # Not on the state itself: a list must have its items before it gets one of them as its value.
-    call("setControls", Output(CHOICES, "value"), Input("explore-overviewed", "data"))
-    call("choose", Input(CHOICES, "value"), SHOWN[0], prevent_initial_call=True)
+    listed = ("explore-overviewed", "data")
+    call("setControls", Input(*listed), State(CHOICES, "id"))
+    call("choose", Input(CHOICES, "value"), State(*listed), prevent_initial_call=True)
     pictures = (Input(f"explore-download-{kind}", "n_clicks") for kind in ("svg", "png"))
     call("savePlots", *pictures, prevent_initial_call=True)
 
