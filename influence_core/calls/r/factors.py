@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from influence_core.calls.r.reading import Reading, word_of
+from influence_core.calls.r.reading import Reading
+from influence_core.calls.r.trees import word_of
 from influence_core.design.coding import R_NAMES
 from influence_core.design.contrasts import r_defaults
 from influence_core.design.expressions import Evaluator

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from influence_core.calls.r.readers import USUAL, WITHOUT_EFFECT, Reader, reader_of
-from influence_core.calls.r.reading import Reading, text_of, word_of
+from influence_core.calls.r.reading import Reading
+from influence_core.calls.r.trees import text_of, word_of
 from influence_core.design.values import Factor, column_factor, column_value, listing
 from influence_core.errors import DataError
 from influence_core.formula.syntax import Call, Constant, Name, Node, Prefix, quote

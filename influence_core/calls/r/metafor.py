@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from influence_core.calls.r.reading import Reading, bar_of
+from influence_core.calls.r.reading import Reading
 from influence_core.calls.r.regression import method
+from influence_core.calls.r.trees import bar_of
 from influence_core.formula.syntax import Call, Name, Node, quote
 
 EFFECT_SIZES = "ai bi ci di n1i n2i x1i x2i t1i t2i m1i m2i sd1i sd2i xi mi ri ti sdi r2i ni"

@@ -1,16 +1,10 @@
 """Calls to mmrm, whose formula holds the covariance of the residuals."""
 
-from influence_core.calls.r.reading import (
-    Arguments,
-    Reading,
-    bar_of,
-    offsets_in,
-    summands,
-    without,
-    word_of,
-)
+from influence_core.calls.r.arguments import Arguments
+from influence_core.calls.r.reading import Reading
 from influence_core.calls.r.regression import method
 from influence_core.calls.r.residuals import refuse_unused_visits
+from influence_core.calls.r.trees import bar_of, offsets_in, summands, without, word_of
 from influence_core.design.values import is_absent
 from influence_core.formula.syntax import Call, Chain, Name, Node, unwrap
 from influence_core.models.options import CR2, KENWARD_ROGER

@@ -1,8 +1,9 @@
 """Calls to lme and gls: their random effects, and where their reports differ from ours."""
 
 from influence_core.calls.r import residuals
-from influence_core.calls.r.reading import Reading, bar_of
+from influence_core.calls.r.reading import Reading
 from influence_core.calls.r.regression import method
+from influence_core.calls.r.trees import bar_of
 from influence_core.formula.syntax import Call, Chain, Node, quote
 
 _GENERAL = ("pdSymm", "pdLogChol", "pdNatural")

@@ -1,10 +1,6 @@
-"""One call's arguments, taken one by one, and the model that they add up to.
-
-Whatever no reader has taken is refused in the end, so nothing is ignored by oversight.
-"""
+"""Translate the terms of a call in R into our formulas, or refuse those that would differ."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from influence_core.calls.r.arguments import TRUTH, Arguments
 from influence_core.calls.r.classes import class_in_r
 from influence_core.calls.r.script import SAVE_MODEL, Script
+from influence_core.calls.r.trees import bar_of, summands, word_of
 from influence_core.calls.source import Source
 from influence_core.design.expressions import Evaluator
 from influence_core.design.values import (
@@ -22,135 +20,23 @@ from influence_core.design.values import (
     find_column,
     is_absent,
     level_numbers,
-    listing,
 )
 from influence_core.errors import FormulaError
 from influence_core.formula.computed import matrix_columns
-from influence_core.formula.parser import parse_expression, parse_script
+from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import (
     Call,
     Chain,
-    Constant,
     Name,
     Node,
-    Prefix,
     mapped,
     unwrap,
 )
 from influence_core.tables.description import column_info
 
-_TRUTH = {"TRUE": True, "T": True, "1": True, "FALSE": False, "F": False, "0": False}
 _AS_FACTORS = re.compile(r"^[^#\n]*stringsAsFactors\s*=\s*T", re.MULTILINE)
 _OF_SEVERAL = ("mean", "min", "max")  # in R, their second argument is not na.rm
 _SUMMARIES = (*_OF_SEVERAL, "median", "sd")
-
-
-class Arguments:
-    """Matched as R does: by whole name, by the start of a name, and then by position."""
-
-    def __init__(self, script: Script, source: Source, call: Call, parameters: str) -> None:
-        self.script, self.source, self.call, self.function = script, source, call, call.function
-        self.left: dict[str, Node] = {}
-        names = parameters.split()
-        early = names[: names.index("...")] if "..." in names else names
-        pairs = list(zip(call.keywords, call.arguments, strict=True))
-        for keyword, node in sorted(pairs, key=lambda pair: (not pair[0], pair[0] not in names)):
-            free = [name for name in early if name not in self.left and name.startswith(keyword)]
-            if keyword and keyword not in names and len(free) > 1:
-                raise self.error(f"{keyword} may be {listing(free, 9, 'or')}. Spell it out.", node)
-            name = keyword if keyword in names or not free else free[0]
-            if not name and str(node):
-                raise self.error(f"{self.function} has no place for this argument. Name it.", node)
-            if name and name in self.left:
-                raise self.error(f"{name} is given twice. Remove one.", node)
-            self.left[name] = node
-
-    @property
-    def data(self) -> pd.DataFrame:
-        data = self.source.data
-        return data if data.columns.dtype == "str" else data.rename(columns=str)
-
-    def error(self, reason: str, node: Node) -> FormulaError:
-        return FormulaError(reason, self.script.code, node.span)
-
-    def of(self, call: Call, parameters: str) -> "Arguments":
-        """Those of a call within this one."""
-        return Arguments(self.script, self.source, call, parameters)
-
-    def take(self, name: str) -> Node | None:
-        """None if it is absent or NULL. A variable that was assigned above gives its value."""
-        node = self.left.pop(name, None)
-        if node is None or str(node) in ("", "NULL"):
-            return None
-        return self.resolved(node)
-
-    def resolved(self, node: Node) -> Node:
-        node = unwrap(node)
-        if isinstance(node, Name) and not node.table and node.name not in self.data.columns:
-            return unwrap(self.script.assigned.get(node.name, node))
-        return node
-
-    def need(self, name: str, example: str) -> Node:
-        if (node := self.take(name)) is None:
-            reason = f"{self.function} needs its argument {name} here, as in {name} = {example}."
-            raise self.error(reason, self.call)
-        return node
-
-    def flag(self, name: str, default: bool) -> bool:
-        if (node := self.take(name)) is None:
-            return default
-        if str(node) not in _TRUTH:
-            raise self.error(f"{name} must be TRUE or FALSE here. Write one of them.", node)
-        return _TRUTH[str(node)]
-
-    def choice(self, name: str, choices: Sequence[str], partial: bool = True) -> str:
-        """The first choice is the default, and what is not among them is refused."""
-        if (node := self.take(name)) is None:
-            return choices[0]
-        word = text_of(node) or ""
-        found = [c for c in choices if c == word or (partial and word and c.startswith(word))]
-        if word in choices or len(found) == 1:
-            return word if word in choices else found[0]
-        quoted = listing((f'"{choice}"' for choice in choices), 9, "or")
-        raise self.refusal(name, node, f"Use {quoted}.")
-
-    def only(self, name: str, default: bool, remedy: str = "Remove it.") -> None:
-        """Refuse a flag unless it has its default."""
-        node = self.left.get(name, self.call)
-        if self.flag(name, default) != default:
-            raise self.refusal(name, node, remedy)
-
-    def drop(self, names: str) -> list[str]:
-        """Those of `names` that were given."""
-        return [name for name in names.split() if self.take(name) is not None]
-
-    def refusal(self, name: str, node: Node, remedy: str) -> FormulaError:
-        written = " ".join(self.script.code[slice(*node.span)].split())
-        said = f"{name} = {written}" if len(written) < 50 else f"this value of {name}"
-        return self.error(f"In {self.function}, {said} is not available here. {remedy}", node)
-
-    def refuse_rest(self, remedies: Mapping[str, str] | None = None) -> None:
-        for name in list(self.left):
-            given = self.left[name]
-            if self.take(name) is not None:
-                usual = "It may change the results, so it is not skipped. Remove it to go on."
-                raise self.refusal(name, given, (remedies or {}).get(name, usual))
-
-    def sides(self, node: Node) -> tuple[Node | None, Node]:
-        """Of a formula, which may be in quotes or in as.formula()."""
-        node = self.resolved(node)
-        while isinstance(node, Call) and node.function in ("as.formula", "formula"):
-            if len(node.arguments) != 1:
-                break
-            node = unwrap(node.arguments[0])
-        if text_of(node) is not None:
-            found = parse_script(self.script.code, (node.span[0] + 1, node.span[1] - 1))
-            node = unwrap(found[0]) if len(found) == 1 else node
-        if isinstance(node, Prefix) and node.operator == "~":
-            return None, node.operand
-        if isinstance(node, Chain) and node.operators == ("~",):
-            return node.operands[0], node.operands[1]
-        raise self.error("A formula is needed here. Write it out, with its ~.", node)
 
 
 class Reading(Arguments):
@@ -272,7 +158,7 @@ class Reading(Arguments):
     def refuse_skipped_gaps(self, node: Node) -> None:
         """Our summaries skip missing values, and R's give NA unless they are told to."""
         for call in (p for p in node.walk() if isinstance(p, Call) and p.function in _SUMMARIES):
-            skips = any(_TRUTH.get(str(argument)) for argument in call.arguments[1:])
+            skips = any(TRUTH.get(str(argument)) for argument in call.arguments[1:])
             of_column = call.arguments and self._columns(call.arguments[0])
             if of_column and not skips and is_absent(self.value(call.arguments[0])).any():
                 reason = f"In R, {call} is NA, since values are missing. Add na.rm = TRUE."
@@ -377,41 +263,3 @@ def _spells_numbers(factor: Factor) -> bool:
 
 def _positions(factor: Factor) -> np.ndarray:
     return np.where(factor.codes < 0, np.nan, factor.codes + 1)
-
-
-def without(terms: Node, unwanted: Collection[Node]) -> Node:
-    """A sum without some of its terms."""
-    one = Constant(terms.span, 1.0)
-    if not (isinstance(terms, Chain) and terms.operators[0] in ("+", "-")):
-        return one if unwrap(terms) in unwanted else terms
-    steps = [("+", terms.operands[0]), *terms.steps]
-    kept = [(sign, part) for sign, part in steps if unwrap(part) not in unwanted]
-    signs, parts = zip(*([("+", one)] * (not kept or kept[0][0] == "-") + kept), strict=True)
-    return replace(terms, operands=parts, operators=signs[1:]) if signs[1:] else parts[0]
-
-
-def offsets_in(terms: Node) -> list[Node]:
-    return [
-        term for term in summands(terms) if isinstance(term, Call) and term.function == "offset"
-    ]
-
-
-def text_of(node: Node) -> str | None:
-    return node.value if isinstance(node, Constant) and isinstance(node.value, str) else None
-
-
-def word_of(node: Node) -> str:
-    """R lets a function be named bare, in quotes, or by calling it."""
-    return node.function if isinstance(node, Call) else text_of(node) or str(node)
-
-
-def bar_of(node: Node) -> Chain | None:
-    node = unwrap(node)
-    return node if isinstance(node, Chain) and node.operators in (("|",), ("||",)) else None
-
-
-def summands(node: Node) -> list[Node]:
-    node = unwrap(node)
-    if isinstance(node, Chain) and node.operators[0] in ("+", "-"):
-        return [part for operand in node.operands for part in summands(operand)]
-    return summands(node.operand) if isinstance(node, Prefix) and node.operator == "+" else [node]

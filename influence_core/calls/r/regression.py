@@ -2,15 +2,8 @@
 
 from dataclasses import replace
 
-from influence_core.calls.r.reading import (
-    Reading,
-    bar_of,
-    offsets_in,
-    summands,
-    text_of,
-    without,
-    word_of,
-)
+from influence_core.calls.r.reading import Reading
+from influence_core.calls.r.trees import bar_of, offsets_in, summands, text_of, without, word_of
 from influence_core.design.values import listing
 from influence_core.formula.syntax import Brackets, Call, Chain, Constant, Node, unwrap
 from influence_core.models.families import IN_R, distribution

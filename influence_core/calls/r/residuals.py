@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from influence_core.calls.r.reading import Arguments, Reading, bar_of, word_of
+from influence_core.calls.r.arguments import Arguments
+from influence_core.calls.r.reading import Reading
 from influence_core.calls.r.rows import from_all_rows
+from influence_core.calls.r.trees import bar_of, word_of
 from influence_core.design.correlation import ORDER
 from influence_core.design.design import Correlation, Design
 from influence_core.design.expressions import Evaluator

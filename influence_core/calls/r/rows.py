@@ -5,8 +5,9 @@ import numpy as np
 from influence_core.calls.r.columns import ASSIGNING, Assignment, Columns, assignments
 from influence_core.calls.r.files import File, note_other_choices
 from influence_core.calls.r.readers import reader_of
-from influence_core.calls.r.reading import Reading, word_of
+from influence_core.calls.r.reading import Reading
 from influence_core.calls.r.script import SAVE_MODEL, with_earlier
+from influence_core.calls.r.trees import word_of
 from influence_core.design.values import Factor
 from influence_core.errors import DataError
 from influence_core.formula.parser import parse_expression

@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from influence_core.calls.r.reading import bar_of
 from influence_core.calls.r.rows import from_all_rows
+from influence_core.calls.r.trees import bar_of
 from influence_core.calls.r_code.new_columns import with_labels
 from influence_core.design.coding import FILE, R_NAMES, TREATMENT
 from influence_core.design.contrasts import named_by, r_defaults
