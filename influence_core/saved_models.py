@@ -49,9 +49,7 @@ class SavedModels:
         self.names = self._file.names
 
     def required_names(self) -> tuple[str, ...]:
-        if not self.names:
-            self._file.table("")
-        return self.names
+        return self._file.required_names()
 
     def table(self, name: str | None, options: ReadOptions | None = None) -> pd.DataFrame:
         """A model's table, with its record. Without a name, that of the only one."""

@@ -90,6 +90,10 @@ class Option:
         every = {key: c for choices in self.by_family.values() for key, c in choices.items()}
         return self.choices or self.by_family.get(family, every)
 
+    def first_choice(self, family: str) -> str | None:
+        """Where the choices depend on the family, as links do, this is the family's default."""
+        return next(iter(self.choices_for(family)), None)
+
     def is_set(self, value: object) -> bool:
         empty = isinstance(value, Mapping | list | tuple) and not value
         return not empty and value not in (self.default, self.neutral, None)

@@ -31,7 +31,7 @@ def options_of(values: Mapping[str, Any]) -> ModelOptions:
         except ModelError as error:
             raise FieldError(str(error), name) from None
         # The family's own default is stored as none, however it was reached.
-        if option.by_family and chosen[name] == next(iter(option.choices_for(family))):
+        if option.by_family and chosen[name] == option.first_choice(family):
             chosen[name] = option.default
     return ModelOptions(**chosen)
 
@@ -43,8 +43,8 @@ def values_of(options: ModelOptions) -> dict[str, Any]:
 
 def offered(option: Option, family: str, value: str) -> str:
     """The value, or the first choice if the field's list lacks it."""
-    choices = option.choices_for(family)
-    return next(iter(choices)) if choices and value not in choices else value
+    first = option.first_choice(family)
+    return value if first is None or value in option.choices_for(family) else first
 
 
 def agrees(values: Mapping[str, Any], options: ModelOptions) -> bool:

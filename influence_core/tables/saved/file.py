@@ -51,11 +51,14 @@ class ModelFile:
         models = [name for name, found in self._found.items() if _is_model(found)]
         self.names = tuple(models[:_MOST])
 
+    def required_names(self) -> tuple[str, ...]:
+        if not self.names:
+            raise DataError("This file holds no model that R has saved. Give a formula.")
+        return self.names
+
     def table(self, name: str) -> Raw:
         """Raises `ModelError` or `DataError`, with the reason, for a model that cannot be used."""
-        if name not in self.names:
-            if not self.names:
-                raise DataError("This file holds no model that R has saved. Give a formula.")
+        if name not in self.required_names():
             raise unknown("saved model", name, self.names)
         found = self._found[name]
         kind = found.classes[0]
