@@ -15,7 +15,7 @@ from influence_core.design.expressions import Evaluator
 from influence_core.design.frame import Frame
 from influence_core.design.groups import grouping_of, level_name
 from influence_core.design.matrix import width
-from influence_core.design.row_dependence import fixed_columns_note
+from influence_core.design.row_dependence import fixed_columns_note, fixed_subset_note
 from influence_core.design.submodels import Submodels, SubmodelTexts
 from influence_core.design.subset import chosen_rows
 from influence_core.design.values import Factor, Numeric, Value, listing
@@ -122,7 +122,7 @@ def build_design(
             *filter(None, [_gaps(frame)]),
             *notes,
             *_date_notes(values),
-            *filter(None, [fixed_columns_note(parsed, frame)]),
+            *filter(None, [fixed_subset_note(subset, frame), fixed_columns_note(parsed, frame)]),
             *dict.fromkeys(coder.notes),
         ),
         recipe=replace(recipe, unsettled=tuple(coder.unsettled)),

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from influence_core.design.frame import Frame
 from influence_core.design.values import listing
+from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Call, Chain, Constant, Node, unwrap
 from influence_core.formula.terms import Formula, Terms
 from influence_core.tables import describe
@@ -30,6 +31,21 @@ def fixed_columns_note(formula: Formula, frame: Frame) -> str:
         f"{listing(names)} {depends} on other rows, and {keeps} the values from all the data when "
         f"a unit is left out. A new fit to the remaining rows would compute {it} again, and can "
         "give other results."
+    )
+
+
+def fixed_subset_note(subset: str | None, frame: Frame) -> str:
+    """Empty unless other rows help to choose a row. In a condition, even a centre does."""
+    if subset is None:
+        return ""
+    condition, derived = parse_expression(subset), describe(frame.evaluator.data).derived
+    names = {new.name for new in derived if new.reads_other_rows}
+    if not (reads_other_rows(condition) or names.intersection(frame.evaluator.sources(condition))):
+        return ""
+    return (
+        f"The subset {subset} depends on other rows, and keeps its choice from all the data when a "
+        "unit is left out. A new fit to the remaining rows would choose again, and can give other "
+        "results."
     )
 
 

@@ -83,3 +83,32 @@ def test_group_means_stay_fixed_and_the_fit_says_so():
     assert fit.deleted_estimates("row").filter(like="beta:").iloc[0].tolist() == pytest.approx(
         expected
     )
+
+
+@pytest.mark.parametrize(
+    ("subset", "noted"),
+    [
+        ("x > median(x)", True),
+        ("scale(x) < 1", True),
+        ("x > ave(x, g) & z < 2", True),
+        ("x > 0", False),
+    ],
+)
+def test_a_subset_that_depends_on_other_rows(subset, noted):
+    notes = design_for("y ~ z", DATA, ModelOptions(subset=subset)).notes
+    assert any(note.startswith(f"The subset {subset} depends {NOTE}") for note in notes) == noted
+
+
+@pytest.mark.parametrize(("name", "noted"), [("centred", True), ("twice", True), ("own", False)])
+def test_a_subset_on_a_new_column(tmp_path, name, noted):
+    DATA.to_csv(tmp_path / "d.csv", index=False)
+    derive = {"centred": "x - mean(x)", "twice": "2 * centred", "own": "x + z"}
+    data = ic.read_table(tmp_path / "d.csv", derive=derive)
+    notes = design_for("y ~ z", data, ModelOptions(subset=f"{name} > 0")).notes
+    assert any(NOTE in note for note in notes) == noted
+
+
+def test_a_subset_stays_fixed_under_deletion():
+    kept = DATA[DATA.x > DATA.x.median()].iloc[1:]
+    without = ic.fit("y ~ z", DATA, subset="x > median(x)").deleted_estimates("row")
+    assert without["beta:z"].iloc[0] == pytest.approx(np.polyfit(kept.z, kept.y, 1)[0])
