@@ -70,7 +70,10 @@ def _understood(saved: SavedFit, data: pd.DataFrame) -> SavedFit:
     options = {name: reading.options[name] for name in OPTIONS if name in reading.options}
     if contrasts := _contrasts(saved, formula, options, data):
         options["contrasts"] = contrasts
-    return replace(saved, formula=formula, options=options, notes=tuple(reading.notes))
+    notes = reading.notes
+    if saved.substitute or saved.package == "MASS":  # the call is of a function that was never run
+        notes = [note for note in notes if not re.search(rf"\b{reading.function}\b", note)]
+    return replace(saved, formula=formula, options=options, notes=tuple(notes))
 
 
 def _stand_ins(call: str, data: pd.DataFrame) -> dict[str, str]:

@@ -190,6 +190,21 @@ def test_a_substitute_is_offered_and_never_fitted_unasked(name, differs, formula
 
 
 @pytest.mark.parametrize(
+    ("path", "name", "function"),
+    [
+        (OTHERS, "gee", "glmer"),
+        (OTHERS, "robust", "lm's"),
+        (OTHERS, "theta", "glmmTMB"),
+        (WORKSPACE, "overdispersed", "glmmTMB"),
+    ],
+)
+def test_no_note_speaks_of_a_call_that_the_user_never_wrote(path, name, function):
+    table = SavedModels(path).table(name)
+    saved = describe(table).saved
+    assert function not in repr(ic.fit(saved.formula, table, **saved.options))
+
+
+@pytest.mark.parametrize(
     ("name", "reason"),
     [
         ("strata", "class aovlist.*lmer"),
