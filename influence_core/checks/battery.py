@@ -44,7 +44,7 @@ _EXPLAINED_BY = {TAILS: (SPREAD, SKEWNESS), SPREAD: (OVERDISPERSION,)}
 @serial_blas
 def check_model(model: Model, progress: Progress = silent) -> Checks:
     if not model.estimates.converged:
-        return Checks((), "The fit did not converge, so it was not checked.")
+        return Checks((), "The fit reached no clear maximum, so it was not checked.")
     try:
         whole = Simulated(model, part(progress, 0, 0.5))
         if whole.known.sum() < _FEWEST_ROWS:

@@ -68,7 +68,7 @@ def _difference(saved: SavedFit, rows: int, estimates: Estimates) -> str | None:
 
 def _cause(lead: float, known: bool, estimates: Estimates) -> str:
     if not estimates.converged:
-        return "The refit did not converge."
+        return "The refit reached no clear maximum."
     if lead > 1e-4:
         return (
             "This fit has the higher likelihood, so R may have stopped short of the maximum: try "

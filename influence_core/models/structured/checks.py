@@ -9,6 +9,12 @@ from influence_core.design.design import Design
 from influence_core.design.exact_rows import rows_without_dispersion
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
+from influence_core.models.structured.least_correlation import (
+    correlation_at,
+    is_least,
+    is_unbounded,
+    largest_group,
+)
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.problem import Problem
 from influence_core.models.structured.product import Product
@@ -16,6 +22,7 @@ from influence_core.models.structured.residuals import LevelOne, Unstructured
 
 _SIMPLER = "a simpler correlation such as ar1 or cs"
 _NEAR_ZERO, _NO_VARIANCE = 1e-4, 1e-6  # of the usual variance
+_NEAR_ONE = 0.99  # a search along the ridge towards a correlation of 1 may stall this early
 
 
 def refuse_combinations(design: Design) -> None:
@@ -145,7 +152,7 @@ def refuse_collapse(problem: Problem, point: Floats, usable: bool) -> None:
                 "that have them, some visits determine another exactly. Filter out a visit that "
                 f"is constant, computed from others or rarely seen with them, or use {_SIMPLER}."
             )
-    if not usable and (limit := limit_reached(problem, point)):
+    if (limit := limit_reached(problem, point)) and (not usable or is_unbounded(problem, point)):
         raise ModelError(f"The likelihood has no maximum. {limit}")
     if not usable:
         raise ModelError(
@@ -167,17 +174,23 @@ def limit_reached(problem: Problem, point: Floats) -> str:
             return rows_without_dispersion(design, vanished, "residual variance")
     if correlation is None or correlation.kind == "us":
         return ""
-    rho, group = own[0] if isinstance(part, Product) else own[0] / own.sum(), correlation.grouping
-    largest = int(np.bincount(group.codes).max())
-    if correlation.kind == "cs" and 1 + (largest - 1) * rho < _NEAR_ZERO:
+    name, rho, group = part.names[0], correlation_at(problem, point), correlation.grouping.name
+    if is_least(problem, point):
         return (
-            f"The correlation within {group.name} reaches {rho:.3g}, the least that is possible "
-            f"among {largest} rows, so the mean of such a group has no variance. Leave out the "
-            f"correlation, or use the random intercept (1 | {group.name}) in its place."
+            f"The correlation within {group}, set by {name}, reaches {rho:.3g}, the least that is "
+            f"possible among {largest_group(problem)} rows, so the mean of such a group has no "
+            f"variance. Leave out the correlation, or use the random intercept (1 | {group}) in "
+            "its place."
         )
-    if 1 - abs(rho) < _NO_VARIANCE:
+    if abs(rho) ** (part.usual_lag if isinstance(part, Product) else 1) > _NEAR_ONE:
         return (
-            f"The correlation within {group.name} reaches {rho:.0f}, so one row of a group "
-            "determines the others. Check for repeated rows, or leave out the correlation."
+            f"The correlation within {group}, set by {name}, is at or next to its limit of "
+            f"{rho:.0f}, where one row of a group determines the others. Check for repeated rows, "
+            f"or leave out the correlation{' or a random term' * bool(design.terms)}."
+        )
+    if isinstance(part, Product) and not part.logarithmic and own[-1] < _NO_VARIANCE:
+        return (
+            f"{part.names[-1]} is next to zero, so the rest of the model fits {design.response} "
+            "almost exactly. Check for repeated rows, or leave out the correlation."
         )
     return ""

@@ -7,6 +7,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints
 from influence_core.models.structured import checks
 from influence_core.models.structured.closed_forms import full_likelihoods
+from influence_core.models.structured.least_correlation import best_at_limit, is_least, is_unbounded
 from influence_core.models.structured.likelihood import Likelihoods
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.probes import Probes, best_scale, has_few_groups
@@ -107,6 +108,13 @@ def maximum(problem: Problem, starts: Floats, strict: bool) -> Maximum:
     found, order = ascents(problem, starts)
     with np.errstate(all="ignore"):
         peaks, converged = _distinct(found, order), bool(found.converged[order[0]])
+        if not converged and is_least(problem, peaks[0]) and not is_unbounded(problem, peaks[0]):
+            peaks[0] = best_at_limit(problem, peaks[0])
+            # With the other parameters settled, the likelihood may rise away from the limit.
+            inward, first = ascents(problem, peaks[:1])
+            is_higher = inward.values[0] < found.values[order[0]] + SAME_HEIGHT
+            if inward.converged[0] and is_higher and not is_least(problem, inward.points[0]):
+                found, order, peaks[0], converged = inward, first, inward.points[0], True
         optimum = Optimum(problem, peaks[0])
         usable = optimum.is_computable()
         if strict and not (usable and converged and not optimum.undetermined.any()):

@@ -9,6 +9,7 @@ from influence_core.design.values import listing
 from influence_core.models.results import Estimates
 from influence_core.models.sensitivity import Clusters, Sensitivity
 from influence_core.models.structured.checks import limit_reached
+from influence_core.models.structured.least_correlation import is_least
 from influence_core.models.structured.likelihood import Evaluation
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.product import Product
@@ -106,8 +107,9 @@ def _theta_errors(optimum: Optimum) -> Floats:
 def _warnings(optimum: Optimum, converged: bool) -> Iterator[str]:
     design, part = optimum.problem.design, optimum.covariance.residuals
     terms, names = len(design.terms), np.array(optimum.covariance.names)
-    if not converged and (limit := limit_reached(optimum.problem, optimum.point)):
-        yield f"The likelihood rises up to a limit, so every number here may be off. {limit}"
+    limit = "" if converged else limit_reached(optimum.problem, optimum.point)
+    if limit:
+        yield f"The fit ends at a boundary, so its numbers may be off and it has no tests. {limit}"
     elif not converged:
         yield (
             "The fit did not converge, so every number here may be off. Simplify the random "
@@ -120,7 +122,8 @@ def _warnings(optimum: Optimum, converged: bool) -> Iterator[str]:
             f"The correlation {part.names[0]} is zero, the least that it can be with these times. "
             "Actual distances are still exact; types I and II hold it at zero."
         )
-    if optimum.vanishing.size:
+    # Next to a singular V, rounding makes parameters seem to vanish or to be undetermined.
+    if optimum.vanishing.size and not is_least(optimum.problem, optimum.point):
         variances = optimum.diagonal(optimum.residual_blocks) * optimum.diagonal(optimum.inverses)
         rows = design.rows[variances <= max(1e-2, variances.min())].tolist()
         yield (
@@ -128,7 +131,7 @@ def _warnings(optimum: Optimum, converged: bool) -> Iterator[str]:
             f"so the data give no finite estimate of {listing(names[optimum.undetermined])}. "
             "Simplify the dispersion model or the random effects."
         )
-    elif optimum.undetermined.any():
+    elif optimum.undetermined.any() and not limit:
         yield (
             f"These data do not determine {listing(names[optimum.undetermined])}: other values fit "
             "exactly as well. Simplify the model. Distances count only what the data do determine."

@@ -31,7 +31,7 @@ from influence_core.models.structured.optimum import Optimum
 from influence_core.numerics.batched import outer
 
 NO_MAXIMUM = (
-    "Local influence needs the maximum-likelihood fit, which did not converge. "
+    "Local influence needs the maximum-likelihood fit, which has no clear maximum. "
     "Simplify the random effects or the model for the residuals."
 )
 _VANISHING = (

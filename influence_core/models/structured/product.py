@@ -60,7 +60,7 @@ class Product(Residuals):
         self.to_design[self.first :, self.first :] = own
         self._shift = np.append(np.zeros(self.first), shift)
         self._codes, self.times = np.arange(n), np.zeros(n)
-        self.step, self._usual_lag, self._lowest, self.nonnegative = 1.0, 1.0, -1.0, False
+        self.step, self.usual_lag, self._lowest, self.nonnegative = 1.0, 1.0, -1.0, False
         if correlation is not None:
             self._read_times(correlation)
 
@@ -78,7 +78,7 @@ class Product(Residuals):
         if len(gaps):
             whole = kind == "ar1"
             self.step = float(np.gcd.reduce(np.rint(gaps).astype(int)) if whole else gaps.min())
-            self._usual_lag = float(np.median(gaps)) / self.step
+            self.usual_lag = float(np.median(gaps)) / self.step
         self.nonnegative = kind == "car1" or self.step % 2 == 0
         earliest = np.full(len(group.labels), np.inf)
         np.minimum.at(earliest, group.codes, self.times)
@@ -89,7 +89,7 @@ class Product(Residuals):
 
     def start(self, variance: float, correlation: float) -> Floats:
         spread = self._level * (np.log(variance) if self.logarithmic else variance)
-        return np.append([_power(np.array(correlation), 1 / self._usual_lag)] * self.first, spread)
+        return np.append([_power(np.array(correlation), 1 / self.usual_lag)] * self.first, spread)
 
     def valid(self, points: Floats) -> Mask:
         valid = np.full(len(points), self.logarithmic) | (points[:, -1] > 0)

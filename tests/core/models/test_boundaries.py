@@ -59,7 +59,36 @@ def test_compound_symmetry_at_its_lower_limit_is_named(options):
     data = uncorrelated(1).query("t < 3 or g == 0")
     data = data.assign(y=data.y - 0.9 * data.groupby("g").y.transform("mean"))
     fit = ic.fit("y ~ x", data, correlation="cs(1 | g)", method="reml", **options)
-    assert "reaches -0.25, the least that is possible among 5 rows" in fit.warnings[0]
+    (said,) = fit.warnings
+    assert "(Residual | g), reaches -0.25, the least that is possible among 5 rows" in said
+    assert "converge" not in said
+    if not options:  # nlme's
+        assert fit.loglik == pytest.approx(-38.94868, abs=1e-4)
+        assert fit.coefficients().std_error[1] == pytest.approx(0.20938, abs=1e-4)
+    with pytest.raises(ic.ModelError, match=r"no maximum.*\(Residual \| g\), reaches -0.25.*Leave"):
+        ic.fit("y ~ x", data, correlation="cs(1 | g)", method="ml", **options)
+
+
+def test_a_response_centred_within_groups_has_no_maximum_under_reml():
+    data = uncorrelated(1)
+    data = data.assign(y=data.y - data.groupby("g").y.transform("mean"))
+    with pytest.raises(ic.ModelError, match=r"no maximum.*reaches -0.25"):
+        ic.fit("y ~ 1", data, correlation="cs(1 | g)", method="reml")
+
+
+@pytest.mark.parametrize(
+    ("seed", "noise", "named"),
+    [
+        (5, 1e-3, "ar1(Residual, t | g), is at or next to its limit of 1"),
+        (1, 1e-5, "var(Residual) is next to zero"),
+    ],
+)
+def test_a_tiny_ar1_fit_at_a_boundary_names_the_parameter(seed, noise, named):
+    rng, g = np.random.default_rng(seed), np.repeat(np.arange(2), 4)
+    y = rng.normal(size=2)[g] + noise * rng.normal(size=8).cumsum()
+    data = pd.DataFrame({"g": g, "t": np.arange(8) % 4, "y": y})
+    fit = ic.fit("y ~ 1 + (1 | g)", data, correlation="ar1(t | g)", method="reml")
+    assert named in fit.warnings[0] and "converge" not in fit.warnings[0]
 
 
 def test_a_level_without_residual_variance_is_named():
