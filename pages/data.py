@@ -11,15 +11,13 @@ from dash.exceptions import PreventUpdate
 from influence_core.analyses import tasks
 from influence_core.errors import DataError, InfluenceError, LimitError
 from influence_core.examples import EXAMPLES
-from influence_core.saved_models import Listed
-from influence_core.tables import ReadOptions, describe
-from influence_core.tables.saved.file import SINGLE
+from influence_core.tables import ReadOptions
 from influence_ui.address import Address
-from influence_ui.components import card, folded, link_button, notice, page_frame, progress
+from influence_ui.components import card, link_button, notice, page_frame
 from influence_ui.data import form, saved_models, start
 from influence_ui.data.applying import apply
 from influence_ui.data.new_columns import editor
-from influence_ui.data.reading import APPLYING, REQUEST, reading_view
+from influence_ui.data.reading import APPLYING, REQUEST
 from influence_ui.data.state import Request
 from influence_ui.model.draft import key_of
 from influence_ui.navigation import ADDRESS_STATE, navigate
@@ -123,28 +121,7 @@ def _show_reading(slot: Slot.Turn, analysis_id: str, kept: dict[str, Any] | None
     status = slot.ask(analysis, tasks.table)
     if not status.done and not isinstance(status.error, DataError):
         return card("Reading the file", slot.waiting(status))
-    models: tuple[Listed, ...] = ()
-    if not status.done or describe(status.value).format == "R":
-        listing = slot.ask(saved_models.of_file(analysis), tasks.saved_models)
-        if listing.state == "running":
-            return card("Looking for saved models", slot.waiting(listing))
-        models = listing.value or ()
-        if not status.done and isinstance(listing.error, DataError):
-            status = listing  # of the data file that was dropped for its models, if there is one
-    # A table within a model that was saved by itself, such as lme's data, is not the file's.
-    only_models = not status.done or [model.name for model in models] == [SINGLE]
-    if models and only_models and analysis.reading == ReadOptions() and not analysis.formula:
-        if len(models) == 1 and (saved := models[0].saved) and not saved.substitute:
-            saved_models.open_model(analysis, saved, replace=True)
-            return card("Refitting your model", progress(None, "Starting"))
-        return saved_models.model_list(analysis, models)
-    # A new key gives new widgets, which hold nothing of discarded edits.
-    key = str((kept or {}).get("nonce"))
-    view = html.Div(reading_view(analysis, status, kept), key=key, className="stack data-view")
-    if models and not analysis.formula:
-        begun = analysis.reading != ReadOptions() or bool(Request.of(kept).edits)
-        view = folded("Or start from the file's table of data", view, open=begun)
-    return [saved_models.model_list(analysis, models), view]
+    return saved_models.list_or_table(slot, analysis, status, kept)
 
 
 class _Unread(Exception):

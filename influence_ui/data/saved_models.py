@@ -8,16 +8,21 @@ import dash_mantine_components as dmc
 from dash import html
 from dash.development.base_component import Component
 
-from influence_core.analyses import Analysis, tasks
+from influence_core.analyses import Analysis, Status, tasks
 from influence_core.conclusions.description import Choices
+from influence_core.errors import DataError
 from influence_core.models.options import ModelOptions
 from influence_core.saved_models import Listed
-from influence_core.tables import ReadOptions
+from influence_core.tables import ReadOptions, describe
 from influence_core.tables.description import SavedFit
-from influence_ui.components import card, folded
+from influence_core.tables.saved.file import SINGLE
+from influence_ui.components import card, folded, progress
+from influence_ui.data.reading import reading_view
 from influence_ui.data.start import drop_zone
+from influence_ui.data.state import Request
 from influence_ui.formatting import count
 from influence_ui.navigation import navigate
+from influence_ui.polling import Slot
 from influence_ui.server import workspace
 
 OPEN = "data-open-model"
@@ -34,6 +39,34 @@ def open_model(analysis: Analysis, saved: SavedFit, replace: bool = False) -> No
     opened = workspace().create(analysis.upload, reading, saved.formula, options)
     workspace().ask(opened, tasks.fit)  # it runs while the page changes
     navigate("explore", reset=True, replace=replace, analysis=opened.id)
+
+
+def list_or_table(
+    slot: Slot.Turn, analysis: Analysis, status: Status, kept: dict[str, Any] | None
+) -> Any:
+    """The file's saved models, its table, or both. `status` is that of reading the table."""
+    models: tuple[Listed, ...] = ()
+    if not status.done or describe(status.value).format == "R":
+        listing = slot.ask(of_file(analysis), tasks.saved_models)
+        if listing.state == "running":
+            return card("Looking for saved models", slot.waiting(listing))
+        models = listing.value or ()
+        if not status.done and isinstance(listing.error, DataError):
+            status = listing  # of the data file that was dropped for its models, if there is one
+    # A table within a model that was saved by itself, such as lme's data, is not the file's.
+    only_models = not status.done or [model.name for model in models] == [SINGLE]
+    if models and only_models and analysis.reading == ReadOptions() and not analysis.formula:
+        if len(models) == 1 and (saved := models[0].saved) and not saved.substitute:
+            open_model(analysis, saved, replace=True)
+            return card("Refitting your model", progress(None, "Starting"))
+        return model_list(analysis, models)
+    # A new key gives new widgets, which hold nothing of discarded edits.
+    key = str((kept or {}).get("nonce"))
+    view = html.Div(reading_view(analysis, status, kept), key=key, className="stack data-view")
+    if models and not analysis.formula:
+        begun = analysis.reading != ReadOptions() or bool(Request.of(kept).edits)
+        view = folded("Or start from the file's table of data", view, open=begun)
+    return [model_list(analysis, models), view]
 
 
 def model_list(analysis: Analysis, models: Sequence[Listed]) -> Component | None:

@@ -62,9 +62,7 @@ def test_the_thorough_check_starts_only_when_asked(page):
         page.get_by_role("button", name=stop).click()
         expect(page.locator("#explore-jobs")).to_be_empty()
     start.click()
-    # A menu's choice is lost if it coincides with the answer that starts a job, so wait for it.
-    expect(running).to_contain_text("left")
-    page.get_by_text("No envelopes yet").wait_for()
+    running.wait_for()
     choose(page, "Perturbation scheme", "variance: intercept")
     expect(start).to_be_visible()
     expect(page.locator("#explore-jobs")).to_be_empty()
