@@ -18,6 +18,7 @@ from influence_core.inference.selection import choices, linear
 from influence_core.inference.testing import result_of
 from influence_core.inference.without import results_without
 from influence_core.models.model import Model
+from influence_core.models.summary import ModelSummary
 from influence_core.progress import Progress, part, silent
 
 _FIGURES = ("estimate", "lower", "upper", "std_error", "p_value")
@@ -41,7 +42,7 @@ def overview(
     """
     check_confidence(confidence)
     fulls: dict[Hypothesis, Result] = {}
-    for hypothesis in _hypotheses(model):
+    for hypothesis in listed_hypotheses(model):
         try:
             fulls[hypothesis] = result_of(model, hypothesis, confidence)
         except ModelError:
@@ -57,7 +58,7 @@ def overview(
     return pd.DataFrame(records, columns=["key", "kind", "name", *_FIGURES, *_RANGES, *_LISTS])
 
 
-def _hypotheses(model: Model) -> list[Hypothesis]:
+def listed_hypotheses(model: ModelSummary) -> list[Hypothesis]:
     """The terms whose test is not simply that of one coefficient, then the coefficients."""
     found = []
     for term in choices(model.design).terms:

@@ -7,18 +7,27 @@ import pandas as pd
 from dash import Dash, Input, html, set_props
 from dash.development.base_component import Component
 
+from influence_core.conclusions.overview import listed_hypotheses
 from influence_core.design.wording import unit_names
 from influence_core.formatting import p_clause, p_figure
 from influence_ui.components import card, graph
 from influence_ui.conclusions import controls, tasks, words
 from influence_ui.conclusions.ids import RESUMED, SCOPE, WIDTH
 from influence_ui.conclusions.question import Question
-from influence_ui.figures.overview import HEAD, Grid, key_sentences, overview_figure, row_name
+from influence_ui.figures.overview import (
+    HEAD,
+    Grid,
+    key_sentences,
+    overview_figure,
+    row_height,
+    row_name,
+)
 from influence_ui.figures.style import config
 from influence_ui.polling import Slot
 
 OVERVIEW = Slot("conclusions-overview")
 _FOLDED = 14  # rows, which fill a laptop's screen
+_VERDICT, _KEY, _TOGGLE_AND_KEY = 24, 30, 58  # pixels, with one line of text each
 
 
 def layout(asked: Question, method: str) -> Component:
@@ -29,7 +38,16 @@ def layout(asked: Question, method: str) -> Component:
         help="Fragile ones come first. Click a row for its detail.",
         actions=controls.layout(asked, method),
         className="conclusions-first",
+        style={"--room": f"{_room(asked)}px"},
     )
+
+
+def _room(asked: Question) -> int:
+    """The height that the picture will take, so that it does not push the form below it away."""
+    tests = len(listed_hypotheses(asked.model))
+    if tests > _FOLDED + 2:  # the verdict on so many seldom fits one line
+        return 2 * _VERDICT + HEAD + _FOLDED * row_height(tests) + _TOGGLE_AND_KEY
+    return _VERDICT + HEAD + tests * row_height(tests) + _KEY
 
 
 def register(app: Dash) -> None:

@@ -56,8 +56,13 @@ class Grid:
         estimate_end = 8 + named + _GAP + (max(estimated, ranged) if stacked else estimated)
         start = estimate_end + (0 if stacked else 12 + ranged) + 2 * _GAP + _P_WIDTH
         tall = stacked or any(len(lines) > 1 for lines in names)
-        row_height = 38 if tall else 32 if len(table) <= 8 else 26
-        return cls(names, estimates, ranges, stacked, estimate_end, start, end, row_height)
+        height = row_height(len(table), tall)
+        return cls(names, estimates, ranges, stacked, estimate_end, start, end, height)
+
+
+def row_height(rows: int, tall: bool = False) -> int:
+    """In pixels. A `tall` row has two lines of text."""
+    return 38 if tall else 32 if rows <= 8 else 26
 
 
 def row_name(row: pd.Series) -> str:
