@@ -43,7 +43,10 @@ def reading_view(analysis: Analysis, status: Status, kept: Mapping[str, Any] | N
         used = found.with_sources([*columns_in(model, found.columns), *found.filtered_by])
         messages = questions(found.notes, used if has_model else None, state.unfolded)
         levels = references.in_use(plain_formula(model), model["values"]["contrasts"], data)
-    renumbering = "Another sheet, separator, header line or stacking ends the what-if."
+    renumbering = (
+        "Another sheet, separator, header line or stacking ends the what-if. "
+        "A unit that the row filter removes is taken off the what-if's list."
+    )
     return [
         # Edits that outlasted a reload are applied at once.
         _bar(data, has_model, kept if state.edits else None),
