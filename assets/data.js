@@ -153,7 +153,9 @@
       editFields(...values) {
         const stored = values.pop();
         const names = dash_clientside.callback_context.inputs_list.map(({ id }) => id.replace("data-", ""));
-        const texts = names.map((name, place) => [name, values[place] ?? ""]);
+        // Dash's value of a text field may be older than the typing.
+        const typed = (name) => document.querySelector(`#data-${name}:not([aria-haspopup])`)?.value;
+        const texts = names.map((name, place) => [name, typed(name) ?? values[place] ?? ""]);
         const fields = Object.fromEntries(texts.filter(([name, text]) => text !== stored[name]));
         keep({ ...editsOf(drawn.analysis), fields });
       },

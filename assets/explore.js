@@ -70,15 +70,19 @@
 
   const plotsOnView = () => [...document.querySelectorAll(".explore-plots .js-plotly-plot")].filter((plot) => plot.offsetParent);
 
-  // A file must be of the view, so the menu offers only what the page shows as it opens.
-  addEventListener("click", ({ target }) => {
-    if (!target.closest?.(".explore-download")) return;
+  // A file must be of the view, so the menu offers only what the page shows, for as long as it is open.
+  let offering;
+  function offerFiles() {
     const current = queries.answered === queries.asked;
     const [exact, plots] = [document.getElementById("explore").matches(".has-exact"), plotsOnView().length > 0];
     for (const [item, ready] of Object.entries({ table: true, estimates: exact, svg: plots, png: plots })) {
-      dash_clientside.set_props(`explore-download-${item}`, { disabled: !(current && ready) });
+      const [id, disabled] = [`explore-download-${item}`, !(current && ready)];
+      if (document.getElementById(id)?.disabled !== disabled) dash_clientside.set_props(id, { disabled });
     }
-  }, true);
+    clearTimeout(offering);
+    offering = setTimeout(() => document.querySelector(".explore-download[aria-expanded=true]") && offerFiles(), 200);
+  }
+  addEventListener("click", ({ target }) => target.closest?.(".explore-download") && offerFiles(), true);
 
   let held = {}; // the last value that each control was given, or was heard to have
 
@@ -100,7 +104,7 @@
 
     // The server's answer may be older than the user's last choice, which it must not undo.
     // The controls are not outputs, since Dash would then hold back `choose` for every poll.
-    setControls(state, ids) {
+    setControls(state, _, ids) {
       noteQueries({ answered: state?.query });
       for (const id of state ? ids : []) {
         const key = id["explore-choice"];

@@ -7,8 +7,11 @@
   let stored = {}; // the key of the draft, and the draft that changes nothing
   let drawing = null; // the nonce of the form that shows the draft
   let unheard = null; // the field whose latest text has yet to reach Dash
+  const typedOver = new Set(); // its earlier texts, one of which Dash may still have
+  let onward = null; // the page that a link of the header asked for, until a fit takes it
 
   const nameOf = ({ id }) => id.replace("model-", "");
+  const byName = (fields, values) => Object.fromEntries(fields.map((field, place) => [nameOf(field), values[place] ?? null]));
   const differ = (a, b) =>
     a.formula.trim() !== b.formula.trim() ||
     Object.keys(a.values).some((name) => (a.values[name] ?? "") !== (b.values[name] ?? ""));
@@ -50,6 +53,7 @@
   // A call that replaces the box's whole text is no edit of the last one, so it sets every field.
   let replacing = false;
   addEventListener("beforeinput", ({ target: { id, value, selectionStart, selectionEnd } }) => {
+    typedOver.add(value);
     replacing = id === "model-formula" && !(value.slice(0, selectionStart) + value.slice(selectionEnd)).trim();
   });
   addEventListener("input", ({ target }) => {
@@ -76,26 +80,40 @@
     const button = document.querySelector(".model-opening[data-pending] #model-explore");
     if (arrived || !button || !RESULTS.includes(page)) return;
     event.preventDefault();
-    set("onward", page);
-    button.click();
+    onward = page;
+    button.click(); // it does nothing while a fit is on its way, and then `submitted` goes on
   });
 
   window.dash_clientside = {
     ...window.dash_clientside,
     model: {
       restore(given) {
-        [stored, drawing] = [given, null];
+        [stored, drawing, onward] = [given, null, null];
         watcher.observe(document.querySelector(".model-opening"), { childList: true, subtree: true });
         const draft = forms.kept(stored.key);
         return keep(draft) ? redraw(draft) : null;
       },
       edit(formula, followed, ...values) {
         if ((values.pop() ?? null) !== drawing) return;
-        const fields = dash_clientside.callback_context.inputs_list.slice(2);
-        const named = Object.fromEntries(fields.map((field, place) => [nameOf(field), values[place]]));
+        const named = byName(dash_clientside.callback_context.inputs_list.slice(2), values);
         const draft = { formula: formula ?? "", followed, values: named };
-        if (!unheard?.isConnected || ({ ...named, formula }[nameOf(unheard)] ?? "") === unheard.value) unheard = null;
-        keep(unheard ? withText(draft, unheard) : draft); // Dash's values may be older than the typing
+        const heard = unheard?.isConnected ? ({ ...named, formula }[nameOf(unheard)] ?? "") : null;
+        if (heard !== unheard?.value && typedOver.has(heard)) return void keep(withText(draft, unheard));
+        unheard = null;
+        typedOver.clear();
+        keep(draft);
+      },
+      // An edit or a click clears the messages, and a click asks for a fit. On the server, the next
+      // edit would make Dash discard the answer, and the click with it.
+      request(fit, explore, formula, followed, ...values) {
+        const { inputs_list, outputs_list, triggered } = dash_clientside.callback_context;
+        const cleared = outputs_list.slice(1).map(() => null);
+        const pressed = (name) => triggered.some(({ prop_id, value }) => value && prop_id === `model-${name}.n_clicks`);
+        if (!pressed("fit") && !pressed("explore")) return [dash_clientside.no_update, ...cleared];
+        const draft = { formula: formula ?? "", followed: followed ?? null, values: byName(inputs_list.slice(4), values) };
+        const asked = { explore: pressed("explore"), page: onward, clicks: [fit, explore] };
+        onward = null;
+        return [{ ...draft, ...asked }, ...cleared];
       },
       // What was typed while the fit ran becomes the draft of the new analysis.
       submitted(given) {
@@ -103,7 +121,7 @@
         const draft = forms.kept(stored.key);
         forms.keep(stored.key, null);
         stored = given;
-        keep(draft);
+        if (!keep(draft) && onward) dash_clientside.shell.go({ page: onward });
       },
     },
   };

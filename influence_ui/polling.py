@@ -1,13 +1,11 @@
 """A part of a page that shows the results of jobs, and their progress until then."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, ctx, dcc, html
+from dash import ALL, ClientsideFunction, Dash, Input, Output, ctx, dcc, html
 from dash.development.base_component import Component
-from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, Status, Task
 from influence_core.analyses.cached_job import NotReady
@@ -82,14 +80,14 @@ class Slot:
 
         press = f"{self.name}-press"
 
-        # Apart from `answer`, which a button's coming and going would otherwise run again.
-        @app.callback(
-            Output(press, "data"), Input({kind: ALL}, "n_clicks"), prevent_initial_call=True
+        # Apart from `answer`, which a button's coming and going would otherwise run again. In the
+        # browser, since Dash would discard the server's answer when a poll redraws the button.
+        app.clientside_callback(
+            ClientsideFunction("polling", "notePress"),
+            Output(press, "data"),
+            Input({kind: ALL}, "n_clicks"),
+            prevent_initial_call=True,
         )
-        def note_press(_: list[int]) -> list[Any]:
-            if (action := pressed(kind)) is None:
-                raise PreventUpdate
-            return [action, time.time()]
 
         def register(fill: Callable[..., Any]) -> None:
             @app.callback(

@@ -82,7 +82,8 @@ def _browser(app: Dash) -> None:
     )
     # Not on the state itself: a list must have its items before it gets one of them as its value.
     listed = ("explore-overviewed", "data")
-    call("setControls", Input(*listed), State(CHOICES, "id"))
+    # On the query too: after a choice and a quick Back, the state is the same but a control is not.
+    call("setControls", Input(*listed), Input("explore-query", "data"), State(CHOICES, "id"))
     call("choose", Input(CHOICES, "value"), State(*listed), prevent_initial_call=True)
     pictures = (Input(f"explore-download-{kind}", "n_clicks") for kind in ("svg", "png"))
     call("savePlots", *pictures, prevent_initial_call=True)

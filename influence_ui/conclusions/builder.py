@@ -167,6 +167,7 @@ def register(app: Dash) -> None:
         [Input(f"{_ADD}-{kind}", "n_clicks") for kind in _HELP],
         State(_TERM, "value"),
         State(_COEFFICIENT, "value"),
+        State(_PARTS, "value"),
         *weights,
         ADDRESS_STATE,
         prevent_initial_call=True,
@@ -179,14 +180,18 @@ def register(app: Dash) -> None:
 def _weight_fields(
     names: list[str], ids: list[Any], values: list[str], address: str
 ) -> list[Component]:
-    """Two coefficients start as their difference."""
-    before = {field[_WEIGHT]: value for field, value in zip(ids, values, strict=True)}
-    starts = {name: "-1" if place == 1 else "+1" for place, name in enumerate(names)} | before
+    starts = _weights(names, ids, values)
     kept = _kept(Address.parse(address).analysis)
     return [
         select({_WEIGHT: name}, f"Weight of {name}", _SIGNED, starts[name], 200, **kept)
         for name in names
     ]
+
+
+def _weights(names: list[str], ids: list[Any], values: list[str]) -> dict[str, str]:
+    """Also of coefficients whose fields have yet to come. Two start as their difference."""
+    given = {field[_WEIGHT]: value for field, value in zip(ids, values, strict=True)}
+    return {name: given.get(name, "-1" if place == 1 else "+1") for place, name in enumerate(names)}
 
 
 def _contrast(names: list[str], weights: list[str]) -> str:
@@ -198,9 +203,9 @@ def _contrast(names: list[str], weights: list[str]) -> str:
 def _add(*values: Any) -> Component | None:
     if not ctx.triggered[0]["value"]:
         raise PreventUpdate
-    term, coefficient, ids, weights, address = values[-5:]
+    term, coefficient, names, ids, weights, address = values[-6:]
     kind = ctx.triggered_id.rpartition("-")[2]
-    contrast = _contrast([field[_WEIGHT] for field in ids], weights)
+    contrast = _contrast(names, list(_weights(names, ids, weights).values()))
     text = {TERM: term, COEFFICIENT: coefficient, CONTRAST: contrast}[kind]
     try:
         if not text:

@@ -90,13 +90,14 @@ def _keep_in_step(level: str, confidence: str, _: str, address: str) -> list[str
     try:
         asked = Question.of(address)
         current = {key: str(asked.scope[key]) for key in _CHOICES}
-        if ctx.triggered_id == SCOPE:
+        chosen, moved = {"level": level, "confidence": confidence}, ctx.triggered_prop_ids.values()
+        # Even one that the address has, since an earlier choice may be on its way there.
+        changes: dict[str, Any] = {k: v for k, v in chosen.items() if f"conclusions-{k}" in moved}
+        if not changes:
             return list(current.values())
-        chosen: dict[str, Any] = {"level": level, "confidence": confidence}
-        if changes := {key: value for key, value in chosen.items() if value != current[key]}:
-            if "level" in changes:  # these were asked for at the other level
-                changes |= {"within": None, "calibrate": None}
-            navigate(None, **changes, **asked.held)
+        if level != current["level"]:  # these were asked for at the other level
+            changes |= {"within": None, "calibrate": None}
+        navigate(None, **changes, **asked.held)
     except InfluenceError:
         pass  # every card shows it
     raise PreventUpdate

@@ -35,6 +35,7 @@ def skeleton() -> Component:
         "rings",
         "listed",
         "lit",
+        "axis-given",
         "detail-request",
     )
     timers = {"poll": 300, "detail-poll": 500, "inspector-poll": 500}

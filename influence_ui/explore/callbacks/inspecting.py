@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, ctx, no_update
+from dash import ALL, Dash, Input, Output, State, ctx, no_update
 from dash.exceptions import PreventUpdate
 
 from influence_core.analyses.schedule import attend
@@ -46,6 +46,7 @@ def register(app: Dash) -> None:
         Output("explore-profile", "figure"),
         Output("explore-axis", "data"),
         Output("explore-axis", "value"),
+        Output("explore-axis-given", "data"),
         Output("explore-rows-title", "children"),
         Output("explore-rows", "columnDefs"),
         Output("explore-rows", "rowData"),
@@ -53,16 +54,22 @@ def register(app: Dash) -> None:
         SELECTION,
         LISTING,
         Input("explore-axis", "value"),
+        State("explore-axis-given", "data"),
     )
-    def show_rows(state: Json, selection: str, listing: str, chosen: str | None) -> tuple[Any, ...]:
-        if set(ctx.triggered_prop_ids.values()) == {"explore-axis"}:
+    def show_rows(
+        state: Json, selection: str, listing: str, chosen: str | None, given: str | None
+    ) -> tuple[Any, ...]:
+        wanted = Address.parse(listing).get("axis")
+        # Told by the values, since a choice may arrive together with a result or a selection.
+        moved = chosen != given or set(ctx.triggered_prop_ids.values()) == {"explore-axis"}
+        if moved and chosen and chosen != wanted:
             navigate(axis=chosen, replace=True)
             raise PreventUpdate
         scene, picked = open_scene(state, selection)
         if picked is None:
             raise PreventUpdate
-        axes, wanted = inspector.axis_choices(scene), Address.parse(listing).get("axis")
+        axes = inspector.axis_choices(scene)
         axis = next((axis for axis in axes if axis["value"] == wanted), axes[0])
         figure = inspector.profile(scene, picked.units.level, axis).figure(picked.rows)
         control = (no_update, no_update) if axis["value"] == chosen else (axes, axis["value"])
-        return figure, *control, *inspector.row_grid(scene, picked)
+        return figure, *control, axis["value"], *inspector.row_grid(scene, picked)

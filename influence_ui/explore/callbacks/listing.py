@@ -37,15 +37,18 @@ def register(app: Dash) -> None:
     ) -> tuple[Any, ...]:
         scene, picked = open_scene(state, selection)
         rankings, triggers = scene.review.rankings, set(ctx.triggered_prop_ids.values())
-        if triggers == {"explore-table-level"}:
-            navigate(list=None if level == scene.view.level else level)
-            raise PreventUpdate
         if not rankings:
             return [], 1, no_update, None, no_update
         address = Address.parse(choices)
         ranking, sort = listed_ranking(scene, address), list(sorting(address))
-        found = listing(scene, ranking, address)
         before = listed["key"] if listed else None
+        # Told by the values, since a choice may arrive together with a result or a selection.
+        switched = before and level not in (before[0], ranking.units.level)
+        if triggers == {"explore-table-level"} or (switched and scene.review.at(level or "")):
+            navigate(list=None if level == rankings[0].units.level else level)
+            raise PreventUpdate
+        turned = listed is not None and page != listed["page"]
+        found = listing(scene, ranking, address)
         key = [ranking.units.level, state["query"], sort, stage(scene.jobs)]
         if key != before:
             direction = "desc" if sort[1] else "asc"
@@ -62,8 +65,8 @@ def register(app: Dash) -> None:
         resorted = before is not None and sort != before[2]
         page = 1 if anew else min(page or 1, found.pages)
         rows = picked.rows if picked else None
-        top = None if not anew and triggers == {"explore-state"} else 0
-        if rows is not None and not resorted and "explore-page" not in triggers:
+        top = None if not (anew or turned) and triggers == {"explore-state"} else 0
+        if rows is not None and not resorted and not turned:
             place = found.place(rows, page)
             page, top = (page, 0) if place is None else (place // PAGE_SIZE + 1, place % PAGE_SIZE)
         now, lit = {"key": key, "page": page}, found.lit(page, rows)

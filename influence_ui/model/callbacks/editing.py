@@ -28,6 +28,7 @@ def register(app: Dash) -> None:
     app.callback(
         Output(FORMULA, "value"),
         *(Output(field_id(name), prop) for prop in ("value", "data") for name in PICKERS),
+        Output(PICKED, "data"),
         Input(FORMULA, "value"),
         *(Input(field_id(name), "value") for name in PICKERS),
         READ_INPUT,
@@ -74,25 +75,34 @@ def keep_in_step(formula: str | None, *arguments: Any) -> tuple[Any, ...]:
     columns, typed = list(data.columns), edited == FORMULA
     found = None if text is None else picks.read(text, columns)
     if text is None or found is None:  # a slip, or a half-typed text, which no pick may overwrite
-        return (no_update,) * 9 if typed else _refuse_pick(before, _UNREADABLE)
+        return (no_update,) * 10 if typed else _refuse_pick(before, _UNREADABLE)
     if not typed and data is not table:  # a plain formula in its place would lose what it prepares
         return _refuse_pick(before, _PREPARES)
     if not typed:
-        text = picks.write(choices.picks_of(*picked), text, columns)
+        wanted = map(_with_pick, choices.picker_values(found), before, picked)
+        text = picks.write(choices.picks_of(*wanted), text, columns)
         found = picks.read(text, columns)
     if found is None:
-        return (text, *[no_update] * 8)
-    set_props(PICKED, {"data": choices.picker_values(found)})
-    pairs = zip(choices.picker_values(found), picked, strict=True)
-    values = [no_update if new == old else new for new, old in pairs]
-    return (no_update if typed else text, *values, *choices.picker_items(data, found))
+        return (text, *[no_update] * 9)
+    shown = choices.picker_values(found)
+    values = [no_update if new == old else new for new, old in zip(shown, picked, strict=True)]
+    return (no_update if typed else text, *values, *choices.picker_items(data, found), shown)
+
+
+def _with_pick(written: Any, before: Any, after: Any) -> Any:
+    """What the text has, changed as its picker was, which may not have followed the typing yet."""
+    if not isinstance(written, list):
+        return written if after == before else after
+    removed, added = set(before or ()) - set(after or ()), set(after or ()) - set(before or ())
+    kept = [value for value in written if value not in removed]
+    return kept + [value for value in after or () if value in added and value not in kept]
 
 
 def _refuse_pick(before: list[Any], reason: str) -> tuple[Any, ...]:
     text = f"That pick was not taken, since the text above {reason}"
     message = html.Div(notice(text, "warning"), className="model-unpicked")
     set_props(field_id("unpicked"), {"children": message})
-    return (no_update, *before, *[no_update] * 4)
+    return (no_update, *before, *[no_update] * 5)
 
 
 def show_fields(*values: str) -> tuple[Any, ...]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import starmap
 from typing import Any
 
-from dash import Dash, Input, Output, State, ctx, no_update, set_props
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, no_update, set_props
 from dash.exceptions import PreventUpdate
 
 from influence_core import calls
@@ -20,7 +20,6 @@ from influence_ui.model.callbacks.state import (
     FITTED,
     FOLLOWED,
     FORMULA,
-    ONWARD,
     POLL,
     REQUEST,
     RESULTS,
@@ -42,19 +41,29 @@ from influence_ui.server import workspace
 
 def register(app: Dash) -> None:
     values = {name: Input(field_id(name), "value") for name in OPTIONS}
+    formula, followed = Input(FORMULA, "value"), Input(FOLLOWED, "data")
     # The fields are inputs, not states, so that a click waits for a formula still on its way.
+    app.clientside_callback(
+        ClientsideFunction("model", "request"),
+        Output(REQUEST, "data"),
+        *starmap(Output, PLACES),
+        Input(FIT, "n_clicks"),
+        Input(EXPLORE, "n_clicks"),
+        formula,
+        followed,
+        *values.values(),
+        prevent_initial_call=True,
+    )
     app.callback(
-        output=[Output(REQUEST, "data"), Output(STALE, "hidden"), *starmap(Output, PLACES)],
+        output=Output(STALE, "hidden"),
         inputs={
-            "formula": Input(FORMULA, "value"),
+            "formula": formula,
             "values": values,
-            "followed": Input(FOLLOWED, "data"),
-            "clicks": [Input(FIT, "n_clicks"), Input(EXPLORE, "n_clicks")],
-            "onward": State(ONWARD, "data"),
+            "followed": followed,
             "analysis_id": ANALYSIS_STATE,
         },
         prevent_initial_call=True,
-    )(note_change)
+    )(is_current)
     app.callback(
         Input(REQUEST, "data"),
         ANALYSIS_STATE,
@@ -103,22 +112,11 @@ def register(app: Dash) -> None:
     )(mend_stored)
 
 
-def note_change(
-    formula: str | None,
-    values: dict[str, Any],
-    followed: pasted.Pasted | None,
-    clicks: list[int | None],
-    onward: str | None,
-    analysis_id: str,
-) -> list[Any]:
-    """An edit or a click clears the messages, and a click asks for a fit."""
+def is_current(
+    formula: str | None, values: dict[str, Any], followed: pasted.Pasted | None, analysis_id: str
+) -> bool:
     draft: Draft = {"formula": formula or "", "values": values, "followed": followed}
-    pressed, cleared = set(ctx.triggered_prop_ids.values()) & {FIT, EXPLORE}, [None] * len(PLACES)
-    if pressed and any(clicks):
-        set_props(ONWARD, {"data": None})
-        asked = {"explore": EXPLORE in pressed, "page": onward, "clicks": clicks}
-        return [{**draft, **asked}, no_update, *cleared]
-    return [no_update, not is_stale(draft, open_analysis(analysis_id)), *cleared]
+    return not is_stale(draft, open_analysis(analysis_id))
 
 
 def fit(request: dict[str, Any] | None, analysis_id: str, address: str | None) -> None:
@@ -205,7 +203,7 @@ def show_schemes(key: str, fitted: bool | None, current: bool, analysis_id: str)
         known = list(status.value.schemes)
         schemes = known if current else [replace(scheme, reason="") for scheme in known]
     usable = key in {scheme.key for scheme in schemes if scheme.available}
-    if set(ctx.triggered_prop_ids) == {f"{SCHEME}.value"}:
+    if f"{SCHEME}.value" in ctx.triggered_prop_ids:  # with others, if it had to wait for a poll
         navigate(replace=True, scheme=key if usable else None)
     value = choices.AUTOMATIC if fitted and not usable and key != choices.AUTOMATIC else no_update
     help_text = choices.scheme_help(schemes, key if usable else choices.AUTOMATIC)

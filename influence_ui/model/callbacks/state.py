@@ -13,8 +13,7 @@ ANALYSIS, REQUEST, POLL, RESULTS, FITTED, STALE = map(
 FORMULA, SCHEME, FIT, EXPLORE = map(field_id, ("formula", "scheme", "fit", "explore"))
 # The call that the fields have followed, and the last one in this tab, which outlasts a fit.
 FOLLOWED, LAST_CALL = map(field_id, ("followed", "last-call"))
-# The page that a link of the header asks for after the fit, and the draft that has been stored.
-ONWARD, SUBMITTED = map(field_id, ("onward", "submitted"))
+SUBMITTED = field_id("submitted")  # the draft that has been stored
 ANALYSIS_STATE = State(ANALYSIS, "data")
 
 
