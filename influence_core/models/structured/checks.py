@@ -12,7 +12,6 @@ from influence_core.errors import ModelError
 from influence_core.models.structured.least_correlation import (
     correlation_at,
     is_least,
-    is_unbounded,
     largest_group,
 )
 from influence_core.models.structured.optimum import Optimum
@@ -152,7 +151,7 @@ def refuse_collapse(problem: Problem, point: Floats, usable: bool) -> None:
                 "that have them, some visits determine another exactly. Filter out a visit that "
                 f"is constant, computed from others or rarely seen with them, or use {_SIMPLER}."
             )
-    if (limit := limit_reached(problem, point)) and (not usable or is_unbounded(problem, point)):
+    if not usable and (limit := limit_reached(problem, point)):
         raise ModelError(f"The likelihood has no maximum. {limit}")
     if not usable:
         raise ModelError(

@@ -65,15 +65,15 @@ def test_compound_symmetry_at_its_lower_limit_is_named(options):
     if not options:  # nlme's
         assert fit.loglik == pytest.approx(-38.94868, abs=1e-4)
         assert fit.coefficients().std_error[1] == pytest.approx(0.20938, abs=1e-4)
-    with pytest.raises(ic.ModelError, match=r"no maximum.*\(Residual \| g\), reaches -0.25.*Leave"):
-        ic.fit("y ~ x", data, correlation="cs(1 | g)", method="ml", **options)
+        unbounded = ic.fit("y ~ x", data, correlation="cs(1 | g)", method="ml")
+        assert not unbounded.converged and "reaches -0.25" in unbounded.warnings[0]
 
 
 def test_a_response_centred_within_groups_has_no_maximum_under_reml():
     data = uncorrelated(1)
     data = data.assign(y=data.y - data.groupby("g").y.transform("mean"))
-    with pytest.raises(ic.ModelError, match=r"no maximum.*reaches -0.25"):
-        ic.fit("y ~ 1", data, correlation="cs(1 | g)", method="reml")
+    fit = ic.fit("y ~ 1", data, correlation="cs(1 | g)", method="reml")
+    assert not fit.converged and "reaches -0.25" in fit.warnings[0]
 
 
 @pytest.mark.parametrize(
