@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -125,7 +125,8 @@ def stalled_workers():
         yield
     finally:
         for worker in workers:
-            worker.resume()
+            with suppress(psutil.NoSuchProcess):  # its job was cancelled
+                worker.resume()
 
 
 @contextmanager
