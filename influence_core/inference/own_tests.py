@@ -92,10 +92,9 @@ class OwnTests:
                 self.units.take(which), self.deletion.theta[which], expected
             )
         good &= self._agrees(which, beta)
+        method = method_from(sensitivity, self.model.options)
         for tests in self.tests:
-            values = measured(
-                method_from(sensitivity), beta, tests.matrices_of(which), tests.linear
-            )
+            values = measured(method, beta, tests.matrices_of(which), tests.linear)
             tests.enter(which[good], values[:, good])
 
     def _single(self, unit: int) -> None:

@@ -24,7 +24,7 @@ from influence_core.inference.result import (
 )
 from influence_core.inference.satterthwaite import Satterthwaite
 from influence_core.models.model import Model
-from influence_core.models.options import CR2, KENWARD_ROGER, SATTERTHWAITE
+from influence_core.models.options import CR2, KENWARD_ROGER, SATTERTHWAITE, WALD, ModelOptions
 from influence_core.models.results import coefficient_positions
 from influence_core.models.sensitivity import Sensitivity, has_several_variances, outermost
 from influence_core.numerics.batched import apply
@@ -62,16 +62,21 @@ def method_of(model: Model) -> Method:
 def _method(model: Model) -> Method:
     estimates, asked = model.estimates, model.options.df
     covariance = estimates.covariance[None] * estimates.error_scale**2
-    if not estimates.converged and asked != SATTERTHWAITE:
+    if asked == WALD:
+        return KnownDf(covariance, np.full(1, np.inf))
+    if not estimates.converged and model.options.adjusts_errors:
         return KnownDf(covariance, np.full(1, np.nan))
     if asked == CR2:
         return ClusterRobust(model.clusters())
     if estimates.converged and (sensitivity := model.sensitivity(asked == KENWARD_ROGER)):
-        return method_from(sensitivity)
+        return method_from(sensitivity, model.options)
     return KnownDf(covariance, model.degrees_of_freedom()[:1])
 
 
-def method_from(sensitivity: Sensitivity) -> Method:
+def method_from(sensitivity: Sensitivity, options: ModelOptions) -> Method:
+    if options.df == WALD:
+        covariance = sensitivity.transform @ sensitivity.covariance @ sensitivity.transform.T
+        return KnownDf(covariance, np.full(len(covariance), np.inf))
     return (Satterthwaite if sensitivity.adjusted is None else KenwardRoger)(sensitivity)
 
 
@@ -124,7 +129,7 @@ def result_for(model: Model, hypothesis: Hypothesis, linear: Linear, confidence:
     figures = {column: float(values[column]) for column in COLUMNS}
     if np.isnan(figures["p_value"]):
         remedy = "See the warnings of the fit"
-        if model.options.df != SATTERTHWAITE and model.estimates.converged:
+        if model.options.adjusts_errors and model.estimates.converged:
             method = "CR2" if model.options.df == CR2 else "Kenward–Roger"
             remedy = f"Too few groups bear on it for a {method} test. Use Satterthwaite's"
         other = "coefficient" if hypothesis.kind == COEFFICIENT else "test"
@@ -149,7 +154,7 @@ def coefficient_table(model: Model, confidence: float = CONFIDENCE) -> pd.DataFr
 
 def coefficient_errors(model: Model) -> Floats:
     """(p,) the standard errors of `coefficient_table`."""
-    if model.options.df == SATTERTHWAITE:
+    if not model.options.adjusts_errors:
         return model.estimates.test_errors
     return coefficient_table(model)["std_error"].to_numpy()
 
@@ -157,15 +162,15 @@ def coefficient_errors(model: Model) -> Floats:
 def method_key(model: Model) -> str:
     """'wald', 'residual', or the option `df`, which is also its key in REFERENCES."""
     design, asked = model.design, model.options.df
-    if asked == SATTERTHWAITE and np.isinf(model.degrees_of_freedom()).all():
-        return "wald"
+    if asked == WALD or (asked == SATTERTHWAITE and np.isinf(model.degrees_of_freedom()).all()):
+        return WALD
     return asked if has_several_variances(design) else "residual"
 
 
 def describe_tests(model: Model, statistic: str = "t") -> str:
     """How the p-values and intervals of this model are computed, in a phrase. Terms have 'F'."""
     key = method_key(model)
-    if key == "wald":
+    if key == WALD:
         return "Wald tests"
     if key == KENWARD_ROGER:
         return f"Kenward–Roger {statistic} tests"

@@ -29,7 +29,6 @@ from influence_core.inference.testing import (
     method_of,
 )
 from influence_core.models.model import Model
-from influence_core.models.options import SATTERTHWAITE
 from influence_core.numerics.parallel import serial_blas
 from influence_core.progress import Progress, part, silent
 
@@ -66,7 +65,7 @@ def results_without(
     if exact.batches and exact.waiting.sum() <= exact.batches.within(_BUDGET):
         exact.in_batches(every, part(progress, 0, 0.7))
         progress = part(progress, 0.7, 1)
-    most = _ALL if model.options.df == SATTERTHWAITE else _ALL_ADJUSTED
+    most = _ALL_ADJUSTED if model.options.adjusts_errors else _ALL
     if exact.waiting.sum() <= effort(model, most, _LEAST):
         exact.compute(every, progress)
         unsure = [np.zeros(len(units), dtype=bool)] * len(tests)
@@ -80,7 +79,7 @@ def results_without(
 
 def errors_without(model: Model, units: Units, deletion: Deletion, unit: int) -> Floats:
     """(p,) the standard errors of the coefficients' tests without one unit."""
-    if model.options.df == SATTERTHWAITE:
+    if not model.options.adjusts_errors:
         return deletion.test_errors[unit]
     names = model.estimates.beta_names
     tests = [_first(model, units, deletion, Hypothesis.of(name)) for name in names]
@@ -115,10 +114,10 @@ def _first(model: Model, units: Units, deletion: Deletion, hypothesis: Hypothesi
             scale = (errors[kept] / plain_errors[kept])[:, :1, None] ** 2
             covariance[kept] = stored[kept] * scale
     simple = isinstance(method_of(model), KnownDf)
-    if simple and deletion.residual_df is not None:
+    if simple and deletion.residual_df is not None and not np.isinf(full[2]):
         df = deletion.residual_df
     values = measured(KnownDf(covariance, df), deletion.beta[:, used], matrices[..., used], linear)
-    if model.options.df != SATTERTHWAITE and not simple:
+    if model.options.adjusts_errors and not simple:
         plain = KnownDf(estimates.covariance[None], full[2:])
         ratio = full / measured(plain, estimates.beta[None], linear.matrix[None], linear)[:, 0]
         values[0 if linear.joint else 1] *= ratio[0 if linear.joint else 1]

@@ -13,7 +13,7 @@ from influence_core.measures.local import Choice
 from influence_core.models.families import NAMES, distribution
 
 GAUSSIAN = "gaussian"
-SATTERTHWAITE, KENWARD_ROGER, CR2 = "satterthwaite", "kenward_roger", "cr2"
+SATTERTHWAITE, KENWARD_ROGER, CR2, WALD = "satterthwaite", "kenward_roger", "cr2", "wald"
 FAMILIES = {
     GAUSSIAN: Choice("Gaussian", "For a measurement or a score."),
     **{name: Choice(distribution(name).label, distribution(name).help) for name in NAMES},
@@ -262,7 +262,9 @@ class ModelOptions:
             SATTERTHWAITE: Choice("Satterthwaite", "The usual choice."),
             KENWARD_ROGER: Choice("Kenward–Roger", "Safer with few groups. It needs REML."),
             CR2: Choice("Cluster-robust (CR2)", "Allows for a wrong model of the variances."),
+            WALD: Choice("Wald (z, χ²)", "As in car and Stata. Too bold with few groups."),
         },
+        neutral=WALD,
     )
     subset: str | None = _option(
         None,
@@ -272,6 +274,11 @@ class ModelOptions:
         example="age > 8",
         unset="All rows",
     )
+
+    @property
+    def adjusts_errors(self) -> bool:
+        """Whether the tests' standard errors take more than the `test_errors` of a fit."""
+        return self.df in (KENWARD_ROGER, CR2)
 
 
 OPTIONS: dict[str, Option] = {

@@ -8,7 +8,7 @@ from influence_core.design.design import Design, Grouping
 from influence_core.design.units import Units
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
-from influence_core.models.options import CR2, KENWARD_ROGER, SATTERTHWAITE, ModelOptions
+from influence_core.models.options import CR2, KENWARD_ROGER, ModelOptions
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def outermost(design: Design) -> Grouping:
 
 def refuse_test_options(options: ModelOptions, plain: bool) -> None:
     """A `plain` model has neither missing predictors nor any of the corrections."""
-    if options.df != SATTERTHWAITE and not plain:
+    if options.adjusts_errors and not plain:
         raise ModelError(
             f"{'CR2' if options.df == CR2 else 'Kenward–Roger'} tests are not available with EM "
             "for missing predictors, measurement error, restrictions or ridge. Leave the option "
@@ -94,7 +94,7 @@ def refuse_tests(design: Design, options: ModelOptions) -> None:
 
 def adjustment_notes(design: Design, options: ModelOptions) -> tuple[str, ...]:
     """That the tests' standard errors are not those of the diagnostics, where they differ."""
-    if options.df == SATTERTHWAITE or not has_several_variances(design):
+    if not options.adjusts_errors or not has_several_variances(design):
         return ()
     kind = "cluster-robust (CR2)" if options.df == CR2 else "Kenward and Roger's"
     return (

@@ -47,7 +47,7 @@ def layout(asked: Question, used: str) -> list[Component]:
     levels = {v: "Rows" if v == ROW else v for v in [*model.design.groupings, ROW, level]}
     shares = {v: f"{float(v):.0%}" for v in sorted(CONFIDENCES)}
     methods, method = {key: choice.label for key, choice in option.choices.items()}, _method(asked)
-    if fixed := used not in methods:
+    if fixed := used != method:
         methods[method] = "Wald tests" if used == "wald" else "Residual df"
     return [
         select("conclusions-level", "Level", levels, level, 140),

@@ -20,7 +20,6 @@ from influence_core.diagnostics.flags import PanelFlags, judge
 from influence_core.diagnostics.review import Ranking
 from influence_core.diagnostics.summary import in_what
 from influence_core.diagnostics.units_table import units_table
-from influence_core.models.options import SATTERTHWAITE
 from influence_core.models.results import Estimates, is_variance
 from influence_ui.components import exhibit, failed, folded, icon, notice, progress, table
 from influence_ui.explore.overview import action
@@ -86,7 +85,7 @@ def heading(scene: Scene, picked: Picked) -> list[Component | None]:
 def request_for(scene: Scene, picked: Picked) -> Request | None:
     """The refit that the selection needs, unless the exact deletion of its level tells all."""
     model, kinds = scene.model, scene.model.row_kinds()
-    plain = model.options.df == SATTERTHWAITE and (kinds is None or not kinds[picked.rows].any())
+    plain = not model.options.adjusts_errors and (kinds is None or not kinds[picked.rows].any())
     if plain and scene.exact_for(picked):
         return None
     return Request(without_units, {"level": picked.units.level, "labels": picked.labels})
