@@ -10,10 +10,10 @@ import pandas as pd
 from influence_core.diagnostics.schemes import Scheme
 from influence_core.diagnostics.schemes import describe as describe_scheme
 from influence_core.formula import quote
+from influence_core.formula.picks import Picks
 from influence_core.measures.local import SCHEMES
 from influence_core.models.local.surface import PerturbationScheme
 from influence_core.tables import describe
-from influence_ui.model.picks import Picks
 
 Items: TypeAlias = list[dict[str, Any]]
 

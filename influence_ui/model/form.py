@@ -8,10 +8,11 @@ import pandas as pd
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from influence_core.formula import picks
 from influence_core.measures.local import Choice
 from influence_core.models.options import FAMILIES, OPTIONS, ModelOptions, Section, in_section
 from influence_ui.components import card, folded, table
-from influence_ui.model import choices, picks
+from influence_ui.model import choices
 from influence_ui.model.draft import Draft, plain_formula
 from influence_ui.model.fields import is_shown, offered, values_of
 from influence_ui.model.inputs import CODE, FIELD, field_id, fold_id, inputs, side_by_side

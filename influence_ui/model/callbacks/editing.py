@@ -5,9 +5,10 @@ from typing import Any
 from dash import Dash, Input, Output, State, ctx, html, no_update, set_props
 from dash.exceptions import PreventUpdate
 
+from influence_core.formula import picks
 from influence_core.models.options import OPTIONS, Kind, Section
 from influence_ui.components import notice
-from influence_ui.model import choices, pasted, picks
+from influence_ui.model import choices, pasted
 from influence_ui.model.callbacks.rereading import EDITED, READ, READ_INPUT, reread, table_of
 from influence_ui.model.callbacks.state import ANALYSIS_STATE, FORMULA, open_analysis
 from influence_ui.model.fields import is_shown, offered

@@ -1,16 +1,15 @@
-"""The pickers' view of a formula, and the formula that a change of pickers asks for.
+"""A formula as lists of picked items, and the formula that a change of those lists asks for.
 
-Whatever pickers cannot express, such as an offset or `||`, is carried over from the formula.
+Whatever the lists cannot express, such as an offset or `||`, is carried over from the formula.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from influence_core.errors import InfluenceError
-from influence_core.formula import Formula, parse_formula
 from influence_core.formula.parser import parse_sides
 from influence_core.formula.syntax import Chain, Node, unwrap
-from influence_core.formula.terms import Term
+from influence_core.formula.terms import Formula, Term, parse_formula
 
 _UNNAMED = "`the response`"  # lets a formula be parsed before its response is picked
 
@@ -63,7 +62,7 @@ def _parse(text: str, columns: Sequence[str]) -> Formula | None:
         return None
 
 
-def _spell(term: Term) -> str:
+def spell(term: Term) -> str:
     return ":".join(f"({node})" if isinstance(node, Chain) else str(node) for node in term)
 
 
@@ -71,9 +70,9 @@ def _picks(parsed: Formula) -> Picks:
     bars = parsed.bars
     return Picks(
         str(parsed.response).replace(_UNNAMED, ""),
-        tuple(map(_spell, parsed.fixed.terms)),
-        tuple(dict.fromkeys(_spell(bar.group) for bar in bars)),
-        tuple((_spell(term), _spell(bar.group)) for bar in bars for term in bar.effects.terms),
+        tuple(map(spell, parsed.fixed.terms)),
+        tuple(dict.fromkeys(spell(bar.group) for bar in bars)),
+        tuple((spell(term), spell(bar.group)) for bar in bars for term in bar.effects.terms),
     )
 
 
@@ -109,8 +108,8 @@ def _expanded(parsed: Formula, predictors: Sequence[str]) -> list[str]:
 def _bars(parsed: Formula, picks: Picks, group: str) -> list[str]:
     """A group keeps its blocks of correlated effects, and new slopes join the first."""
     wanted = [effect for effect, level in picks.slopes if level == group]
-    bars = [bar for bar in parsed.bars if _spell(bar.group) == group]
-    blocks = [(bar.effects.intercept, list(map(_spell, bar.effects.terms))) for bar in bars]
+    bars = [bar for bar in parsed.bars if spell(bar.group) == group]
+    blocks = [(bar.effects.intercept, list(map(spell, bar.effects.terms))) for bar in bars]
     uncorrelated = bool(bars) and all(bar.uncorrelated for bar in bars)
     if uncorrelated or not blocks:
         blocks = [(not blocks or any(intercept for intercept, _ in blocks), wanted)]
