@@ -17,7 +17,7 @@ from influence_core.tables import describe
 from influence_core.tables.extract import was_filtered
 
 # `Model.description` names the first five, and a test names its own degrees of freedom.
-_NAMED_ELSEWHERE = ("method", "family", "link", "points", "missing", "df")
+_NAMED_ELSEWHERE = ("method", "family", "link", "points", "missing", "df", "measure")
 _NAMED_UNITS = 20
 
 

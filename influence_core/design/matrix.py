@@ -19,7 +19,7 @@ _Coding: TypeAlias = list[tuple[Node, range, bool]]
 
 def width(terms: Terms, values: Mapping[Node, Value]) -> int:
     return terms.intercept + sum(
-        prod(len(used) for _, used, _ in coding) for coding in _codings(terms, values)
+        prod(len(used) for _, used, _ in coding) for coding in codings(terms, values)
     )
 
 
@@ -30,7 +30,7 @@ def model_matrix(
     """Filled in place, one column at a time, so that nothing else of its size is held."""
     matrix: np.ndarray = np.ones((n, width(terms, values)), dtype=dtype, order="F")
     names = [INTERCEPT] * terms.intercept
-    for coding in _codings(terms, values):
+    for coding in codings(terms, values):
         # The first variable of an interaction varies fastest.
         for choice in product(*(used for _, used, _ in reversed(coding))):
             parts = []
@@ -71,9 +71,9 @@ def _column(value: Value, position: int, coded: bool) -> tuple[np.ndarray, str]:
     )
 
 
-def _codings(terms: Terms, values: Mapping[Node, Value]) -> list[_Coding]:
+def codings(terms: Terms, values: Mapping[Node, Value]) -> list[_Coding]:
     """A factor is coded by contrasts where the term without it is already in the model."""
-    codings: list[_Coding] = []
+    found: list[_Coding] = []
     earlier: list[set[Node]] = []
     constant_spanned = terms.intercept
     for term in terms.terms:
@@ -91,6 +91,6 @@ def _codings(terms: Terms, values: Mapping[Node, Value]) -> list[_Coding]:
                 coding.append((variable, range(value.coding.width(value.levels)), True))
             else:
                 coding.append((variable, range(contrast, len(value.levels)), False))
-        codings.append(coding)
+        found.append(coding)
         earlier.append(set(term))
-    return codings
+    return found

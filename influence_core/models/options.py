@@ -274,6 +274,21 @@ class ModelOptions:
         example="age > 8",
         unset="All rows",
     )
+    measure: str = _option(
+        "gen",
+        Kind.CHOICE,
+        "Effect size",
+        "What the response of a meta-analysis is, so that effects are shown as r or as ratios too.",
+        families=(GAUSSIAN,),
+        choices={
+            "gen": Choice("Any other", "Effects are shown as they are."),
+            "zcor": Choice("Fisher's z", "A mean effect is also shown as r."),
+            "or": Choice("Log odds ratio", "Effects are also shown as odds ratios."),
+            "rr": Choice("Log risk ratio", "Effects are also shown as risk ratios."),
+            "irr": Choice("Log rate ratio", "Effects are also shown as rate ratios."),
+            "rom": Choice("Log ratio of means", "Effects are also shown as ratios."),
+        },
+    )
 
     @property
     def adjusts_errors(self) -> bool:

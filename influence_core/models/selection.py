@@ -52,7 +52,7 @@ def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Desig
 def _estimator(options: ModelOptions) -> ModelOptions:
     """The options that decide the estimates, spelled in one way."""
     link = options.link or OPTIONS["link"].first_choice(options.family)
-    return replace(options, link=link, df=ModelOptions().df)
+    return replace(options, link=link, df=ModelOptions().df, measure=ModelOptions().measure)
 
 
 def family_for(options: ModelOptions) -> type[Model]:

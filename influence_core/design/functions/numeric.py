@@ -142,6 +142,7 @@ NUMERIC: dict[str, Function] = {
     "sin": _each(np.sin),
     "cos": _each(np.cos),
     "asin": _each(np.arcsin),
+    "atanh": _each(np.arctanh),
     "qlogis": _each(_logit),
     "logit": _each(_logit, "p"),
     "floor": _each(np.floor, smooth=False),
