@@ -1,13 +1,6 @@
-// The browser's half of a Slot in influence_ui/polling.py.
-window.dash_clientside = {
-  ...window.dash_clientside,
-  polling: {
-    // "cancel" or "retry", and the time. A button that was only just drawn has no clicks.
-    notePress() {
-      const pressed = dash_clientside.callback_context.triggered.find(({ value }) => value);
-      if (!pressed) return dash_clientside.no_update;
-      const id = JSON.parse(pressed.prop_id.replace(/\.n_clicks$/, ""));
-      return [Object.values(id)[0], Date.now()];
-    },
-  },
-};
+// Tells a polled part of the page of a click on its Cancel or Retry: see influence_ui/polling.py.
+// Dash's own count of clicks would not do, since the answer to each poll resets it.
+addEventListener("click", ({ target }) => {
+  const [, name, action] = target.closest?.("button")?.id.match(/^\{"(.+)-job":"(cancel|retry)"\}$/) ?? [];
+  if (name) dash_clientside.set_props(`${name}-press`, { data: [action, Date.now()] });
+});

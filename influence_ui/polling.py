@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from dash import ALL, ClientsideFunction, Dash, Input, Output, ctx, dcc, html
+from dash import Dash, Input, Output, ctx, dcc, html
 from dash.development.base_component import Component
 
 from influence_core.analyses import Analysis, Status, Task
@@ -17,11 +17,12 @@ from influence_ui.server import workspace
 _PATIENCE = 0.4  # seconds, within which a job shows no progress bar
 
 
-def pressed(kind: str) -> str | None:
-    """'cancel' or 'retry'. A button that was only just drawn also triggers, but has no clicks."""
-    trigger = ctx.triggered_id
-    clicked = isinstance(trigger, dict) and kind in trigger and ctx.triggered[0]["value"]
-    return trigger[kind] if clicked else None
+def pressed(name: str, last: list[Any] | None) -> str | None:
+    """'cancel' or 'retry', if a click on a button of the kind `{name}-job` set off this callback.
+
+    `last` is what assets/polling.js has put into the store `{name}-press`.
+    """
+    return last[0] if last and f"{name}-press" in ctx.triggered_prop_ids.values() else None
 
 
 def waiting(status: Status, kind: str) -> Component | None:
@@ -78,29 +79,16 @@ class Slot:
         """Decorates a function of a `Turn` and the inputs' values, which returns the content."""
         kind, poll = f"{self.name}-job", f"{self.name}-poll"
 
-        press = f"{self.name}-press"
-
-        # Apart from `answer`, which a button's coming and going would otherwise run again. In the
-        # browser, since Dash would discard the server's answer when a poll redraws the button.
-        app.clientside_callback(
-            ClientsideFunction("polling", "notePress"),
-            Output(press, "data"),
-            Input({kind: ALL}, "n_clicks"),
-            prevent_initial_call=True,
-        )
-
         def register(fill: Callable[..., Any]) -> None:
             @app.callback(
                 Output(self.name, "children"),
                 Output(poll, "max_intervals"),
                 Input(poll, "n_intervals"),
-                Input(press, "data"),
+                Input(f"{self.name}-press", "data"),
                 *inputs,
             )
             def answer(ticks: int, last: list[Any] | None, *values: Any) -> tuple[Any, int]:
-                turn = Slot.Turn(
-                    kind, last[0] if last and press in ctx.triggered_prop_ids.values() else None
-                )
+                turn = Slot.Turn(kind, pressed(self.name, last))
                 try:
                     return fill(turn, *values), one_more(ticks, turn.running)
                 except NotReady:  # the model has left the cache, and a worker is making it again

@@ -97,15 +97,16 @@ def _jobs(app: Dash) -> None:
         Output("explore-poll", "max_intervals"),
         Input("explore-query", "data"),
         Input("explore-poll", "n_intervals"),
-        Input({"explore-job": ALL}, "n_clicks"),
+        Input("explore-press", "data"),
         SHOWN[0],
     )
     def follow_jobs(
-        query: str | None, ticks: int, _: list[int], shown: Json | None
+        query: str | None, ticks: int, press: list[Any] | None, shown: Json | None
     ) -> tuple[Any, ...]:
         if not query:
             raise PreventUpdate
-        space, address, pressed = workspace(), Address.parse(query), polling.pressed("explore-job")
+        space, address = workspace(), Address.parse(query)
+        pressed = polling.pressed("explore", press)
         try:
             analysis = space.analysis(address.analysis or "")
             fit = summary_status(space, analysis, pressed, PATIENCE)
@@ -219,7 +220,7 @@ def _plots(app: Dash) -> None:
         Output("explore-detail-poll", "max_intervals"),
         Input("explore-detail-poll", "n_intervals"),
         Input("explore-detail-request", "data"),
-        Input({"explore-detail-job": ALL}, "n_clicks"),
+        Input("explore-detail-press", "data"),
         *SHOWN,
         State("explore-zoom", "data"),
         State("explore-width", "data"),
@@ -228,13 +229,13 @@ def _plots(app: Dash) -> None:
     def show_details(
         ticks: int,
         _: Any,
-        __: Any,
+        press: list[Any] | None,
         state: Json,
         selection: str,
         zooms: Json | None,
         width: int | None,
     ) -> tuple[Any, int]:
-        pressed = polling.pressed("explore-detail-job")
+        pressed = polling.pressed("explore-detail", press)
         found = details(workspace(), *open_scene(state, selection), pressed, zooms, width)
         return found.children, one_more(ticks, found.running)
 

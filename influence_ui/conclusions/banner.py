@@ -3,14 +3,13 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Dash, Input, Output, html
+from dash import ALL, Dash, Input, Output, ctx, html
 from dash.development.base_component import Component
 
 from influence_core.errors import InfluenceError
 from influence_ui.address import Address
 from influence_ui.components import icon, notice
 from influence_ui.navigation import ADDRESS_STATE, navigate
-from influence_ui.polling import pressed
 from influence_ui.server import workspace
 from influence_ui.shell import ROUTE
 
@@ -29,7 +28,10 @@ def register(app: Dash) -> None:
         ADDRESS_STATE,
     )
     def show(_: Any, __: list[int], address: str | None) -> Component | None:
-        space, undo = workspace(), pressed(_UNDO)
+        # A button that was only just drawn also triggers, but has no clicks.
+        clicked = (t["prop_id"] for t in ctx.triggered if t["value"] and _UNDO in t["prop_id"])
+        undo = next((ctx.triggered_prop_ids[button][_UNDO] for button in clicked), None)
+        space = workspace()
         try:
             analysis = space.analysis(Address.parse(address).analysis or "")
             if undo:

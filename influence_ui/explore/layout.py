@@ -37,6 +37,9 @@ def skeleton() -> Component:
         "lit",
         "axis-given",
         "detail-request",
+        "press",
+        "detail-press",
+        "inspector-press",
     )
     timers = {"poll": 300, "detail-poll": 500, "inspector-poll": 500}
     top = html.Div([html.Div(id="explore-title"), controls.toolbar()], className="explore-top")

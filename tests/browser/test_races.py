@@ -5,8 +5,17 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.harness import attempts
-from tests.browser.journeys import PAGE_SIGNS, choose, finished_plots, go_to, open_example
+from tests.browser.harness import attempts, stalled_workers
+from tests.browser.journeys import (
+    PAGE_SIGNS,
+    choose,
+    finished_plots,
+    fit,
+    go_to,
+    open_example,
+    upload,
+)
+from tests.catalogue import packaged
 
 pytestmark = pytest.mark.slow
 
@@ -71,6 +80,35 @@ def test_choices_on_explore_outlast_an_answer_that_was_on_its_way(page):
         page.get_by_role("button", name="Download", exact=True).click()
         expect(page.get_by_role("menuitem", name="Plots (SVG)")).to_be_disabled()
     expect(page.get_by_role("menuitem", name="Plots (SVG)")).to_be_enabled()
+
+
+def test_cancel_counts_although_it_coincides_with_a_poll(page, tmp_path):
+    # Rows that no other test has, so that no result is in the cache.
+    packaged("sleepstudy").iloc[3:].to_csv(tmp_path / "sleep.csv", index=False)
+    upload(page, tmp_path / "sleep.csv")
+    fit(page, "Reaction ~ Days + (1 | Subject)")
+    finished_plots(page)
+    page.goto(f"{page.url}&replicates=999")
+    finished_plots(page)
+    with stalled_workers():
+        page.get_by_role("button", name="Run the thorough check").first.click()
+        page.locator("#explore-jobs").get_by_role("button", name="Cancel").wait_for()
+        page.evaluate("""() => {
+            dash_clientside.set_props("explore-poll", { n_intervals: 1000 });
+            document.querySelector("#explore-jobs button").click();
+        }""")
+        page.wait_for_url(lambda url: "calibrate=" not in url)
+    expect(page.locator("#explore-jobs")).to_be_empty()
+
+    go_to(page, "Conclusions")
+    page.locator(PAGE_SIGNS["Conclusions"]).first.wait_for()
+    overview = page.locator("#conclusions-overview")
+    with stalled_workers():
+        choose(page, "Confidence", "99%")
+        overview.get_by_role("button", name="Cancel").click()
+        expect(overview).to_contain_text("Cancelled")
+    overview.get_by_role("button", name="Resume").click()
+    expect(overview.locator(".conclusions-verdict")).to_be_visible()
 
 
 def test_the_inspectors_axis_outlasts_it_too(page):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, State, ctx, no_update
+from dash import Dash, Input, Output, State, ctx, no_update
 from dash.exceptions import PreventUpdate
 
 from influence_core.analyses.schedule import attend
@@ -25,10 +25,10 @@ def register(app: Dash) -> None:
         STATE,
         SELECTION,
         Input("explore-inspector-poll", "n_intervals"),
-        Input({"explore-inspector-job": ALL}, "n_clicks"),
+        Input("explore-inspector-press", "data"),
     )
-    def inspect(state: Json, selection: str, ticks: int, _: Any) -> tuple[Any, ...]:
-        pressed = polling.pressed("explore-inspector-job")
+    def inspect(state: Json, selection: str, ticks: int, press: Any) -> tuple[Any, ...]:
+        pressed = polling.pressed("explore-inspector", press)
         scene, picked = open_scene(state, selection)
         if picked is None:
             return "explore-inspector idle", inspector.suggestions(scene), None, None, 0
