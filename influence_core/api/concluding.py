@@ -1,8 +1,9 @@
 """The methods of a `Fit` that ask whether a conclusion survives."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from influence_core.api.estimates import FitEstimates
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
 from influence_core.errors import ModelError
+from influence_core.inference.against import reduced_text
 from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.selection import select, select_one
 
@@ -23,6 +25,8 @@ class Selectors(TypedDict, total=False):
     pairs: str | None
     slope: str | None
     pair: str | None
+    against: str | FitEstimates | None
+    anova: str | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +56,7 @@ class FitConclusions(FitEstimates, ABC):
         """The estimates of two fits side by side, or the tests that the keywords name."""
         if not _given(coefficient, test):
             return conclusions.compare_fits(self.model, other.model, confidence)
-        asked = select(self.model.design, coefficient=coefficient, **test)
+        asked = select(self.model.design, coefficient=coefficient, **self._texts(test))
         return conclusions.compare_tests(self.model, other.model, asked, confidence)
 
     def leave_one_out(
@@ -114,9 +118,16 @@ class FitConclusions(FitEstimates, ABC):
     def _hypothesis(self, coefficient: str | None, test: Selectors) -> Hypothesis:
         if not _given(coefficient, test):
             raise ModelError(
-                "Say what to test: a coefficient, or term=, contrast=, or pairs= with pair=."
+                "Say what to test: a coefficient, or term=, contrast=, against=, or pairs= with "
+                "pair=."
             )
-        return select_one(self.model.design, coefficient=coefficient, **test)
+        return select_one(self.model.design, coefficient=coefficient, **self._texts(test))
+
+    def _texts(self, test: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords, with a reduced model as its text."""
+        against = test.get("against")
+        against = against.model if isinstance(against, FitEstimates) else against
+        return {**test, "against": None if against is None else reduced_text(self.model, against)}
 
 
 def _given(coefficient: str | None, test: Selectors) -> bool:

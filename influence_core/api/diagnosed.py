@@ -185,6 +185,8 @@ class Fit(FitConclusions):
         contrast: str | None = None,
         pairs: str | None = None,
         slope: str | None = None,
+        against: "str | Fit | None" = None,
+        anova: str = "III",
         level: str | None = None,
         confidence: float = 0.95,
     ) -> HypothesisTests:
@@ -192,8 +194,11 @@ class Fit(FitConclusions):
 
         Ask for a `term`, a `contrast` such as "b2 - b1", or `pairs` such as "A | B"; by default,
         every term. With `slope`, the pairs compare that column's slopes and not marginal means.
+        `anova` is the type of a term's test, "II" or "III". `against` asks for the likelihood
+        ratio against a reduced model: a formula, a call, a fit, or a saved model's name.
         """
-        asked = select(self.model.design, term=term, contrast=contrast, pairs=pairs, slope=slope)
+        given = {"term": term, "contrast": contrast, "pairs": pairs, "slope": slope}
+        asked = select(self.model.design, anova=anova, **self._texts(given | {"against": against}))
         return HypothesisTests.of(
             self.model, asked, self._units(level), lambda: self._without(level)[1], confidence
         )

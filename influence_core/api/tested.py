@@ -13,7 +13,8 @@ from influence_core.deletion.statuses import OK
 from influence_core.design.units import Units
 from influence_core.design.wording import singular, unit_names
 from influence_core.errors import ModelError
-from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.hypothesis import RATIO, Hypothesis
+from influence_core.inference.likelihood_ratio import delta_aic
 from influence_core.inference.result import COLUMNS, Result, check_confidence
 from influence_core.inference.selection import cautions
 from influence_core.inference.testing import result_of
@@ -113,9 +114,15 @@ class HypothesisTests:
 
     @property
     def _labels(self) -> list[str]:
-        return [hypothesis.pair or hypothesis.text for hypothesis in self.hypotheses]
+        return [h.name if h.kind == RATIO else h.pair or h.text for h in self.hypotheses]
 
     def _shown(self, frame: pd.DataFrame, before: list[str], after: list[str]) -> pd.DataFrame:
+        if self.hypotheses[0].kind == RATIO:
+            statistic, df_num = frame[["statistic", "df_num"]].to_numpy().T
+            frame, after = (
+                frame.assign(delta_aic=delta_aic(statistic, df_num)),
+                ["delta_aic", *after],
+            )
         if self.hypotheses[0].is_term:
             return frame.rename(columns={"df": "df_den"})[[*before, *_OF_TERMS, *after]]
         return frame[[*before, *COLUMNS, *after]]

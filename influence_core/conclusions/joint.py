@@ -10,10 +10,10 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from influence_core.arrays import Floats, Ints
+from influence_core.arrays import Ints
 from influence_core.conclusions.changes import change_words, default_coefficient
-from influence_core.conclusions.forecast import distances
-from influence_core.conclusions.trials import Chosen, Trials, joined
+from influence_core.conclusions.ratio_trials import trials_for
+from influence_core.conclusions.trials import Chosen, Trials, TrialsOfAll, joined
 from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design.units import Units
 from influence_core.diagnostics.units_table import chosen_distance
@@ -45,7 +45,8 @@ def joint_influence(
 
     `together` is the set's move and `alone` the largest of any member, in the full fit's standard
     errors: of the hypothesis `coefficient`, or else the root of Cook's distance for all the fixed
-    effects. For a term it is the largest move of any contrast within the term.
+    effects. For a term it is the largest move of any contrast within the term, and for a
+    likelihood ratio the move of the root of χ².
     """
     if not (isinstance(largest, Integral) and 2 <= largest <= 10):
         raise ModelError(f"The largest set is {largest}. Give a whole number from 2 to 10.")
@@ -53,7 +54,8 @@ def joint_influence(
     if every:  # raises if the coefficients are too highly correlated for a joint distance
         chosen_distance(model.estimates, model.estimates.beta[None], model.estimates.beta_names)
     hypothesis = Hypothesis.of(first if coefficient is None else coefficient)
-    sets = _Sets(Trials(model, units, deletion, hypothesis, confidence, progress, every))
+    inputs = model, units, deletion, hypothesis, confidence, progress
+    sets = _Sets(TrialsOfAll(*inputs) if every else trials_for(*inputs))
     beam: list[Chosen] = [(int(unit),) for unit in sets.seeds(deletion)]
     for size in range(2, largest + 1):
         sets.trials.report((size - 2) / (largest - 1), f"Screening sets of {size}")
@@ -68,31 +70,25 @@ def joint_influence(
 class _Sets:
     def __init__(self, trials: Trials) -> None:
         self.trials = trials
-        self.alone = self._moves(trials.forecast((), Depth.EXACT).values)
-
-    def _moves(self, values: Floats) -> Floats:
-        estimates, linear = self.trials.model.estimates, self.trials.linear
-        matrix = linear.matrix
-        moves = values - (matrix @ estimates.beta + linear.shift)
-        return distances(moves, matrix @ estimates.covariance @ matrix.T)
+        self.alone = trials.moves(trials.forecast((), Depth.EXACT).values)
 
     def move(self, chosen: Chosen) -> float:
         if len(chosen) == 1:
             return float(self.alone[chosen[0]])
         trial = self.trials.without(chosen)
-        return np.nan if trial is None else float(self._moves(trial.values[None])[0])
+        return np.nan if trial is None else float(self.trials.moves(trial.values[None])[0])
 
     def seeds(self, deletion: Deletion) -> Ints:
         """The leading units on each sign of influence. A masked one shows only in its leverage."""
         estimates, count = self.trials.model.estimates, len(self.alone)
         with np.errstate(invalid="ignore", divide="ignore"):
             growth = deletion.errors / estimates.errors
-            own = growth[:, self.trials.linear.matrix.any(axis=0)]
+            own = growth[:, self.trials.involved]
             signs = [
                 self.alone,
                 deletion.measures.get("leverage", self.alone),
-                own.max(axis=1) / growth.min(axis=1),
-                -own.min(axis=1),
+                own.max(axis=1, initial=0) / growth.min(axis=1, initial=np.inf),
+                -own.min(axis=1, initial=np.inf),
             ]
         ranks = np.full(count, count)
         for values in signs:
@@ -107,7 +103,7 @@ class _Sets:
         total: dict[Chosen, float] = {}
         excess: dict[Chosen, float] = {}
         for chosen in beam:
-            moves = self._moves(self.trials.forecast(chosen, Depth.QUICK).values)
+            moves = self.trials.moves(self.trials.forecast(chosen, Depth.QUICK).values)
             for promise, values in (
                 (total, moves),
                 (excess, moves - self.move(chosen) - self.alone),

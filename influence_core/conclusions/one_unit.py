@@ -5,7 +5,8 @@ import pandas as pd
 from influence_core.conclusions.changes import change_words
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
-from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.hypothesis import RATIO, Hypothesis
+from influence_core.inference.likelihood_ratio import delta_aic
 from influence_core.inference.result import COLUMNS, CONFIDENCE
 from influence_core.inference.testing import result_of
 from influence_core.inference.without import UNSETTLED, results_without
@@ -28,7 +29,8 @@ def leave_one_out(
 
     Where `own_df` is false, the p-value and interval use the full fit's degrees of freedom,
     and its share of any adjustment of the errors.
-    `concern` is the gravity of `status`, as a `Concern`. Only a term has `df_num`.
+    `concern` is the gravity of `status`, as a `Concern`. Only a term and a likelihood ratio have
+    `df_num`, and only the ratio `delta_aic`.
     """
     hypothesis = Hypothesis.of(coefficient)
     full = result_of(model, hypothesis, confidence)
@@ -36,4 +38,7 @@ def leave_one_out(
     estimate, p_value = table["estimate"].to_numpy(), table["p_value"].to_numpy()
     table = table.assign(change=change_words(estimate, p_value, full, confidence))
     own = ["df_num"] * hypothesis.is_term
+    if hypothesis.kind == RATIO:
+        table["delta_aic"] = delta_aic(table["statistic"].to_numpy(), table["df_num"].to_numpy())
+        own.append("delta_aic")
     return table[["unit", "n", *COLUMNS, *own, "change", "own_df", "status", "concern"]]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from influence_core.conclusions.naming import warnings_without
 from influence_core.conclusions.phrases import named, statistic_clause
+from influence_core.conclusions.ratio_trials import trials_for
 from influence_core.conclusions.search import Goal, Search
 from influence_core.conclusions.trials import Trials
 from influence_core.deletion.outcome import Deletion
@@ -136,7 +137,7 @@ def overturn(
     """Look among sets of up to `share` of the units; `deletion` is that of the same units."""
     limit = largest_set(len(units), share)
     hypothesis = Hypothesis.of(coefficient)
-    trials = Trials(model, units, deletion, hypothesis, confidence, progress)
+    trials = trials_for(model, units, deletion, hypothesis, confidence, progress)
     searches = [Search(trials, goal, limit) for goal in _goals(trials)]
     for done, search in enumerate(searches):
         trials.report(done / len(searches), "Searching for sets that overturn the result")

@@ -9,14 +9,16 @@ from influence_core.conclusions.changes import change_words, changes
 from influence_core.conclusions.description import Description
 from influence_core.conclusions.one_unit import UNSETTLED
 from influence_core.conclusions.overturning import Overturn, OverturningSet
-from influence_core.conclusions.phrases import interval, named, statistic_clause
+from influence_core.conclusions.phrases import aic_clause, interval, named, statistic_clause
 from influence_core.conclusions.what_if import Step
 from influence_core.deletion.statuses import Concern
 from influence_core.design.units import ROW
 from influence_core.design.values import listing
 from influence_core.design.wording import counted, singular, unit_name, unit_names
 from influence_core.formatting import level_percent, number, p_clause, p_figure
-from influence_core.inference.testing import describe_tests
+from influence_core.inference.hypothesis import RATIO
+from influence_core.inference.selection import cautions
+from influence_core.inference.testing import describe_test
 from influence_core.models.model import Model
 
 _NAMED = 8  # units in one list
@@ -26,12 +28,13 @@ _WITH_FIGURES = 3
 def paragraph(model: Model, steps: Sequence[Step], one_unit: pd.DataFrame, found: Overturn) -> str:
     """`one_unit` and `found` answer the same question of `model`, which `steps` have led to."""
     table, level = _with_refits(one_unit, found), found.level
+    models = "both models were" if found.hypothesis.kind == RATIO else "the model was"
     sentences = [
         f"We examined whether the result for {named(found.hypothesis)} depended on any single "
         f"{singular(level)}.",
         *Description.of(model, steps).sentences,
         *_result(model, found),
-        f"Each of the {counted(len(table), level)} was left out in turn, and the model was "
+        f"Each of the {counted(len(table), level)} was left out in turn, and {models} "
         "estimated again.",
         *[f"Rows without a value of {level} belonged to no unit and stayed in every fit."]
         * bool(found.notes),
@@ -66,6 +69,12 @@ def _result(model: Model, found: Overturn) -> Iterator[str]:
     )
     test = f"{statistic_clause(full, hypothesis.is_term)}, {p_clause(full.p_value, confidence)}"
     lead = "With all of these rows"
+    if hypothesis.kind == RATIO:
+        details = f"{test}; {aic_clause(full)}; {_method(model, found)}"
+        yield f"{lead}, the test was {verdict} ({details})."
+        if cautions(model.design, hypothesis):
+            yield "The p-value is conservative, since a parameter was tested at its boundary."
+        return
     if hypothesis.is_term:
         yield f"{lead}, the term was {verdict} ({test}; {_method(model, found)})."
         return
@@ -78,9 +87,7 @@ def _result(model: Model, found: Overturn) -> Iterator[str]:
 
 def _method(model: Model, found: Overturn) -> str:
     hypothesis, means = found.hypothesis, found.full.means
-    method = describe_tests(model, "F" if hypothesis.is_term else "t").replace(" tests", " test", 1)
-    if hypothesis.is_term:
-        return f"type III {method}"
+    method = describe_test(model, hypothesis)
     compared = "slopes" if hypothesis.slope else "marginal means"
     return method + f", with Tukey's adjustment for {means} {compared}" * (means > 2)
 
@@ -129,7 +136,10 @@ def _changes(table: pd.DataFrame, found: Overturn) -> Iterator[str]:
         yield f"The estimate was infinite without {_either(level, table['unit'][infinite])}."
     settled = ~tested["status"].str.endswith(UNSETTLED)
     if (same := (tested["change"] == "") & settled).any():
-        what = "the significance of the term" if term else "the sign or significance of the result"
+        noun = "test" if found.hypothesis.kind == RATIO else "term"
+        what = (
+            f"the significance of the {noun}" if term else "the sign or significance of the result"
+        )
         other = "" if same.sum() == len(table) else "other "
         if len(tested) + infinite.sum() == len(table) and settled.all():
             yield f"No {other or 'single '}{singular(level)} changed {what} when it was left out."
@@ -166,10 +176,10 @@ def _cautions(table: pd.DataFrame, found: Overturn) -> Iterator[str]:
     elif lacking.any():
         yield f"The test could not be made without {_either(level, table['unit'][lacking])}."
     if "df_num" in table and (fewer := tested & (table["df_num"] < found.full.df_num)).any():
-        yield (
-            "Only part of the term could be estimated, and was tested, without "
-            f"{_either(level, table['unit'][fewer])}."
-        )
+        lead = "Only part of the term could be estimated, and was tested,"
+        if found.hypothesis.kind == RATIO:
+            lead = "The test had fewer degrees of freedom"
+        yield f"{lead} without {_either(level, table['unit'][fewer])}."
     if (close := table["status"].str.endswith(UNSETTLED)).any():
         yield f"The test was too close to call without {_either(level, table['unit'][close])}."
     if (peaks := tested & (table["concern"] == Concern.OTHER_PEAK)).any():

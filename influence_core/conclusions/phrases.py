@@ -3,14 +3,23 @@
 import numpy as np
 
 from influence_core.formatting import MISSING, number
-from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, TERM, Hypothesis
+from influence_core.inference.hypothesis import (
+    COEFFICIENT,
+    CONTRAST,
+    PAIR,
+    Hypothesis,
+    joint_subject,
+)
+from influence_core.inference.likelihood_ratio import delta_aic
 from influence_core.inference.result import Result
 
-_NOUNS = {COEFFICIENT: "coefficient", TERM: "term", CONTRAST: "contrast", PAIR: "difference"}
+_NOUNS = {COEFFICIENT: "coefficient", CONTRAST: "contrast", PAIR: "difference"}
 
 
 def named(hypothesis: Hypothesis) -> str:
     """'the term Time:Diet'. A term and a coefficient may have the same name."""
+    if hypothesis.is_term:
+        return joint_subject(hypothesis.name)
     name = f"“{hypothesis.name}”" if hypothesis.kind == PAIR else hypothesis.name
     return f"the {_NOUNS[hypothesis.kind]} {name}"
 
@@ -23,6 +32,12 @@ def statistic_clause(result: Result, joint: bool) -> str:
     else:
         symbol = f"F({result.df_num:g}, {df})" if joint else f"t({df})"
     return f"{symbol} = {number(result.statistic)}"
+
+
+def aic_clause(result: Result) -> str:
+    """For a likelihood ratio: 'AIC 9.85 higher for the reduced model'."""
+    change = float(delta_aic(result.statistic, result.df_num))
+    return f"AIC {abs(change):,.2f} {'lower' if change < 0 else 'higher'} for the reduced model"
 
 
 def interval(lower: float, upper: float) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.conclusions.changes import changes
-from influence_core.conclusions.trials import Chosen, Trials, joined
+from influence_core.conclusions.trials import Chosen, LinearTrials, Trials, joined
 from influence_core.deletion.outcome import Depth
 from influence_core.inference.result import Result, critical_f
 from influence_core.models.options import CR2
@@ -111,6 +111,9 @@ class Search:
 
     def _next_gaps(self, chosen: Chosen, result: Result) -> Floats:
         trials = self.trials
+        if not isinstance(trials, LinearTrials):
+            roots = trials.forecast(chosen, self.depth).values[:, 0]
+            return self._gaps(roots / np.sqrt(result.df_num), self._size(result)[1])
         # Robust errors follow the residuals, of which a deletion's own errors say little.
         if trials.model.options.df == CR2 and (
             not chosen or len(trials.units) <= trials.effort(_TESTED, 0)

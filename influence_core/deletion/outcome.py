@@ -31,6 +31,10 @@ class Deletion:
     residual_df: Floats | None = None
     error_scale: Floats | None = None
     covariance: Floats | None = None  # (U, p, p) of β in an exact deletion, unless it is too large
+    # For `Model.logliks_without`, in an exact deletion: (U,) the remaining rows' log-likelihood
+    # under ML, or where the routes do not have that, (U, s) the model's own coordinates of the fit.
+    loglik: Floats | None = None
+    points: Floats | None = None
 
     @property
     def test_errors(self) -> Floats:

@@ -65,6 +65,7 @@ class DeletionResults:
         self.covariance = np.full(shape, np.nan) if wanted else None
         self.moves = np.full((count, len(full.precision)), np.nan)
         self.theta = np.full((count, full.theta_count), np.nan)
+        self.loglik = np.full(count, np.nan)
         # By unit that loses a coefficient: (r, p), whose rows span what remains estimable.
         self.determined: dict[int, Floats] = {}
         self.statuses = Statuses(count)
@@ -73,7 +74,7 @@ class DeletionResults:
     def by_unit(self) -> list[ByUnitValues]:
         """All that routes write here, but for the statuses."""
         kept = [] if self.covariance is None else [self.covariance]
-        estimates = self.beta, self.errors, self.moves, self.theta
+        estimates = self.beta, self.errors, self.moves, self.theta, self.loglik
         return [*self.measures.values(), *estimates, *kept, self.determined]
 
     def record(self, which: Ints, **values: Floats | float) -> None:
@@ -146,7 +147,7 @@ class DeletionResults:
 
     def withhold(self, which: Ints, *statuses: Status) -> None:
         """Leave no approximation standing where the exact estimates were asked for."""
-        for values in (self.beta, self.errors, self.moves, self.theta):
+        for values in (self.beta, self.errors, self.moves, self.theta, self.loglik):
             values[which] = np.nan
         self.note(which, *statuses)
 
@@ -154,9 +155,8 @@ class DeletionResults:
         """With the `further` measures, which are the model's own, before the shared ones."""
         noted, measures = self.statuses, {**further, **self.measures}
         estimates = self.beta, self.errors, self.theta
-        return Deletion(
-            measures, noted.texts, *estimates, noted.concerns, covariance=self.covariance
-        )
+        exact: dict[str, Any] = {"covariance": self.covariance, "loglik": self.loglik}
+        return Deletion(measures, noted.texts, *estimates, noted.concerns, **exact)
 
 
 def estimable_distance(move: Floats, precision: Floats, determined: Floats) -> float:

@@ -98,7 +98,7 @@ def build_design(
     groups = {node: frame.used(node, factor) for node, factor in ids.items()}
     factors = {node: value for node, value in values.items() if isinstance(value, Factor)}
     recipe = Recipe(parsed, evaluator.learned, factors, coder.slopes, columns=x_names)
-    terms = _random_terms(frame, parsed, recipe.for_slopes(values), groups, warnings)
+    terms = random_terms(frame, parsed, recipe.for_slopes(values), groups, warnings)
     parts = further.built(coder)
     coder.refuse_unmet()
     grouped = [*terms, *filter(None, [parts.get("correlation")])]
@@ -244,7 +244,7 @@ def _limit_columns(parsed: Formula, values: Mapping[Node, Value]) -> None:
     limits.require("model_columns", count, f"The model has {count:,} columns", remedy)
 
 
-def _random_terms(
+def random_terms(
     frame: Frame,
     parsed: Formula,
     values: Mapping[Node, Value],

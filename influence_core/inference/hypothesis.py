@@ -6,7 +6,15 @@ from dataclasses import astuple, dataclass
 from influence_core.arrays import Floats
 from influence_core.errors import ModelError
 
-COEFFICIENT, TERM, CONTRAST, PAIR = KINDS = ("coefficient", "term", "contrast", "pair")
+COEFFICIENT, TERM, CONTRAST, PAIR = "coefficient", "term", "contrast", "pair"
+TERM_II, RATIO = "term_ii", "likelihood_ratio"  # a plain TERM has its type III test
+KINDS = (COEFFICIENT, TERM, CONTRAST, PAIR, TERM_II, RATIO)
+AGAINST = "likelihood ratio against "
+
+
+def joint_subject(name: str) -> str:
+    """'the term x', for the name of a test that has no estimate."""
+    return f"the {name}" if name.startswith(AGAINST) else f"the term {name}"
 
 
 class NotEstimable(ModelError):
@@ -18,18 +26,22 @@ class Hypothesis:
     """One test. It holds only text, so the same question can be put to any what-if of a model."""
 
     kind: str
-    text: str  # a coefficient, a term, "b2 - b1", or for a pair its family: "A" or "A | B"
+    text: str  # a coefficient, a term, "b2 - b1", a reduced model, or a pair's family: "A | B"
     pair: str = ""  # which one of the family: "a1 - a2", or "a1 - a2 | b1"
     slope: str = ""  # for a pair of slopes, their predictor
 
     @property
     def is_term(self) -> bool:
-        """A term has a test, but no single estimate and so no sign."""
-        return self.kind == TERM
+        """A term or a likelihood ratio has a test, but no single estimate and so no sign."""
+        return self.kind in (TERM, TERM_II, RATIO)
 
     @property
     def name(self) -> str:
         """For a sentence or a heading, where a pair's own label would not say enough."""
+        if self.kind == RATIO:
+            return AGAINST + self.text
+        if self.kind == TERM_II:
+            return f"{self.text} (type II)"
         if self.kind != PAIR:
             return self.text
         factor, _, within = (part.strip() for part in self.text.partition("|"))
@@ -45,7 +57,9 @@ class Hypothesis:
     @property
     def selectors(self) -> dict[str, str]:
         """The keywords of the Python API that ask for it."""
-        found = {"pairs" if self.kind == PAIR else self.kind: self.text}
+        if self.kind == TERM_II:
+            return {TERM: self.text, "anova": "II"}
+        found = {{PAIR: "pairs", RATIO: "against"}.get(self.kind, self.kind): self.text}
         return found | {key: text for key in ("slope", "pair") if (text := getattr(self, key))}
 
     @property
@@ -77,5 +91,5 @@ class Linear:
 
     matrix: Floats  # (q, p) of full row rank; q is 1 unless `joint`
     joint: bool = False  # tested by F or χ², even if q is 1
-    shift: float = 0.0  # the constant in a contrast such as "b2 - 1"
+    shift: float | Floats = 0.0  # the constant in a contrast such as "b2 - 1"; (q,) from an offset
     means: int = 0  # for a pair: how many are compared in its family, for Tukey's adjustment

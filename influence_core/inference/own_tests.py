@@ -18,7 +18,14 @@ from influence_core.design.remaining import comparable, without_rows
 from influence_core.design.units import Units
 from influence_core.errors import InfluenceError
 from influence_core.inference.hypothesis import COEFFICIENT, Hypothesis, Linear, NotEstimable
-from influence_core.inference.testing import linear_in, measured, measured_in, method_from
+from influence_core.inference.testing import (
+    linear_in,
+    measured,
+    measured_in,
+    method_from,
+    type_two_in,
+)
+from influence_core.inference.type_two import TypeTwo
 from influence_core.models.model import Model
 from influence_core.models.options import CR2, KENWARD_ROGER
 from influence_core.progress import Progress, part
@@ -39,6 +46,7 @@ class Tests:
     own: Mask  # (U,) whether they are exact
     waiting: Mask  # (U,) whether exact values are yet to be tried
     changed: dict[int, Linear]  # by unit that takes a level of the term or of the pair's factor
+    weighed: TypeTwo | None = None  # if L follows each fit; `matrices` is then only a first guess
 
     def matrices_of(self, which: Ints) -> Floats:
         return self.matrices if len(self.matrices) == 1 else self.matrices[which]
@@ -94,7 +102,9 @@ class OwnTests:
         good &= self._agrees(which, beta)
         method = method_from(sensitivity, self.model.options)
         for tests in self.tests:
-            values = measured(method, beta, tests.matrices_of(which), tests.linear)
+            weighed = tests.weighed
+            matrices = type_two_in(method, weighed) if weighed else tests.matrices_of(which)
+            values = measured(method, beta, matrices, tests.linear)
             tests.enter(which[good], values[:, good])
 
     def _single(self, unit: int) -> None:
@@ -116,7 +126,7 @@ class OwnTests:
             tests.enter(which, measured_in(fit, linear)[:, None])
 
     def _linear(self, tests: Tests, unit: int, fit: Model) -> Linear:
-        if fit.design.x_names != self.model.design.x_names:
+        if tests.weighed or fit.design.x_names != self.model.design.x_names:
             return linear_in(fit, tests.hypothesis)
         linear = tests.linear
         return Linear(

@@ -16,18 +16,25 @@ from influence_core.inference.hypothesis import (
     COEFFICIENT,
     CONTRAST,
     PAIR,
+    RATIO,
     TERM,
+    TERM_II,
     Hypothesis,
     Linear,
     NotEstimable,
 )
 from influence_core.inference.means_grid import grid_of
+from influence_core.inference.nesting import BOUNDARY, dropped_effects, nested_in
+from influence_core.inference.reduced import Reduced
 from influence_core.inference.selection_names import (
     find_family,
     find_term,
     slope_names,
     term_names,
 )
+from influence_core.inference.type_two import TypeTwo, type_two
+
+_TYPES = {"II": TERM_II, "2": TERM_II, "III": TERM, "3": TERM}
 
 
 @dataclass(frozen=True)
@@ -55,14 +62,24 @@ def select(
     pairs: str | None = None,
     slope: str | None = None,
     pair: str | None = None,
+    against: str | None = None,
+    anova: str | None = None,
 ) -> list[Hypothesis]:
-    """The hypotheses asked for, checked and spelled as the model does; by default every term."""
+    """The hypotheses asked for, checked and spelled as the model does; by default every term.
+
+    `against` is the text of a `Reduced`, which `against.reduced_text` makes of a call or a fit.
+    """
     asked = {"coefficient": coefficient, "term": term, "contrast": contrast, "pairs": pairs}
+    asked["against"] = against
     for name, text in (asked | {"slope": slope, "pair": pair}).items():
         if not isinstance(text, str | None):
             raise ModelError(f"Give the {name} as one piece of text, not as {type(text).__name__}.")
     if len(given := [name for name, text in asked.items() if text is not None]) > 1:
         raise ModelError(f"Ask for one kind of test at a time: {listing(given, joint='or')}.")
+    if (kind := _TYPES.get("III" if anova is None else str(anova).upper())) is None:
+        raise ModelError(f"'{anova}' is not a type of test for a term. Use II or III.")
+    if kind == TERM_II and given not in ([], ["term"]):
+        raise ModelError(f"Only a term has a type II test. Leave out anova, or {given[0]}.")
     if pairs is not None:
         return _pairs(design, pairs, slope or "", pair)
     if slope or pair:
@@ -76,9 +93,12 @@ def select(
         return [Hypothesis(COEFFICIENT, coefficient)]
     if contrast is not None:
         return [Hypothesis(CONTRAST, _contrast(design, contrast).text)]
+    if against is not None:
+        nested_in(design, text := Reduced.read(against).text)
+        return [Hypothesis(RATIO, text)]
     names = term_names(design)
     return [
-        Hypothesis(TERM, n) for n in (names if term is None else [names[find_term(design, term)]])
+        Hypothesis(kind, n) for n in (names if term is None else [names[find_term(design, term)]])
     ]
 
 
@@ -98,7 +118,8 @@ def select_one(design: Design, **selectors: str | None) -> Hypothesis:
 def linear(design: Design, hypothesis: Hypothesis) -> Linear:
     """The hypothesis in the columns of a design, which may be a what-if.
 
-    A coefficient is taken by its name, even if a what-if has changed its baseline.
+    A coefficient is taken by its name, even if a what-if has changed its baseline. A type II
+    hypothesis is lmerTest's; `testing.linear_in` knows when the fit decides it instead.
     """
     text = hypothesis.text
     if hypothesis.kind == COEFFICIENT:
@@ -111,6 +132,10 @@ def linear(design: Design, hypothesis: Hypothesis) -> Linear:
         if not len(matrix):
             raise _lost(text)
         return Linear(matrix.copy(), joint=True)
+    if hypothesis.kind == TERM_II:
+        return Linear(type_two_of(design, hypothesis).by_least_squares(design)[0], joint=True)
+    if hypothesis.kind == RATIO:
+        return dropped_effects(design, text)
     if hypothesis.kind == CONTRAST:
         return _contrast_linear(design, text)
     return means.pair_linear(design, find_family(design, text, hypothesis.slope), hypothesis.pair)
@@ -124,14 +149,25 @@ def linear_without(design: Design, units: Units, hypothesis: Hypothesis) -> Floa
     full = linear(design, hypothesis)
     if hypothesis.kind == TERM:
         return terms.term_matrices_without(design, units, find_term(design, hypothesis.text))
+    if hypothesis.kind == TERM_II:
+        return type_two_of(design, hypothesis).by_least_squares(design, units)
     if hypothesis.kind == PAIR:
         family = find_family(design, hypothesis.text, hypothesis.slope)
         return means.pair_rows_without(design, units, family, hypothesis.pair)
     return full.matrix[None]
 
 
+def type_two_of(design: Design, hypothesis: Hypothesis) -> TypeTwo:
+    found = type_two(design, find_term(design, hypothesis.text))
+    if not len(found.own):
+        raise _lost(hypothesis.text)
+    return found
+
+
 def cautions(design: Design, hypothesis: Hypothesis) -> list[str]:
     """What a reader must know so as not to take the test for another."""
+    if hypothesis.kind == RATIO:
+        return [BOUNDARY] * nested_in(design, hypothesis.text).on_boundary
     if hypothesis.kind != TERM:
         return []
     recipe, position = recipe_of(design), find_term(design, hypothesis.text)

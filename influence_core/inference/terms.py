@@ -89,7 +89,7 @@ def term_matrices(design: Design) -> tuple[Floats, ...]:
     own = _own_columns(design, values)
     if _is_sequential(design):
         stated = _sole_term_columns(design, values)
-        rows = _unit_diagonal(orthonormal_basis(stated.x).inverse)
+        rows = sequential(stated.x)
     else:
         plain = {node: _treatment(value) for node, value in values.items()}
         added = own.take(np.flatnonzero(own.terms == _ADDED))
@@ -110,16 +110,32 @@ def term_matrices_without(design: Design, units: Units, position: int) -> Floats
         return matrix[None]
     values = variables(design)
     stated = _sole_term_columns(design, values)
-    basis, count = orthonormal_basis(stated.x), len(stated.terms)
+    rows = sequential_without(stated.x, units)
+    rows = rows[:, stated.terms == position] @ stated.express(_own_columns(design, values))
+    rows = rows[:, :, bool(design.categories) :]
+    return rows if rows.shape[1] == len(matrix) else np.array([_full_rank(each) for each in rows])
+
+
+def sequential(x: Floats) -> Floats:
+    """(p, p) a row for each column: its least-squares effect after those before it."""
+    return _unit_diagonal(orthonormal_basis(x).inverse)
+
+
+def sequential_without(x: Floats, units: Units) -> Floats:
+    """(U, p, p) the same without each unit."""
+    basis, count = orthonormal_basis(x), x.shape[1]
     # The small ridge lets a unit pass whose removal costs a column. Its result is not used.
     gram = np.tile(np.eye(count) * (1 + 1e-11), (len(units), 1, 1))
     for i, j in zip(*np.tril_indices(count), strict=True):
         gram[:, i, j] -= units.total(basis.columns[:, i] * basis.columns[:, j])
         gram[:, j, i] = gram[:, i, j]
-    rows = _unit_diagonal(np.linalg.cholesky(gram).transpose(0, 2, 1) @ basis.inverse)
-    rows = rows[:, stated.terms == position] @ stated.express(_own_columns(design, values))
-    rows = rows[:, :, bool(design.categories) :]
-    return rows if rows.shape[1] == len(matrix) else np.array([_full_rank(each) for each in rows])
+    return _unit_diagonal(np.linalg.cholesky(gram).transpose(0, 2, 1) @ basis.inverse)
+
+
+@per_design
+def column_terms(design: Design) -> np.ndarray:
+    """(p,) the position of each column's term; negative for a column of no term."""
+    return _own_columns(design, variables(design)).terms[bool(design.categories) :]
 
 
 def not_averaged_over(design: Design, position: int) -> list[Node]:

@@ -11,8 +11,9 @@ from influence_core.arrays import Floats
 from influence_core.errors import ModelError
 from influence_core.inference import selection
 from influence_core.inference.cr2 import ClusterRobust
-from influence_core.inference.hypothesis import COEFFICIENT, Hypothesis, Linear
+from influence_core.inference.hypothesis import COEFFICIENT, RATIO, TERM_II, Hypothesis, Linear
 from influence_core.inference.kenward_roger import KenwardRoger
+from influence_core.inference.likelihood_ratio import METHOD, ratio_of
 from influence_core.inference.result import (
     COLUMNS,
     CONFIDENCE,
@@ -23,6 +24,7 @@ from influence_core.inference.result import (
     joint_inference,
 )
 from influence_core.inference.satterthwaite import Satterthwaite
+from influence_core.inference.type_two import TypeTwo
 from influence_core.models.model import Model
 from influence_core.models.options import CR2, KENWARD_ROGER, SATTERTHWAITE, WALD, ModelOptions
 from influence_core.models.results import coefficient_positions
@@ -113,13 +115,36 @@ def linear_in(model: Model, hypothesis: Hypothesis) -> Linear:
     if hypothesis.kind == COEFFICIENT:
         positions = coefficient_positions(model.estimates, [hypothesis.text])
         return Linear(np.eye(len(model.estimates.beta))[positions])
+    if found := weighed_by_fit(model, hypothesis):
+        method = method_of(model)
+        if model.options.df == CR2:  # its covariance has no more dimensions than clusters
+            method = KnownDf(model.estimates.covariance[None], np.full(1, np.inf))
+        return Linear(type_two_in(method, found)[0], joint=True)
     return selection.linear(model.design, hypothesis)
+
+
+def weighed_by_fit(model: Model, hypothesis: Hypothesis) -> TypeTwo | None:
+    """A type II hypothesis as car has it. None for any other, whose L the design alone gives."""
+    if hypothesis.kind != TERM_II:
+        return None
+    design = model.design
+    plain = not (design.correlation or design.dispersion or design.level1)
+    as_lmertest = plain and method_key(model) == SATTERTHWAITE
+    return None if as_lmertest else selection.type_two_of(design, hypothesis)
+
+
+def type_two_in(method: Method, found: TypeTwo) -> Floats:
+    """(B, q, p) L in each of the method's fits."""
+    with np.errstate(all="ignore"):
+        return found.by_covariance(method.moments(np.eye(found.p)[None, found.involved]).covariance)
 
 
 def result_of(model: Model, hypothesis: Hypothesis | str, confidence: float) -> Result:
     """The test of one hypothesis, which must have one. A bare name is that of a coefficient."""
     check_confidence(confidence)
     hypothesis = Hypothesis.of(hypothesis)
+    if hypothesis.kind == RATIO:
+        return ratio_of(model, hypothesis.text).result()
     return result_for(model, hypothesis, linear_in(model, hypothesis), confidence)
 
 
@@ -180,3 +205,13 @@ def describe_tests(model: Model, statistic: str = "t") -> str:
         )
     source = "Satterthwaite's" if key == SATTERTHWAITE else "the residual"
     return f"{statistic} tests on {source} degrees of freedom"
+
+
+def describe_test(model: Model, hypothesis: Hypothesis) -> str:
+    """How one test is made: 'type III F test on Satterthwaite's degrees of freedom'."""
+    if hypothesis.kind == RATIO:
+        return METHOD
+    method = describe_tests(model, "F" if hypothesis.is_term else "t").replace(" tests", " test", 1)
+    if not hypothesis.is_term:
+        return method
+    return f"type {'II' if hypothesis.kind == TERM_II else 'III'} {method}"

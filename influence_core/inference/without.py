@@ -6,18 +6,20 @@ it is done wherever it could decide the verdict, and for the extremes.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from influence_core.arrays import Floats
+from influence_core.arrays import Floats, Mask
 from influence_core.deletion.outcome import Deletion
-from influence_core.deletion.statuses import OK, Concern
+from influence_core.deletion.statuses import OK, OTHER_PEAK, Concern
 from influence_core.design.units import Units
 from influence_core.inference.borderline import Borderline, effort
-from influence_core.inference.hypothesis import COEFFICIENT, Hypothesis
+from influence_core.inference.hypothesis import COEFFICIENT, RATIO, Hypothesis
+from influence_core.inference.likelihood_ratio import ratio_of, ratios_without
 from influence_core.inference.own_tests import OwnTests, Tests
-from influence_core.inference.result import CONFIDENCE, check_confidence
+from influence_core.inference.result import CONFIDENCE, check_confidence, joint_inference
 from influence_core.inference.selection import linear_without
 from influence_core.inference.testing import (
     KnownDf,
@@ -27,6 +29,7 @@ from influence_core.inference.testing import (
     measured,
     measured_in,
     method_of,
+    weighed_by_fit,
 )
 from influence_core.models.model import Model
 from influence_core.numerics.parallel import serial_blas
@@ -57,7 +60,47 @@ def results_without(
     Kenward–Roger's or CR2's adjustment. `concern` is the gravity of `status`, as a `Concern`.
     """
     check_confidence(confidence)
-    tests = [_first(model, units, deletion, Hypothesis.of(asked)) for asked in hypotheses]
+    asked = [Hypothesis.of(each) for each in hypotheses]
+    linear = [each for each in asked if each.kind != RATIO]
+    ratios = [each for each in asked if each.kind == RATIO]
+    ends = np.linspace(0.3 * bool(linear) if ratios else 1, 1, len(ratios) + 1)
+    frames = _linear_frames(model, units, deletion, linear, confidence, part(progress, 0, ends[0]))
+    others = (
+        _ratio_frame(model, units, deletion, each, part(progress, start, end))
+        for each, start, end in zip(ratios, ends, ends[1:], strict=False)
+    )
+    return [next(others) if each.kind == RATIO else frames.pop(0) for each in asked]
+
+
+def _ratio_frame(
+    model: Model,
+    units: Units,
+    deletion: Deletion,
+    hypothesis: Hypothesis,
+    progress: Progress,
+) -> pd.DataFrame:
+    """Every test is exact. The statuses are those of the full model by ML."""
+    ratio = ratio_of(model, hypothesis.text)
+    found = ratios_without(ratio, units, deletion if ratio.full is model else None, progress)
+    full, reduced = found.deletions
+    status, concerns = full.status.copy(), full.concerns.copy()
+    peaks = (reduced.concerns == Concern.OTHER_PEAK) & (concerns < Concern.OTHER_PEAK)
+    status[peaks], concerns[peaks] = OTHER_PEAK.text, Concern.OTHER_PEAK
+    columns = joint_inference(found.statistic / found.df, found.df, np.full(len(units), np.inf))
+    own = np.ones(len(units), dtype=bool)
+    told = replace(full, status=status, concerns=concerns)
+    return _table(units, told, columns | {"df_num": found.df}, own, ~own, ~own)
+
+
+def _linear_frames(
+    model: Model,
+    units: Units,
+    deletion: Deletion,
+    hypotheses: list[Hypothesis],
+    confidence: float,
+    progress: Progress,
+) -> list[pd.DataFrame]:
+    tests = [_first(model, units, deletion, each) for each in hypotheses]
     if not tests:
         return []
     exact = OwnTests(model, units, deletion, tests)
@@ -93,9 +136,12 @@ def _first(model: Model, units: Units, deletion: Deletion, hypothesis: Hypothesi
     linear, estimates = linear_in(model, hypothesis), model.estimates
     full, single = measured_in(model, linear), hypothesis.kind == COEFFICIENT
     matrices = linear.matrix[None]
-    if not single:
+    weighed = weighed_by_fit(model, hypothesis)
+    if not (single or weighed):
         matrices = linear_without(model.design, units, hypothesis)
     used = matrices.any(axis=(0, 1))
+    if weighed:
+        used[weighed.involved] = True
     errors, df = deletion.test_errors[:, used], np.full(len(units), full[2])
     known = np.isfinite(deletion.beta[:, used] + errors).all(axis=1)
     kept = np.full(len(units), used.sum() == 1)
@@ -116,7 +162,11 @@ def _first(model: Model, units: Units, deletion: Deletion, hypothesis: Hypothesi
     simple = isinstance(method_of(model), KnownDf)
     if simple and deletion.residual_df is not None and not np.isinf(full[2]):
         df = deletion.residual_df
-    values = measured(KnownDf(covariance, df), deletion.beta[:, used], matrices[..., used], linear)
+    rows = matrices[..., used]
+    if weighed:
+        at = np.cumsum(used)[weighed.involved] - 1
+        rows = weighed.by_covariance(covariance[:, at][..., at])[..., used]
+    values = measured(KnownDf(covariance, df), deletion.beta[:, used], rows, linear)
     if model.options.adjusts_errors and not simple:
         plain = KnownDf(estimates.covariance[None], full[2:])
         ratio = full / measured(plain, estimates.beta[None], linear.matrix[None], linear)[:, 0]
@@ -137,7 +187,7 @@ def _first(model: Model, units: Units, deletion: Deletion, hypothesis: Hypothesi
     if np.isnan(full[1:] + full[0]).any():
         waiting[:], values[2] = False, np.nan
     own = simple & ~waiting & (known | np.isinf(full[2]))
-    return Tests(hypothesis, linear, matrices, full, values, own, waiting, {})
+    return Tests(hypothesis, linear, matrices, full, values, own, waiting, {}, weighed)
 
 
 def _frame(
@@ -149,9 +199,21 @@ def _frame(
         df_num[unit] = len(linear.matrix)
         for name, value in columns_of(tests.values[:, unit], linear, confidence).items():
             columns[name][unit] = value
+    columns["df_num"] = df_num
+    return _table(units, deletion, columns, tests.own, tests.waiting, unsure)
+
+
+def _table(
+    units: Units,
+    deletion: Deletion,
+    columns: dict[str, Floats],
+    own: Mask,
+    waiting: Mask,
+    unsure: Mask,
+) -> pd.DataFrame:
     status, concerns = deletion.status.copy(), deletion.concerns.copy()
     tested = ~np.isnan(columns["p_value"])
-    failed = tested & ~tests.own & ~tests.waiting
+    failed = tested & ~own & ~waiting
     silent_loss = ~tested & (concerns < Concern.COEFFICIENT_LOST)
     for which, text, concern in (
         (unsure | failed, UNSETTLED, Concern.ROUGH),
@@ -160,6 +222,6 @@ def _frame(
         status[which] = [text if was == OK else f"{was} {text}" for was in status[which]]
         concerns[which] = np.maximum(concerns[which], concern)
     return pd.DataFrame(
-        {"unit": units.labels, "n": units.sizes, **columns, "df_num": df_num}
-        | {"own_df": tests.own, "status": status, "concern": concerns}
+        {"unit": units.labels, "n": units.sizes, **columns}
+        | {"own_df": own, "status": status, "concern": concerns}
     )

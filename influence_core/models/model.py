@@ -83,6 +83,16 @@ class Model(ModelSummary):
     ) -> Deletion:
         return delete(self.routes(units, depth), progress, partial)
 
+    def logliks_without(self, units: Units, deletion: Deletion, progress: Progress) -> Floats:
+        """(U,) of the fit by ML without each unit, from its exact deletion; NaN if not known."""
+        assert deletion.loglik is not None
+        return deletion.loglik
+
+    @property
+    def uses_laplace(self) -> bool:
+        """Whether the log-likelihood is Laplace's approximation."""
+        return False
+
     @abstractmethod
     def routes(self, units: Units, depth: Depth) -> Routes: ...
 

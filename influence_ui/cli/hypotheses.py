@@ -1,4 +1,4 @@
-"""The test command: terms, contrasts and pairs, on all the data and without each unit."""
+"""The test command: any hypothesis, on all the data and without each unit."""
 
 import argparse
 from typing import Any
@@ -7,6 +7,9 @@ import pandas as pd
 
 from influence_core.api.tested import HypothesisTests
 from influence_core.design import units_for
+from influence_core.design.wording import capitalised
+from influence_core.inference.hypothesis import RATIO, TERM, TERM_II
+from influence_core.inference.likelihood_ratio import METHOD
 from influence_core.inference.selection import select
 from influence_core.inference.testing import describe_tests
 from influence_ui.cli.model import add_model_arguments, fit_model, model_warnings, print_warnings
@@ -27,7 +30,7 @@ _LISTED = 20  # units that change one conclusion
 
 
 def add_parsers(subparsers: Any) -> None:
-    summary = "test terms, a contrast or pairs, also without each unit"
+    summary = "test terms, a contrast, pairs or a reduced model, also without each unit"
     parser = subparsers.add_parser(
         "test",
         help=summary,
@@ -45,7 +48,10 @@ def run(args: argparse.Namespace) -> int:
     fit = fit_model(args)
     print_warnings(fit)
     model = fit.model
-    asked, units = select(model.design, **selectors(args)), units_for(model.design, args.level)
+    asked, units = (
+        select(model.design, **selectors(args, model)),
+        units_for(model.design, args.level),
+    )
     tests = HypothesisTests.of(
         model,
         asked,
@@ -83,16 +89,22 @@ def _stacked(tests: HypothesisTests) -> pd.DataFrame:
 
 def _print_words(tests: HypothesisTests) -> None:
     first, confidence = tests.hypotheses[0], tests.confidence
-    if first.is_term:
-        print_text("Type III tests")
+    if first.kind in (TERM, TERM_II):
+        print_text(f"Type {'II' if first.kind == TERM_II else 'III'} tests")
     elif first.pair:
         what = f"slopes of {first.slope}" if first.slope else "marginal means"
         print_text(f"Differences of {what} by {first.text}, with Tukey's adjustment")
     table = tests.table.drop(columns="status")
+    if first.kind == RATIO:
+        print_text(capitalised(first.name))
+        table = table.drop(columns=["label", "df_den"])
     if first.is_term:
         table["df_num"] = table["df_num"].astype("Int64")
     print_table(table)
-    print_text(f"Method: {describe_tests(tests.model, 'F' if first.is_term else 't')}.")
+    if first.kind == RATIO:
+        print_text(f"Method: {METHOD}. delta_aic is the reduced model's AIC less the full model's.")
+    else:
+        print_text(f"Method: {describe_tests(tests.model, 'F' if first.is_term else 't')}.")
     for j, (hypothesis, found) in enumerate(zip(tests.hypotheses, tests.outcomes, strict=True)):
         if isinstance(found, str):
             print_text(f"\n{hypothesis.name} has no test. {found}")

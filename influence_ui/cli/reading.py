@@ -74,12 +74,15 @@ def reading_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**given)
 
 
+def saved_models(args: argparse.Namespace) -> SavedModels:
+    return SavedModels(Path(args.file), Path(args.data) if args.data else None, _REMEDIES)
+
+
 def read_data(args: argparse.Namespace) -> pd.DataFrame:
     """Read the file, and print what was done to it."""
     options = reading_options(args)
     if args.formula is None or args.model or args.data:
-        models = SavedModels(Path(args.file), Path(args.data) if args.data else None, _REMEDIES)
-        frame = models.table(options.model, options)
+        frame = saved_models(args).table(options.model, options)
     else:
         frame = load_data(args.file, options)
     for found in describe(frame).notes:

@@ -46,7 +46,10 @@ def report(args: argparse.Namespace) -> int:
     targets = [files.check_target(path) for path in args.output]
     fit = fit_model(args)
     print_warnings(fit)
-    model, asked = fit.model, questions.hypotheses(fit.model, selectors(args), args.confidence)
+    model, asked = (
+        fit.model,
+        questions.hypotheses(fit.model, selectors(args, fit.model), args.confidence),
+    )
     units, calibration = units_for(model.design, args.level), None
     if args.calibrate:
         scheme = (

@@ -1,10 +1,21 @@
 """The flags that say which hypothesis a command is about."""
 
 import argparse
+from functools import partial
+
+from influence_core.inference.against import reduced_text
+from influence_core.models.model import Model
+from influence_ui.cli.reading import saved_models
 
 _FLAGS = {
     "coefficient": ("NAME", "one coefficient"),
-    "term": ("TERM", "a whole term, by its type III test"),
+    "term": ("TERM", "a whole term"),
+    "anova": ("II|III", "the type of a term's test (default: III)"),
+    "against": (
+        "MODEL",
+        "the likelihood ratio against a reduced model: a formula, a call, or the name of another "
+        "saved model in FILE",
+    ),
     "contrast": ('"B2 - B1"', 'a linear combination of coefficients, with an optional "= value"'),
     "pairs": ('"A | B"', "differences of the marginal means of A, within each level of B if given"),
     "slope": ("COLUMN", "with --pairs: compare the slopes of this column instead of the means"),
@@ -18,6 +29,9 @@ def add_selector_arguments(parser: argparse.ArgumentParser, description: str | N
         group.add_argument(f"--{name}", metavar=metavar, help=text)
 
 
-def selectors(args: argparse.Namespace) -> dict[str, str]:
+def selectors(args: argparse.Namespace, model: Model) -> dict[str, str]:
     """The flags that were given, as keywords of `inference.selection.select`."""
-    return {name: text for name in _FLAGS if (text := getattr(args, name)) is not None}
+    given = {name: text for name in _FLAGS if (text := getattr(args, name)) is not None}
+    if "against" in given:
+        given["against"] = reduced_text(model, given["against"], partial(saved_models, args))
+    return given

@@ -16,6 +16,7 @@ from influence_core.inference.result import COLUMNS, Result
 from influence_core.inference.selection import linear, select, select_one
 from influence_core.inference.testing import (
     coefficient_table,
+    describe_test,
     describe_tests,
     method_key,
     result_of,
@@ -61,10 +62,8 @@ def method_used(job: Job) -> str:
 def finding(job: Job, *, test: str, confidence: float) -> Finding:
     model = job.model
     asked = _hypothesis(job, test)
-    result, how = (
-        result_of(model, asked, confidence),
-        describe_tests(model, "F" if asked.is_term else "t"),
-    )
+    result = result_of(model, asked, confidence)
+    how = f"a {describe_test(model, asked)}" if asked.is_term else describe_tests(model)
     if asked.kind == PAIR and linear(model.design, asked).means > 2:
         how += ", adjusted for all pairs by Tukey's method"
     return Finding(result, coefficient_table(model, confidence), how)

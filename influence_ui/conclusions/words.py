@@ -5,10 +5,11 @@ import pandas as pd
 
 from influence_core.conclusions import Overturn
 from influence_core.conclusions.one_unit import UNSETTLED
-from influence_core.conclusions.phrases import interval, statistic_clause
+from influence_core.conclusions.phrases import aic_clause, interval, statistic_clause
 from influence_core.deletion.statuses import Concern
-from influence_core.design.wording import counted, singular, unit_name, unit_names
+from influence_core.design.wording import capitalised, counted, singular, unit_name, unit_names
 from influence_core.formatting import level_percent, p_clause, p_figure
+from influence_core.inference.hypothesis import AGAINST, joint_subject
 from influence_core.inference.result import CONFIDENCE, Result
 from influence_ui.conclusions.ranges import (
     VARIANCES_HELP,
@@ -21,7 +22,8 @@ from influence_ui.formatting import MISSING, number, percent
 __all__ = ["VARIANCES_HELP", "overview", "overview_summary", "variance_ranges"]  # beside its own
 
 JOINT_HELP = (
-    "Sets of up to four that move the estimate (of a term, any contrast within it) by a standard "
+    "Sets of up to four that move the estimate (of a term, any contrast within it; of a likelihood "
+    "ratio, the root of χ²) by a standard "
     "error or more, though no member does so alone, or that hide one another. Each is confirmed "
     "by a refit."
 )
@@ -38,7 +40,9 @@ def verdict(name: str, full: Result, confidence: float) -> str:
     outcome = f"{word} at the {level_percent(1 - confidence)} level"
     test = p_clause(full.p_value, confidence)
     if np.isnan(full.estimate):
-        return f"The term {name} is {outcome}: {statistic_clause(full, True)}, {test}."
+        subject = capitalised(joint_subject(name))
+        aic = f"; {aic_clause(full)}" if name.startswith(AGAINST) else ""
+        return f"{subject} is {outcome}: {statistic_clause(full, True)}, {test}{aic}."
     return (
         f"{name} is {number(full.estimate, 4)} ({level_percent(confidence)} interval "
         f"{interval(full.lower, full.upper)}, {test}): {outcome}."
@@ -50,7 +54,7 @@ def one_unit_summary(
 ) -> str:
     """`name` is that of the test, so that nobody takes the sentence to cover the whole model."""
     term = "df_num" in table
-    name = (f"the term {name}" if name else "this term") if term else name or "this estimate"
+    name = (joint_subject(name) if name else "this term") if term else name or "this estimate"
     known = table[table["p_value"].notna() | np.isinf(table["estimate"])]
     if known.empty:
         text = f"No {singular(level)} can be left out of the test of {name}."

@@ -15,7 +15,8 @@ import pandas as pd
 from influence_core.errors import InfluenceError
 from influence_core.formula import parse_formula
 from influence_core.formula.computed import formula_columns
-from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.hypothesis import RATIO, Hypothesis
+from influence_core.inference.reduced import Reduced
 from influence_ui.address import Address
 from influence_ui.model.names import new_spellings, respelled
 
@@ -89,6 +90,10 @@ def _target(key: str, spellings: Mapping[str, str]) -> str:
 def _test(key: str, spellings: Mapping[str, str]) -> str:
     with suppress(InfluenceError):
         test = Hypothesis.from_key(key)
+        if test.kind == RATIO:  # the names of its parts are no columns
+            reduced = Reduced.read(test.text)
+            parts = {name: own and respelled(own, spellings) for name, own in reduced.parts.items()}
+            return Hypothesis(RATIO, Reduced(respelled(reduced.formula, spellings), parts).text).key
         texts = (respelled(text, spellings) for text in (test.text, test.pair, test.slope))
         return Hypothesis(test.kind, *texts).key
     return key

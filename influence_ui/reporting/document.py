@@ -19,7 +19,7 @@ from influence_core.diagnostics.review import Review
 from influence_core.diagnostics.schemes import find_scheme
 from influence_core.diagnostics.sentences import text_of
 from influence_core.diagnostics.summary import in_what
-from influence_core.inference.hypothesis import TERM
+from influence_core.inference.hypothesis import RATIO, TERM, TERM_II
 from influence_core.inference.testing import describe_tests, method_key
 from influence_core.measures import PANELS, REFERENCES
 from influence_core.measures.local import DISPLACEMENTS
@@ -165,8 +165,14 @@ def _methods(contents: Contents) -> str:
 
 def _further_tests(contents: Contents) -> Iterator[str]:
     asked = [question.hypothesis for question in contents.questions]
-    if any(each.is_term for each in asked) or (contents.overview["kind"] == TERM).any():
-        yield f"Whole terms were assessed by type III {describe_tests(contents.model, 'F')}."
+    kinds, method = {each.kind for each in asked}, describe_tests(contents.model, "F")
+    if TERM in kinds or (contents.overview["kind"] == TERM).any():
+        marked = ", except where they are marked as type II" * (TERM_II in kinds)
+        yield f"Whole terms were assessed by type III {method}{marked}."
+    if TERM_II in kinds:
+        yield "A type II test takes a term after all others but those that contain it."
+    if RATIO in kinds:
+        yield "A likelihood ratio compares two fits by maximum likelihood to the same rows."
     if any(question.overturn.full.means > 2 for question in contents.questions):
         yield "Where more than two levels were compared in pairs, Tukey's adjustment was used."
 

@@ -9,8 +9,10 @@ import pandas as pd
 from influence_core import conclusions
 from influence_core.conclusions import Overturn, Step
 from influence_core.conclusions.changes import default_coefficient
+from influence_core.conclusions.phrases import named
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
+from influence_core.design.wording import capitalised
 from influence_core.inference.hypothesis import PAIR, Hypothesis
 from influence_core.inference.selection import cautions, select
 from influence_core.inference.testing import result_of
@@ -18,7 +20,14 @@ from influence_core.models.model import Model
 from influence_core.progress import Progress
 from influence_ui.conclusions import words
 
-_OF_PAIRS = ("pairs", "slope", "pair")
+# The selectors that ask for one kind of test together.
+_REQUESTS = (
+    ("coefficient",),
+    ("term", "anova"),
+    ("contrast",),
+    ("pairs", "slope", "pair"),
+    ("against",),
+)
 
 
 @dataclass(frozen=True)
@@ -37,9 +46,8 @@ def hypotheses(
 ) -> list[Hypothesis]:
     """Those of each selector, checked before the long work starts. By default, one coefficient."""
     given = {name: text for name, text in selectors.items() if text}
-    requests = [{name: text} for name, text in given.items() if name not in _OF_PAIRS]
-    requests += filter(None, [{name: given[name] for name in _OF_PAIRS if name in given}])
-    found = [each for request in requests for each in select(model.design, **request)]
+    requests = [{name: given[name] for name in names if name in given} for names in _REQUESTS]
+    found = [each for request in requests if request for each in select(model.design, **request)]
     found = found or [Hypothesis.of(default_coefficient(model))]
     for hypothesis in found:
         result_of(model, hypothesis, confidence)
@@ -67,7 +75,9 @@ def section(question: Question, model: Model, steps: tuple[Step, ...]) -> dict[s
     found, asked = question.overturn, question.hypothesis
     level, confidence = found.level, found.confidence
     return {
-        "title": f"The {'difference' if asked.kind == PAIR else asked.kind} {asked.name}",
+        "title": f"The difference {asked.name}"
+        if asked.kind == PAIR
+        else capitalised(named(asked)),
         "verdict": words.verdict(asked.name, found.full, confidence),
         "cautions": cautions(model.design, asked),
         "one_unit": words.one_unit_summary(question.one_unit, level, asked.name, confidence),

@@ -7,10 +7,13 @@ import pandas as pd
 from influence_core.conclusions import coefficient_table
 from influence_core.diagnostics.sentences import text_of
 from influence_core.diagnostics.units_table import estimates_table
+from influence_core.inference.hypothesis import RATIO, TERM_II
 from influence_ui.export import xlsx_bytes
 from influence_ui.model.facts import spread_table
 from influence_ui.reporting.contents import Contents
 from influence_ui.reporting.questions import Question, paragraph
+
+_KINDS = {TERM_II: "Term", RATIO: "Test"}
 
 
 def report_workbook(contents: Contents) -> bytes:
@@ -21,7 +24,13 @@ def report_workbook(contents: Contents) -> bytes:
         ("Data", contents.source.name),
         ("SHA-256", contents.source.sha256),
         *contents.description.facts,
-        *((f"{q.hypothesis.kind.title()} checked", q.hypothesis.name) for q in asked),
+        *(
+            (
+                f"{_KINDS.get(q.hypothesis.kind, q.hypothesis.kind.title())} checked",
+                q.hypothesis.name,
+            )
+            for q in asked
+        ),
         *(("Verdict", text) for text in contents.review.summary),
         *(("Status", text_of(words)) for words in contents.review.remarks),
         *(("Warning", text) for text in dict.fromkeys(warnings)),

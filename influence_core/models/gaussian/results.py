@@ -42,6 +42,8 @@ class GaussianResults(DeletionResults):
         self.residual_df = (problem.design.n - problem.p - units.sizes).astype(float)
         self.single = bool(np.all(units.sizes == 1))
         self.rows = units.last_rows
+        logs = np.log(problem.design.weights)
+        self._log_weights = logs.sum() - units.total(logs)  # of the rows that remain
         transform = problem.basis.transform
         precision = optimum.profile.information[0] / optimum.variance
         count = problem.components.dimension + 1
@@ -102,6 +104,9 @@ class GaussianResults(DeletionResults):
             deviance_rise=optimum.deviance(full.logdet, squares, variance) - best,
             precision=without.information / variance[:, None, None],
         )
+        if not optimum.problem.reml:
+            deviance = without.logdet + self.freedom[which] * (1 + np.log(2 * np.pi * variance))
+            self.loglik[which] = (self._log_weights[which] - deviance) / 2
         if found.residual is not None:
             self.record(which, residual_deletion=found.residual / np.sqrt(variance))
         if found.ranks is not None:

@@ -104,6 +104,7 @@ class Climbs:
         parameters = optimum.parameters + found.moves[good] @ optimum.axes.T
         covariance = fixed @ found.covariance[good] @ fixed.T
         self.results.exact(which[good], parameters, covariance, drop[good])
+        self.results.points[which[good]] = found.moves[good]
         return which[good]
 
     def _check_points(self, which: Ints, moves: Floats) -> None:

@@ -36,6 +36,7 @@ def full_refit(model: Model, results: GeneralizedResults, unit: int) -> None:
     # The full data have no likelihood at estimates that lack one of their parameters.
     drop = np.nan if unit in results.own_lost else _drop(full, parameters, found.solution.points)
     results.exact(np.array([unit]), parameters[None], covariance[None], np.array([drop]))
+    results.loglik[unit] = cast(Model, refit.model).estimates.loglik
     if unit in results.own_lost or found.run_off.size or full.run_off.size:
         _record_theta(results, unit, refit)
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats
-from influence_core.deletion.outcome import Depth
+from influence_core.deletion.driver import in_batches
+from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.models.families import distribution, family_of, link_name
 from influence_core.models.generalized import inference
-from influence_core.models.generalized.downdate import gradient_seconds
+from influence_core.models.generalized.downdate import batch_size, gradient_seconds, without
 from influence_core.models.generalized.fitting import Solution, settled, solve, solve_near
 from influence_core.models.generalized.local import generalized_perturbations
 from influence_core.models.generalized.multistart import highest_peak
@@ -132,6 +133,23 @@ class GeneralizedModel(Model):
 
     def routes(self, units: Units, depth: Depth) -> GeneralizedRoutes:
         return GeneralizedRoutes(self, self.optimum, units, depth)
+
+    @property
+    def uses_laplace(self) -> bool:
+        return bool(self.design.terms) and self.optimum.solution.points == 1
+
+    def logliks_without(self, units: Units, deletion: Deletion, progress: Progress) -> Floats:
+        """The quick routes follow gradients alone, so each of their fits takes one evaluation."""
+        found, optimum = super().logliks_without(units, deletion, progress).copy(), self.optimum
+        assert deletion.points is not None
+        constants = self.problem.design.weights * self.problem.family.constants
+        remaining = constants.sum() - units.total(constants)
+        left = np.isnan(found) & np.isfinite(deletion.points).all(axis=1)
+        for which in in_batches(np.flatnonzero(left & optimum.regular), batch_size(optimum)):
+            progress(which[0] / len(units), "Computing the likelihood without each unit")
+            found[which] = without(optimum, units, which)(deletion.points[which])[0]
+            found[which] += remaining[which]
+        return found
 
     def perturbations(self) -> Perturbations:
         return self._perturbations

@@ -5,7 +5,7 @@ import numpy as np
 from influence_core.arrays import Floats, Ints
 from influence_core.deletion import statuses
 from influence_core.deletion.outcome import Depth
-from influence_core.deletion.results import MIXED_MEASURES, DeletionResults, FullFit
+from influence_core.deletion.results import MIXED_MEASURES, ByUnitValues, DeletionResults, FullFit
 from influence_core.design.basis import orthonormal_basis
 from influence_core.design.units import Units
 from influence_core.models.generalized.inference import undetermined
@@ -29,11 +29,15 @@ class GeneralizedResults(DeletionResults):
         measures = {key: at for key, at in MIXED_MEASURES.items() if count or "theta" not in key}
         super().__init__(full, units, depth, measures)
         self._infinite = undetermined(optimum, optimum.run_off)
+        self.points = np.full((len(units), optimum.axes.shape[1]), np.nan)  # moves along the axes
         # By unit, the family's own parameters that it takes with it.
         self.own_lost: dict[int, tuple[str, ...]] = {}
         for part in optimum.family.parts:
             for unit, names in part.lost_without(units, design.y).items():
                 self.own_lost[unit] = (*self.own_lost.get(unit, ()), *names)
+
+    def by_unit(self) -> list[ByUnitValues]:
+        return [*super().by_unit(), self.points]
 
     def working_step(self, move: Floats, errors: Floats) -> None:
         """Type I of the working linear model, which stands until the model's own is known."""

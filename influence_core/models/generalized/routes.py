@@ -9,6 +9,7 @@ direct: quasi-Newton steps on all the remaining rows.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -151,7 +152,8 @@ class GeneralizedRoutes(Routes):
             rows["residual"] = working.residual
             rows["residual_marginal"] = fitted.observed - fitted.marginal
             rows["residual_conditional"] = fitted.observed - fitted.conditional
-        return self.results.outcome({key: self.units.total(values) for key, values in rows.items()})
+        found = self.results.outcome({key: self.units.total(own) for key, own in rows.items()})
+        return replace(found, points=self.results.points)
 
     def _interpolated(self, pending: Ints) -> Iterator[Ints]:
         assert self._clusters is not None

@@ -93,6 +93,8 @@ def _record(results: StructuredResults, cuts: Cuts, which: Ints, found: Optimum)
             results.deletion_residuals(which, cuts.prediction_errors(which, points), without)
     else:
         results.exact(which, points, without, optimum.evaluation.profile)
+    if not problem.reml:
+        results.record_loglik(which, found.deviance, problem.scale)
     # Straight from the refit's own coordinates, since the full data's may hold few digits of them.
     results.beta[which], results.theta[which] = problem.transform @ problem.origin, theta
     results.errors[which] = np.sqrt(

@@ -58,7 +58,14 @@ class StructuredResults(DeletionResults):
             deviance_rise=rise,
             precision=without.information,
         )
+        if not optimum.problem.reml:
+            self.record_loglik(which, without.deviance, optimum.problem.scale)
         self.record_ranks(which, covariance.parameters.ranks(points, covariance.roots(points)))
+
+    def record_loglik(self, which: Ints, deviance: Floats | float, scale: float) -> None:
+        """Under ML, from the deviance of the remaining rows with a response in units of `scale`."""
+        rows = self.optimum.problem.design.n - self.units.sizes[which]
+        self.loglik[which] = -(deviance + rows * np.log(2 * np.pi * scale**2)) / 2
 
     def deletion_residuals(self, which: Ints, errors: Floats, without: Profile) -> None:
         """r / √Q for single rows, from (V⁻¹W)_i / √(V⁻¹)_ii at each row's own θ."""
