@@ -46,10 +46,10 @@ _MODEL_SETTINGS = (
 _CONTAINMENT, _BETWEEN = "containment degrees of freedom", "between-within degrees of freedom"
 _TESTS = {
     "satterthwaite": "satterthwaite",
-    **dict.fromkeys(("kr", "kenwardroger", "kr2", "kenwardroger2"), "kenward_roger"),
+    **dict.fromkeys(("kr", "kenwardroger", "kr2", "kenwardroger2"), "kenward_roger_observed"),
     "contain": _CONTAINMENT,
     **dict.fromkeys(("bw", "betwithin"), _BETWEEN),
-    "residual": "residual degrees of freedom",
+    "residual": "residual",
 }
 
 

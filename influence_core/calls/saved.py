@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from influence_core.calls.r.functions import FUNCTIONS
+from influence_core.calls.r.nlme import OWN_TESTS
 from influence_core.calls.r.reading import Reading
 from influence_core.calls.r.script import read_script
 from influence_core.calls.source import Source
@@ -21,7 +22,7 @@ from influence_core.formula import parse_formula
 from influence_core.formula.computed import formula_columns, is_expression, matrix_columns
 from influence_core.formula.syntax import Name, quote
 from influence_core.formula.terms import parse_one_sided
-from influence_core.models.options import OPTIONS
+from influence_core.models.options import GAUSSIAN, OPTIONS
 from influence_core.tables.description import SavedFit, StoredContrasts, attach, describe
 
 
@@ -67,10 +68,12 @@ def _understood(saved: SavedFit, data: pd.DataFrame) -> SavedFit:
     reading.refuse_rest()
     for stand_in, name in hidden.items():
         formula = formula.replace(stand_in, name if is_expression(name) else quote(name))
+    if reading.options.get("family", GAUSSIAN) == GAUSSIAN:
+        reading.options |= saved.options
     options = {name: reading.options[name] for name in OPTIONS if name in reading.options}
     if contrasts := _contrasts(saved, formula, options, data):
         options["contrasts"] = contrasts
-    notes = reading.notes
+    notes = [note for note in reading.notes if not note.endswith(OWN_TESTS)]
     if saved.substitute or saved.package == "MASS":  # the call is of a function that was never run
         notes = [note for note in notes if not re.search(rf"\b{reading.function}\b", note)]
     return replace(saved, formula=formula, options=options, notes=tuple(notes))

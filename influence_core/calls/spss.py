@@ -313,7 +313,7 @@ def _criteria(cursor: Cursor, draft: Draft) -> None:
     settings = _settings(cursor, *_SETTINGS)
     if "dfmethod" in settings:
         name = _keyword(settings.pop("dfmethod")[1], "SATterthwaite", "KENwardroger", "RESidual")
-        others = {"kenwardroger": "kenward_roger", "residual": "residual degrees of freedom"}
+        others = {"kenwardroger": "kenward_roger", "residual": "residual"}
         structures.choose_tests(draft, others.get(name, name))
     if settings:
         draft.skipped.append("the settings of /CRITERIA")

@@ -7,10 +7,18 @@ from typing import Any
 import pandas as pd
 
 from influence_core.calls.programs import understand
+from influence_core.calls.r.nlme import OWN_TESTS
 from influence_core.calls.source import Reread
 from influence_core.calls.understood import Understood
 from influence_core.design.design import Design
-from influence_core.models.options import GAUSSIAN, OPTIONS, ModelOptions, Section, in_section
+from influence_core.models.options import (
+    CONTAINMENT,
+    GAUSSIAN,
+    OPTIONS,
+    ModelOptions,
+    Section,
+    in_section,
+)
 from influence_core.models.selection import design_for
 
 
@@ -59,7 +67,8 @@ def combined(found: Understood, given: Mapping[str, Any]) -> Stated:
         changes.append("That cannot be fitted by REML, so maximum likelihood is used.")
     listed = ", ".join(f"{name} = {_shown(value)}" for name, value in found.options.items())
     read = f"The model from {found.source} is read as {found.formula}"
-    notes = (f"{read}, with {listed}." if listed else f"{read}.", *found.notes, *changes)
+    told = [n for n in found.notes if options.get("df") != CONTAINMENT or not n.endswith(OWN_TESTS)]
+    notes = (f"{read}, with {listed}." if listed else f"{read}.", *told, *changes)
     return Stated(found.formula, ModelOptions(**options), notes, found.data)
 
 

@@ -27,7 +27,7 @@ class Deletion:
     theta: Floats  # (U, R)
     concerns: np.ndarray  # (U,) the gravest `statuses.Concern` of each unit, as small integers
     settled: Mask | None = None  # (U,) in a partial result: the units whose values are final
-    # (U,) each, for ordinary regression alone, whose tests need no refit.
+    # (U,) each, where the tests count their degrees of freedom, as in ordinary regression.
     residual_df: Floats | None = None
     error_scale: Floats | None = None
     covariance: Floats | None = None  # (U, p, p) of β in an exact deletion, unless it is too large

@@ -19,15 +19,17 @@ from influence_core.design.units import Units
 from influence_core.errors import InfluenceError
 from influence_core.inference.hypothesis import COEFFICIENT, Hypothesis, Linear, NotEstimable
 from influence_core.inference.testing import (
+    KnownDf,
     linear_in,
     measured,
     measured_in,
     method_from,
+    method_of,
     type_two_in,
 )
 from influence_core.inference.type_two import TypeTwo
 from influence_core.models.model import Model
-from influence_core.models.options import CR2, KENWARD_ROGER
+from influence_core.models.options import CR2
 from influence_core.progress import Progress, part
 
 _AGREEMENT = 1e-3  # with the deletion's estimates, in standard errors
@@ -94,14 +96,19 @@ class OwnTests:
     def _batch(self, which: Ints) -> None:
         assert self.batches
         self._batchable[which] = False
-        expected = self.model.options.df == KENWARD_ROGER
         with np.errstate(all="ignore"):
             beta, sensitivity, good = self.batches.without(
-                self.units.take(which), self.deletion.theta[which], expected
+                self.units.take(which), self.deletion.theta[which], self.model.options.df
             )
         good &= self._agrees(which, beta)
-        method = method_from(sensitivity, self.model.options)
+        method, scale = method_from(sensitivity), self.deletion.error_scale
+        covariance = None
+        if isinstance(method_of(self.model), KnownDf):  # only the covariances were lacking
+            covariance = sensitivity.transform @ sensitivity.covariance @ sensitivity.transform.T
+            covariance *= 1 if scale is None else scale[which, None, None] ** 2
         for tests in self.tests:
+            if covariance is not None:
+                method = KnownDf(covariance, tests.values[2, which])
             weighed = tests.weighed
             matrices = type_two_in(method, weighed) if weighed else tests.matrices_of(which)
             values = measured(method, beta, matrices, tests.linear)

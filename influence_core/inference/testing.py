@@ -10,6 +10,7 @@ import pandas as pd
 from influence_core.arrays import Floats
 from influence_core.errors import ModelError
 from influence_core.inference import selection
+from influence_core.inference.containment import Containment, containment
 from influence_core.inference.cr2 import ClusterRobust
 from influence_core.inference.hypothesis import COEFFICIENT, RATIO, TERM_II, Hypothesis, Linear
 from influence_core.inference.kenward_roger import KenwardRoger
@@ -26,7 +27,17 @@ from influence_core.inference.result import (
 from influence_core.inference.satterthwaite import Satterthwaite
 from influence_core.inference.type_two import TypeTwo
 from influence_core.models.model import Model
-from influence_core.models.options import CR2, KENWARD_ROGER, SATTERTHWAITE, WALD, ModelOptions
+from influence_core.models.options import (
+    CONTAINMENT,
+    CR2,
+    KENWARD_ROGER,
+    KNHA,
+    KR_OBSERVED,
+    RESIDUAL,
+    SATTERTHWAITE,
+    WALD,
+)
+from influence_core.models.residual_df import residual_df
 from influence_core.models.results import coefficient_positions
 from influence_core.models.sensitivity import Sensitivity, has_several_variances, outermost
 from influence_core.numerics.batched import apply
@@ -41,10 +52,11 @@ class Method(Protocol):
 
 @dataclass(frozen=True)
 class KnownDf:
-    """Wald tests, and the exact tests of ordinary regression."""
+    """Wald tests, and those whose degrees of freedom are counted, as in ordinary regression."""
 
     covariance: Floats  # (B, p, p)
     df: Floats  # (B,)
+    levels: Containment | None = None  # in place of `df`, where they depend on the hypothesis
 
     def moments(self, matrix: Floats) -> Moments:
         used = matrix.any(axis=(0, 1))  # the others may have no finite error
@@ -64,26 +76,30 @@ def method_of(model: Model) -> Method:
 def _method(model: Model) -> Method:
     estimates, asked = model.estimates, model.options.df
     covariance = estimates.covariance[None] * estimates.error_scale**2
+    if not estimates.converged:
+        untested = model.options.adjusts_errors or np.isnan(model.degrees_of_freedom()).any()
+        if untested:
+            return KnownDf(covariance, np.full(1, np.nan))
     if asked == WALD:
         return KnownDf(covariance, np.full(1, np.inf))
-    if not estimates.converged and model.options.adjusts_errors:
-        return KnownDf(covariance, np.full(1, np.nan))
+    if model.options.counts_df:
+        levels = containment(model.design) if asked == CONTAINMENT and model.design.terms else None
+        return KnownDf(covariance, np.full(1, residual_df(model.design)), levels)
     if asked == CR2:
         return ClusterRobust(model.clusters())
-    if estimates.converged and (sensitivity := model.sensitivity(asked == KENWARD_ROGER)):
-        return method_from(sensitivity, model.options)
+    if estimates.converged and (sensitivity := model.sensitivity(asked)):
+        return method_from(sensitivity)
     return KnownDf(covariance, model.degrees_of_freedom()[:1])
 
 
-def method_from(sensitivity: Sensitivity, options: ModelOptions) -> Method:
-    if options.df == WALD:
-        covariance = sensitivity.transform @ sensitivity.covariance @ sensitivity.transform.T
-        return KnownDf(covariance, np.full(len(covariance), np.inf))
+def method_from(sensitivity: Sensitivity) -> Method:
     return (Satterthwaite if sensitivity.adjusted is None else KenwardRoger)(sensitivity)
 
 
 def measured(method: Method, beta: Floats, matrix: Floats, linear: Linear) -> Floats:
     """(3, B) the estimate, its error and the df; for a term, the root of F, 1 and the df."""
+    if isinstance(method, KnownDf) and method.levels:
+        method = KnownDf(method.covariance, method.levels.of(linear))
     with np.errstate(all="ignore"):
         moments, estimates = method.moments(matrix), estimates_of(beta, matrix) + linear.shift
         if linear.joint:
@@ -157,6 +173,8 @@ def result_for(model: Model, hypothesis: Hypothesis, linear: Linear, confidence:
         if model.options.adjusts_errors and model.estimates.converged:
             method = "CR2" if model.options.df == CR2 else "Kenward–Roger"
             remedy = f"Too few groups bear on it for a {method} test. Use Satterthwaite's"
+        elif model.options.counts_df and model.estimates.converged:
+            remedy = "No degrees of freedom are left for it. Use Satterthwaite's"
         other = "coefficient" if hypothesis.kind == COEFFICIENT else "test"
         raise ModelError(
             f"This fit gives no test of {hypothesis.name}, so there is no conclusion to check. "
@@ -185,11 +203,15 @@ def coefficient_errors(model: Model) -> Floats:
 
 
 def method_key(model: Model) -> str:
-    """'wald', 'residual', or the option `df`, which is also its key in REFERENCES."""
+    """The value of `df` for the kind of tests that the model has, and their key in REFERENCES."""
     design, asked = model.design, model.options.df
     if asked == WALD or (asked == SATTERTHWAITE and np.isinf(model.degrees_of_freedom()).all()):
         return WALD
-    return asked if has_several_variances(design) else "residual"
+    if asked == KR_OBSERVED:
+        asked = KENWARD_ROGER
+    if asked == CONTAINMENT and not design.terms:
+        return RESIDUAL
+    return asked if has_several_variances(design) or asked == KNHA else RESIDUAL
 
 
 def describe_tests(model: Model, statistic: str = "t") -> str:
@@ -198,12 +220,15 @@ def describe_tests(model: Model, statistic: str = "t") -> str:
     if key == WALD:
         return "Wald tests"
     if key == KENWARD_ROGER:
-        return f"Kenward–Roger {statistic} tests"
+        observed = " with the observed information" * (model.options.df == KR_OBSERVED)
+        return f"Kenward–Roger {statistic} tests{observed}"
+    if key == KNHA:
+        return f"Knapp–Hartung {statistic} tests"
     if key == CR2:
         return (
             f"cluster-robust (CR2) {statistic} tests, clustered by {outermost(model.design).name}"
         )
-    source = "Satterthwaite's" if key == SATTERTHWAITE else "the residual"
+    source = {SATTERTHWAITE: "Satterthwaite's", CONTAINMENT: "containment"}.get(key, "the residual")
     return f"{statistic} tests on {source} degrees of freedom"
 
 

@@ -16,6 +16,7 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.deletion.statuses import OK, OTHER_PEAK, Concern
 from influence_core.design.units import Units
 from influence_core.inference.borderline import Borderline, effort
+from influence_core.inference.containment import containment
 from influence_core.inference.hypothesis import COEFFICIENT, RATIO, Hypothesis
 from influence_core.inference.likelihood_ratio import ratio_of, ratios_without
 from influence_core.inference.own_tests import OwnTests, Tests
@@ -159,8 +160,12 @@ def _first(model: Model, units: Units, deletion: Deletion, hypothesis: Hypothesi
             kept = (np.abs(gaps) < 1e-6 * plain_errors**2).all(axis=1)
             scale = (errors[kept] / plain_errors[kept])[:, :1, None] ** 2
             covariance[kept] = stored[kept] * scale
-    simple = isinstance(method_of(model), KnownDf)
-    if simple and deletion.residual_df is not None and not np.isinf(full[2]):
+    method = method_of(model)
+    simple, counted = isinstance(method, KnownDf), np.ones(len(units), dtype=bool)
+    if isinstance(method, KnownDf) and method.levels:
+        df = containment(model.design, units).of(linear)
+        counted = ~np.isnan(deletion.beta).any(axis=1)  # with other columns, the counts differ
+    elif simple and deletion.residual_df is not None and not np.isinf(full[2]):
         df = deletion.residual_df
     rows = matrices[..., used]
     if weighed:
@@ -173,7 +178,7 @@ def _first(model: Model, units: Units, deletion: Deletion, hypothesis: Hypothesi
         values[0 if linear.joint else 1] *= ratio[0 if linear.joint else 1]
     values[2, ~known] = np.nan
 
-    waiting = known & ~(simple & kept)
+    waiting = known & ~(simple & kept & counted)
     if not single:
         # Without these units the design may lose columns, and then L is another one.
         grave = deletion.concerns >= Concern.COEFFICIENT_LOST

@@ -60,6 +60,10 @@ REFERENCES = {
     "variance components. Biometrics Bulletin 2, 110–114.",
     "kenward_roger": "Kenward, M. G. and Roger, J. H. (1997). Small sample inference for fixed "
     "effects from restricted maximum likelihood. Biometrics 53, 983–997.",
+    "containment": "Pinheiro, J. C. and Bates, D. M. (2000). Mixed-Effects Models in S and S-PLUS. "
+    "Springer.",
+    "knha": "Knapp, G. and Hartung, J. (2003). Improved tests for a random effects meta-regression "
+    "with a single covariate. Statistics in Medicine 22, 2693–2710.",
     "cr2": "Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust "
     "variance estimation and hypothesis testing in fixed effects models. Journal of Business & "
     "Economic Statistics 36, 672–683.",

@@ -55,8 +55,8 @@ class Model(ModelSummary):
         """(p,) for each coefficient's default test; infinity gives a Wald test."""
         return np.full(len(self.estimates.beta), np.inf)
 
-    def sensitivity(self, expected: bool) -> Sensitivity | None:
-        """For Satterthwaite's tests, or if `expected` Kenward and Roger's.
+    def sensitivity(self, df: str) -> Sensitivity | None:
+        """For Satterthwaite's or Kenward and Roger's tests, as `df` says.
 
         None if every test has the same degrees of freedom.
         """

@@ -45,7 +45,11 @@ def design_for(formula: str, data: pd.DataFrame, options: ModelOptions) -> Desig
     saved = describe(data).saved
     own = saved and (saved.formula, _estimator(ModelOptions(**saved.options)))
     if saved and own == (formula, _estimator(options)):
-        return replace(design, saved=saved, notes=(*saved.notes, *design.notes))
+        notes = [*saved.notes, *design.notes]
+        if (df := saved.options.get("df", options.df)) != options.df:
+            label = OPTIONS["df"].choices[df].label
+            notes.append(f"For the tests that R gave, choose the degrees of freedom {label}.")
+        return replace(design, saved=saved, notes=tuple(notes))
     return design
 
 
@@ -108,4 +112,4 @@ def _check(options: ModelOptions) -> None:
                 f"The option '{name}' does not apply to the {FAMILIES[options.family].label} "
                 f"family. Leave it out, or choose the family {listing(others, len(others), 'or')}."
             )
-    refuse_test_options(options, plain)
+    refuse_test_options(options)

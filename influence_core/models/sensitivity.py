@@ -1,6 +1,8 @@
 """What the small-sample tests need of a Gaussian model, and which models can have them."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Protocol
 
 from influence_core.arrays import Floats, Mask
@@ -8,15 +10,31 @@ from influence_core.design.design import Design, Grouping
 from influence_core.design.units import Units
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
-from influence_core.models.options import CR2, KENWARD_ROGER, ModelOptions
+from influence_core.models.options import (
+    CONTAINMENT,
+    CR2,
+    GAUSSIAN,
+    KENWARD_ROGER,
+    KNHA,
+    KR_OBSERVED,
+    OPTIONS,
+    RESIDUAL,
+    SATTERTHWAITE,
+    WALD,
+    ModelOptions,
+    Section,
+    in_section,
+)
+
+KR = (KENWARD_ROGER, KR_OBSERVED)
 
 
 @dataclass(frozen=True)
 class Sensitivity:
     """For B fits: how C = cov(β) depends on θ, in S directions, and how uncertain θ is.
 
-    For Satterthwaite's tests `spread` inverts the observed information, along the boundary if the
-    fit is singular. For Kenward and Roger's it inverts the expected one, in every direction.
+    `spread` inverts the observed information, along the boundary if the fit is singular. For
+    KENWARD_ROGER it inverts the expected one, in every direction.
     """
 
     transform: Floats  # (P, p) from working coefficients to the design's
@@ -32,9 +50,7 @@ class Batches(Protocol):
     def within(self, microseconds: float) -> int:
         """Roughly how many units can be done in this time."""
 
-    def without(
-        self, units: Units, theta: Floats, expected: bool
-    ) -> tuple[Floats, Sensitivity, Mask]:
+    def without(self, units: Units, theta: Floats, df: str) -> tuple[Floats, Sensitivity, Mask]:
         """At each unit's own θ: (B, P) β, its sensitivity, and whether θ is indeed a maximum."""
 
 
@@ -66,18 +82,33 @@ def outermost(design: Design) -> Grouping:
     return widest
 
 
-def refuse_test_options(options: ModelOptions, plain: bool) -> None:
-    """A `plain` model has neither missing predictors nor any of the corrections."""
-    if options.adjusts_errors and not plain:
+def levels_of(design: Design) -> list[Grouping]:
+    """The grouping factors of the random terms, from the outermost in."""
+    found = {term.grouping.name: term.grouping for term in design.terms}
+    return sorted(found.values(), key=lambda grouping: len(grouping.labels))
+
+
+def refuse_test_options(options: ModelOptions) -> None:
+    """Raise if the other options rule out the tests that these ask for."""
+    corrections = in_section(Section.CORRECTIONS)
+    special = options.missing == "em" or any(
+        o.is_set(getattr(options, o.name)) for o in corrections
+    )
+    if special and options.df not in (SATTERTHWAITE, WALD):
+        name = "CR2" if options.df == CR2 else OPTIONS["df"].choices[options.df].label
         raise ModelError(
-            f"{'CR2' if options.df == CR2 else 'Kenward–Roger'} tests are not available with EM "
-            "for missing predictors, measurement error, restrictions or ridge. Leave the option "
-            "df out: these models have Wald tests."
+            f"{name} tests are not available with EM for missing predictors, measurement error, "
+            "restrictions or ridge. Leave the option df out: these models have Wald tests."
         )
-    if options.df == KENWARD_ROGER and options.method != "reml":
+    if options.df in KR and options.method != "reml":
         raise ModelError(
             "Kenward–Roger tests need a fit by REML. Choose the method REML, or Satterthwaite's "
             "degrees of freedom."
+        )
+    if options.df == KNHA and not options.known_variance:
+        raise ModelError(
+            "Knapp and Hartung's tests are for a meta-analysis. Give each row's known variance, "
+            "or choose other degrees of freedom."
         )
 
 
@@ -85,11 +116,36 @@ def refuse_tests(design: Design, options: ModelOptions) -> None:
     """Raise if the design cannot have the tests that the options ask for."""
     if options.df == CR2:
         outermost(design)
-    if options.df == KENWARD_ROGER and design.known_variance is not None and not design.terms:
+    if options.df == CONTAINMENT and design.known_variance is None:
+        for outer, inner in pairwise(levels_of(design)):
+            if inner.parents(outer) is None:
+                raise ModelError(
+                    f"Containment needs nested groups, but {outer.name} is crossed with "
+                    f"{inner.name}. Choose Satterthwaite's or Kenward–Roger degrees of freedom."
+                )
+    if options.df in KR and design.known_variance is not None and not design.terms:
         raise ModelError(
             "Kenward–Roger tests allow for estimated variances, and a common-effect meta-analysis "
             "has none. Add a random effect, such as (1 | study), or leave the option df out."
         )
+
+
+def suitable_tests(design: Design, options: ModelOptions) -> list[str]:
+    """The values of `df` that are worth offering for this model, each giving other tests."""
+    idle = {RESIDUAL}
+    if options.family != GAUSSIAN:
+        idle = set(OPTIONS["df"].choices) - {SATTERTHWAITE}
+    elif design.known_variance is not None:  # whose default is Wald's
+        idle = {WALD} | ({CONTAINMENT} if len(levels_of(design)) < 2 else set())
+    elif not has_several_variances(design):
+        idle = {*KR, CONTAINMENT, RESIDUAL}
+    found = []
+    for df in OPTIONS["df"].choices:
+        with suppress(ModelError):
+            refuse_test_options(replace(options, df=df))
+            refuse_tests(design, replace(options, df=df))
+            found += [df] * (df == options.df or df not in idle)
+    return found
 
 
 def adjustment_notes(design: Design, options: ModelOptions) -> tuple[str, ...]:

@@ -83,7 +83,7 @@ class SavedFit:
     substitute: str = ""  # what differs, if `call` is only the likelihood model of its formula
     tests: str = ""  # how R's tests differ, though its estimates do not
     altered: bool = False  # the user has set reading options
-    # `calls.saved` fills these in from `call`.
+    # `calls.saved` fills these in from `call`. Until then, `options` has only its tests.
     formula: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()

@@ -4,11 +4,13 @@ import numpy as np
 
 from influence_core.calls.r.reading import Reading
 from influence_core.calls.r.regression import method
-from influence_core.calls.r.trees import bar_of
+from influence_core.calls.r.trees import bar_of, text_of
 from influence_core.formula.syntax import Call, Name, Node, quote
+from influence_core.models.options import CONTAINMENT, KNHA, RESIDUAL
 
 EFFECT_SIZES = "ai bi ci di n1i n2i x1i x2i t1i t2i m1i m2i sd1i sd2i xi mi ri ti sdi r2i ni"
 _STUDIES = ("study", "trial", "id", "author", "studlab", "study_id", "studyid")
+_MEASURES = {name: name.lower() for name in ("ZCOR", "OR", "RR", "IRR", "ROM")} | {"PETO": "or"}
 _STRUCTURES = {
     "UN": "(0 + {factor} | {outer})",
     "DIAG": "diag(0 + {factor} | {outer})",
@@ -31,7 +33,6 @@ def rma(reading: Reading) -> str:
     else:
         _variances(reading, "vi")
     reading.only("weighted", True)
-    reading.drop("measure")
     label = reading.take("slab")
     if not _method(reading):
         return formula
@@ -42,8 +43,15 @@ def rma_mv(reading: Reading) -> str:
     _, formula = _fixed(reading)
     _variances(reading, "V")
     reading.drop("slab cvvc sparse")
-    reading.choice("dfs", ("residual",))
+    counting = reading.left.get("dfs")
+    contained = reading.choice("dfs", ("residual", "contain")) == "contain"
     node, is_random = reading.take("random"), _method(reading)
+    if counting and contained:
+        bars = [bar for part in node.walk() if (bar := bar_of(part))] if node else []
+        if reading.options.get("df") == KNHA or any(str(bar.operands[0]) != "1" for bar in bars):
+            remedy = 'It needs test = "t", and random terms of the form ~ 1 | study.'
+            raise reading.refusal("dfs", counting, remedy)
+        reading.options["df"] = CONTAINMENT
     if node is None:
         return formula
     if not is_random:
@@ -70,12 +78,22 @@ def _fixed(reading: Reading) -> tuple[str, str]:
         for column in columns:
             text = reading.text(column)
             terms.append(text if isinstance(column, Name | Call) else f"I({text})")
-    reading.choice("test", ("z",), partial=False)
+    _tests(reading)
+    if (measure := reading.take("measure")) and (name := text_of(measure)) in _MEASURES:
+        reading.options["measure"] = _MEASURES[name]
     if shown := reading.drop("level btt att"):
         reading.notes.append(f"Skipped, since the fit does not depend on it: {', '.join(shown)}.")
     reading.drop("digits")
     text = reading.text(response)
     return text, f"{text} ~ {' + '.join(terms) or 1}"
+
+
+def _tests(reading: Reading) -> None:
+    test = reading.choice("test", ("z", "t", "knha", "hksj"), partial=False)
+    if reading.flag("knha", False) or test in ("knha", "hksj"):
+        reading.options["df"] = KNHA
+    elif test == "t":
+        reading.options["df"] = RESIDUAL
 
 
 def _variances(reading: Reading, name: str) -> None:

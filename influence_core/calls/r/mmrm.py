@@ -7,7 +7,7 @@ from influence_core.calls.r.residuals import refuse_unused_visits
 from influence_core.calls.r.trees import bar_of, offsets_in, summands, without, word_of
 from influence_core.design.values import is_absent
 from influence_core.formula.syntax import Call, Chain, Name, Node, unwrap
-from influence_core.models.options import CR2, KENWARD_ROGER
+from influence_core.models.options import CR2, KR_OBSERVED, RESIDUAL
 
 _KINDS = {"us": "us", "ar1": "ar1", "ar1h": "ar1", "cs": "cs", "csh": "cs", "sp_exp": "car1"}
 _FORM = "Add one term such as us(visit | subject)."
@@ -91,12 +91,21 @@ def _covariance(reading: Reading, term: Call, formula: str, closes_gaps: bool) -
 
 def _tests(reading: Reading, settings: Arguments) -> None:
     reading.skipped += settings.drop(f"{_OPTIMISER} optimizer_control")
-    if settings.choice("method", ("Satterthwaite", "Kenward-Roger")) == "Kenward-Roger":
-        reading.options["df"] = KENWARD_ROGER
+    chosen = settings.choice("method", ("Satterthwaite", "Kenward-Roger", "Residual"))
+    if chosen == "Kenward-Roger":
+        reading.options["df"] = KR_OBSERVED
         if settings.choice("vcov", ("Kenward-Roger", "Kenward-Roger-Linear")) == "Kenward-Roger":
             reading.notes.append(
-                "Kenward and Roger's adjustment depends on how the covariance is parametrised, so "
-                "mmrm's standard errors may differ a little from these."
+                'Kenward–Roger standard errors here are those of vcov = "Kenward-Roger-Linear". '
+                "By default mmrm adds a term in the second derivatives of the covariance by its "
+                "own parameters, which changes the standard errors but not the degrees of freedom."
             )
+    elif chosen == "Residual":
+        if "vcov" not in settings.left:
+            reason = 'In mmrm, method = "Residual" has empirical standard errors by default, which'
+            remedy = 'Add vcov = "Asymptotic", or use another method.'
+            raise reading.error(f"{reason} are not available here. {remedy}", settings.call)
+        settings.choice("vcov", ("Asymptotic",))
+        reading.options["df"] = RESIDUAL
     elif settings.choice("vcov", ("Asymptotic", "Empirical-Bias-Reduced"), False) != "Asymptotic":
         reading.options["df"] = CR2

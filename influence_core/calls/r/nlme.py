@@ -6,6 +6,7 @@ from influence_core.calls.r.regression import method
 from influence_core.calls.r.trees import bar_of
 from influence_core.formula.syntax import Call, Chain, Node, quote
 
+OWN_TESTS = "For its own tests, choose containment degrees of freedom."
 _GENERAL = ("pdSymm", "pdLogChol", "pdNatural")
 _FORMS = "Write random = ~ x | group, or list(group = ~ x)."
 
@@ -18,7 +19,7 @@ def lme(reading: Reading) -> str:
     residuals.read(reading, formula, groups)
     reading.notes.append(
         "lme counts degrees of freedom by the levels of grouping, so its p-values and intervals "
-        "may differ from these."
+        f"may differ from these. {OWN_TESTS}"
     )
     return formula
 
@@ -29,7 +30,7 @@ def gls(reading: Reading) -> str:
     if "correlation" in reading.options or "dispersion" in reading.options:
         reading.notes.append(
             "gls tests on n − p degrees of freedom, so its p-values and intervals may differ "
-            "from these."
+            f"from these. {OWN_TESTS}"
         )
     return formula
 
@@ -44,7 +45,7 @@ def _fixed(reading: Reading, name: str, remedy: str) -> str:
     if reading.options["method"] == "ml":
         reading.notes.append(
             f"Under ML, the standard errors in {reading.function}'s summary are these times "
-            "√(n / (n − p))."
+            f"√(n / (n − p)). {OWN_TESTS}"
         )
     return f"{reading.text(response)} ~ {reading.text(terms)}"
 

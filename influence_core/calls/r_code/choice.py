@@ -7,9 +7,14 @@ from influence_core.errors import InfluenceError
 from influence_core.formula.syntax import Call
 from influence_core.models.families import IN_R, link_name
 from influence_core.models.options import (
+    CONTAINMENT,
     CR2,
     GAUSSIAN,
     KENWARD_ROGER,
+    KNHA,
+    KR_OBSERVED,
+    RESIDUAL,
+    WALD,
     ModelOptions,
     Section,
     in_section,
@@ -17,8 +22,13 @@ from influence_core.models.options import (
 
 _TESTS = {
     KENWARD_ROGER: "The tests are Kenward and Roger's, which need a further step in R.",
+    KR_OBSERVED: "The tests are Kenward and Roger's with the observed information, as in mmrm.",
+    WALD: "The tests are Wald's z and chi-square.",
+    CONTAINMENT: "The tests have containment degrees of freedom, as in nlme.",
+    RESIDUAL: "The tests have the residual degrees of freedom.",
     CR2: "The tests are cluster-robust (CR2), which needs clubSandwich in R.",
 }
+_METAFOR = {WALD: None, RESIDUAL: '"t"', CONTAINMENT: '"t"', KNHA: '"knha"'}
 _MOST_POINTS = 25  # glmer's limit
 
 
@@ -40,7 +50,8 @@ def _written(formula: str, options: ModelOptions, design: Design) -> str:
     if options.level1:
         raise NoEquivalent("lme4 and nlme have no level-1 random part")
     writer = Writer(formula, options, design)
-    writer.comments += filter(None, [_TESTS.get(options.df)])
+    if options.family == GAUSSIAN and not (options.known_variance and options.df in _METAFOR):
+        writer.comments += filter(None, [_TESTS.get(options.df)])
     if options.family != GAUSSIAN:
         return _generalized(writer)
     if options.known_variance:
@@ -159,5 +170,7 @@ def _metafor(writer: Writer, variances: str) -> str:
         struct=('"GDIAG"' if slopes[0].diagonal else '"GEN"') if slopes else None,
         data="d",
         method=f'"{writer.options.method.upper()}"',
+        test=_METAFOR.get(writer.options.df),
+        dfs='"contain"' if writer.options.df == CONTAINMENT and bars and not by_row else None,
         subset=writer.subset(),
     )

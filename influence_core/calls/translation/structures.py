@@ -9,6 +9,15 @@ from influence_core.calls.translation.cursor import Word
 from influence_core.calls.translation.draft import Block, Draft
 from influence_core.calls.translation.variables import Effect, covariates, factors
 from influence_core.formula.syntax import quote
+from influence_core.models.options import KENWARD_ROGER, KR_OBSERVED, RESIDUAL
+
+_ADJUSTMENTS = {
+    KENWARD_ROGER: "Kenward–Roger tests use the expected information and no second derivatives of "
+    "the covariances. {} may use other variants, so p-values can differ.",
+    KR_OBSERVED: "Kenward–Roger tests use the observed information and no second derivatives of "
+    "the covariances, as KR(FIRSTORDER) does. {} adds these for a structure that has them, such "
+    "as AR(1), and its standard errors then differ a little.",
+}
 
 
 def add_random(
@@ -90,14 +99,14 @@ def steps(draft: Draft, column: str, levels: Sequence[str]) -> str:
 
 
 def choose_tests(draft: Draft, method: str) -> None:
-    """`method` is satterthwaite, kenward_roger, or the words for what the program would use."""
-    if method == "kenward_roger":
+    """`method` is a value of the option df, or the words for what the program would use."""
+    if method == RESIDUAL:
+        draft.options["df"] = method
+        return
+    if method in _ADJUSTMENTS:
         if draft.options["method"] == "reml":
             draft.options["df"] = method
-            draft.notes.append(
-                "Kenward–Roger tests use the expected information and no second derivatives of "
-                f"the covariances. {draft.source} may use other variants, so p-values can differ."
-            )
+            draft.notes.append(_ADJUSTMENTS[method].format(draft.source))
             return
         method = "Kenward and Roger's method, which needs REML here"
     if method != "satterthwaite":

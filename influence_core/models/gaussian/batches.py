@@ -21,11 +21,9 @@ class GaussianBatches:
         passes = problem.components.dimension + 1
         return int(microseconds / (passes * problem.structure.cost(problem.p + 1)))
 
-    def without(
-        self, units: Units, theta: Floats, expected: bool
-    ) -> tuple[Floats, Sensitivity, Mask]:
+    def without(self, units: Units, theta: Floats, df: str) -> tuple[Floats, Sensitivity, Mask]:
         problem = self._problem
         cross = problem.cross - problem.structure.cross_by(problem.columns, units.codes, len(units))
         phi = np.linalg.solve(problem.to_design, (theta[:, :-1] / theta[:, -1:]).T).T
         freedom = (problem.freedom - units.sizes).astype(float)
-        return sensitivities(problem, cross, freedom, phi, expected)
+        return sensitivities(problem, cross, freedom, phi, df)

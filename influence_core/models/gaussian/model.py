@@ -27,8 +27,9 @@ from influence_core.models.gaussian.simulated_scores import GaussianSimulator
 from influence_core.models.local.surface import Perturbations
 from influence_core.models.model import Model
 from influence_core.models.options import CR2, ModelOptions
+from influence_core.models.residual_df import scaled
 from influence_core.models.results import Estimates, Fitted
-from influence_core.models.sensitivity import Clusters, Sensitivity
+from influence_core.models.sensitivity import KR, Clusters, Sensitivity
 from influence_core.progress import Progress, silent
 
 _NO_MAXIMUM = (
@@ -106,7 +107,8 @@ class GaussianModel(Model):
     @cached_property
     def estimates(self) -> Estimates:
         converged, rivals = bool(self.state["converged"][0]), self.state["peaks"][1:]
-        return inference.estimates(self.optimum, converged, rivals)
+        found = inference.estimates(self.optimum, converged, rivals)
+        return scaled(found, self.design, self.options)
 
     def degrees_of_freedom(self) -> Floats:
         if not self.design.terms:
@@ -115,15 +117,14 @@ class GaussianModel(Model):
             return np.full(len(self.design.x_names), np.nan)
         return inference.satterthwaite(self.optimum)
 
-    def sensitivity(self, expected: bool) -> Sensitivity | None:
+    def sensitivity(self, df: str) -> Sensitivity | None:
         if not self.design.terms:
             return None
-        if not expected:
+        if df not in KR:
             return inference.sensitivity(self.optimum)
         problem, phi = self.optimum.problem, self.optimum.phi[None]
-        return sensitivities(problem, problem.cross, np.array([problem.freedom * 1.0]), phi, True)[
-            1
-        ]
+        freedom = np.array([problem.freedom * 1.0])
+        return sensitivities(problem, problem.cross, freedom, phi, df)[1]
 
     def batches(self) -> GaussianBatches | None:
         return GaussianBatches(self.optimum.problem) if self.design.terms else None
@@ -165,7 +166,9 @@ class GaussianModel(Model):
 
     def routes(self, units: Units, depth: Depth) -> GaussianRoutes:
         rivals = self.state["peaks"][1:]
-        return GaussianRoutes(self.optimum, rivals, self._probes, self._rows, units, depth)
+        return GaussianRoutes(
+            self.optimum, rivals, self._probes, self._rows, units, depth, self.options
+        )
 
     def perturbations(self) -> Perturbations:
         return self._perturbations

@@ -27,6 +27,8 @@ from influence_core.models.gaussian.results import Accepted, GaussianResults
 from influence_core.models.gaussian.row_traces import RowTraces
 from influence_core.models.gaussian.rows import SUMMED
 from influence_core.models.gaussian.traces import traces_pay
+from influence_core.models.options import ModelOptions
+from influence_core.models.residual_df import counted
 from influence_core.numerics.batched import dot, symmetric_inverse
 from influence_core.numerics.interpolation import interpolation_nodes, point_count
 from influence_core.numerics.parallel import in_order
@@ -57,10 +59,12 @@ class GaussianRoutes(Routes):
         rows: dict[str, Floats],
         units: Units,
         depth: Depth,
+        options: ModelOptions,
     ) -> None:
         """`rows` holds the measures of single rows at the full fit, and `probes` any it made."""
         self.results = results = GaussianResults(optimum, units, depth, rivals)
         self.problem, self._rows, self._probes = optimum.problem, rows, probes
+        self._options = options
         self._further: dict[int, Floats] = {}  # by unit, starts that may lead to another peak
         width = self.problem.p + 1
         self._pass_cost = self.problem.structure.cost(width)
@@ -125,7 +129,7 @@ class GaussianRoutes(Routes):
         results.theta[:, results.optimum.undetermined] = np.nan
         found = results.outcome(measures)
         if problem.design.terms:
-            return found
+            return counted(found, problem.design, self._options, units)
         df = np.where(results.residual_df > 0, results.residual_df, np.nan)
         return replace(found, residual_df=df, error_scale=np.sqrt(results.freedom / df))
 

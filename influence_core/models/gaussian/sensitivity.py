@@ -12,7 +12,8 @@ import numpy as np
 from influence_core.arrays import Floats, Mask
 from influence_core.models.gaussian.likelihood import Profile, curvatures, roots_of
 from influence_core.models.gaussian.problem import Problem
-from influence_core.models.sensitivity import Sensitivity
+from influence_core.models.options import KENWARD_ROGER
+from influence_core.models.sensitivity import KR, Sensitivity
 from influence_core.numerics.batched import apply, dot, quadratic, symmetric
 from influence_core.numerics.block_cholesky import SelectedInverse, factorise
 from influence_core.numerics.random_effects import Cross
@@ -49,7 +50,7 @@ def _slopes(problem: Problem, cross: Cross, phi: Floats) -> _Slopes:
 
 
 def sensitivities(
-    problem: Problem, cross: Cross, freedom: Floats, phi: Floats, expected: bool
+    problem: Problem, cross: Cross, freedom: Floats, phi: Floats, df: str
 ) -> tuple[Floats, Sensitivity, Mask]:
     """With β, and whether each of the (B, R) points is a maximum."""
     components, (count, size) = problem.components, phi.shape
@@ -91,8 +92,9 @@ def sensitivities(
 
     variance, adjusted = (rss / freedom)[:, None, None], None
     follows, within = rss1 / rss[:, None], 2 * along
-    if expected:
+    if df == KENWARD_ROGER:
         follows, within = -logdet1 / freedom[:, None], 2 * _inverse(fisher, fisher)[0]
+    if df in KR:
         # C less Σ W_jk ∂²C/∂θ_j∂θ_k. C is proportional to the scale of V, which so adds nothing.
         mixed = (within @ shares.reshape(count, size, -1)).reshape(shares.shape)
         second = inverse @ np.einsum("bjk,bjkmn->bmn", within, total2[..., :-1, :-1])

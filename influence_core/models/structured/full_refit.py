@@ -97,6 +97,7 @@ def _record(results: StructuredResults, cuts: Cuts, which: Ints, found: Optimum)
         results.record_loglik(which, found.deviance, problem.scale)
     # Straight from the refit's own coordinates, since the full data's may hold few digits of them.
     results.beta[which], results.theta[which] = problem.transform @ problem.origin, theta
+    results.squares[which] = found.squares
     results.errors[which] = np.sqrt(
         np.diag(problem.transform @ found.inverse @ problem.transform.T)
     )

@@ -6,8 +6,9 @@ import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.design.values import listing
+from influence_core.models.options import KENWARD_ROGER
 from influence_core.models.results import Estimates
-from influence_core.models.sensitivity import Clusters, Sensitivity
+from influence_core.models.sensitivity import KR, Clusters, Sensitivity
 from influence_core.models.structured.checks import limit_reached
 from influence_core.models.structured.least_correlation import is_least
 from influence_core.models.structured.likelihood import Evaluation
@@ -51,20 +52,22 @@ def satterthwaite(optimum: Optimum) -> Floats:
     return 2 / np.where(variance > 0, variance, np.nan)
 
 
-def sensitivity(optimum: Optimum, expected: bool) -> Sensitivity:
+def sensitivity(optimum: Optimum, df: str) -> Sensitivity:
     """Kenward and Roger's adjustment is that of the tangent to V, so it suits any form of θ."""
     observed, _, slopes = optimum.curvatures
     inverse, tangent, adjusted = optimum.inverse, optimum.tangent, None
-    if expected:
-        # Along these axes the expected information is the identity.
-        spread, fixed, adjusted = optimum.axes @ optimum.axes.T, optimum.solved[:, :-1], inverse
-        for axis in optimum.axes.T:
+    if df == KENWARD_ROGER:  # along these axes the expected information is the identity
+        axes, variances = optimum.axes, np.ones(optimum.axes.shape[1])
+    else:
+        variances, turn = np.linalg.eigh(np.linalg.pinv(tangent.restrict(observed) / 2))
+        axes = tangent.basis @ turn
+    spread, fixed = axes * variances @ axes.T, optimum.solved[:, :-1]
+    if df in KR:
+        adjusted = inverse[None].copy()
+        for axis, variance in zip(axes.T, variances, strict=True):
             moved = optimum.times([np.tensordot(axis, a, 1) for a in optimum.derivatives], fixed)
             first, second = fixed.T @ moved, moved.T @ optimum.times(optimum.inverses, moved)
-            adjusted = adjusted + 2 * inverse @ (second - first @ inverse @ first) @ inverse
-        adjusted = adjusted[None]
-    else:
-        spread = tangent.basis @ np.linalg.pinv(tangent.restrict(observed) / 2) @ tangent.basis.T
+            adjusted += 2 * variance * inverse @ (second - first @ inverse @ first) @ inverse
     slopes = inverse @ slopes[:, :-1, :-1] @ inverse
     transform = optimum.problem.transform
     return Sensitivity(transform, inverse[None], slopes[None], spread[None], adjusted)

@@ -16,8 +16,9 @@ from influence_core.errors import ModelError
 from influence_core.models.local.surface import Perturbations
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
+from influence_core.models.residual_df import scaled
 from influence_core.models.results import Estimates, Exhibit, Fitted
-from influence_core.models.sensitivity import Clusters, Sensitivity
+from influence_core.models.sensitivity import KR, Clusters, Sensitivity
 from influence_core.models.structured import checks, inference
 from influence_core.models.structured.closed_forms import closed_form
 from influence_core.models.structured.exhibits import exhibits
@@ -113,6 +114,7 @@ class StructuredModel(Model):
     def estimates(self) -> Estimates:
         converged, rivals = bool(self.state["converged"][0]), self.state["peaks"][1:]
         found = inference.estimates(self.optimum, converged, rivals)
+        found = scaled(found, self.design, self.options, self.optimum.squares)
         return replace(found, warnings=(*found.warnings, _SURPASSED)) if self._surpassed else found
 
     def degrees_of_freedom(self) -> Floats:
@@ -122,10 +124,10 @@ class StructuredModel(Model):
             return np.full(len(self.design.x_names), np.nan)
         return inference.satterthwaite(self.optimum)
 
-    def sensitivity(self, expected: bool) -> Sensitivity | None:
-        if self.design.known_variance is not None and not expected:
+    def sensitivity(self, df: str) -> Sensitivity | None:
+        if self.design.known_variance is not None and df not in KR:
             return None
-        return inference.sensitivity(self.optimum, expected)
+        return inference.sensitivity(self.optimum, df)
 
     def clusters(self) -> Clusters:
         return inference.clusters(self.optimum)
@@ -173,7 +175,9 @@ class StructuredModel(Model):
 
     def routes(self, units: Units, depth: Depth) -> StructuredRoutes:
         peaks = self.state["peaks"]
-        routes = StructuredRoutes(self.optimum, peaks, self._probes, self._surpassed, units, depth)
+        routes = StructuredRoutes(
+            self.optimum, peaks, self._probes, self._surpassed, units, depth, self.options
+        )
         if not self.state["converged"][0]:
             routes.results.note(range(len(units)), statuses.NO_MAXIMUM)
         return routes

@@ -27,6 +27,7 @@ class Optimum:
         profile = self.evaluation.profile
         self.information, self.inverse = profile.information[0], profile.inverse[0]  # C⁻¹ and C
         self.deviance = float(profile.deviance[0])
+        self.squares = float(profile.total[0, -1, -1])  # ê′V⁻¹ê
         self.roots = self.covariance.roots(point[None])
 
     def is_computable(self) -> bool:

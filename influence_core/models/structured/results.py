@@ -4,7 +4,7 @@ import numpy as np
 
 from influence_core.arrays import Floats, Ints
 from influence_core.deletion.outcome import Depth
-from influence_core.deletion.results import MIXED_MEASURES, DeletionResults, FullFit
+from influence_core.deletion.results import MIXED_MEASURES, ByUnitValues, DeletionResults, FullFit
 from influence_core.design.units import Units
 from influence_core.models.structured.likelihood import Profile
 from influence_core.models.structured.optimum import Optimum
@@ -23,6 +23,11 @@ class StructuredResults(DeletionResults):
         measures = {key: at for key, at in MIXED_MEASURES.items() if count or "theta" not in key}
         by_row = {"residual_deletion": Depth.EXACT} if self.single else {}
         super().__init__(full, units, depth, measures | by_row)
+        # e′V⁻¹e. Until a unit has its own, the mean square is that of all the data.
+        self.squares = optimum.squares * (1 - units.sizes / max(problem.design.n - problem.p, 1))
+
+    def by_unit(self) -> list[ByUnitValues]:
+        return [*super().by_unit(), self.squares]
 
     def quick(self, which: Ints, beta: Floats, covariance: Floats) -> None:
         """With θ held fixed."""
@@ -47,6 +52,7 @@ class StructuredResults(DeletionResults):
         """The profiles without each unit and of the full data, both at the unit's own θ."""
         optimum, covariance = self.optimum, self.optimum.covariance
         rise = full.deviance - optimum.deviance
+        self.squares[which] = quadratic(without.total, without.contrast)
         if not optimum.problem.reml:
             rise += quadratic(full.information, without.beta - full.beta)
         self.record_exact(

@@ -13,6 +13,8 @@ from influence_core.deletion.results import ByUnitValues
 from influence_core.design.basis import orthonormal_basis
 from influence_core.design.units import Units
 from influence_core.models.gaussian.rows import SUMMED
+from influence_core.models.options import ModelOptions
+from influence_core.models.residual_df import counted
 from influence_core.models.structured import independent, interpolated, searched
 from influence_core.models.structured.full_refit import NEED_ALL_OF_BETA, full_refit
 from influence_core.models.structured.likelihood import Profile
@@ -44,10 +46,11 @@ class StructuredRoutes(Routes):
         surpassed: bool,
         units: Units,
         depth: Depth,
+        options: ModelOptions,
     ) -> None:
         self.results = StructuredResults(optimum, peaks, units, depth)
         self.optimum, self.problem = optimum, optimum.problem
-        self._probes = probes
+        self._probes, self._options = probes, options
         self._last_total: tuple[Ints, Floats] | None = None
         if surpassed and depth is Depth.EXACT:  # one unit less seldom changes that
             self.results.note(np.arange(len(units)), statuses.OTHER_PEAK)
@@ -130,7 +133,8 @@ class StructuredRoutes(Routes):
             if results.single:
                 measures["residual_press"] = errors[units.last_rows]
         results.theta[:, self.optimum.undetermined] = np.nan
-        return results.outcome(measures)
+        found = results.outcome(measures)
+        return counted(found, problem.design, self._options, units, results.squares)
 
     def _probe(self, pending: Ints) -> Iterator[Ints]:
         """Settles no unit, but finds those whose search needs further starts."""

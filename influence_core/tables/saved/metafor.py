@@ -36,10 +36,13 @@ def rma(model: R) -> SavedModel:
     arguments = ["yi", "vi", f"mods = ~ {moderators}"]
     arguments.append(f'method = "{method if method in _LIKELIHOOD else "REML"}"')
     arguments += _random(model, columns, used) if multilevel else [f"slab = {label}"]
+    asked, other = _tests(model)
+    if measure := model.get("measure"):
+        asked.append(f"measure = {measure.code}")
     names = [name.replace(_INTERCEPT, "(Intercept)") for name in matrix.dimnames(1)]
     return SavedModel(
         "metafor",
-        f"rma{'.mv' * multilevel}({', '.join(arguments)})",
+        f"rma{'.mv' * multilevel}({', '.join(arguments + asked)})",
         dict(zip(names, model["b"].numbers.ravel().tolist(), strict=True)),
         _loglik(model, method),
         columns=columns,
@@ -48,7 +51,7 @@ def rma(model: R) -> SavedModel:
         data=model.get("data"),
         own_call=model.get("call"),
         omitted=R(RObject("double", model["ids"].numbers[~used])),
-        tests=_tests(model),
+        tests=other,
         substitute=differs,
     )
 
@@ -71,14 +74,24 @@ def _loglik(model: R, method: str) -> float:
     return float(model["fit.stats"]["REML"].number - added * np.linalg.slogdet(x.T @ x)[1] / 2)
 
 
-def _tests(model: R) -> str:
+def _tests(model: R) -> tuple[list[str], str]:
+    """The arguments that ask for its tests, or else how they differ."""
     if "robust.rma" in model.classes:
-        return other_tests("cluster-robust standard errors")
+        return [], other_tests("cluster-robust standard errors")
     test, adjusted = model.get("test"), model.get("knha")  # old versions have only the second
     name = test.text if test else "knha" if adjusted and adjusted.number else "z"
     if name == "z":
-        return ""
-    return other_tests("the t distribution" if name == "t" else "Knapp and Hartung's method")
+        return [], ""
+    if "rma.mv" in model.classes and not model.get("s2w"):  # before 4.0, it adjusts no errors
+        name = "t"
+    if name not in ("t", "knha"):
+        return [], other_tests("a variant of Knapp and Hartung's method")
+    if not (df := model.get("ddf")) or (df.numbers == model["k"].number - model["p"].number).all():
+        return [f'test = "{name}"'], ""
+    simple = not any((flag := model.get(part)) and flag.number for part in ("withG", "withH"))
+    if name == "t" and simple and model["dfs"].texts == ["contain"]:
+        return ['test = "t"', 'dfs = "contain"'], ""
+    return [], other_tests("the t distribution on degrees of freedom of its own")
 
 
 def _refuse_others(model: R) -> None:

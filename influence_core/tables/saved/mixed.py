@@ -17,8 +17,8 @@ from influence_core.tables.saved.model import (
 )
 from influence_core.tables.saved.objects import R, quoted
 
+_MMRM_TESTS = (("Residual", "Asymptotic"), ("Satterthwaite", "Empirical-Bias-Reduced"))
 _AFEX_TESTS = {
-    "KR": other_tests("Kenward and Roger's method", "You can choose that method here too."),
     "LRT": other_tests("likelihood ratios"),
     "PB": other_tests("a parametric bootstrap"),
 }
@@ -97,7 +97,8 @@ def afex(model: R) -> SavedModel:
     full = full.parts[-1] if full.object.kind == "list" else full  # type II has one for each order
     method = model.attribute("method") or model.get("method")
     tests = _AFEX_TESTS.get(method.text, "") if method else ""
-    return replace(mer_mod(full), package="afex", data=model.get("data"), tests=tests)
+    df = "kenward_roger" if method and method.text == "KR" else ""
+    return replace(mer_mod(full), package="afex", data=model.get("data"), tests=tests, df=df)
 
 
 def glmm_tmb(model: R) -> SavedModel:
@@ -133,6 +134,7 @@ def glmm_tmb(model: R) -> SavedModel:
         own_call=model["call"],
         contrasts=list(filter(None, [x.attribute("contrasts"), about.get("contrasts")])),
         levels=fixed[0].attribute("xlevels") if fixed else None,
+        df="wald",
     )
 
 
@@ -159,7 +161,7 @@ def mmrm(model: R) -> SavedModel:
         arguments.append(f"weights = `{WEIGHTS}`")
     tests = {name: found.text for name in ("method", "vcov") if (found := model.get(name))}
     differs = ""
-    if tests.get("method") == "Kenward-Roger":
+    if tests.get("method") == "Kenward-Roger" or tuple(tests.values()) in _MMRM_TESTS:
         arguments += [f'{name} = "{text}"' for name, text in tests.items()]
     elif others := [text for text in tests.values() if text not in ("Satterthwaite", "Asymptotic")]:
         differs = other_tests(f"the method {' and '.join(others)}")

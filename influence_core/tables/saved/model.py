@@ -34,6 +34,7 @@ class SavedModel:
     order_matters: bool = False  # its correlation has no time but the order of the rows
     caveat: str = ""  # why a refit will differ
     tests: str = ""  # how its tests differ from the refit's
+    df: str = ""  # the option for its package's tests, where `call` does not ask for them
     substitute: str = ""  # what differs, if `call` is only the likelihood model of its formula
 
 
@@ -53,8 +54,8 @@ def frame_arguments(frame: R) -> str:
     return "".join(f", {name.strip('()')} = `{name}`" for name in given)
 
 
-def other_tests(method: str, remedy: str = "") -> str:
-    return f"R tested it by {method}, so its p-values differ from those here. {remedy}".strip()
+def other_tests(method: str) -> str:
+    return f"R tested it by {method}, so its p-values differ from those here."
 
 
 def unavailable(what: str) -> ModelError:

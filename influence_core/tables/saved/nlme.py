@@ -40,6 +40,7 @@ def nlme(model: R) -> SavedModel:
         contrasts=list(filter(None, [model.get("contrasts")])),
         order_matters=untimed,
         omitted=model.get("na.action"),
+        df="containment" if random or correlation or variance else "",
     )
 
 

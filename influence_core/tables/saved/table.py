@@ -81,6 +81,7 @@ def table_of(name: str, model: SavedModel, sources: Iterable[Source]) -> Raw:
     loglik = model.loglik if model.loglik is not None and np.isfinite(model.loglik) else None
     saved = SavedFit(name, model.package, call, counted, beta, loglik, contrasts)
     saved = replace(saved, caveat=model.caveat, tests=model.tests, substitute=model.substitute)
+    saved = replace(saved, options={"df": model.df} if model.df else {})
     raw = Raw("R", list(columns), list(columns.values()), saved=saved)
     if source is not None:
         raw.notes += [n for n in source.raw.notes if n.column in others and n.column not in own]

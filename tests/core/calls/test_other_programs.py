@@ -104,7 +104,7 @@ READ = [
      "\n random int x / sub=g type=un g; lsmeans a / diff; run;",
      "y ~ factor(a) + x + factor(a):x + (x | g)", LAST | ML),
     (sas("model y = x|z|x1@2 / noint ddfm=kr"), "y ~ 0 + x + z + x:z + x1 + x:x1 + z:x1",
-     REML | {"df": "kenward_roger"}),
+     REML | {"df": "kenward_roger_observed"}),
     (sas("class s g a; model y = x1-x2; random s g(s) a*s"),
      "y ~ x1 + x2 + (1 | s) + (1 | s:g) + (1 | a:s)", REML),
     (sas("class a(ref='2') b / ref=first; model y = a b"),

@@ -125,7 +125,7 @@ def test_a_plain_formula_is_no_call(formula):
         ),
         (
             "mmrm(distance ~ us(age | Subject) + Sex, d, method = 'Kenward-Roger')",
-            {"method": "reml", "correlation": "us(age | Subject)", "df": "kenward_roger"},
+            {"method": "reml", "correlation": "us(age | Subject)", "df": "kenward_roger_observed"},
         ),
     ],
 )
@@ -181,7 +181,7 @@ def test_mmrm_fits_what_gls_fits(term, in_nlme):
         ("lme(distance ~ age, d, list(Subject = pdCompSymm(~ age)))", "pdCompSymm(~ age)"),
         ("mmrm(distance ~ us(age | Sex / Subject))", "Sex / Subject"),
         ("mmrm(distance ~ us(age | Subject), vcov = 'Empirical')", "'Empirical'"),
-        ("rma(distance, age, test = 'knha')", "'knha'"),
+        ("rma(distance, age, test = 'adhoc')", "'adhoc'"),
         ("rma(distance, age, method = 'DL')", "'DL'"),
         ("rma(distance, age, tau2 = 0.5)", "0.5"),
         ("rma.mv(distance, V, random = ~ 1 | Subject)", "V"),

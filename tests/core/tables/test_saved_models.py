@@ -130,9 +130,14 @@ def test_studies_keep_numbers_as_labels_and_a_table_with_its_own_study_is_joined
     assert "lab" in found
 
 
-@pytest.mark.parametrize(("name", "method"), [("knapp", "Knapp"), ("afex", "likelihood ratios")])
-def test_tests_of_another_kind_are_named_beside_the_agreement(fits, name, method):
-    assert method in fits[name].model.reproduction.text
+def test_a_model_has_its_own_packages_tests_or_names_them_beside_the_agreement(fits):
+    own = {"nlme": "containment", "glmmTMB": "wald", "lme4": "satterthwaite"}
+    for fit in fits.values():
+        package, options = fit.model.design.saved.package, fit.model.options
+        if package in own and options.family == "gaussian":
+            assert options.df == own[package]
+    assert fits["knapp"].model.options.df == "knha"
+    assert "likelihood ratios" in fits["afex"].model.reproduction.text
     assert "p-values" not in fits["meta"].model.reproduction.text
 
 
