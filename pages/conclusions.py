@@ -9,7 +9,7 @@ from influence_core.analyses.description import choices_of
 from influence_core.analyses.schedule import summary_status
 from influence_ui.address import Address
 from influence_ui.components import notice, page_frame
-from influence_ui.conclusions import actions, builder, controls, detail, ids, overview, tasks
+from influence_ui.conclusions import actions, builder, controls, detail, ids, overview
 from influence_ui.conclusions.question import Question
 from influence_ui.explore.overview import nothing_yet
 from influence_ui.model.remedies import offer
@@ -54,8 +54,6 @@ def register(app: Dash) -> None:
         analysis = workspace().analysis(analysis_id)
         status = summary_status(workspace(), analysis, slot.pressed, 0.4)
         slot.running = status.state == "running"
-        if status.done:
-            status = slot.ask(analysis, tasks.method_used)
         if remedy := offer(status.error):
             return notice(status.message, "error", action=remedy)
         if not status.done:
@@ -65,7 +63,7 @@ def register(app: Dash) -> None:
         # come and go with the cards that read them.
         stores = (dcc.Store(id=name) for name in ids.STORES)
         return [
-            overview.layout(asked, status.value),
+            overview.layout(asked),
             builder.layout(asked),
             detail.layout(),
             *stores,

@@ -16,6 +16,7 @@ from influence_core.errors import ModelError
 from influence_core.inference.hypothesis import RATIO, Hypothesis
 from influence_core.inference.likelihood_ratio import delta_aic
 from influence_core.inference.result import COLUMNS, Result, check_confidence
+from influence_core.inference.scale import Scale, reported_scale
 from influence_core.inference.selection import cautions
 from influence_core.inference.testing import result_of
 from influence_core.inference.without import results_without
@@ -93,6 +94,10 @@ class HypothesisTests:
         return [*dict.fromkeys(text for texts in found for text in texts), *self._units.notes]
 
     @cached_property
+    def scales(self) -> list[Scale | None]:
+        return [reported_scale(self.model, hypothesis) for hypothesis in self.hypotheses]
+
+    @cached_property
     def without(self) -> dict[int, pd.DataFrame]:
         """By position, each test that could be made, without each unit."""
         made = {j: found for j, found in enumerate(self.outcomes) if isinstance(found, Result)}
@@ -125,7 +130,22 @@ class HypothesisTests:
             )
         if self.hypotheses[0].is_term:
             return frame.rename(columns={"df": "df_den"})[[*before, *_OF_TERMS, *after]]
-        return frame[[*before, *COLUMNS, *after]]
+        shown = frame[[*before, *COLUMNS, *after]]
+        return shown.join(self._scaled(shown)) if any(self.scales) else shown
+
+    def _scaled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The estimates and their intervals as they are reported, such as odds ratios."""
+        ends = frame[["estimate", "lower", "upper"]]
+        values, names = np.full(ends.shape, np.nan), np.full(len(frame), "", dtype=object)
+        rows, figures = frame.groupby("label").indices, ends.to_numpy(float)
+        for label, scale in zip(self._labels, self.scales, strict=True):
+            if scale and label in rows:
+                names[rows[label]], values[rows[label]] = (
+                    scale.name,
+                    scale.apply(figures[rows[label]]),
+                )
+        found = pd.DataFrame(values, ends.index, ends.columns).add_prefix("scaled_")
+        return found.assign(scale=names)[["scale", *found.columns]]
 
     def _changes(self, position: int) -> str:
         frame = self.without[position]

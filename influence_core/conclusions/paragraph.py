@@ -9,14 +9,22 @@ from influence_core.conclusions.changes import change_words, changes
 from influence_core.conclusions.description import Description
 from influence_core.conclusions.one_unit import UNSETTLED
 from influence_core.conclusions.overturning import Overturn, OverturningSet
-from influence_core.conclusions.phrases import aic_clause, interval, named, statistic_clause
+from influence_core.conclusions.phrases import (
+    aic_clause,
+    interval,
+    named,
+    scale_clause,
+    statistic_clause,
+)
 from influence_core.conclusions.what_if import Step
 from influence_core.deletion.statuses import Concern
 from influence_core.design.units import ROW
 from influence_core.design.values import listing
 from influence_core.design.wording import counted, singular, unit_name, unit_names
 from influence_core.formatting import level_percent, number, p_clause, p_figure
+from influence_core.inference.coefficients import conditions
 from influence_core.inference.hypothesis import RATIO
+from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions
 from influence_core.inference.testing import describe_test
 from influence_core.models.model import Model
@@ -29,11 +37,13 @@ def paragraph(model: Model, steps: Sequence[Step], one_unit: pd.DataFrame, found
     """`one_unit` and `found` answer the same question of `model`, which `steps` have led to."""
     table, level = _with_refits(one_unit, found), found.level
     models = "both models were" if found.hypothesis.kind == RATIO else "the model was"
+    where = conditions(model.design, found.hypothesis)
     sentences = [
         f"We examined whether the result for {named(found.hypothesis)} depended on any single "
         f"{singular(level)}.",
         *Description.of(model, steps).sentences,
         *_result(model, found),
+        *[f"The test concerned the effect {where}."] * bool(where),
         f"Each of the {counted(len(table), level)} was left out in turn, and {models} "
         "estimated again.",
         *[f"Rows without a value of {level} belonged to no unit and stayed in every fit."]
@@ -78,9 +88,11 @@ def _result(model: Model, found: Overturn) -> Iterator[str]:
     if hypothesis.is_term:
         yield f"{lead}, the term was {verdict} ({test}; {_method(model, found)})."
         return
+    scale = reported_scale(model, hypothesis)
+    scaled = f"; {scale_clause(scale, full)}" if scale else ""
     yield (
         f"{lead}, the estimate was {number(full.estimate, 4)} ({level_percent(confidence)} "
-        f"confidence interval {interval(full.lower, full.upper)}), which was {verdict} "
+        f"confidence interval {interval(full.lower, full.upper)}{scaled}), which was {verdict} "
         f"({test}; {_method(model, found)})."
     )
 

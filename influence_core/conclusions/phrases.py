@@ -12,6 +12,7 @@ from influence_core.inference.hypothesis import (
 )
 from influence_core.inference.likelihood_ratio import delta_aic
 from influence_core.inference.result import Result
+from influence_core.inference.scale import R, Scale
 
 _NOUNS = {COEFFICIENT: "coefficient", CONTRAST: "contrast", PAIR: "difference"}
 
@@ -42,3 +43,10 @@ def aic_clause(result: Result) -> str:
 
 def interval(lower: float, upper: float) -> str:
     return MISSING if np.isnan(lower) else f"{number(lower, 4)} to {number(upper, 4)}"
+
+
+def scale_clause(scale: Scale, result: Result) -> str:
+    """An estimate on the reported scale: 'odds ratio 1.68, interval 1.11 to 2.46'."""
+    estimate, lower, upper = scale.apply([result.estimate, result.lower, result.upper]).tolist()
+    name = f"{R} =" if scale.name == R else scale.name
+    return f"{name} {number(estimate, 4)}, interval {interval(lower, upper)}"

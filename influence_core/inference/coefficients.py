@@ -13,9 +13,9 @@ from influence_core.formatting import number
 from influence_core.formula.syntax import Name, Node
 from influence_core.inference import means
 from influence_core.inference.fixed_part import per_design, recipe_of, span_of, variables
-from influence_core.inference.hypothesis import COEFFICIENT, PAIR, Hypothesis
+from influence_core.inference.hypothesis import COEFFICIENT, PAIR, TERM, Hypothesis
 from influence_core.inference.means_grid import grid_of
-from influence_core.inference.selection_names import find_family
+from influence_core.inference.selection_names import find_family, find_term
 
 
 @dataclass(frozen=True)
@@ -58,15 +58,29 @@ def _reference(factor: Factor) -> str | None:
 
 
 def conditions(design: Design, hypothesis: Hypothesis) -> str:
-    """Where a coefficient or a pair is tested, if that matters: 'where Time is 0'. Otherwise ''."""
-    if design.recipe is None or hypothesis.kind not in (COEFFICIENT, PAIR):
+    """Where an effect is tested, if an interaction makes that matter: 'where Time is 0'."""
+    if design.recipe is None or hypothesis.kind not in (COEFFICIENT, PAIR, TERM):
         return ""
-    held, averaged = (_of_pair if hypothesis.kind == PAIR else _of_coefficient)(design, hypothesis)
+    if hypothesis.kind == TERM:
+        numeric = zeroed(design, find_term(design, hypothesis.text))
+        held, averaged = [f"{node} is 0" for node in numeric], list[str]()
+    elif hypothesis.kind == PAIR:
+        held, averaged = _of_pair(design, hypothesis)
+    else:
+        held, averaged = _of_coefficient(design, hypothesis)
     parts = [
         held and f"where {listing(held, len(held))}",
         averaged and f"on average over the levels of {listing(averaged)}, with equal weights",
     ]
     return ", and ".join(part for part in parts if part)
+
+
+def zeroed(design: Design, position: int) -> list[Node]:
+    """The covariates that are 0 where the term at this position has its type III test."""
+    recipe = recipe_of(design)
+    own, terms = set(recipe.formula.fixed.terms[position]), recipe.formula.fixed.terms
+    further = {node for term in terms if own < set(term) for node in term} - own
+    return sorted(further - recipe.factors.keys(), key=str)
 
 
 def _of_coefficient(design: Design, hypothesis: Hypothesis) -> tuple[list[str], list[str]]:

@@ -10,8 +10,9 @@ from influence_core.design.units import Units
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
 from influence_core.inference import means, terms
+from influence_core.inference.coefficients import conditions, zeroed
 from influence_core.inference.contrast import Contrast, parse_contrast
-from influence_core.inference.fixed_part import recipe_of, span_of
+from influence_core.inference.fixed_part import span_of
 from influence_core.inference.hypothesis import (
     COEFFICIENT,
     CONTRAST,
@@ -168,17 +169,21 @@ def cautions(design: Design, hypothesis: Hypothesis) -> list[str]:
     """What a reader must know so as not to take the test for another."""
     if hypothesis.kind == RATIO:
         return [BOUNDARY] * nested_in(design, hypothesis.text).on_boundary
+    if not hypothesis.is_term and (where := conditions(design, hypothesis)):
+        subject = f"The coefficient {hypothesis.text} is the effect"
+        if hypothesis.kind == PAIR:
+            what = f"slopes of {hypothesis.slope}" if hypothesis.slope else "means"
+            subject = f"The {what} by {hypothesis.text} are compared"
+        return [f"{subject} {where}."]
     if hypothesis.kind != TERM:
         return []
-    recipe, position = recipe_of(design), find_term(design, hypothesis.text)
-    own, found = set(recipe.formula.fixed.terms[position]), []
+    position, found = find_term(design, hypothesis.text), []
     if nested := terms.not_averaged_over(design, position):
         found.append(
             f"As in lmerTest, {hypothesis.text} is tested at one level of {listing(nested)}, and "
             "not on average. For the average, cross them in the formula with *."
         )
-    further = {n for term in recipe.formula.fixed.terms if own < set(term) for n in term} - own
-    if numeric := sorted(further - recipe.factors.keys(), key=str):
+    if numeric := zeroed(design, position):
         found.append(
             f"The term {hypothesis.text} is tested where {listing(numeric)} "
             f"{'is' if len(numeric) == 1 else 'are'} zero, because they interact."

@@ -88,13 +88,15 @@ def levels_of(design: Design) -> list[Grouping]:
     return sorted(found.values(), key=lambda grouping: len(grouping.labels))
 
 
+def _is_special(options: ModelOptions) -> bool:
+    """Whether it has missing predictors or any of the corrections, and so Wald tests alone."""
+    corrections = in_section(Section.CORRECTIONS)
+    return options.missing == "em" or any(o.is_set(getattr(options, o.name)) for o in corrections)
+
+
 def refuse_test_options(options: ModelOptions) -> None:
     """Raise if the other options rule out the tests that these ask for."""
-    corrections = in_section(Section.CORRECTIONS)
-    special = options.missing == "em" or any(
-        o.is_set(getattr(options, o.name)) for o in corrections
-    )
-    if special and options.df not in (SATTERTHWAITE, WALD):
+    if _is_special(options) and options.df not in (SATTERTHWAITE, WALD):
         name = "CR2" if options.df == CR2 else OPTIONS["df"].choices[options.df].label
         raise ModelError(
             f"{name} tests are not available with EM for missing predictors, measurement error, "
@@ -130,21 +132,23 @@ def refuse_tests(design: Design, options: ModelOptions) -> None:
         )
 
 
-def suitable_tests(design: Design, options: ModelOptions) -> list[str]:
-    """The values of `df` that are worth offering for this model, each giving other tests."""
-    idle = {RESIDUAL}
-    if options.family != GAUSSIAN:
-        idle = set(OPTIONS["df"].choices) - {SATTERTHWAITE}
-    elif design.known_variance is not None:  # whose default is Wald's
-        idle = {WALD} | ({CONTAINMENT} if len(levels_of(design)) < 2 else set())
+def suitable_tests(design: Design, options: ModelOptions) -> dict[str, str]:
+    """The values of `df` that this model can have and that give different tests, with labels."""
+    labels = {df: choice.label for df, choice in OPTIONS["df"].choices.items()}
+    idle = {RESIDUAL}  # seldom right with groups, and the default without them
+    if options.family != GAUSSIAN or _is_special(options):
+        labels[SATTERTHWAITE], idle = "Wald tests", set(labels) - {SATTERTHWAITE}
+    elif design.known_variance is not None:
+        labels |= {SATTERTHWAITE: "Wald tests", CONTAINMENT: "Containment (metafor)"}
+        idle = {WALD, KR_OBSERVED} | ({CONTAINMENT} if len(levels_of(design)) < 2 else set())
     elif not has_several_variances(design):
-        idle = {*KR, CONTAINMENT, RESIDUAL}
-    found = []
-    for df in OPTIONS["df"].choices:
+        labels[SATTERTHWAITE], idle = labels[RESIDUAL], {*KR, CONTAINMENT, RESIDUAL}
+    found = {}
+    for df in (df for df in labels if df == options.df or df not in idle):
         with suppress(ModelError):
             refuse_test_options(replace(options, df=df))
             refuse_tests(design, replace(options, df=df))
-            found += [df] * (df == options.df or df not in idle)
+            found[df] = labels[df]
     return found
 
 

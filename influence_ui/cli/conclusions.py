@@ -15,6 +15,7 @@ from influence_core.design import units_for
 from influence_core.design.wording import capitalised, unit_names
 from influence_core.errors import ModelError
 from influence_core.inference.hypothesis import COEFFICIENT, Hypothesis
+from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions, select_one
 from influence_core.inference.testing import result_of
 from influence_ui.cli.model import add_model_arguments, fit_model, model_warnings, print_warnings
@@ -87,7 +88,8 @@ def overturn(args: argparse.Namespace) -> int:
     elif args.format == "csv":
         print_csv(found.table)
     else:
-        print_text(words.verdict(asked.name, found.full, args.confidence))
+        scale = reported_scale(fit.model, asked)
+        print_text(words.verdict(asked.name, found.full, args.confidence, scale))
         for change, chosen in found.sets.items():
             print_text(f"\n{found.sentence(change)}")
             if chosen:
@@ -141,7 +143,7 @@ def check(args: argparse.Namespace) -> int:
 
 def _print_checks(fit: Fit, found: conclusions.Overturn, tables: dict[str, pd.DataFrame]) -> None:
     asked, level, confidence = found.hypothesis, found.level, found.confidence
-    print_text(words.verdict(asked.name, found.full, confidence))
+    print_text(words.verdict(asked.name, found.full, confidence, reported_scale(fit.model, asked)))
     print_section("Fixed effects", words.coefficients(tables["coefficients"], confidence))
     if fit.steps:
         title = "What if: " + "; ".join(step.description for step in fit.steps)

@@ -94,7 +94,7 @@ def _print_words(tests: HypothesisTests) -> None:
     elif first.pair:
         what = f"slopes of {first.slope}" if first.slope else "marginal means"
         print_text(f"Differences of {what} by {first.text}, with Tukey's adjustment")
-    table = tests.table.drop(columns="status")
+    table = tests.table.loc[:, :"status"].drop(columns="status")  # the sentences give the scale
     if first.kind == RATIO:
         print_text(capitalised(first.name))
         table = table.drop(columns=["label", "df_den"])
@@ -111,7 +111,7 @@ def _print_words(tests: HypothesisTests) -> None:
             continue
         # The wording takes a table with `df_num` for that of a term.
         frame = tests.without[j].drop(columns=[] if first.is_term else "df_num")
-        print_text(f"\n{words.verdict(hypothesis.name, found, confidence)}")
+        print_text(f"\n{words.verdict(hypothesis.name, found, confidence, tests.scales[j])}")
         print_text(words.one_unit_summary(frame, tests.level, confidence=confidence))
         if len(changers := words.changers(frame, tests.level, confidence)):
             print_table(changers.head(_LISTED))

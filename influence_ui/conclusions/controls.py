@@ -11,7 +11,7 @@ from dash.exceptions import PreventUpdate
 
 from influence_core.design.units import ROW
 from influence_core.errors import InfluenceError
-from influence_core.models.options import OPTIONS
+from influence_core.models.sensitivity import suitable_tests
 from influence_ui.components import notice
 from influence_ui.conclusions import tasks
 from influence_ui.conclusions.ids import METHOD_WANTED, SCOPE
@@ -41,18 +41,15 @@ def select(name: Any, label: str, data: Any, value: str | None, width: int, **mo
     )
 
 
-def layout(asked: Question, used: str) -> list[Component]:
-    """`used` is the method of the model's tests, as `method_key` gives it."""
-    model, level, option = asked.model, asked.view.level, OPTIONS["df"]
+def layout(asked: Question) -> list[Component]:
+    model, level = asked.model, asked.view.level
     levels = {v: "Rows" if v == ROW else v for v in [*model.design.groupings, ROW, level]}
     shares = {v: f"{float(v):.0%}" for v in sorted(CONFIDENCES)}
-    methods, method = {key: choice.label for key, choice in option.choices.items()}, _method(asked)
-    if fixed := used != method:
-        methods[method] = "Wald tests" if used == "wald" else "Residual df"
+    methods = suitable_tests(model.design, model.options)
     return [
         select("conclusions-level", "Level", levels, level, 140),
         select("conclusions-confidence", "Confidence", shares, str(asked.confidence), 90),
-        select(_DF, "p-values", methods, method, 190, disabled=fixed),
+        select(_DF, "p-values", methods, _method(asked), 220, disabled=len(methods) == 1),
     ]
 
 

@@ -30,13 +30,13 @@ _FOLDED = 14  # rows, which fill a laptop's screen
 _VERDICT, _KEY, _TOGGLE_AND_KEY = 24, 30, 58  # pixels, with one line of text each
 
 
-def layout(asked: Question, method: str) -> Component:
+def layout(asked: Question) -> Component:
     return card(
         "All tests at a glance",
         controls.METHOD.layout(),
         OVERVIEW.layout(),
         help="Fragile ones come first. Click a row for its detail.",
-        actions=controls.layout(asked, method),
+        actions=controls.layout(asked),
         className="conclusions-first",
         style={"--room": f"{_room(asked)}px"},
     )

@@ -18,6 +18,7 @@ from influence_core.design.units import ROW
 from influence_core.design.wording import capitalised
 from influence_core.errors import ModelError
 from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions
 from influence_ui.components import Action, folded, graph, notice, notices, table
 from influence_ui.conclusions import tasks, words
@@ -72,7 +73,8 @@ def finding(slot: Slot.Turn, asked: Question) -> Any:
     marked = _marked(found.coefficients["coefficient"], asked.key)
     return [
         html.P(
-            words.verdict(name, found.result, asked.confidence), className="conclusions-verdict"
+            words.verdict(name, found.result, asked.confidence, reported_scale(model, asked.test)),
+            className="conclusions-verdict",
         ),
         *notices(named_warnings(model, asked.analysis.steps)),
         *notices(cautions(model.design, asked.test), "info"),

@@ -18,7 +18,6 @@ from influence_core.inference.testing import (
     coefficient_table,
     describe_test,
     describe_tests,
-    method_key,
     result_of,
 )
 
@@ -51,11 +50,6 @@ def method(job: Job) -> str:
     """How the tests are made. It fails if the model does not allow the method asked for."""
     coefficient_table(job.model)
     return describe_tests(job.model)
-
-
-@task
-def method_used(job: Job) -> str:
-    return method_key(job.model)
 
 
 @task

@@ -5,12 +5,13 @@ import pandas as pd
 
 from influence_core.conclusions import Overturn
 from influence_core.conclusions.one_unit import UNSETTLED
-from influence_core.conclusions.phrases import aic_clause, interval, statistic_clause
+from influence_core.conclusions.phrases import aic_clause, interval, scale_clause, statistic_clause
 from influence_core.deletion.statuses import Concern
 from influence_core.design.wording import capitalised, counted, singular, unit_name, unit_names
 from influence_core.formatting import level_percent, p_clause, p_figure
 from influence_core.inference.hypothesis import AGAINST, joint_subject
 from influence_core.inference.result import CONFIDENCE, Result
+from influence_core.inference.scale import Scale
 from influence_ui.conclusions.ranges import (
     VARIANCES_HELP,
     overview,
@@ -35,7 +36,7 @@ _TEXTS = (
 )
 
 
-def verdict(name: str, full: Result, confidence: float) -> str:
+def verdict(name: str, full: Result, confidence: float, scale: Scale | None = None) -> str:
     word = "significant" if full.significant(confidence) else "not significant"
     outcome = f"{word} at the {level_percent(1 - confidence)} level"
     test = p_clause(full.p_value, confidence)
@@ -43,6 +44,7 @@ def verdict(name: str, full: Result, confidence: float) -> str:
         subject = capitalised(joint_subject(name))
         aic = f"; {aic_clause(full)}" if name.startswith(AGAINST) else ""
         return f"{subject} is {outcome}: {statistic_clause(full, True)}, {test}{aic}."
+    test += f"; {scale_clause(scale, full)}" if scale else ""
     return (
         f"{name} is {number(full.estimate, 4)} ({level_percent(confidence)} interval "
         f"{interval(full.lower, full.upper)}, {test}): {outcome}."

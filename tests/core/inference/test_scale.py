@@ -9,6 +9,7 @@ from influence_core.inference.coefficients import conditions
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import select
 from influence_core.inference.testing import result_of
+from influence_ui.cli import main
 
 
 @pytest.fixture(scope="module")
@@ -131,3 +132,26 @@ def test_only_a_mean_effect_size_becomes_r(data):
 def test_the_values_at_which_an_effect_is_tested_are_named(data, terms, asked, said):
     design = ic.fit(f"y ~ {terms}", data).model.design
     assert conditions(design, select(design, **asked)[0]) == said.format(x=data.x.mean())
+
+
+def test_the_scale_and_the_values_stand_beside_the_estimate(data, tmp_path, capsys):
+    fit = ic.fit("hit ~ b * x", data, family="binomial")
+    tests = fit.test(pairs="b")
+    for frame in (tests.table, tests.units):
+        assert set(frame["scale"]) == {"odds ratio"}
+        for column in ("estimate", "lower", "upper"):
+            assert list(frame[f"scaled_{column}"]) == pytest.approx(list(np.exp(frame[column])))
+    mean = f"{data.x.mean():.4g}"
+    assert tests.notes == [f"The means by b are compared where x is at its mean of {mean}."]
+    assert "scale" not in ic.fit("y ~ b", data).test(pairs="b").table
+
+    data.head(30).assign(b=["b1", "b2"] * 15).to_csv(path := tmp_path / "d.csv", index=False)
+    ratio = (
+        f"ratio {np.exp(ic.fit('log(y) ~ b * x', pd.read_csv(path)).beta['bb2']):#.4g}, interval"
+    )
+    for command, times in (("test", 1), ("conclusions", 2)):
+        assert main([command, str(path), "log(y) ~ b * x", "--coefficient", "bb2"]) == 0
+        out, err = (" ".join(text.split()) for text in capsys.readouterr())
+        assert out.count(ratio) == times
+        assert "The coefficient bb2 is the effect where x is 0." in err
+    assert "The test concerned the effect where x is 0." in out
