@@ -82,8 +82,6 @@ def _tests(model: R) -> tuple[list[str], str]:
     name = test.text if test else "knha" if adjusted and adjusted.number else "z"
     if name == "z":
         return [], ""
-    if "rma.mv" in model.classes and not model.get("s2w"):  # before 4.0, it adjusts no errors
-        name = "t"
     if name not in ("t", "knha"):
         return [], other_tests("a variant of Knapp and Hartung's method")
     if not (df := model.get("ddf")) or (df.numbers == model["k"].number - model["p"].number).all():
