@@ -131,6 +131,7 @@ def test_typing_is_fitted_although_dash_has_an_older_text(page):
     page.evaluate("""() => {
         const { model } = dash_clientside, { edit } = model;
         model.edit = (...values) => {
+            if (!values[0].endsWith(" ")) return edit(...values);
             model.edit = edit;
             document.activeElement.dispatchEvent(new InputEvent("beforeinput", { bubbles: true }));
             document.execCommand("insertText", false, "+ I(Days^2)");
