@@ -164,7 +164,7 @@ def _first(model: Model, units: Units, deletion: Deletion, hypothesis: Hypothesi
     simple, counted = isinstance(method, KnownDf), np.ones(len(units), dtype=bool)
     if isinstance(method, KnownDf) and method.levels:
         df = containment(model.design, units).of(linear)
-        counted = ~np.isnan(deletion.beta).any(axis=1)  # with other columns, the counts differ
+        counted &= ~np.isnan(deletion.beta).any(axis=1)  # with other columns, the counts differ
     elif simple and deletion.residual_df is not None and not np.isinf(full[2]):
         df = deletion.residual_df
     rows = matrices[..., used]

@@ -287,7 +287,7 @@ class ModelOptions:
         "What the response of a meta-analysis is, so that effects are shown as r or as ratios too.",
         families=(GAUSSIAN,),
         choices={
-            "gen": Choice("Any other", "Effects are shown as they are."),
+            "gen": Choice("Not stated", "For a meta-analysis: what its response is."),
             "zcor": Choice("Fisher's z", "A mean effect is also shown as r."),
             "or": Choice("Log odds ratio", "Effects are also shown as odds ratios."),
             "rr": Choice("Log risk ratio", "Effects are also shown as risk ratios."),
