@@ -58,12 +58,14 @@ def write_report(
     pairs: str | None = None,
     slope: str | None = None,
     pair: str | None = None,
+    against: "str | Fit | None" = None,
+    anova: str | None = None,
 ) -> None:
     """Write the Conclusions page's report to an .html file, or its tables to an .xlsx file.
 
-    It has a section for each test named by `coefficient`, `term`, `contrast` and `pairs`, which
-    are as in `fit.test` and may be combined. By default, it has one for the first predictor's
-    first coefficient.
+    It has a section for each test named by `coefficient`, `term`, `contrast`, `pairs` and
+    `against`, which are as in `fit.test` and may be combined. By default, it has one for the first
+    predictor's first coefficient.
     """
     from influence_core.numerics.guard import numerical_guard
     from influence_ui.reporting import files, questions
@@ -71,7 +73,8 @@ def write_report(
 
     target, source = files.check_target(path), files.frame_source(fit.data)
     selectors = {"coefficient": coefficient, "term": term, "contrast": contrast}
-    selectors |= {"pairs": pairs, "slope": slope, "pair": pair}
+    selectors |= {"pairs": pairs, "slope": slope, "pair": pair, "anova": anova}
     with numerical_guard():
-        asked = questions.hypotheses(fit.model, selectors, confidence)
+        texts = fit._texts(selectors | {"against": against})
+        asked = questions.hypotheses(fit.model, texts, confidence)
         files.write(gather(fit, source, level, asked, scheme, calibration, confidence), target)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 import pandas as pd
@@ -15,6 +16,8 @@ from influence_core.errors import ModelError
 from influence_core.inference.against import reduced_text
 from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.selection import select, select_one
+from influence_core.saved_models import SavedModels
+from influence_core.tables import describe
 
 
 class Selectors(TypedDict, total=False):
@@ -127,7 +130,17 @@ class FitConclusions(FitEstimates, ABC):
         """The keywords, with a reduced model as its text."""
         against = test.get("against")
         against = against.model if isinstance(against, FitEstimates) else against
-        return {**test, "against": None if against is None else reduced_text(self.model, against)}
+        if against is not None:
+            against = reduced_text(self.model, self.data, against, self._saved_models)
+        return {**test, "against": against}
+
+    def _saved_models(self) -> SavedModels:
+        if not (path := describe(self.data).path):
+            raise ModelError(
+                "A model that was read with data= cannot find another by its name. Read the "
+                "reduced model with read_fit too, and give that fit."
+            )
+        return SavedModels(Path(path))
 
 
 def _given(coefficient: str | None, test: Selectors) -> bool:

@@ -215,7 +215,9 @@ def _model(cursor: Cursor, draft: Draft, classes: list[str]) -> str | None:
             case "ddf":
                 tests = "the degrees of freedom of DDF="
             case "htype":
-                draft.notes.append("Tests of terms are of type III here, whatever HTYPE asks for.")
+                draft.notes.append(
+                    "HTYPE is not read. Tests of terms are of type III, unless you choose II."
+                )
             case _:
                 _skip(option, _MODEL_SETTINGS, draft)
     return tests

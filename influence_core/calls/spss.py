@@ -241,7 +241,9 @@ def _fixed(cursor: Cursor, declared: dict[str, Variable], draft: Draft) -> None:
         raise draft.error("NOINT contradicts INTERCEPT. Keep one.", settings["noint"][0])
     draft.fixed, draft.intercept = [e for e in effects if e], "noint" not in settings
     if "sstype" in settings and settings["sstype"][1].whole() != 3:
-        draft.notes.append("Tests of terms are of type III here, whatever SSTYPE asks for.")
+        draft.notes.append(
+            "SSTYPE is not read. Tests of terms are of type III, unless you choose II."
+        )
 
 
 def _random(cursor: Cursor, word: Word, declared: dict[str, Variable], draft: Draft) -> None:

@@ -1,7 +1,6 @@
 """From the ways in which a user gives a reduced model to the text that names it in a test."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,17 +14,20 @@ from influence_core.models.options import FAMILIES, OPTIONS, ModelOptions, Secti
 from influence_core.models.selection import design_for
 from influence_core.models.summary import ModelSummary
 from influence_core.saved_models import SavedModels
-from influence_core.tables import describe
+from influence_core.tables import ReadOptions, describe, row_numbers
 
 _REMEDY = "Give its formula alone, and it is fitted like the full model, to the same rows."
 
 
 def reduced_text(
-    full: ModelSummary, against: object, saved: Callable[[], SavedModels] | None = None
+    full: ModelSummary,
+    data: pd.DataFrame,
+    against: object,
+    saved: Callable[[], SavedModels] | None = None,
 ) -> str:
     """`against` is a formula, a call, a fitted model, or the name of one of the `saved` models.
 
-    By default those are the models of the file that `full` came from.
+    `data` is the full model's table, with any rows that it does not use.
     """
     refuse_no_likelihood(full.options)
     if isinstance(against, ModelSummary):
@@ -36,19 +38,14 @@ def reduced_text(
             "Give the reduced model as a formula, a call, a fit or the name of a saved model, not "
             f"as {type(against).__name__}."
         )
-    data = full.design.data
-    if calls.is_call(against):
-        found = calls.stated(against, data, {})
-        subset = None if found.options.subset == full.options.subset else found.options.subset
-        if (
-            len(found.table(data)) < len(data)
-            or not chosen_rows(found.table(data), subset)[0].all()
-        ):
-            raise ModelError(f"The reduced model's call chooses other rows. {_REMEDY}")
-        return stated_text(full, found.formula, found.options)
-    if "~" in against or not describe(data).saved:
+    # The full model has settled how the file is read, so a call never reads it again.
+    if call := calls.understand(against, data, lambda _: data):
+        options = ModelOptions(**call.options)
+        _refuse_other_table(full, data, call, options.subset)
+        return stated_text(full, call.formula, options)
+    if "~" in against or saved is None or not describe(data).saved:
         return against
-    table = _saved_table(data, against.strip(), saved)
+    table = _saved_table(saved(), against.strip())
     found = calls.stated_as_saved(table, {}, "To test against it, give this call instead")
     design = design_for(found.formula, table, found.options)
     _refuse_other_rows(full, design.rows, design.y)
@@ -74,15 +71,19 @@ def stated_text(full: ModelSummary, formula: str, options: ModelOptions) -> str:
     return Reduced(formula, parts).text
 
 
+def has_likelihood(options: ModelOptions) -> bool:
+    """Whether the fit maximises a likelihood of the response alone."""
+    corrections = (o.is_set(getattr(options, o.name)) for o in in_section(Section.CORRECTIONS))
+    return options.missing != "em" and not any(corrections)
+
+
 def refuse_no_likelihood(options: ModelOptions) -> None:
     if options.missing == "em":
         raise ModelError(
             "With EM for missing predictors, the likelihood covers the predictors too, so those of "
             "two models cannot be compared. Test the term instead, or leave incomplete rows out."
         )
-    if any(
-        option.is_set(getattr(options, option.name)) for option in in_section(Section.CORRECTIONS)
-    ):
+    if not has_likelihood(options):
         raise ModelError(
             "A fit with measurement error, restrictions or ridge does not maximise a likelihood of "
             "the data, so it has no likelihood ratio. Test the term instead."
@@ -97,6 +98,23 @@ def _family(options: ModelOptions) -> str:
 
 def _plain(text: str | None) -> str:
     return "".join((text or "").split())
+
+
+def _refuse_other_table(
+    full: ModelSummary, data: pd.DataFrame, call: calls.Understood, subset: str | None
+) -> None:
+    """A call may choose rows and make columns, but only as the full model has them."""
+    table, own = data if call.data is None else call.data, ReadOptions.of(describe(data).options)
+    reading = call.reading or own
+    if not np.isin(full.design.rows, row_numbers(data)[chosen_rows(data, subset)[0]]).all():
+        raise ModelError(f"The reduced model's call chooses other rows. {_REMEDY}")
+    for name, text in reading.derive.items():
+        same = name in data and (own.derive.get(name) == text or table[name].equals(data[name]))
+        if not same:
+            raise ModelError(
+                f"The reduced model's call makes a column {name} that the full model's table does "
+                f"not have in that form. {_REMEDY}"
+            )
 
 
 def _refuse_other_rows(full: ModelSummary, rows: np.ndarray, y: np.ndarray) -> None:
@@ -115,16 +133,7 @@ def _refuse_other_rows(full: ModelSummary, rows: np.ndarray, y: np.ndarray) -> N
         )
 
 
-def _saved_table(
-    data: pd.DataFrame, name: str, saved: Callable[[], SavedModels] | None
-) -> pd.DataFrame:
-    path = describe(data).path
-    if not (saved or path):
-        raise ModelError(
-            f"'{name}' is neither a formula nor a call, and the file of saved models is not at "
-            "hand. Read that model with read_fit, and give the fit."
-        )
-    models = saved() if saved else SavedModels(Path(path))
+def _saved_table(models: SavedModels, name: str) -> pd.DataFrame:
     if name not in models.names:
         raise ModelError(
             f"'{name}' is neither a formula, a call nor a model of this file, which holds "

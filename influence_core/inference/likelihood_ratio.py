@@ -22,7 +22,7 @@ from influence_core.models.selection import family_for
 from influence_core.numerics.guard import as_model_error
 from influence_core.progress import Progress, part
 
-METHOD = "likelihood-ratio test, with both models fitted by maximum likelihood to the same rows"
+METHOD = "likelihood-ratio test of two fits by maximum likelihood to the same rows"
 _SLACK = 0.02  # a χ² that is negative by less than this is the optimisers' error
 
 
@@ -133,7 +133,7 @@ def ratios_without(
     assert first.loglik is not None and second.loglik is not None
     statistic, df = 2 * (first.loglik - second.loglik), np.full(len(units), float(ratio.df))
     intact = _intact(ratio.full, first) & _intact(ratio.reduced, second)
-    left = np.flatnonzero(~(intact & (statistic > -_SLACK)))
+    left = np.flatnonzero(~(intact & np.isfinite(statistic) & (statistic > -_SLACK)))
     for done, unit in enumerate(left):
         progress(0.8 + 0.2 * done / len(left), "Testing without each unit")
         try:

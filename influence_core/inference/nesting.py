@@ -20,7 +20,7 @@ from influence_core.inference.reduced import PARTS, Reduced
 
 BOUNDARY = (
     "The reduced model sets a variance or a probability to zero, which is the boundary of its "
-    "range. The p-value from χ² is then conservative: it is too large, often about twice."
+    "range. The p-value from χ² is then conservative: it is too large."
 )
 _TOLERANCE = 1e-7
 _PROBES = 3

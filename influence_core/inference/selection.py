@@ -113,7 +113,7 @@ def select_one(design: Design, **selectors: str | None) -> Hypothesis:
         raise ModelError(
             f"{found[0].text} has {len(found):,} pairs. Name one as the pair: {labels}."
         )
-    raise ModelError("Name the coefficient, term, contrast or pair to test.")
+    raise ModelError("Name the coefficient, term, contrast, pair or reduced model to test.")
 
 
 def linear(design: Design, hypothesis: Hypothesis) -> Linear:

@@ -29,8 +29,9 @@ PANELS = (
     Panel(
         "cook_beta",
         "Cook's distance, fixed effects (β)",
-        "How far the fixed effects move when the unit is left out. Actual is the refitted value, "
-        "type I holds the variances fixed, and type II lets them take one step.",
+        "How far the fixed effects move when the unit is left out. Actual is the refitted value. "
+        "The type I approximation holds the variances fixed, and the type II approximation lets "
+        "them take one step.",
         r"D_a(\beta) = (\hat\beta_{[a]} - \hat\beta)' \, C^{-1} (\hat\beta_{[a]} - \hat\beta),"
         r" \quad C = \mathrm{cov}(\hat\beta)",
         "Its square root is the move in standard errors: at 1, some combination of coefficients "

@@ -55,7 +55,7 @@ def _hypothesis(fit: Fit, args: argparse.Namespace) -> Hypothesis:
     print_warnings(fit)
     model = fit.model
     asked = select_one(
-        model.design, **selectors(args, model) or {"coefficient": default_coefficient(model)}
+        model.design, **selectors(args, fit) or {"coefficient": default_coefficient(model)}
     )
     result_of(model, asked, args.confidence)
     for caution in cautions(model.design, asked):

@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     print_warnings(fit)
     model = fit.model
     asked, units = (
-        select(model.design, **selectors(args, model)),
+        select(model.design, **selectors(args, fit)),
         units_for(model.design, args.level),
     )
     tests = HypothesisTests.of(
@@ -112,7 +112,8 @@ def _print_words(tests: HypothesisTests) -> None:
         # The wording takes a table with `df_num` for that of a term.
         frame = tests.without[j].drop(columns=[] if first.is_term else "df_num")
         print_text(f"\n{words.verdict(hypothesis.name, found, confidence, tests.scales[j])}")
-        print_text(words.one_unit_summary(frame, tests.level, confidence=confidence))
+        name = hypothesis.name if hypothesis.kind == RATIO else ""  # otherwise "this term"
+        print_text(words.one_unit_summary(frame, tests.level, name, confidence))
         if len(changers := words.changers(frame, tests.level, confidence)):
             print_table(changers.head(_LISTED))
         if len(changers) > _LISTED:

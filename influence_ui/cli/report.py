@@ -48,7 +48,7 @@ def report(args: argparse.Namespace) -> int:
     print_warnings(fit)
     model, asked = (
         fit.model,
-        questions.hypotheses(fit.model, selectors(args, fit.model), args.confidence),
+        questions.hypotheses(fit.model, selectors(args, fit), args.confidence),
     )
     units, calibration = units_for(model.design, args.level), None
     if args.calibrate:

@@ -3,8 +3,8 @@
 import argparse
 from functools import partial
 
+from influence_core.api import Fit
 from influence_core.inference.against import reduced_text
-from influence_core.models.model import Model
 from influence_ui.cli.reading import saved_models
 
 _FLAGS = {
@@ -29,9 +29,10 @@ def add_selector_arguments(parser: argparse.ArgumentParser, description: str | N
         group.add_argument(f"--{name}", metavar=metavar, help=text)
 
 
-def selectors(args: argparse.Namespace, model: Model) -> dict[str, str]:
+def selectors(args: argparse.Namespace, fit: Fit) -> dict[str, str]:
     """The flags that were given, as keywords of `inference.selection.select`."""
     given = {name: text for name in _FLAGS if (text := getattr(args, name)) is not None}
     if "against" in given:
-        given["against"] = reduced_text(model, given["against"], partial(saved_models, args))
+        saved = partial(saved_models, args)
+        given["against"] = reduced_text(fit.model, fit.data, given["against"], saved)
     return given

@@ -1,4 +1,4 @@
-"""Build a test by picking: a term, a coefficient, a pair or a contrast."""
+"""Build a test by picking: a term, a coefficient, a pair, a contrast or a reduced model."""
 
 import time
 from contextlib import suppress
@@ -27,11 +27,12 @@ from influence_core.errors import InfluenceError, ModelError
 from influence_core.formatting import p_figure
 from influence_core.formula import quote
 from influence_core.inference import selection
-from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, TERM
+from influence_core.inference.against import has_likelihood
+from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, RATIO, TERM
 from influence_core.inference.selection import choices, select_one
 from influence_ui.address import Address
 from influence_ui.components import Action, card, notice, table
-from influence_ui.conclusions import tasks
+from influence_ui.conclusions import reduced_fields, tasks, ticks
 from influence_ui.conclusions.controls import options_of, select
 from influence_ui.conclusions.ids import SCOPE
 from influence_ui.conclusions.question import Question
@@ -46,11 +47,22 @@ _FACTOR, _WITHIN, _SLOPE = "conclusions-factor", "conclusions-within", "conclusi
 _WEIGHTS, _WEIGHT = "conclusions-weights", "conclusions-weight"
 _ADDED = "conclusions-added"
 _NONE = " "  # a field takes an empty value for no choice, and no name is a space
-_LABELS = {TERM: "Whole term", COEFFICIENT: "Coefficient", PAIR: "Pair", CONTRAST: "Contrast"}
+_LABELS = {
+    TERM: "Whole term",
+    COEFFICIENT: "Coefficient",
+    PAIR: "Pair",
+    CONTRAST: "Contrast",
+    RATIO: "Likelihood ratio",
+}
+_TYPE = "conclusions-type"
+_TYPES = {"III": "Type III", "II": "Type II"}
 _HELP = {
-    TERM: "Tests all the coefficients of a term together (type III).",
+    TERM: "Tests all the coefficients of a term together. Type III, as in lmerTest, allows for "
+    "every other term. Type II, as in car, leaves out the interactions that contain it.",
     COEFFICIENT: "Tests one coefficient against zero.",
     CONTRAST: "Tests a weighted sum of coefficients against zero.",
+    RATIO: "Compares the model with a reduced one, as R's anova does. Both are fitted by maximum "
+    "likelihood to the same rows.",
 }
 _SIZES = ("1", "2", "3", "4", "5", "1/2", "1/3", "1/4", "1/5")
 _SIGNED = {sign + size: shown + size for size in _SIZES for sign, shown in ("++", "-−")}
@@ -60,6 +72,7 @@ def layout(asked: Question) -> Component:
     offered, names = choices(asked.model.design), list(asked.model.estimates.beta_names)
     terms, factors = list(offered.terms), list(offered.factors)
     applies = {TERM: terms, COEFFICIENT: names, PAIR: factors, CONTRAST: names[1:]}
+    applies[RATIO] = list(ticks.offered(asked.model.design)) * has_likelihood(asked.model.options)
     kinds = [{"value": kind, "label": label} for kind, label in _LABELS.items() if applies[kind]]
     first = kinds[0]["value"] if kinds else COEFFICIENT
     kept = _kept(asked.analysis.id)
@@ -77,17 +90,22 @@ def layout(asked: Question) -> Component:
         **kept,
     )
     panels = {
-        TERM: [select(_TERM, "Term", terms, terms[-1] if terms else None, 300, **kept)],
+        TERM: [
+            select(_TERM, "Term", terms, terms[-1] if terms else None, 300, **kept),
+            select(_TYPE, "Test", _TYPES, "III", 120, **kept),
+        ],
         COEFFICIENT: [
             select(_COEFFICIENT, "Coefficient", names, names[-1] if names else None, 300, **kept)
         ],
         PAIR: _pair_fields(asked.model.design, factors, kept),
         CONTRAST: [parts, html.Div(id=_WEIGHTS, className="conclusions-fields")],
     }
+    panels = {kind: [*fields, _add_button(kind)] for kind, fields in panels.items()}
+    panels[RATIO] = reduced_fields.fields(asked, kept, _add_button(RATIO))
     shown = [
         html.Div(
             [
-                html.Div([*fields, _add_button(kind)], className="conclusions-fields"),
+                html.Div(fields, className="conclusions-fields"),
                 PAIRS.layout() if kind == PAIR else html.P(_HELP[kind], className="help"),
             ],
             id=f"conclusions-panel-{kind}",
@@ -108,7 +126,8 @@ def _kept(analysis_id: str | None) -> dict[str, Any]:
 def _add_button(kind: str) -> Component | None:
     if kind == PAIR:
         return None
-    return dmc.Button(f"Test this {kind}", id=f"{_ADD}-{kind}", variant="default")
+    label = "Test against it" if kind == RATIO else f"Test this {kind}"
+    return dmc.Button(label, id=f"{_ADD}-{kind}", variant="default")
 
 
 def _pair_fields(design: Design, factors: list[str], kept: dict[str, Any]) -> list[Component]:
@@ -165,6 +184,8 @@ def register(app: Dash) -> None:
     app.callback(
         Output(_PROBLEM, "children"),
         [Input(f"{_ADD}-{kind}", "n_clicks") for kind in _HELP],
+        *reduced_fields.STATES,
+        State(_TYPE, "value"),
         State(_TERM, "value"),
         State(_COEFFICIENT, "value"),
         State(_PARTS, "value"),
@@ -173,6 +194,7 @@ def register(app: Dash) -> None:
         prevent_initial_call=True,
     )(_add)
     app.clientside_callback(ClientsideFunction("conclusions", "reveal"), Input(_ADDED, "data"))
+    reduced_fields.register(app, _KIND, _PROBLEM)
     fields = (Input(name, "value") for name in (_KIND, _FACTOR, _WITHIN, _SLOPE))
     PAIRS.filled_by(app, Input(SCOPE, "data"), *fields)(_pairs)
 
@@ -203,15 +225,19 @@ def _contrast(names: list[str], weights: list[str]) -> str:
 def _add(*values: Any) -> Component | None:
     if not ctx.triggered[0]["value"]:
         raise PreventUpdate
-    term, coefficient, names, ids, weights, address = values[-6:]
+    *reduced, anova, term, coefficient, names, ids, weights, address = values[len(_HELP) :]
     kind = ctx.triggered_id.rpartition("-")[2]
-    contrast = _contrast(names, list(_weights(names, ids, weights).values()))
-    text = {TERM: term, COEFFICIENT: coefficient, CONTRAST: contrast}[kind]
     try:
-        if not text:
-            raise ModelError("Pick the coefficients of the contrast first.")
         asked = Question.of(address)
-        navigate(**asked.opening(select_one(asked.model.design, **{kind: text}).key))
+        if kind == RATIO:
+            chosen = {"against": reduced_fields.against(asked, *reduced)}
+        elif kind == CONTRAST:
+            if not names:
+                raise ModelError("Pick the coefficients of the contrast first.")
+            chosen = {kind: _contrast(names, list(_weights(names, ids, weights).values()))}
+        else:
+            chosen = {kind: term, "anova": anova} if kind == TERM else {kind: coefficient}
+        navigate(**asked.opening(select_one(asked.model.design, **chosen).key))
         set_props(_ADDED, {"data": time.time()})
     except InfluenceError as error:
         return notice(str(error), "error")

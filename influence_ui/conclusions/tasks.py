@@ -11,6 +11,8 @@ from influence_core.conclusions import Overturn, Step
 from influence_core.conclusions.naming import warnings_after
 from influence_core.design import units_for
 from influence_core.design.wording import singular
+from influence_core.errors import InfluenceError
+from influence_core.inference.against import reduced_text
 from influence_core.inference.hypothesis import PAIR, Hypothesis, NotEstimable
 from influence_core.inference.result import COLUMNS, Result
 from influence_core.inference.selection import linear, select, select_one
@@ -20,6 +22,7 @@ from influence_core.inference.testing import (
     describe_tests,
     result_of,
 )
+from influence_core.saved_models import SavedModels
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,21 @@ def pairs(job: Job, *, family: str, slope: str | None, confidence: float) -> pd.
             figures = {}
         records.append({"key": pair.key, "pair": pair.pair, **figures})
     return pd.DataFrame(records).reindex(columns=["key", "pair", "means", *COLUMNS])
+
+
+@task
+def saved_reduced(job: Job) -> pd.DataFrame:
+    """The file's other models: each one's `text` and the `key` of its ratio, or why it has none."""
+    job.progress(0, "Reading the file")
+    models, records = job.store.copies.read(job.analysis.upload, SavedModels), []
+    for name in (name for name in models.names if name != job.analysis.reading.model):
+        job.progress(len(records) / len(models.names), "Reading its models")
+        try:
+            text = reduced_text(job.model, job.model.design.data, name, lambda: models)
+            records.append((name, text, select_one(job.model.design, against=text).key))
+        except InfluenceError as error:
+            records.append((name, str(error), ""))
+    return pd.DataFrame(records, columns=["name", "text", "key"])
 
 
 @task

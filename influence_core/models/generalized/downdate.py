@@ -12,12 +12,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from influence_core.arrays import Floats, Ints
+from influence_core.deletion.driver import in_batches
 from influence_core.design.design import Grouping, RandomTerm
 from influence_core.design.units import Units
+from influence_core.models.families.family import Family
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.problem import kernel_for
 from influence_core.models.likelihood.batched_laplace import FINE
-from influence_core.models.likelihood.integral import Kernel
+from influence_core.models.likelihood.integral import CaseWeights, Kernel
 from influence_core.models.likelihood.laplace import Layout
 from influence_core.numerics.batched import apply, dot, symmetric
 from influence_core.numerics.bfgs import Objectives
@@ -59,6 +61,21 @@ def without(optimum: Optimum, units: Units, which: Ints, tolerance: float = FINE
         return np.array([v for v, _ in found]), np.array([g for _, g in found]) @ optimum.axes
 
     return one_by_one
+
+
+def values_without(
+    optimum: Optimum, units: Units, which: Ints, moves: Floats, drops: Floats
+) -> Iterator[tuple[Ints, Floats]]:
+    """By batch, the likelihood without each unit at its move, less the family's constants.
+
+    `moves` is (U, s), and `drops` (U,) holds the fall in the full data's likelihood there.
+    """
+    if len(optimum.problem.design.groupings) < 2 and (clusters := Clusters.of(optimum, units)):
+        for some in clusters.batches(which):  # in time linear in the rows
+            yield some, optimum.value - drops[some] + clusters.lost(some).values(moves[some])
+        return
+    for some in in_batches(which, batch_size(optimum)):
+        yield some, without(optimum, units, some)(moves[some])[0]
 
 
 def gradients_around(
@@ -136,7 +153,7 @@ class Clusters:
         numbers = np.cumsum(self.sizes[which] + len(self.optimum.parameters)) // _STACKED_ROWS
         return filter(len, np.split(which, np.flatnonzero(np.diff(numbers)) + 1))
 
-    def lost(self, which: Ints) -> Objectives:
+    def lost(self, which: Ints) -> "_Stack":
         """How leaving out each unit changes the likelihood, give or take a constant."""
         reached = (self._touched[which] @ self._rows).tocoo()
         owners, rows = reached.row.astype(np.intp), reached.col
@@ -171,13 +188,32 @@ class _Stack:
         start[layout.places] = optimum.effects[whole.places[self.rows]]
         return kernel_for(layout, optimum.solution.points, start)
 
-    def __call__(self, moves: Floats) -> tuple[Floats, Floats]:
+    def _at(self, moves: Floats) -> tuple[Family, Floats, Floats]:
+        """The rows' family, fixed predictor and loadings, each at its own unit's move."""
         optimum, owners = self.optimum, self.copies // 2
         coordinates, changes = optimum.problem.coordinates, moves @ optimum.axes.T
         eta = optimum.eta[self.rows] + dot(self.x, changes[owners, : coordinates.p])
         factors = coordinates.factor(optimum.parameters + changes)
         family = self.family.placed(coordinates.own(optimum.parameters + changes)[owners])
-        loadings = apply(factors[owners].mT, self.z)
+        return family, eta, apply(factors[owners].mT, self.z)
+
+    def values(self, moves: Floats) -> Floats:
+        """(B,) the changes themselves, for a model of at most one grouping factor."""
+        family, eta, loadings = self._at(moves)
+        if not self.optimum.problem.design.terms:
+            return np.asarray(self.signs @ (self.weights * family.values(eta)[0]))
+        codes = self._copied(self.optimum.problem.layout.terms[0]).grouping.codes
+        owners = np.zeros(codes.max() + 1, dtype=np.intp)
+        owners[codes] = self.copies
+        cases = CaseWeights(np.ones(2 * len(moves) + 1), self.copies, {0: owners})
+        found = self.kernel.integrate(family, eta, loadings, self.weights, cases, by_weight=False)
+        if found.powers is None:
+            return np.full(len(moves), np.nan)
+        return found.powers[1::2] - found.powers[::2]
+
+    def __call__(self, moves: Floats) -> tuple[Floats, Floats]:
+        optimum, (family, eta, loadings) = self.optimum, self._at(moves)
+        coordinates = optimum.problem.coordinates
         with np.errstate(all="ignore"):
             found = self.kernel.integrate(family, eta, loadings, self.weights, by_weight=False)
             down, across = coordinates.free

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Floats
-from influence_core.deletion.driver import in_batches
 from influence_core.deletion.outcome import Deletion, Depth
 from influence_core.design.design import Design
 from influence_core.design.units import Units
 from influence_core.models.families import distribution, family_of, link_name
 from influence_core.models.generalized import inference
-from influence_core.models.generalized.downdate import batch_size, gradient_seconds, without
+from influence_core.models.generalized.downdate import gradient_seconds, values_without
 from influence_core.models.generalized.fitting import Solution, settled, solve, solve_near
 from influence_core.models.generalized.local import generalized_perturbations
 from influence_core.models.generalized.multistart import highest_peak
@@ -145,10 +144,12 @@ class GeneralizedModel(Model):
         constants = self.problem.design.weights * self.problem.family.constants
         remaining = constants.sum() - units.total(constants)
         left = np.isnan(found) & np.isfinite(deletion.points).all(axis=1)
-        for which in in_batches(np.flatnonzero(left & optimum.regular), batch_size(optimum)):
-            progress(which[0] / len(units), "Computing the likelihood without each unit")
-            found[which] = without(optimum, units, which)(deletion.points[which])[0]
-            found[which] += remaining[which]
+        pending, done = np.flatnonzero(left & optimum.regular), 0
+        drops = deletion.measures["likelihood_distance"] / 2
+        with np.errstate(all="ignore"):
+            for which, values in values_without(optimum, units, pending, deletion.points, drops):
+                found[which], done = values + remaining[which], done + len(which)
+                progress(done / len(pending), "Computing the likelihood without each unit")
         return found
 
     def perturbations(self) -> Perturbations:

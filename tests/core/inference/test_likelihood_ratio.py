@@ -112,6 +112,17 @@ def test_the_reduced_model_keeps_to_the_rows_of_the_full_one():
         assert fit.test(against=against).table["statistic"][0] == pytest.approx(expected)
 
 
+def test_two_calls_may_prepare_their_rows_alike():
+    data = ic.read_table(data_file("Orthodont"))
+    start = 'd <- d %>% mutate(age = age - 11) %>% filter(Subject != "M01")\n'
+    full, less = (f"{start}lmer(distance ~ {x} + (1 | Subject), d)" for x in ("age + Sex", "age"))
+    fit = ic.fit(full, data, method="ml")
+    expected = 2 * (fit.loglik - ic.fit(less, data, method="ml").loglik)
+    assert fit.test(against=less).table["statistic"][0] == pytest.approx(expected)
+    with pytest.raises(ic.ModelError, match="makes a column age"):
+        fit.test(against=less.replace("age - 11", "age^2"))
+
+
 def test_a_what_if_changes_both_models_and_keeps_the_basis_of_a_spline():
     fit = ic.fit("y ~ ns(x, 3) + a + (1 | g)", DATA)
     against = "y ~ ns(x, 3) + (1 | g)"
