@@ -170,7 +170,10 @@ def _further_tests(contents: Contents) -> Iterator[str]:
         marked = ", except where they are marked as type II" * (TERM_II in kinds)
         yield f"Whole terms were assessed by type III {method}{marked}."
     if TERM_II in kinds:
-        yield "A type II test takes a term after all others but those that contain it."
+        yield (
+            "A type II test takes a term after all others but those that contain it, and is "
+            "unrelated to the type II approximation of Cook's distance."
+        )
     if RATIO in kinds:
         yield "A likelihood ratio compares two fits by maximum likelihood to the same rows."
     if any(question.overturn.full.means > 2 for question in contents.questions):
