@@ -28,8 +28,8 @@
     if (target.matches?.(".conclusions-copy")) return copy(target);
     const button = target.closest?.(".conclusions [data-action]") ?? target.closest?.("#conclusions-pairs tr")?.querySelector("button");
     if (!button) return;
-    const { action, level, labels, test } = button.dataset;
-    send({ action, level, test, labels: labels && JSON.parse(labels) });
+    const { action, level, label, labels, test, formula } = button.dataset;
+    send({ action, level, test, formula, labels: labels ? JSON.parse(labels) : [label] });
     if (action === "select") showWhatIf();
     if (action === "open" || action === "remove") showDetail();
   });
@@ -44,7 +44,7 @@
 
   // Rows and pairs show which test is open without being drawn again.
   function markOpen() {
-    const open = document.querySelector(".conclusions-tab [aria-pressed=true]")?.dataset.test;
+    const open = document.querySelector(".conclusions-tab [data-test][aria-pressed=true]")?.dataset.test;
     for (const row of document.querySelectorAll(":is(.conclusions-rows, #conclusions-pairs) button")) {
       row.ariaCurrent = open && row.dataset.test === open ? "true" : null;
     }
@@ -64,12 +64,16 @@
   for (const type of ["pointerdown", "keydown", "wheel"]) addEventListener(type, stopLeading, { capture: true, passive: true });
   new MutationObserver(() => {
     markOpen();
-    if (!inAddress("whatif")) return;
     const page = document.querySelector(".conclusions");
     // After a step, the page of the analysis before it stays for a moment.
-    if (page?.dataset.analysis !== inAddress("analysis") || !page.querySelector("#conclusions-what-if > *")) return;
+    if (page?.dataset.analysis !== inAddress("analysis")) return;
+    if (inAddress("detail") && page.querySelector("#conclusions-tests > *")) {
+      dash_clientside.shell.go({ changes: { detail: [] }, replace: true });
+      showDetail();
+    }
+    if (!inAddress("whatif") || !page.querySelector("#conclusions-what-if > *")) return;
     showWhatIf();
-    const cards = ["overview", "finding", "one", "what-if"].map((name) => document.getElementById(`conclusions-${name}`));
+    const cards = ["overview", "finding", "holding", "one", "what-if"].map((name) => document.getElementById(`conclusions-${name}`));
     const drawn = page.querySelector("#conclusions-one :is(.js-plotly-plot, .notice, .conclusions-absent)");
     if (drawn && cards.every((card) => card.firstChild && !card.querySelector(".progress"))) stopLeading();
   }).observe(document.documentElement, { childList: true, subtree: true, attributeFilter: ["aria-pressed", "data-test"] });
@@ -83,10 +87,10 @@
         const url = new URL(address ?? "", location.origin);
         // Another analysis gets a new page, so this one need not ask for its results.
         if (url.searchParams.get("analysis") !== analysis) return before.map(() => dash_clientside.no_update);
-        url.searchParams.delete("whatif"); // dropping it must not redraw a button that is being pressed
+        for (const key of ["whatif", "detail"]) url.searchParams.delete(key); // dropping one must not redraw a button that is being pressed
         const only = (keys) => `?${new URLSearchParams([...url.searchParams].filter(([key]) => keys.includes(key)))}`;
         const scope = ["analysis", "level", "confidence"];
-        const parts = [only(scope), only([...scope, "test", "open", "coefficient"]), url.search + url.hash, (drawnFor = width())];
+        const parts = [only(scope), only([...scope, "test", "open", "coefficient", "focus"]), url.search + url.hash, (drawnFor = width())];
         return parts.map((part, i) => (part === before[i] ? dash_clientside.no_update : part));
       },
     },

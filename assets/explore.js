@@ -5,7 +5,7 @@
   const TABS_WITH_DETAILS = ["approximations", "scatter", "check", "local", "calibration"];
   const OWN_KEYS = ["analysis", "level", "scheme", "view", "show", "chosen", "parameters",
     "displacement", "m0", "benchmark", "calibrate", "alpha", "replicates", "within",
-    "order", "colour", "versions", "enlarge", "against", "by", "time", "remedy", "confidence"];
+    "order", "colour", "versions", "enlarge", "against", "by", "time", "remedy", "confidence", "focus"];
 
   const gestures = () => window.exploreGestures; // Dash loads that file after this one
   const go = (changes, page) => dash_clientside.shell.go({ changes, page });
@@ -25,6 +25,8 @@
     calibrate: () => go({ calibrate: ["1"], view: ["calibration"] }),
     check: ({ remedy }) => go({ view: ["check"], remedy: remedy ? [remedy] : [] }),
     "open-remedy": () => gestures().send({ kind: "open-remedy" }),
+    "open-test": ({ test }) => go({ open: [test], detail: ["1"] }, "conclusions"),
+    "add-slope": ({ formula }) => gestures().send({ kind: "add-slope", formula }),
     uncalibrate: () => go({ calibrate: [] }),
     "what-if": () => go({ whatif: ["1"] }, "conclusions"),
   };

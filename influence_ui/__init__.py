@@ -25,6 +25,7 @@ def plot(
     order: str = "id",
     colour: str | None = None,
     versions: Sequence[str] | None = None,
+    focus: Sequence[str] | None = None,
 ) -> "Figure":
     """One of the Explore page's plots, as a Plotly figure.
 
@@ -37,11 +38,13 @@ def plot(
     order: of the units in index plots: "id", "value", "size", a measure or a column of the data.
     colour: a column of the data, which gives the units their colour and shape.
     versions: those to draw of "actual", "type1", "type2" and "onestep"; by default all.
+    focus: terms or coefficients, whose results without each unit become the first index plots.
     """
     from influence_core.numerics.guard import guarded
     from influence_ui.figures.notebook import draw
 
-    return guarded(draw)(fit, level, kind, scheme, measures, calibration, order, colour, versions)
+    choices = (scheme, measures, calibration, order, colour, versions, focus)
+    return guarded(draw)(fit, level, kind, *choices)
 
 
 def write_report(
@@ -60,13 +63,16 @@ def write_report(
     pair: str | None = None,
     against: "str | Fit | None" = None,
     anova: str | None = None,
+    focus: Sequence[str] | None = None,
 ) -> None:
     """Write the Conclusions page's report to an .html file, or its tables to an .xlsx file.
 
     It has a section for each test named by `coefficient`, `term`, `contrast`, `pairs` and
     `against`, which are as in `fit.test` and may be combined. By default, it has one for the first
-    predictor's first coefficient.
+    predictor's first coefficient. The findings are as in `fit.review`, and each test in `focus`
+    has a section too.
     """
+    from influence_core.conclusions.focus import focused
     from influence_core.numerics.guard import numerical_guard
     from influence_ui.reporting import files, questions
     from influence_ui.reporting.contents import gather
@@ -76,5 +82,8 @@ def write_report(
     selectors |= {"pairs": pairs, "slope": slope, "pair": pair, "anova": anova}
     with numerical_guard():
         texts = fit._texts(selectors | {"against": against})
-        asked = questions.hypotheses(fit.model, texts, confidence)
-        files.write(gather(fit, source, level, asked, scheme, calibration, confidence), target)
+        marked = focused(fit.model.design, focus)
+        asked = questions.hypotheses(fit.model, texts, confidence, marked)
+        files.write(
+            gather(fit, source, level, asked, scheme, calibration, confidence, marked), target
+        )

@@ -27,7 +27,7 @@ from influence_core.analyses.schedule import run_ahead, summary_status
 from influence_core.errors import DamageError, InfluenceError
 from influence_ui import polling
 from influence_ui.address import Address
-from influence_ui.explore import actions, controls, downloads, overview
+from influence_ui.explore import actions, controls, downloads, overview, summary
 from influence_ui.explore.callbacks import inspecting, listing
 from influence_ui.explore.callbacks.state import SELECTION, SHOWN, STATE, Json, open_scene
 from influence_ui.explore.details import details
@@ -149,7 +149,7 @@ def _overview(app: Dash) -> None:
         Output("explore", "className"),
         Output("explore-title", "children"),
         Output("explore-warnings", "children"),
-        Output("explore-summary", "children"),
+        *(Output(f"explore-{name}", "children") for name in summary.PARTS),
         Output("explore-aside", "children"),
         Output("explore-profile-enlarger", "children"),
         Output({"explore-choice": ALL, "listed": True}, "data"),
@@ -166,7 +166,7 @@ def _overview(app: Dash) -> None:
             overview.classes(scene),
             overview.title(scene),
             overview.warnings(scene),
-            overview.summary(scene),
+            *summary.contents(scene),
             overview.aside(scene),
             overview.enlarger(
                 overview.PROFILE, "Its data", overview.PROFILE in scene.view.enlarged

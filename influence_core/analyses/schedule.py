@@ -6,7 +6,7 @@ core, and so waits until it has ended.
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -40,6 +40,19 @@ def quick(level: str) -> Request:
     return Request(tasks.deletion, {"level": level, "depth": Depth.QUICK}, replaced_by="exact")
 
 
+def finding_jobs(
+    levels: Iterable[str], confidence: float, further: Sequence[str], after: str = ""
+) -> dict[str, Request]:
+    """The exact deletion and the findings of each level in turn, as 'findings:school'."""
+    jobs = {}
+    for level in levels:
+        asked = {"level": level, "confidence": confidence, "further": list(further)}
+        jobs[f"exact:{level}"] = Request(tasks.deletion, {"level": level}, after)
+        jobs[f"findings:{level}"] = Request(tasks.findings, asked, f"exact:{level}", True)
+        after = f"exact:{level}"
+    return jobs
+
+
 def influence_jobs(
     level: str,
     rows: int,
@@ -48,27 +61,33 @@ def influence_jobs(
     local: dict[str, Any] | None,
     calibration: dict[str, Any] | None,
     checks_first: bool,
-    other_levels: Iterable[str],
+    other_levels: Sequence[str],
+    groupings: Iterable[str] = (),
+    marked: Sequence[str] = (),
+    further: Sequence[str] = (),
 ) -> dict[str, Request]:
-    """By name, in their order. `other_levels` get a verdict too, once this level has its own."""
+    """By name, in their order.
 
-    def judged(at: str, suffix: str, after: str) -> dict[str, Request]:
-        asked = {"level": at, "confidence": confidence}
-        return {
-            f"exact{suffix}": Request(tasks.deletion, {"level": at}, after),
-            f"verdict{suffix}": Request(tasks.verdict, asked, f"exact{suffix}", needs_result=True),
-        }
-
+    Once this level has its verdict, the `groupings` get their findings, and the `other_levels` a
+    verdict too. The tests that are `marked` get a plot, and `further` is as in `tasks.findings`.
+    """
+    scope = {"level": level, "confidence": confidence}
     jobs = {"quick": quick(level)}
     if local:
         jobs["local"] = Request(tasks.local_influence, local, "quick")
     if calibration:
         jobs["calibration"] = Request(tasks.calibration, calibration, "quick")
-    jobs |= judged(level, "", "quick")
+    jobs["exact"] = Request(tasks.deletion, {"level": level}, "quick")
+    jobs["findings"] = Request(tasks.findings, scope | {"further": list(further)}, "exact", True)
+    if marked:
+        jobs["effects"] = Request(tasks.effects, scope | {"tests": list(marked)}, "exact", True)
+    jobs["verdict"] = Request(tasks.verdict, {"level": level}, "exact", needs_result=True)
     before_checks = "" if checks_first else "exact" if rows <= _FEW_ROWS else "verdict"
     jobs["checks"] = Request(tasks.checks, after=before_checks)
+    later = dict.fromkeys(each for each in (*other_levels, *groupings) if each != level)
+    jobs |= finding_jobs(later, confidence, further, "verdict")
     for other in other_levels:
-        jobs |= judged(other, f":{other}", "verdict")
+        jobs[f"verdict:{other}"] = Request(tasks.verdict, {"level": other}, f"exact:{other}", True)
     return jobs
 
 

@@ -1,6 +1,7 @@
 """The tasks behind the Explore page. Any module may define more with `@task`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -13,6 +14,9 @@ from influence_core.arrays import Floats
 from influence_core.checks import plots
 from influence_core.checks.battery import check_model
 from influence_core.checks.results import Checks
+from influence_core.conclusions.findings import examine
+from influence_core.conclusions.focus import listed_hypotheses
+from influence_core.conclusions.one_unit import leave_one_out, results_in
 from influence_core.conclusions.remedied import Comparison, Side, compare_sides
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.deletion.chunks import Checkpoint, Share, advance, so_far, solve
@@ -23,12 +27,15 @@ from influence_core.design.units import Units
 from influence_core.diagnostics import calibration as bootstrap
 from influence_core.diagnostics import local
 from influence_core.diagnostics.calibration import REPLICATES, Calibration
+from influence_core.diagnostics.findings import Finding
 from influence_core.diagnostics.graph_line import TRACING
 from influence_core.diagnostics.verdict import Verdict
-from influence_core.errors import LimitError
-from influence_core.inference.result import CONFIDENCE
+from influence_core.errors import LimitError, ModelError
+from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.selection import select_one
 from influence_core.inference.testing import coefficient_errors
 from influence_core.inference.without import errors_without
+from influence_core.models.model import Model
 from influence_core.models.results import Exhibit
 from influence_core.saved_models import Listed, SavedModels
 
@@ -36,9 +43,12 @@ __all__ = [
     "calibration",
     "checks",
     "deletion",
+    "effects",
+    "findings",
     "fit",
     "influence_graph",
     "local_influence",
+    "one_unit",
     "remedied",
     "residual_patterns",
     "residuals",
@@ -149,9 +159,53 @@ def without_units(job: Job, *, level: str, labels: list[str]) -> Without:
 
 
 @task
-def verdict(job: Job, *, level: str | None, confidence: float = CONFIDENCE) -> Verdict:
-    model, exact = job.model, job.result(deletion, level=level)
-    return reach_verdict(model, units_for(model.design, level), exact, job.progress, confidence)
+def verdict(job: Job, *, level: str | None) -> Verdict:
+    return reach_verdict(job.model, units_for(job.model.design, level), job.progress)
+
+
+def deleted(job: Job, level: str) -> tuple[Model, Units, Deletion]:
+    """The arguments with which every check of a conclusion begins."""
+    return job.model, units_for(job.model.design, level), job.result(deletion, level=level)
+
+
+def hypothesis_of(job: Job, test: str) -> Hypothesis:
+    """From its key, checked against the model."""
+    return select_one(job.model.design, **Hypothesis.from_key(test).selectors)
+
+
+@task
+def findings(
+    job: Job, *, level: str, confidence: float, further: Sequence[str] = ()
+) -> tuple[Finding, ...]:
+    """Of every term and coefficient, and of the `further` tests. Each part is cached by itself."""
+    scope: dict[str, Any] = {"level": level, "confidence": confidence}
+    if further:
+        parts = (job.result(further_finding, test=key, **scope) for key in further)
+        return tuple(chain(job.result(findings, **scope), *parts))
+    asked = listed_hypotheses(job.model.design)
+    return examine(*deleted(job, level), asked, confidence, job.progress)
+
+
+@task
+def further_finding(job: Job, *, level: str, test: str, confidence: float) -> tuple[Finding, ...]:
+    return examine(*deleted(job, level), [hypothesis_of(job, test)], confidence, job.progress)
+
+
+@task
+def one_unit(job: Job, *, level: str, test: str, confidence: float) -> pd.DataFrame:
+    asked = hypothesis_of(job, test)
+    return leave_one_out(*deleted(job, level), asked, confidence=confidence, progress=job.progress)
+
+
+@task
+def effects(job: Job, *, level: str, tests: list[str], confidence: float) -> dict[str, Floats]:
+    """By key, each test's estimate without each unit; for a term, its statistic."""
+    found = {}
+    for key in tests:
+        with suppress(ModelError):  # the summary says that the fit gives no such test
+            table = job.result(one_unit, level=level, test=key, confidence=confidence)
+            found[key] = results_in(table)
+    return found
 
 
 @task

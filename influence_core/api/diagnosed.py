@@ -13,6 +13,8 @@ from influence_core.api.concluding import FitConclusions
 from influence_core.api.tested import HypothesisTests
 from influence_core.checks.battery import check_model
 from influence_core.checks.results import Checks
+from influence_core.conclusions.findings import findings_of
+from influence_core.conclusions.focus import Focus, focused
 from influence_core.conclusions.remedied import Comparison, Side, compare_sides
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE, Step
@@ -21,10 +23,12 @@ from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics import calibration, local
 from influence_core.diagnostics.calibration import Calibration
+from influence_core.diagnostics.findings import Findings
 from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.units_table import estimates_table, units_table
 from influence_core.diagnostics.verdict import Verdict
+from influence_core.inference.result import check_confidence
 from influence_core.inference.selection import select
 from influence_core.models.selection import design_for, family_for
 from influence_core.numerics.guard import guarded_members
@@ -41,7 +45,8 @@ class Fit(FitConclusions):
 
     _base: "Fit | None" = None
     _deletions: dict[str, Deletion] = field(default_factory=dict)
-    _verdicts: dict[tuple[str, float], Verdict] = field(default_factory=dict)
+    _verdicts: dict[str, Verdict] = field(default_factory=dict)
+    _findings: dict[tuple[Any, ...], Findings] = field(default_factory=dict)
 
     @property
     def original(self) -> "Fit":
@@ -123,12 +128,17 @@ class Fit(FitConclusions):
         calibration: Calibration | None = None,
         benchmark: str = "two_sd",
         confidence: float = 0.95,
+        focus: Focus | None = None,
     ) -> Review:
-        """The verdict: `.summary` in words, the labels in `.matters` and `.unusual`, and tables.
+        """Whether each result holds, in `.findings`; and the units in `.matters` and `.unusual`.
 
+        `.summary` says it all in words. `focus` names the terms or coefficients that the paper is
+        about; by default, all but the intercept. They are tested at the level 1 − `confidence`,
+        without each unit of `level`, or by default of every grouping factor.
         `influence` is a scheme or its result; by default, a scheme that suits the level.
-        The tests that a unit changes are those at the level 1 − `confidence`.
         """
+        check_confidence(confidence)
+        marked = tuple(focused(self.model.design, focus))
         units, deletion = self._without(level)
         if not isinstance(influence, LocalInfluence):
             scheme = default_scheme(self.model, units.level)
@@ -137,9 +147,17 @@ class Fit(FitConclusions):
             influence = None
             if scheme is not None:
                 influence = self.local_influence(scheme.key, scheme.level_for(units.level))
-        if (asked := (units.level, confidence)) not in self._verdicts:
-            self._verdicts[asked] = reach_verdict(
-                self.model, units, deletion, confidence=confidence
+        if units.level not in self._verdicts:
+            self._verdicts[units.level] = reach_verdict(self.model, units)
+        if (asked := (level, marked, confidence)) not in self._findings:
+            self._findings[asked] = findings_of(
+                self.model,
+                units,
+                deletion,
+                marked,
+                confidence,
+                level is None,
+                delete=lambda other: self._without(other.level)[1],
             )
         return review(
             self.model,
@@ -147,7 +165,8 @@ class Fit(FitConclusions):
             deletion,
             local=influence,
             calibration=calibration,
-            verdict=self._verdicts[asked],
+            verdict=self._verdicts[units.level],
+            findings=self._findings[asked],
             benchmark=benchmark,
         ).checked(self.check)
 

@@ -1,12 +1,15 @@
 """How a result differs from that of the full data."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from influence_core.arrays import Floats, Mask
 from influence_core.design.matrix import INTERCEPT
 from influence_core.errors import ModelError
 from influence_core.inference.result import Result
 from influence_core.models.summary import ModelSummary
+
+ONLY_SIGN = "changes sign"  # of an estimate that stays non-significant
 
 
 def changes(estimate: Floats, p_value: Floats, full: Result, confidence: float) -> dict[str, Mask]:
@@ -30,11 +33,16 @@ def change_words(estimate: Floats, p_value: Floats, full: Result, confidence: fl
         "becomes infinite": np.isinf(estimate),
         "significant with the opposite sign": found["both"],
         f"changes sign, {turn}": found["sign"] & found["significance"],
-        "changes sign": found["sign"],
+        ONLY_SIGN: found["sign"],
         turn: found["significance"],
     }
     first = np.select(list(cases.values()), range(1, len(cases) + 1))
     return np.array(["", *cases], dtype=object)[first]
+
+
+def is_news(words: ArrayLike) -> Mask:
+    """Which `change_words` mean another conclusion. The sign of a null effect means nothing."""
+    return ~np.isin(words, ["", ONLY_SIGN])
 
 
 def default_coefficient(model: ModelSummary) -> str:

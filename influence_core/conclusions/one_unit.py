@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from influence_core.arrays import Floats
 from influence_core.conclusions.changes import change_words
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
@@ -13,7 +14,7 @@ from influence_core.inference.without import UNSETTLED, results_without
 from influence_core.models.model import Model
 from influence_core.progress import Progress, silent
 
-__all__ = ["UNSETTLED", "leave_one_out"]
+__all__ = ["UNSETTLED", "leave_one_out", "results_in"]
 
 
 def leave_one_out(
@@ -42,3 +43,8 @@ def leave_one_out(
         table["delta_aic"] = delta_aic(table["statistic"].to_numpy(), table["df_num"].to_numpy())
         own.append("delta_aic")
     return table[["unit", "n", *COLUMNS, *own, "change", "own_df", "status", "concern"]]
+
+
+def results_in(table: pd.DataFrame) -> Floats:
+    """(U,) the estimates in a table of `leave_one_out`; of a term, its statistics."""
+    return table["statistic" if "df_num" in table else "estimate"].to_numpy(float)

@@ -1,30 +1,25 @@
 """Every term and coefficient at once: its test, and how far single units move it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from influence_core.conclusions.changes import change_words, changes
-from influence_core.conclusions.one_unit import UNSETTLED
+from influence_core.conclusions.findings import examine
+from influence_core.conclusions.focus import listed_hypotheses
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.matrix import INTERCEPT
 from influence_core.design.units import Units
-from influence_core.errors import ModelError
-from influence_core.inference.hypothesis import COEFFICIENT, TERM, Hypothesis
-from influence_core.inference.result import CONFIDENCE, Result, check_confidence
-from influence_core.inference.selection import choices, linear
-from influence_core.inference.testing import result_of
-from influence_core.inference.without import results_without
+from influence_core.diagnostics.findings import Finding
+from influence_core.inference.result import CONFIDENCE
 from influence_core.models.model import Model
-from influence_core.models.summary import ModelSummary
-from influence_core.progress import Progress, part, silent
+from influence_core.progress import Progress, silent
 
 _FIGURES = ("estimate", "lower", "upper", "std_error", "p_value")
 _RANGES = ("estimate_min", "estimate_max", "p_min", "p_max")
 _LISTS = ("changers", "changes", "untestable", "unsettled")
-_CELLS = 2_000_000  # units times tests, whose results are held at once
+_FINDING = ("status", "rests_on", "jackknife_se", "jackknife_p")
 
 
 def overview(
@@ -37,66 +32,43 @@ def overview(
 ) -> pd.DataFrame:
     """A row a test, fragile ones first, from an exact `deletion`.
 
-    `changers` are the units whose removal changes the conclusion, the clearest first, and
+    `changers` are the units whose removal changes the sign or significance, the clearest first, and
     `changes` says how. A test that the full fit cannot make has no row.
     """
-    check_confidence(confidence)
-    fulls: dict[Hypothesis, Result] = {}
-    for hypothesis in listed_hypotheses(model):
-        try:
-            fulls[hypothesis] = result_of(model, hypothesis, confidence)
-        except ModelError:
-            continue
-    asked, size = list(fulls), max(1, _CELLS // len(units))
-    records = []
-    for start in range(0, len(asked), size):
-        batch = asked[start : start + size]
-        report = part(progress, start / len(asked), (start + len(batch)) / len(asked))
-        tables = results_without(model, units, deletion, batch, confidence, report)
-        records += [_record(h, fulls[h], t, confidence) for h, t in zip(batch, tables, strict=True)]
-    records.sort(key=lambda record: record["order"])
-    return pd.DataFrame(records, columns=["key", "kind", "name", *_FIGURES, *_RANGES, *_LISTS])
+    asked = listed_hypotheses(model.design)
+    return overview_table(examine(model, units, deletion, asked, confidence, progress))
 
 
-def listed_hypotheses(model: ModelSummary) -> list[Hypothesis]:
-    """The terms whose test is not simply that of one coefficient, then the coefficients."""
-    found = []
-    for term in choices(model.design).terms:
-        hypothesis = Hypothesis(TERM, term)
-        try:
-            sizes = np.abs(linear(model.design, hypothesis).matrix).max(axis=0)
-        except ModelError:
-            continue
-        if np.count_nonzero(sizes > 1e-12 * sizes.max()) > 1:
-            found.append(hypothesis)
-    return found + [Hypothesis(COEFFICIENT, name) for name in model.estimates.beta_names]
+def overview_table(findings: Iterable[Finding]) -> pd.DataFrame:
+    """The same from the findings at one level."""
+    records = map(_record, fragile_first(findings))
+    columns = ["key", "kind", "name", *_FIGURES, *_RANGES, *_LISTS, *_FINDING]
+    return pd.DataFrame(records, columns=columns)
 
 
-def _record(
-    hypothesis: Hypothesis, full: Result, table: pd.DataFrame, confidence: float
-) -> dict[str, Any]:
-    estimate, p = table["estimate"].to_numpy(), table["p_value"].to_numpy()
-    labels, words = table["unit"].to_numpy(), change_words(estimate, p, full, confidence)
-    turned = changes(estimate, p, full, confidence)["significance"]
-    changed = np.flatnonzero(words != "")
-    depth = np.where(turned, p if full.significant(confidence) else -p, np.abs(estimate))
-    changed = changed[np.lexsort((-depth[changed], ~turned[changed]))]
-    ranges = (
-        table[column].agg(end) for column in ("estimate", "p_value") for end in ("min", "max")
+def fragile_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=_fragility)
+
+
+def _record(finding: Finding) -> dict[str, Any]:
+    hypothesis, changed = finding.hypothesis, finding.changed
+    turned = changed[changed["change"] != ""]
+    untestable = changed[changed["no_test"] & ~np.isinf(changed["estimate"])].sort_values(
+        "position"
     )
-    lists = (
-        labels[changed],
-        words[changed],
-        labels[np.isnan(p) & ~np.isinf(estimate)],
-        labels[table["status"].str.endswith(UNSETTLED).to_numpy(bool)],
-    )
-    # A sign that changes in a result far from significance matters less than a verdict that does.
-    grave = turned | ((words != "") & (full.significant(confidence) | np.isinf(estimate)))
-    nearest = np.nanmin(np.abs(ndtri(np.append(p, full.p_value) / 2) - ndtri((1 - confidence) / 2)))
-    order = (not grave.any(), not len(changed), hypothesis.text == INTERCEPT, -grave.sum(), nearest)
+    lists = {"changers": turned["unit"], "changes": turned["change"]}
+    lists |= {"untestable": untestable["unit"], "rests_on": finding.rests_on["unit"]}
     return (
-        {"key": hypothesis.key, "kind": hypothesis.kind, "name": hypothesis.name, "order": order}
-        | {name: getattr(full, name) for name in _FIGURES}
-        | dict(zip(_RANGES, ranges, strict=True))
-        | {name: tuple(values.tolist()) for name, values in zip(_LISTS, lists, strict=True)}
+        finding.record
+        | {"key": hypothesis.key, "kind": hypothesis.kind, "name": hypothesis.name}
+        | {name: getattr(finding.full, name) for name in _FIGURES}
+        | {name: tuple(values.tolist()) for name, values in lists.items()}
+        | {"unsettled": finding.unsettled}
     )
+
+
+def _fragility(finding: Finding) -> tuple[Any, ...]:
+    """A change of sign far from significance counts for less than a change of significance."""
+    turned = finding.changed[finding.changed["change"] != ""]
+    grave = int(turned["changer"].sum())
+    return not grave, turned.empty, finding.hypothesis.text == INTERCEPT, -grave, finding.margin

@@ -50,6 +50,15 @@ class FullFit:
     terms: tuple[RandomTerm, ...] = ()  # `ranks` may have further entries, for the residuals
 
 
+class HeldContrasts:
+    """K contrasts l′β without each of U units, with θ held at the full fit's."""
+
+    def __init__(self, full: FullFit, count: int, contrasts: Floats) -> None:
+        self.rows = contrasts @ full.transform  # (K, p) in the coordinates δ
+        self.full_variances = dot(np.linalg.solve(full.precision, self.rows.T).T, self.rows)
+        self.moves, self.variances = np.full((2, count, len(contrasts)), np.nan)
+
+
 class DeletionResults:
     """Routes write here, B units at a time. A deeper entry replaces the estimates before it."""
 
@@ -70,6 +79,7 @@ class DeletionResults:
         self.determined: dict[int, Floats] = {}
         self.statuses = Statuses(count)
         self.note = self.statuses.note
+        self.held: HeldContrasts | None = None  # set by a caller that wants them
 
     def by_unit(self) -> list[ByUnitValues]:
         """All that routes write here, but for the statuses."""
@@ -88,6 +98,13 @@ class DeletionResults:
             span = self.determined[int(which[place])]
             distances[place] = estimable_distance(move[place], self.full.precision, span)
         self.record(which, **{f"cook_beta_{version}": distances})
+
+    def record_held(self, which: Ints, move: Floats, covariance: Floats) -> None:
+        """Type I, from (B, p) moves and their (B, p, p) covariance with θ held."""
+        self.record_distance(which, "type1", move)
+        if held := self.held:
+            held.moves[which] = move @ held.rows.T
+            held.variances[which] = dot(product(held.rows, covariance), held.rows)
 
     def record_estimates(
         self, which: Ints, move: Floats, covariance: Floats | None, theta: Floats | None

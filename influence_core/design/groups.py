@@ -10,15 +10,14 @@ from influence_core.design.design import Grouping
 from influence_core.design.matrix import distinct
 from influence_core.design.units import ROW
 from influence_core.design.values import Factor
-from influence_core.formula.syntax import Name
-from influence_core.formula.terms import Term
+from influence_core.formula.terms import Term, group_name
 
 _DIGITS = re.compile(r"([0-9]+)")
 
 
 def level_name(term: Term) -> str:
     """A column called row keeps backticks, which tell it from the level of single rows."""
-    name = ":".join(node.name if isinstance(node, Name) else str(node) for node in term)
+    name = group_name(term)
     return f"`{ROW}`" if name == ROW else name
 
 

@@ -86,6 +86,11 @@ def unit_names(level: str, labels: Iterable[object], most: int = 8) -> str:
     return f"{noun(level, 2)} {listing(names, most)}{place(level)}"
 
 
+def any_one_of(count: int) -> str:
+    """To stand before a list of units that are left out one at a time, and not together."""
+    return {1: "", 2: "either of "}.get(count, "any one of ")
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 

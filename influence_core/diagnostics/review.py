@@ -1,6 +1,6 @@
-"""Deletion, local influence, calibration and the verdict, brought together.
+"""Findings, deletion, local influence, calibration and the verdict, brought together.
 
-The dashboard, the notebook, the command line and the report all take their findings from `review`.
+The dashboard, the notebook, the command line and the report all take their results from `review`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +17,9 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.design.wording import singular
+from influence_core.diagnostics import finding_sentences
 from influence_core.diagnostics.calibration import Calibration
+from influence_core.diagnostics.findings import Finding, Findings
 from influence_core.diagnostics.flags import PanelFlags, judge, reasons
 from influence_core.diagnostics.local import LocalInfluence, Scheme, schemes
 from influence_core.diagnostics.sentences import (
@@ -36,6 +38,8 @@ from influence_core.measures.local import MAIN_PANELS
 from influence_core.models.summary import ModelSummary
 from influence_core.numerics.guard import guarded_members
 
+_NAMED = 6  # of the units on which findings rest, so many are labelled in plots
+
 
 @guarded_members
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class Ranking:
     verdicts: dict[str, PanelFlags]  # the lines that each panel draws, and who is beyond them
     summary: Summary | None = None  # None at a level that has only local influence
     thorough: tuple[Sentence, ...] = ()  # what a calibration adds to the summary
+    findings: tuple[Finding, ...] = ()  # at this level, the gravest first
 
     @property
     def settled(self) -> Mask | None:
@@ -71,11 +76,21 @@ class Ranking:
     @cached_property
     def named(self) -> Ints:
         """Positions of the units that the summary and its remarks name, in their order."""
-        sentences = [*self.summary.sentences, *self.summary.remarks] if self.summary else []
+        sentences = [*self.summary.sentences, *self.summary.remarks()] if self.summary else []
         parts = [part for words in (*sentences, *self.thorough) for part in words]
         labels = [p.label for p in parts if isinstance(p, Mention) and p.level == self.units.level]
         known = pd.Index(self.units.labels)
-        return known.get_indexer(pd.Index(list(dict.fromkeys(labels))).astype(known.dtype))
+        named = known.get_indexer(pd.Index(list(dict.fromkeys(labels))).astype(known.dtype))
+        return np.asarray(pd.unique(np.append(list(self.blamed_for)[:_NAMED], named)), np.intp)
+
+    @cached_property
+    def blamed_for(self) -> dict[int, list[str]]:
+        """By position, the clearest first: the names of the tests that rest on a unit."""
+        found: dict[int, list[str]] = {}
+        for finding in self.findings:
+            for unit in finding.rests_on["position"].tolist():
+                found.setdefault(unit, []).append(finding.name)
+        return found
 
     @property
     def unusual_in(self) -> Mapping[int, str]:
@@ -131,6 +146,7 @@ class Review:
     panels: tuple[str, ...]  # keys of the plots shown by default
     kinds: np.ndarray | None  # (n,) Model.row_kinds
     other_notes: tuple[str, ...]  # to be shown with the results, after the remarks
+    answers: Findings | None = None  # None without an exact deletion
     check: Callable[[], Checks] | None = None  # called only for the summary, so nothing else waits
     spelled: Callable[[Change], str] = as_arguments  # how the reader sets a remedy's options
 
@@ -160,6 +176,11 @@ class Review:
         return next((ranking for ranking in self.rankings if ranking.units.level == level), None)
 
     @property
+    def findings(self) -> pd.DataFrame:
+        """A row for each test and level: whether it holds, is borderline, or rests on units."""
+        return (self.answers or Findings((), marked=False)).table
+
+    @property
     def matters(self) -> list[Any]:
         """Labels of the units whose removal moves the fixed effects by a standard error or more."""
         summary = self.deletion.summary if self.deletion else None
@@ -173,6 +194,7 @@ class Review:
 
     @cached_property
     def sentences(self) -> list[Sentence]:
+        """On the units of the first level. In the summary they follow the findings."""
         if not self.rankings:
             return []
         first = self.rankings[0]
@@ -188,11 +210,18 @@ class Review:
 
     @cached_property
     def _statuses(self) -> list[Sentence]:
-        return self.deletion.summary.remarks if self.deletion and self.deletion.summary else []
+        return self.deletion.summary.remarks() if self.deletion and self.deletion.summary else []
 
     @property
     def summary(self) -> list[str]:
-        return [*map(text_of, self.sentences), *self.cautions]
+        return [text for paragraph in self.paragraphs for text in paragraph]
+
+    @property
+    def paragraphs(self) -> list[list[str]]:
+        """The summary's sentences: of each finding, then on the units, then on the model."""
+        answers = finding_sentences.paragraphs(self.answers) if self.answers else []
+        told = [list(map(text_of, words)) for words in (*answers, self.sentences)]
+        return list(filter(None, [*told, list(self.cautions)]))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -208,6 +237,7 @@ def review(
     local: LocalInfluence | None = None,
     calibration: Calibration | None = None,
     verdict: Verdict | None = None,
+    findings: Findings | None = None,
     chosen: Sequence[str] = (),
     benchmark: str = "two_sd",
 ) -> Review:
@@ -231,8 +261,11 @@ def review(
             table.insert(table.shape[1] - 1, "cook_chosen", distance)
         flags = judge(table, main, model.cutoffs(), envelopes)
         finished = exact and deletion.settled is None
-        summary = Summary(model.estimates, units, deletion, table, finished, verdict)
-        deleted = Ranking(units, table, flags, summary)
+        own = tuple(findings.at(units.level)) if findings else ()
+        marked = (each.name for each in own if findings and findings.marked)
+        cited = tuple(name for name in marked if name in model.estimates.beta_names)
+        summary = Summary(model.estimates, units, deletion, table, finished, verdict, cited)
+        deleted = Ranking(units, table, flags, summary, findings=own)
     if local is not None:
         verdicts = judge(local.table, main, local.cutoffs(benchmark), envelopes)
         if deleted is not None and deleted.units.level == local.level:
@@ -241,7 +274,7 @@ def review(
             perturbed = Ranking(units_for(model.design, local.level), local.table, verdicts)
     known = {key for ranking in (deleted, perturbed) if ranking for key in ranking.verdicts}
     panels = tuple(key for key in main if key in known)
-    found = Review(deleted, perturbed, panels, model.row_kinds(), tuple(notes))
+    found = Review(deleted, perturbed, panels, model.row_kinds(), tuple(notes), findings)
     if calibration is None:
         return found
     thorough = _thorough(found.rankings, calibration)
@@ -258,9 +291,7 @@ def default_scheme(model: ModelSummary, level: str) -> Scheme | None:
 def _joined(deleted: Ranking, local: pd.DataFrame, verdicts: dict[str, PanelFlags]) -> Ranking:
     table = deleted.measures
     parts = [table.drop(columns="status"), local.drop(columns=["unit", "n"]), table["status"]]
-    return Ranking(
-        deleted.units, pd.concat(parts, axis=1), deleted.verdicts | verdicts, deleted.summary
-    )
+    return replace(deleted, measures=pd.concat(parts, axis=1), verdicts=deleted.verdicts | verdicts)
 
 
 def _benchmarked(ranking: Ranking) -> list[Sentence]:

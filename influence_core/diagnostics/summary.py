@@ -1,6 +1,7 @@
-"""The verdict in a few plain sentences, and what the statuses add to it."""
+"""Which units matter and which are unusual, in a few plain sentences; and their statuses."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.deletion.statuses import Concern
 from influence_core.design.matrix import INTERCEPT
 from influence_core.design.units import Units
-from influence_core.design.wording import counted, noun, plural, singular, uncapitalised
+from influence_core.design.wording import any_one_of, counted, noun, plural, singular, uncapitalised
 from influence_core.diagnostics.screening import ALPHA, PULL, SPREAD
 from influence_core.diagnostics.sentences import Part, Sentence, joined, mention, naming, sentence
 from influence_core.diagnostics.verdict import (
@@ -21,10 +22,11 @@ from influence_core.diagnostics.verdict import (
     beta_distances,
     largest_first,
 )
-from influence_core.formatting import level_percent, number, p_clause
+from influence_core.formatting import number
 from influence_core.models.results import Estimates, is_variance
 
-_DETAILED, _TESTS, _REASONS, _TEXTS = 2, 3, 3, 3  # how many of each get words of their own
+_DETAILED, _REASONS, _TEXTS = 2, 3, 3  # how many of each get words of their own
+_FEW, _EXTREME = 5, 3  # of more than a few units, only the most extreme are named
 _IN_GENERAL = {
     Concern.ROUGH: "an approximation is rough or missing",
     Concern.VARIANCE_LOST: "a variance or other parameter cannot be estimated",
@@ -34,6 +36,7 @@ _IN_GENERAL = {
     Concern.INFINITE: "an estimate is infinite",
 }
 _WITHOUT_IT = "Without it"
+_JUDGED = f", judged at the {ALPHA:.0%} level against data simulated from the model"
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Summary:
     measures: pd.DataFrame
     exact: bool  # for every unit
     verdict: Verdict | None  # None until it is known
+    focus: tuple[str, ...] = ()  # the coefficients to cite, if the user has marked any
 
     @cached_property
     def distances(self) -> Floats:
@@ -63,29 +67,37 @@ class Summary:
 
     @property
     def sentences(self) -> list[Sentence]:
-        """Which units matter and how, which tests change, and then which units are unusual."""
+        """Which units matter and how, and then which are unusual."""
         # That no unit matters would mislead, if read before the coefficients that are lost.
         lost = [] if len(self.matters) else self._statuses(Concern.COEFFICIENT_LOST)
-        return [*lost, *self._findings()]
-
-    def _findings(self) -> list[Sentence]:
-        verdict, level = self.verdict, self.units.level
-        tests = self._tests(verdict) if verdict else []
-        calm = not len(self.matters) and not self._unknown.any()
-        if calm and verdict and verdict.unusual is not None and not verdict.unusual:
-            quiet = self.exact and not tests and int(self.deletion.concerns.max()) <= Concern.ROUGH
-            lead = "Nothing needs attention: " * quiet + self._caveat
-            answer = sentence(f"{lead}no {singular(level)} matters, and none is unusual.")
-            return [answer, *self._at_most(), *tests, *self._so_far()]
+        verdict = self.verdict
+        if self._is_calm and verdict and verdict.unusual is not None and not verdict.unusual:
+            return [*lost, sentence(f"{self.tally}."), *self._at_most(), *self._so_far()]
         unusual = self._unusual(verdict) if verdict else []
-        return [*self._matter(), *tests, *unusual, *self._so_far()]
+        return [*lost, *self._matter(), *unusual, *self._so_far()]
 
     @property
-    def remarks(self) -> list[Sentence]:
-        """Every kind of status, the gravest first, with the units that have it."""
-        kinds = set(map(Concern, np.unique(self.deletion.concerns).tolist()))
-        gravest_first = sorted(kinds - {Concern.OK}, reverse=True)
-        return [words for concern in gravest_first for words in self._statuses(concern)]
+    def _is_calm(self) -> bool:
+        return not len(self.matters) and not self._unknown.any()
+
+    @property
+    def tally(self) -> str:
+        """How many units matter and how many are unusual, as far as that is known, in a clause."""
+        count, level = len(self.matters), self.units.level
+        some = counted(count, level) if count else f"no {singular(level)}"
+        words = f"{self._caveat}{some} matter{'s' * (count <= 1)}"
+        if not count and not self._is_calm:
+            words = f"{some} is known to matter"
+        if self.verdict is None or self.verdict.unusual is None:
+            return words
+        unusual = len(self.verdict.unusual)
+        some = f"{'at least ' * (unusual > _FEW)}{unusual:,}" if unusual else "none"
+        return f"{words}, and {some} {'are' if unusual > 1 else 'is'} unusual"
+
+    def remarks(self, least: Concern = Concern.ROUGH) -> list[Sentence]:
+        """Every kind of status from the `least` up, the gravest first, with its units."""
+        kinds = map(Concern, np.unique(self.deletion.concerns)[::-1].tolist())
+        return [words for concern in kinds if concern >= least for words in self._statuses(concern)]
 
     def _statuses(self, concern: Concern) -> list[Sentence]:
         having = self.deletion.concerns == concern
@@ -133,7 +145,7 @@ class Summary:
         if not text.startswith(_WITHOUT_IT):
             return sentence(self._naming(positions), f": {uncapitalised(text)}")
         rest = text.removeprefix(_WITHOUT_IT).lstrip(", ")
-        lead = {1: "Without ", 2: "Without either of "}.get(len(positions), "Without any one of ")
+        lead = f"Without {any_one_of(len(positions))}"
         return sentence(lead, self._naming(positions), f", {rest}")
 
     def _matter(self) -> list[Sentence]:
@@ -147,6 +159,13 @@ class Summary:
         if len(matters) == 1:
             lead = [self._caveat, *self._naming(matters), " matters: without it, "]
             found = [sentence([part for part in lead if part], self._effect(matters[0]), ".")]
+        elif len(matters) > _FEW:
+            some = f"{self._caveat}{len(matters):,} of the {counted(len(self.units), level)}"
+            why = "moves some combination of the fixed effects by a standard error or more"
+            found = [
+                sentence(f"{some} matter: leaving out any one of them {why}."),
+                sentence("The largest moves are those of ", self._naming(matters[:_EXTREME]), "."),
+            ]
         elif len(matters):
             each = "either" if len(matters) == 2 else "any one of them"
             why = (
@@ -199,8 +218,10 @@ class Summary:
         full, without = self.estimates, self.deletion.beta[unit]
         with np.errstate(invalid="ignore", divide="ignore"):
             moves = np.nan_to_num(np.abs(without - full.beta) / full.errors, nan=-1, posinf=1e300)
-        # The intercept is seldom the finding.
-        j = int(np.argmax(moves * np.where(np.array(full.beta_names) == INTERCEPT, 0.3, 1)))
+        names = np.array(full.beta_names)
+        moves[names == INTERCEPT] *= 0.3  # it is seldom the finding
+        cited = np.isin(names, self.focus or names) | np.isinf(without)
+        j = int(np.argmax(np.where(cited, moves, -2)))
         name = "the intercept" if full.beta_names[j] == INTERCEPT else full.beta_names[j]
         before = number(full.beta[j])
         if np.isinf(without[j]):
@@ -213,37 +234,32 @@ class Summary:
             return f"the fixed effects that can still be estimated {whole}"
         return f"{name} goes from {before} to {number(without[j])}, and the fixed effects {whole}"
 
-    def _tests(self, verdict: Verdict) -> list[Sentence]:
-        changes, alpha = verdict.changed_tests, verdict.alpha
-        if not changes:
-            return []
-        items: list[list[Part]] = [
-            [
-                "without ",
-                self._mention(change.unit),
-                f", {change.coefficient} goes from {p_clause(change.before, 1 - alpha)}",
-                f" to {p_clause(change.after, 1 - alpha)}",
-            ]
-            for change in changes[:_TESTS]
-        ]
-        if others := [change.coefficient for change in changes[_TESTS:]]:
-            names = joined([[name] for name in others])
-            items.append([f"one {noun(self.units.level)} also changes the outcome for ", *names])
-        lead = "A test changes" if len(changes) == 1 else "Tests change"
-        return [
-            sentence(
-                f"{lead} at the {level_percent(alpha)} level: ", joined(items, "; ", "; "), "."
-            )
-        ]
-
     def _unusual(self, verdict: Verdict) -> list[Sentence]:
         level = self.units.level
         if verdict.unusual is None:
             return [sentence(f"These {plural(level)} cannot be checked for unusual ones.")]
         if not verdict.unusual:
             return [sentence(f"No {singular(level)} is unusual.")]
+        found = (self._many if len(verdict.unusual) > _FEW else self._few)(verdict.unusual)
+        if verdict.together >= MATTERS_FROM:
+            move = f"{math.sqrt(verdict.together):.2f} standard errors"
+            every = "them" if len(verdict.unusual) <= _FEW else f"all {len(verdict.unusual):,}"
+            found.append(
+                sentence(f"Leaving {every} out together moves the fixed effects by {move}.")
+            )
+        return [*found, *self._on_variances(verdict)]
+
+    def _many(self, unusual: Mapping[int, str]) -> list[Sentence]:
+        """'At least', since the search stops after a few rounds, or at half of the units."""
+        some = f"{len(unusual):,} of the {counted(len(self.units), self.units.level)}"
+        return [
+            sentence(f"The model does not suit these data: at least {some} are unusual{_JUDGED}."),
+            sentence("The most extreme are ", self._naming(list(unusual)[:_EXTREME]), "."),
+        ]
+
+    def _few(self, unusual: Mapping[int, str]) -> list[Sentence]:
         by_reason: dict[str, list[int]] = {}
-        for unit, reason in verdict.unusual.items():
+        for unit, reason in unusual.items():
             by_reason.setdefault(reason, []).append(unit)
         kinds = list(by_reason.items())
         items: list[list[Part]] = []
@@ -253,12 +269,7 @@ class Summary:
             items.append([*self._naming(positions), f"{verb} in {in_what(reason, one)}"])
         if rest := [unit for _, positions in kinds[_REASONS:] for unit in positions]:
             items.append([*self._naming(rest), " in other ways"])
-        test = f", judged at the {ALPHA:.0%} level against data simulated from the model."
-        found = [sentence(joined(items, ", ", ", and "), test)]
-        if verdict.together >= MATTERS_FROM:
-            move = f"{math.sqrt(verdict.together):.2f} standard errors"
-            found.append(sentence(f"Leaving them out together moves the fixed effects by {move}."))
-        return [*found, *self._on_variances(verdict)]
+        return [sentence(joined(items, ", ", ", and "), f"{_JUDGED}.")]
 
     def _on_variances(self, verdict: Verdict) -> list[Sentence]:
         """An unusual unit often acts on the standard errors instead of on the estimates."""

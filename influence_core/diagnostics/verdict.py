@@ -13,23 +13,11 @@ _APPROXIMATIONS = ("type2", "type1", "onestep")  # the closest first
 
 
 @dataclass(frozen=True)
-class ChangedTest:
-    """A coefficient's test, which has the other outcome without one unit."""
-
-    unit: int
-    coefficient: str
-    before: float  # p-values
-    after: float
-
-
-@dataclass(frozen=True)
 class Verdict:
     """What takes further work than the deletion itself. Units are positions in their level."""
 
     unusual: Mapping[int, str] | None  # the clearest first, and in what; None if too few to judge
-    changed_tests: tuple[ChangedTest, ...]
     together: float = np.nan  # Cook's distance for β without all of several unusual units
-    alpha: float = 0.05  # the level of `changed_tests`
 
 
 def beta_distances(measures: pd.DataFrame) -> Floats:

@@ -60,6 +60,11 @@ class Formula:
         return tuple(dict.fromkeys((*self.fixed.variables, *slopes, *self.offsets)))
 
 
+def group_name(group: Term) -> str:
+    """The name of a grouping factor as a level: 'school', 'batch:cask'."""
+    return ":".join(node.name if isinstance(node, Name) else str(node) for node in group)
+
+
 def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     """Parse and expand `text`. A dot stands for the `columns` that the response does not use."""
     left, right = parse_sides(text, columns)

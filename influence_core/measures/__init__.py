@@ -67,6 +67,9 @@ REFERENCES = {
     "cr2": "Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust "
     "variance estimation and hypothesis testing in fixed effects models. Journal of Business & "
     "Economic Statistics 36, 672–683.",
+    "jackknife": "MacKinnon, J. G., Nielsen, M. Ø. and Webb, M. D. (2023). Fast and reliable "
+    "jackknife and bootstrap methods for cluster-robust inference. Journal of Applied Econometrics "
+    "38, 671–694.",
     "broderick": "Broderick, T., Giordano, R. and Meager, R. (2020). An automatic finite-sample "
     "robustness metric: when can dropping a little data make a big difference? arXiv:2011.14999.",
 }

@@ -74,6 +74,13 @@ class Model(ModelSummary):
         """The fit to fewer rows whose θ is known, without a search; None if it takes `refit`."""
         return None
 
+    def linearised(self) -> "Model":
+        """The linear model that stands for this one near its fit, where θ is to be held.
+
+        It has the same coefficients, after an intercept for which thresholds may stand here.
+        """
+        return self
+
     def deletion(
         self,
         units: Units,

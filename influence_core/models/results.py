@@ -16,6 +16,14 @@ def is_variance(name: str) -> bool:
     return name.startswith(("var(", "cov("))
 
 
+def overdispersion_warning(response: str) -> str:
+    return (
+        f"Overdispersion: {response} varies more than this family allows, so standard errors are "
+        "too small and distances too large. Look for outlying rows, or add a random intercept for "
+        "a column that numbers the rows."
+    )
+
+
 @dataclass(frozen=True)
 class Estimates:
     beta_names: tuple[str, ...]

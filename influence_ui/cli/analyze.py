@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from influence_core.checks.results import as_flags
+from influence_core.conclusions.findings import findings_of
+from influence_core.conclusions.focus import focused
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.deletion.outcome import Depth
 from influence_core.design import find_units, units_for
@@ -19,14 +21,20 @@ from influence_core.inference.result import check_confidence
 from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS
 from influence_core.models.model import Model
 from influence_core.models.results import coefficient_positions
-from influence_ui.cli import findings
+from influence_ui.cli import analysis_output
 from influence_ui.cli.exhibits import chosen_exhibits, table_exhibit
 from influence_ui.cli.model import add_model_arguments, fit_model, print_warnings
-from influence_ui.cli.output import add_confidence_argument, add_format_argument, note, progress
+from influence_ui.cli.output import (
+    add_confidence_argument,
+    add_focus_argument,
+    add_format_argument,
+    note,
+    progress,
+)
 
 _DEPTHS = {"exact": Depth.EXACT, "approximate": Depth.APPROXIMATE, "none": None}
 _LOCAL_FLAGS = ("parameters", "displacement", "m0", "benchmark", "graph")
-_EXACT_FLAGS = ("coefficient", "estimates", "together")
+_EXACT_FLAGS = ("coefficient", "estimates", "together", "focus")
 
 
 def add_parsers(subparsers: Any) -> None:
@@ -40,6 +48,8 @@ def add_parsers(subparsers: Any) -> None:
     )
     parser.set_defaults(run=run)
     add_model_arguments(parser)
+
+    add_focus_argument(parser.add_argument_group("findings"))
 
     add = parser.add_argument_group("deletion").add_argument
     add(
@@ -118,6 +128,7 @@ def run(args: argparse.Namespace) -> int:
     model = fit.model
     print_warnings(fit, notes_follow=True)
     coefficient_positions(model.estimates, args.coefficient or ())
+    focus = focused(model.design, args.focus)
 
     choices = _local_choices(model, args)
     local = local_influence(model, **choices) if choices else None
@@ -135,10 +146,12 @@ def run(args: argparse.Namespace) -> int:
     calibration = None
     if args.calibrate:
         calibration = calibrate(model, units, local=choices, progress=progress, **bootstrap)
-    verdict = None
+    verdict = answers = None
     if units is not None and deletion is not None and not args.together:
-        exact = deletion if depth == Depth.EXACT else None
-        verdict = reach_verdict(model, units, exact, progress, args.confidence)
+        verdict = reach_verdict(model, units, progress, exact=depth == Depth.EXACT)
+        if depth == Depth.EXACT:
+            every = args.level is None
+            answers = findings_of(model, units, deletion, focus, args.confidence, every, progress)
     judged = review(
         model,
         units,
@@ -147,6 +160,7 @@ def run(args: argparse.Namespace) -> int:
         local=local,
         calibration=calibration,
         verdict=verdict,
+        findings=answers,
         chosen=args.coefficient or (),
         benchmark=args.benchmark or "two_sd",
     )
@@ -160,7 +174,7 @@ def run(args: argparse.Namespace) -> int:
     estimates: pd.DataFrame | None = None
     if units is not None and deletion is not None and (args.estimates or args.together):
         estimates = estimates_table(model.estimates, units, deletion)
-    found = findings.Findings(
+    found = analysis_output.Analysed(
         fit,
         judged.checked(fit.check, as_flags),
         local,
@@ -172,7 +186,7 @@ def run(args: argparse.Namespace) -> int:
         checks,
         remedied,
     )
-    findings.PRINTERS[args.format](found)
+    analysis_output.PRINTERS[args.format](found)
     return 0
 
 
@@ -188,6 +202,11 @@ def _depth(args: argparse.Namespace) -> Depth | None:
         raise InfluenceError(
             "--together gives a single unit, which cannot be perturbed or calibrated. "
             "Run them as separate commands."
+        )
+    if args.together and args.focus:
+        raise InfluenceError(
+            "--focus checks one unit at a time, so it does not go with --together. To see a test "
+            "without a set of units, use the command conclusions with --set-aside."
         )
     if args.top is not None and args.top < 1:
         raise InfluenceError(f"--top is {args.top}. Give a number from 1 up.")

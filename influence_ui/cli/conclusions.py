@@ -154,6 +154,6 @@ def _print_checks(fit: Fit, found: conclusions.Overturn, tables: dict[str, pd.Da
     print_text(f"\n{words.one_unit_summary(tables['units'], level, asked.name, confidence)}")
     print_section("One unit at a time", words.changers(tables["units"], level, confidence))
     print_section("Joint influence", words.joint(tables["joint"], level, confidence))
-    print_text(f"\n{words.overview_summary(tables['overview'], level, confidence)}")
+    print_text(f"\n{words.overview_summary(tables['overview'], level)}")
     print_section("All tests, fragile first", words.overview(tables["overview"], level, confidence))
     print_section("Variances", words.variance_ranges(tables["variance_ranges"], level))

@@ -29,6 +29,16 @@ def add_format_argument(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_focus_argument(parser: Any) -> None:
+    parser.add_argument(
+        "--focus",
+        action="append",
+        metavar="NAME",
+        help="a term or coefficient that the paper is about (repeatable; default: all but the "
+        "intercept). Without --level, each is checked at every grouping factor",
+    )
+
+
 def add_confidence_argument(parser: argparse._ActionsContainer) -> None:
     text = f"of intervals and tests (default: {CONFIDENCE})"
     parser.add_argument("--confidence", type=float, default=CONFIDENCE, metavar="LEVEL", help=text)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from influence_core.conclusions.focus import focused
 from influence_core.design import units_for
 from influence_core.diagnostics.calibration import calibrate
 from influence_core.diagnostics.local import find_scheme
@@ -14,6 +15,7 @@ from influence_core.tables import ReadOptions, describe
 from influence_ui.cli.model import add_model_arguments, fit_model, print_warnings
 from influence_ui.cli.output import (
     add_confidence_argument,
+    add_focus_argument,
     note,
     progress,
 )
@@ -32,6 +34,7 @@ def add_parsers(subparsers: Any) -> None:
     add_selector_arguments(
         parser, "Each gets a section. The default is the first coefficient after the intercept."
     )
+    add_focus_argument(parser)
     add_confidence_argument(parser)
     parser.add_argument("--output", required=True, nargs="+", metavar="PATH", help=".html or .xlsx")
     parser.add_argument("--perturb", metavar="SCHEME", help="default: one that suits the level")
@@ -46,10 +49,8 @@ def report(args: argparse.Namespace) -> int:
     targets = [files.check_target(path) for path in args.output]
     fit = fit_model(args)
     print_warnings(fit)
-    model, asked = (
-        fit.model,
-        questions.hypotheses(fit.model, selectors(args, fit), args.confidence),
-    )
+    model, focus = fit.model, focused(fit.model.design, args.focus)
+    asked = questions.hypotheses(model, selectors(args, fit), args.confidence, focus)
     units, calibration = units_for(model.design, args.level), None
     if args.calibrate:
         scheme = (
@@ -64,7 +65,7 @@ def report(args: argparse.Namespace) -> int:
     elif args.data:  # no call of the library reads two files with further options
         source = files.frame_source(fit.data)
     contents = gather(
-        fit, source, args.level, asked, args.perturb, calibration, args.confidence, progress
+        fit, source, args.level, asked, args.perturb, calibration, args.confidence, focus, progress
     )
     for target in targets:
         files.write(contents, target)

@@ -10,12 +10,14 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import tasks as core_tasks
+from influence_core.analyses.schedule import finding_jobs
 from influence_core.conclusions import Step, apply_steps
 from influence_core.design import units_for
 from influence_core.design.units import ROW
 from influence_core.errors import InfluenceError, ModelError
 from influence_ui.address import Address, Selection
 from influence_ui.components import icon, notice
+from influence_ui.components.findings import ADD_SLOPE
 from influence_ui.conclusions import sections, tasks
 from influence_ui.conclusions.ids import ERROR, FILE, GESTURE, IDS, REPORT, WANTED
 from influence_ui.conclusions.question import Question
@@ -72,6 +74,9 @@ def _act(gesture: dict[str, Any] | None, _: int, typed: str | None, address: str
             navigate(**asked.removing(gesture["test"]))
         elif gesture["action"] == "select":
             navigate(selection=Selection.of(gesture["level"], gesture["labels"]))
+        elif gesture["action"] == ADD_SLOPE:
+            branch = asked.space.branch(asked.analysis, formula=gesture["formula"])
+            navigate(analysis=branch.id, remedy=None, calibrate=None, detail=1, **asked.held)
         elif gesture["action"] == "lasso":
             plot = sections.plot_of(asked)
             navigate(selection=lassoed(plot, gesture) if plot else None)
@@ -95,15 +100,18 @@ def _deliver(slot: Slot.Turn, wanted: list[Any] | None) -> Any:
     if not (status := slot.ask(analysis, core_tasks.summary)).done:
         return slot.waiting(status)
     asked = Question.of(wanted[1])
-    if not (status := slot.ask(analysis, tasks.overview, **asked.scope)).done:
-        return slot.waiting(status)
+    view, upload = asked.view, analysis.upload
+    levels = dict.fromkeys([view.level, *view.groupings])
+    for job in finding_jobs(levels, asked.confidence, view.further).values():
+        if not (status := slot.ask(analysis, job.task, **job.arguments)).done:
+            return slot.waiting(status)
     tests, reasons = [], []
     for key in asked.listed:
-        status = slot.ask(analysis, tasks.finding, test=key, confidence=asked.confidence)
+        status = slot.ask(analysis, tasks.full_test, test=key, confidence=asked.confidence)
         if isinstance(status.error, ModelError):
             reasons.append(status.message)
             continue
-        for check in (tasks.one_unit, tasks.overturn, tasks.joint):
+        for check in (core_tasks.one_unit, tasks.overturn, tasks.joint):
             if status.done:
                 status = slot.ask(analysis, check, test=key, **asked.scope)
         if not status.done:
@@ -111,14 +119,13 @@ def _deliver(slot: Slot.Turn, wanted: list[Any] | None) -> Any:
         tests.append(key)
     if not tests:
         return notice(f"There is no test to report. {reasons[0]}", "error")
-    view, upload = asked.view, analysis.upload
     status = slot.ask(
         analysis,
         report,
         kind=kind,
         name=upload.name,
         example=upload.example,
-        question=asked.scope | {"tests": tests},
+        question=asked.scope | {"tests": tests, "focus": asked.marked},
         local=view.local,
         benchmark=view.benchmark,
         calibration=view.calibration if view.calibrate else None,

@@ -11,6 +11,7 @@ from influence_core.errors import InfluenceError
 from influence_core.inference.hypothesis import CONTRAST, TERM, Hypothesis
 from influence_core.inference.selection import select_one
 from influence_ui.components import card, icon, notice
+from influence_ui.components.findings import star
 from influence_ui.conclusions import sections, words
 from influence_ui.conclusions.ids import ERROR, IDS, QUERY, RESUMED, SCOPE, SELECTED, ZOOM
 from influence_ui.conclusions.question import Question
@@ -19,6 +20,7 @@ from influence_ui.polling import Slot
 # By the name of its slot: what fills it, and the stores whose changes concern it.
 _FILLS: dict[str, tuple[Callable[..., Any], list[str]]] = {
     "finding": (sections.finding, [QUERY]),
+    "holding": (sections.holding, [QUERY]),
     "one": (sections.one_unit, [SELECTED, ZOOM]),
     "what-if": (sections.what_if, [SELECTED]),
     "smallest": (sections.smallest, [QUERY]),
@@ -44,8 +46,13 @@ def layout() -> Component:
     error = html.Div(id=ERROR, className="stack")
     slots = {name: _slot(name).layout() for name in (*_FILLS, "tests")}
     cards = [
-        card("Your tests", slots["tests"], help="The report has a section for each of these."),
-        card("The finding", slots["finding"]),
+        card(
+            "Your tests",
+            slots["tests"],
+            help="The report has a section for each. Star those that your paper is about.",
+        ),
+        card("The result", slots["finding"]),
+        card("Does it hold?", slots["holding"]),
         card(
             "One unit at a time",
             slots["one"],
@@ -98,7 +105,9 @@ def _tab(asked: Question, key: str) -> Component:
     state: dict[str, Any] = {"data-test": key, "aria-pressed": str(key == asked.key).lower()}
     label = [html.Span(name), html.Small(remark) if remark else None]
     buttons = [html.Button(label, title=name, **state, **{"data-action": "open"})]
-    if asked.chosen:
+    if asked.applies(key):
+        buttons.insert(0, star(key, name, key in asked.marked))
+    if asked.chosen and key not in asked.marked:
         remove = {"data-test": key, "data-action": "remove", "aria-label": f"Remove {name}"}
         buttons.append(html.Button(icon("close"), title="Remove", **remove))
     return html.Div(buttons, className="conclusions-tab")

@@ -7,16 +7,18 @@ import pandas as pd
 from dash import Dash, Input, html, set_props
 from dash.development.base_component import Component
 
-from influence_core.conclusions.overview import listed_hypotheses
-from influence_core.design.wording import unit_names
+from influence_core.analyses import tasks
+from influence_core.conclusions.focus import listed_hypotheses
+from influence_core.conclusions.overview import overview_table
 from influence_core.formatting import p_clause, p_figure
 from influence_ui.components import card, graph
-from influence_ui.conclusions import controls, tasks, words
+from influence_ui.conclusions import controls, words
 from influence_ui.conclusions.ids import RESUMED, SCOPE, WIDTH
 from influence_ui.conclusions.question import Question
 from influence_ui.figures.overview import (
     HEAD,
     Grid,
+    finding_of,
     key_sentences,
     overview_figure,
     row_height,
@@ -44,7 +46,7 @@ def layout(asked: Question) -> Component:
 
 def _room(asked: Question) -> int:
     """The height that the picture will take, so that it does not push the form below it away."""
-    tests = len(listed_hypotheses(asked.model))
+    tests = len(listed_hypotheses(asked.model.design))
     if tests > _FOLDED + 2:  # the verdict on so many seldom fits one line
         return 2 * _VERDICT + HEAD + _FOLDED * row_height(tests) + _TOGGLE_AND_KEY
     return _VERDICT + HEAD + tests * row_height(tests) + _KEY
@@ -56,15 +58,13 @@ def register(app: Dash) -> None:
 
 def _show(slot: Slot.Turn, text: str | None, width: int | None) -> Any:
     asked = Question.of(text)
-    status = slot.ask(asked.analysis, tasks.overview, **asked.scope)
+    status = slot.ask(asked.analysis, tasks.findings, **asked.scope)
     if slot.pressed == "retry":
         set_props(RESUMED, {"data": time.time()})
     if not status.done:
         return slot.waiting(status)
-    table, level = status.value, asked.view.level
-    summary = html.P(
-        words.overview_summary(table, level, asked.confidence), className="conclusions-verdict"
-    )
+    table, level = overview_table(status.value), asked.view.level
+    summary = html.P(words.overview_summary(table, level), className="conclusions-verdict")
     if table.empty:
         return summary
     width = width or 950
@@ -97,10 +97,7 @@ def _row(row: pd.Series, level: str, confidence: float, height: int) -> Componen
     """Its name says in full what the picture may have cut short."""
     low, high = (p_figure(row[end], confidence) for end in ("p_min", "p_max"))
     spread = f" (range {low} to {high})" * (low != high)
-    parts = [f"{row_name(row)}: {p_clause(row['p_value'], confidence)}{spread}."]
-    for key, lead in (("changers", "Changed by"), ("untestable", "No test without")):
-        if len(row[key]):
-            parts.append(f"{lead} {unit_names(level, row[key], 20)}.")
-    text = " ".join(parts)
+    result = f"{row_name(row)}: {p_clause(row['p_value'], confidence)}{spread}."
+    text = f"{result} {finding_of(row, level, 20)}."
     data: dict[str, Any] = {"aria-label": text, "data-action": "open", "data-test": row["key"]}
     return html.Button(title=text, style={"height": height}, **data)

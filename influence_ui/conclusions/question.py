@@ -7,8 +7,9 @@ from urllib.parse import urlencode
 
 from dash.exceptions import PreventUpdate
 
-from influence_core.analyses import Analysis, Status, Workspace
+from influence_core.analyses import Analysis, Status, Workspace, tasks
 from influence_core.conclusions.changes import default_coefficient
+from influence_core.conclusions.overview import fragile_first
 from influence_core.design import units_for
 from influence_core.design.matrix import INTERCEPT
 from influence_core.errors import InfluenceError
@@ -16,7 +17,6 @@ from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.selection import select_one
 from influence_core.models.summary import ModelSummary
 from influence_ui.address import Address
-from influence_ui.conclusions import tasks
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.view import View, read_view
 from influence_ui.server import workspace
@@ -59,7 +59,8 @@ class Question:
 
     @cached_property
     def overview(self) -> Status:
-        return self.space.ask(self.analysis, tasks.overview, wait=0.2, **self.scope)
+        """The findings of every term and coefficient at the level on view."""
+        return self.space.ask(self.analysis, tasks.findings, wait=0.2, **self.scope)
 
     @property
     def kept(self) -> list[str]:
@@ -68,10 +69,14 @@ class Question:
         keys = [*([Hypothesis.of(name).key] if name else []), *self.address.get_all("test")]
         return list(dict.fromkeys(filter(None, keys)))[:MOST_TESTS]
 
+    @property
+    def marked(self) -> list[str]:
+        return [test.key for test in self.view.focus]
+
     @cached_property
     def chosen(self) -> str | None:
         """The open test, or the first that the model has; a changed model may lack some."""
-        usable = (key for key in self.kept if self.applies(key))
+        usable = (key for key in (*self.kept, *self.marked) if self.applies(key))
         return self.address.get("open") or next(usable, next(iter(self.kept), None))
 
     def applies(self, key: str) -> bool:
@@ -92,9 +97,9 @@ class Question:
         if self.chosen:
             return self.chosen
         if self.overview.done:
-            for _, row in self.overview.value.iterrows():
-                if len(row["changers"]) and row["name"] != INTERCEPT:
-                    return str(row["key"])
+            for finding in fragile_first(self.overview.value):
+                if len(finding.changers) and finding.name != INTERCEPT:
+                    return finding.hypothesis.key
         return Hypothesis.of(default_coefficient(self.model)).key
 
     @property
@@ -104,7 +109,7 @@ class Question:
     @property
     def listed(self) -> list[str]:
         """Every test that the page lists and the report holds."""
-        return list(dict.fromkeys([*self.kept, self.key]))
+        return list(dict.fromkeys([*self.marked, *self.kept, self.key]))
 
     @property
     def held(self) -> dict[str, Any]:

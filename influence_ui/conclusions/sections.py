@@ -10,17 +10,23 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from influence_core.analyses import Status
+from influence_core.analyses import tasks as core_tasks
+from influence_core.analyses.schedule import finding_jobs
 from influence_core.conclusions import Step
+from influence_core.conclusions.findings import assembled
+from influence_core.conclusions.focus import further_tests
 from influence_core.conclusions.naming import named_warnings
 from influence_core.conclusions.overturning import CAUTION
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE
 from influence_core.design.units import ROW
 from influence_core.design.wording import capitalised
+from influence_core.diagnostics.finding_sentences import omissions
 from influence_core.errors import ModelError
 from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions
 from influence_ui.components import Action, folded, graph, notice, notices, table
+from influence_ui.components.findings import account, paragraph_of
 from influence_ui.conclusions import tasks, words
 from influence_ui.conclusions.question import Question
 from influence_ui.figures.estimates import estimates_plot
@@ -30,8 +36,8 @@ from influence_ui.figures.style import config
 from influence_ui.polling import Slot
 
 PLOT = "conclusions-plot"
-_LISTED = 12
-_AFTER_FINDING = "Waiting for the finding."
+_LISTED, _OPENED = 12, 1012  # rows of a table, and with its fold open; the workbook has all
+_AFTER_FINDING = "Waiting for the result."
 _ABSENT = "conclusions-absent"  # hides the card that holds it
 
 
@@ -40,9 +46,9 @@ def later(slot: Slot.Turn, text: str = "Waiting for the overview.") -> Component
     return html.P(text, className="help")
 
 
-def _finding(asked: Question) -> Status:
+def _full_test(asked: Question) -> Status:
     arguments = {"test": asked.key, "confidence": asked.confidence}
-    return asked.space.ask(asked.analysis, tasks.finding, wait=0.4, **arguments)
+    return asked.space.ask(asked.analysis, tasks.full_test, wait=0.4, **arguments)
 
 
 def _in_turn(fill: Callable[..., Any]) -> Callable[..., Any]:
@@ -51,7 +57,7 @@ def _in_turn(fill: Callable[..., Any]) -> Callable[..., Any]:
     def filled(slot: Slot.Turn, asked: Question, *more: Any) -> Any:
         if asked.overview.state == "running":
             return later(slot)
-        if (status := _finding(asked)).state == "running":
+        if (status := _full_test(asked)).state == "running":
             return later(slot, _AFTER_FINDING)
         if isinstance(status.error, ModelError):
             return html.Span(className=_ABSENT)
@@ -63,7 +69,7 @@ def _in_turn(fill: Callable[..., Any]) -> Callable[..., Any]:
 def finding(slot: Slot.Turn, asked: Question) -> Any:
     if asked.undecided:
         return later(slot)
-    status = slot.ask(asked.analysis, tasks.finding, test=asked.key, confidence=asked.confidence)
+    status = slot.ask(asked.analysis, tasks.full_test, test=asked.key, confidence=asked.confidence)
     if isinstance(status.error, ModelError):
         return notice(status.message, "warning", title="This test cannot be made.")
     if not status.done:
@@ -83,11 +89,29 @@ def finding(slot: Slot.Turn, asked: Question) -> Any:
     ]
 
 
+@_in_turn
+def holding(slot: Slot.Turn, asked: Question) -> Any:
+    """Whether the open test holds, at the level on view and then at every grouping factor."""
+    design, found, waiting = asked.model.design, {}, None
+    levels = dict.fromkeys([asked.view.level, *design.groupings])
+    further = further_tests(design, [asked.test])
+    for name, job in finding_jobs(levels, asked.confidence, further).items():
+        status = slot.ask(asked.analysis, job.task, **job.arguments)
+        if waiting := slot.waiting(status):
+            break
+        if name.startswith("findings:"):
+            found[job.arguments["level"]] = status.value
+    findings = assembled(design, found, [asked.test])
+    unchecked = html.P(paragraph_of(omissions(findings)), className="help")
+    told = [*map(account, findings.effects), unchecked if findings.unchecked else None]
+    return [*told * bool(found), waiting]
+
+
 def plot_of(asked: Question) -> Plot | None:
     """None until its figures are computed."""
     full, found = (
-        _finding(asked),
-        asked.space.ask(asked.analysis, tasks.one_unit, **asked.arguments),
+        _full_test(asked),
+        asked.space.ask(asked.analysis, core_tasks.one_unit, **asked.arguments),
     )
     if not (full.done and found.done):
         return None
@@ -97,9 +121,9 @@ def plot_of(asked: Question) -> Plot | None:
 
 @_in_turn
 def one_unit(slot: Slot.Turn, asked: Question, zooms: Zooms | None) -> Any:
-    status = slot.ask(asked.analysis, tasks.finding, test=asked.key, confidence=asked.confidence)
+    status = slot.ask(asked.analysis, tasks.full_test, test=asked.key, confidence=asked.confidence)
     if status.done:
-        status = slot.ask(asked.analysis, tasks.one_unit, **asked.arguments)
+        status = slot.ask(asked.analysis, core_tasks.one_unit, **asked.arguments)
     if not status.done or (plot := plot_of(asked)) is None:
         return slot.waiting(status)
     found, level, picked = status.value, asked.view.level, asked.picked
@@ -107,18 +131,16 @@ def one_unit(slot: Slot.Turn, asked: Question, zooms: Zooms | None) -> Any:
     figure = interactive(plot, "estimates", frame, zooms, rows)
     tools = config("estimates", modeBarButtons=[[*TOOLS[0], "toImage"]])
     changers = words.changers(found, level, asked.confidence)
-    changers[""] = pd.Series(
-        [_select(level, [found["unit"][i]]) for i in changers.index[:_LISTED]],
-        changers.index[:_LISTED],
-        object,
-    )
+    listed = changers.index[:_OPENED]
+    buttons = [_select(level, [found["unit"][i]]) for i in listed]
+    changers[""], title = pd.Series(buttons, listed, object), "Units that change the conclusion"
+    rest = _table(changers.iloc[_LISTED:], f"{title}, continued", limit=_OPENED - _LISTED)
     label = f"The {'p-value' if asked.test.is_term else 'estimate'} without each unit"
     return [
         html.P(words.one_unit_summary(found, level, asked.test.name, asked.confidence)),
         graph(figure, label, id=PLOT, config=tools),
-        _table(changers, "Units that change the conclusion", limit=_LISTED)
-        if len(changers)
-        else None,
+        _table(changers.head(_LISTED), title) if len(changers) else None,
+        folded(f"All {len(changers):,} of them", rest) if len(changers) > _LISTED else None,
     ]
 
 
@@ -132,7 +154,7 @@ def what_if(slot: Slot.Turn, asked: Question) -> Any:
         return [html.P(text, className="help")]
     if asked.undecided:
         return later(slot)
-    if (full := _finding(asked)).state == "running":
+    if (full := _full_test(asked)).state == "running":
         return later(slot, _AFTER_FINDING)
     explore = dcc.Link(
         "Explore what remains", href=asked.address.link("explore"), className="button"
@@ -226,7 +248,7 @@ def variances(slot: Slot.Turn, asked: Question) -> Any:
 
 @_in_turn
 def paragraph(slot: Slot.Turn, asked: Question) -> Any:
-    for check in (tasks.one_unit, tasks.overturn):  # their own cards show the progress
+    for check in (core_tasks.one_unit, tasks.overturn):  # their own cards show the progress
         if (status := slot.ask(asked.analysis, check, **asked.arguments)).state == "running":
             return later(slot, "It is written once the checks above are done.")
         if not status.done:

@@ -1,21 +1,19 @@
 """The jobs behind the Conclusions page. A `test` is the key of a `Hypothesis`."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import pandas as pd
 
 from influence_core import conclusions
-from influence_core.analyses import Job, task, tasks
+from influence_core.analyses import Job, task
+from influence_core.analyses.tasks import deleted, hypothesis_of, one_unit
 from influence_core.conclusions import Overturn, Step
 from influence_core.conclusions.naming import warnings_after
-from influence_core.design import units_for
-from influence_core.design.wording import singular
 from influence_core.errors import InfluenceError
 from influence_core.inference.against import reduced_text
 from influence_core.inference.hypothesis import PAIR, Hypothesis, NotEstimable
 from influence_core.inference.result import COLUMNS, Result
-from influence_core.inference.selection import linear, select, select_one
+from influence_core.inference.selection import linear, select
 from influence_core.inference.testing import (
     coefficient_table,
     describe_test,
@@ -34,18 +32,10 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Finding:
+class FullTest:
     result: Result
     coefficients: pd.DataFrame
     method: str
-
-
-def _inputs(job: Job, level: str) -> tuple[Any, Any, Any]:
-    return job.model, units_for(job.model.design, level), job.result(tasks.deletion, level=level)
-
-
-def _hypothesis(job: Job, test: str) -> Hypothesis:
-    return select_one(job.model.design, **Hypothesis.from_key(test).selectors)
 
 
 @task
@@ -56,14 +46,14 @@ def method(job: Job) -> str:
 
 
 @task
-def finding(job: Job, *, test: str, confidence: float) -> Finding:
+def full_test(job: Job, *, test: str, confidence: float) -> FullTest:
     model = job.model
-    asked = _hypothesis(job, test)
+    asked = hypothesis_of(job, test)
     result = result_of(model, asked, confidence)
     how = f"a {describe_test(model, asked)}" if asked.is_term else describe_tests(model)
     if asked.kind == PAIR and linear(model.design, asked).means > 2:
         how += ", adjusted for all pairs by Tukey's method"
-    return Finding(result, coefficient_table(model, confidence), how)
+    return FullTest(result, coefficient_table(model, confidence), how)
 
 
 @task
@@ -97,37 +87,23 @@ def saved_reduced(job: Job) -> pd.DataFrame:
 
 
 @task
-def overview(job: Job, *, level: str, confidence: float) -> pd.DataFrame:
-    job.progress(0, f"Leaving out each {singular(level)}")
-    return conclusions.overview(*_inputs(job, level), confidence=confidence, progress=job.progress)
-
-
-@task
 def variances(job: Job, *, level: str) -> pd.DataFrame:
-    return conclusions.variance_ranges(*_inputs(job, level))
-
-
-@task
-def one_unit(job: Job, *, level: str, test: str, confidence: float) -> pd.DataFrame:
-    asked = _hypothesis(job, test)
-    return conclusions.leave_one_out(
-        *_inputs(job, level), asked, confidence=confidence, progress=job.progress
-    )
+    return conclusions.variance_ranges(*deleted(job, level))
 
 
 @task
 def overturn(job: Job, *, level: str, test: str, confidence: float) -> Overturn:
-    asked = _hypothesis(job, test)
+    asked = hypothesis_of(job, test)
     return conclusions.overturn(
-        *_inputs(job, level), asked, confidence=confidence, progress=job.progress
+        *deleted(job, level), asked, confidence=confidence, progress=job.progress
     )
 
 
 @task
 def joint(job: Job, *, level: str, test: str, confidence: float) -> pd.DataFrame:
-    asked = _hypothesis(job, test)
+    asked = hypothesis_of(job, test)
     return conclusions.joint_influence(
-        *_inputs(job, level), coefficient=asked, confidence=confidence, progress=job.progress
+        *deleted(job, level), coefficient=asked, confidence=confidence, progress=job.progress
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from influence_core.conclusions import Overturn
+from influence_core.conclusions.changes import is_news
 from influence_core.conclusions.one_unit import UNSETTLED
 from influence_core.conclusions.phrases import aic_clause, interval, scale_clause, statistic_clause
 from influence_core.deletion.statuses import Concern
@@ -32,7 +33,7 @@ NO_JOINT = "No such set was found."
 _STATUSES = 6  # different ones, told in full
 _TEXTS = (
     *("Without", "The result", "Term", "Finding", "Remark", "Parameter", "", "Test"),
-    *("Changed by", "Not testable without", "Lowest without", "Highest without"),
+    *("Lowest without", "Highest without"),
 )
 
 
@@ -61,7 +62,7 @@ def one_unit_summary(
     if known.empty:
         text = f"No {singular(level)} can be left out of the test of {name}."
         return text + _cautions(table, level)
-    changed = table[table["change"] != ""]
+    changed = table[is_news(table["change"])]
     if len(changed) == 1:
         change = changed["change"].iloc[0]
         change = f"is {change}" if change.startswith("significant") else change
@@ -76,7 +77,7 @@ def one_unit_summary(
         text = (
             f"{'Of those that leave it testable, no' if len(known) < len(table) else 'No'} single "
             f"{singular(level)} {'was found to change' if unsure else 'changes'} the "
-            f"{'' if term else 'sign or '}significance of {name}."
+            f"{'' if term or any(table['change']) else 'sign or '}significance of {name}."
         )
     column = "p_value" if term else "estimate"
     ends = known.sort_values(column, kind="stable").iloc[[0, -1]]
@@ -108,7 +109,7 @@ def _cautions(table: pd.DataFrame, level: str) -> str:
 
 
 def changers(table: pd.DataFrame, level: str, confidence: float = CONFIDENCE) -> pd.DataFrame:
-    found = table[table["change"] != ""].sort_values("p_value", ascending=False)
+    found = table[is_news(table["change"])].sort_values("p_value", ascending=False)
     figures = _tests(found, confidence)
     if "df_num" in table:
         statistics = map(_statistic, found["statistic"], found["df_num"], found["df"])

@@ -6,6 +6,7 @@ from typing import Any
 from influence_core.analyses import Workspace
 from influence_core.design.units import ROW
 from influence_ui.address import Address, Selection
+from influence_ui.components.findings import ADD_SLOPE
 from influence_ui.explore.details import details
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.selection import Picked, combined, lassoed, search, stepped
@@ -38,6 +39,9 @@ def answer(
         options = scene.checks.remedy(scene.view.check.remedy).applied(scene.analysis.options)
         opened = space.branch(scene.analysis, options=options)
         return {"analysis": opened.id, "remedy": None, "scheme": None, "calibrate": None}
+    if kind == ADD_SLOPE:
+        opened = space.branch(scene.analysis, formula=gesture["formula"])
+        return {"analysis": opened.id, "remedy": None, "calibrate": None}
     if kind == "point":
         return {"selection": combined(current, Selection.of(gesture["level"], [gesture["label"]]))}
     if kind == "lasso":

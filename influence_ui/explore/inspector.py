@@ -14,6 +14,7 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.deletion.statuses import OK
 from influence_core.design import covariate_values, covariates
 from influence_core.design.units import ROW
+from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, plural, unit_name
 from influence_core.diagnostics.explanation import Explainer
 from influence_core.diagnostics.flags import PanelFlags, judge
@@ -45,9 +46,10 @@ def suggestions(scene: Scene) -> list[Component]:
             order = order[touched(ranking.units, scene.within.rows)[order]]
         first = np.concatenate([ranking.named[np.isin(ranking.named, order)], order[:_LISTED]])
         order = pd.unique(first.astype(np.intp))
-        order = order[np.argsort(~ranking.marked[order], kind="stable")]
+        blamed = np.isin(order, list(ranking.blamed_for))
+        order = order[np.lexsort((~ranking.marked[order], ~blamed))]
         own = order[ranking.marked[order] | np.isin(order, ranking.named)][:_LISTED]
-        marked |= bool(ranking.marked[own].any())
+        marked |= bool(ranking.marked[own].any() or blamed.any())
         for unit in [*own, *order[~np.isin(order, own)][: max(3 - len(own), 0)]]:
             level, label = ranking.units.level, str(ranking.units.labels[unit])
             words = [
@@ -207,7 +209,11 @@ def _verdict(ranking: Ranking, unit: int) -> str:
     """Why a unit is suggested."""
     if ranking.summary is None:  # its level has local influence, and no verdict yet
         return "No verdict yet"
-    found = ["Matters" if ranking.is_exact(unit) else "May matter"] if ranking.matters[unit] else []
+    found = []
+    if names := ranking.blamed_for.get(unit):
+        found.append(f"The result for {listing(names, 3)} rests on it")
+    if ranking.matters[unit]:
+        found.append("Matters" if ranking.is_exact(unit) else "May matter")
     if unit in ranking.unusual_in:
         found.append(f"Unusual in {in_what(ranking.unusual_in[unit])}")
     found = found or ["Named in the summary" if unit in ranking.named else "Not marked"]

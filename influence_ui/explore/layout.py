@@ -5,7 +5,7 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from influence_ui.components import graph, grid
-from influence_ui.explore import controls
+from influence_ui.explore import controls, summary
 from influence_ui.explore.table import COLUMN_DEFAULTS
 from influence_ui.figures.interaction import TOOLS
 from influence_ui.figures.profile import HEIGHT
@@ -65,7 +65,7 @@ def skeleton() -> Component:
 def _overview() -> Component:
     return html.Section(
         [
-            html.Div(id="explore-summary", **{"aria-live": "polite"}),
+            summary.layout(),
             html.Div(id="explore-jobs", className="stack"),
             html.Div([controls.tabs(), html.Div(id="explore-aside")], className="explore-tabs"),
         ],

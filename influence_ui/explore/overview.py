@@ -1,6 +1,6 @@
-"""The words above the plots: the model, its warnings, the summary, and how the work is going."""
+"""The words above the plots: the model, its warnings, and how the work is going."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from dash import dcc, html
@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 from influence_core.analyses import Status
 from influence_core.conclusions.description import Description
 from influence_core.design.wording import uncapitalised
-from influence_core.diagnostics.sentences import Mention
+from influence_core.models.results import overdispersion_warning
 from influence_ui.address import Address
 from influence_ui.components import (
     empty_state,
@@ -33,6 +33,8 @@ _WORK = {
     "quick": "Leverage and one-step distances",
     "local": "Local influence",
     "exact": "Exact deletion",
+    "findings": "The check of each result",
+    "effects": "The marked effects",
     "verdict": "The check for unusual units",
     "checks": "The model check",
     "calibration": "The thorough check",
@@ -67,61 +69,10 @@ def title(scene: Scene) -> list[Component]:
 
 
 def warnings(scene: Scene) -> list[Component]:
-    messages = scene.model.warnings
+    """The summary tells of overdispersion, with the model check."""
+    told = overdispersion_warning(scene.model.design.response)
+    messages = [text for text in scene.model.warnings if text != told]
     return notices(["\n".join(messages)] if messages else []) + notices(scene.view.notes, "info")
-
-
-def summary(scene: Scene) -> list[Component | None]:
-    review = scene.review
-    if not review.rankings:
-        return [html.P("The summary appears with the first results.", className="help")]
-    early = html.Strong("So far: ") if scene.exact is None else None
-    lead, *others = (_linked(sentence) for sentence in review.sentences or ((),))
-    rest = [part for sentence in others for part in (" ", *sentence)]
-    remarks = [
-        html.P([icon("warning"), " ", *_linked(sentence)], className="explore-remark")
-        for sentence in review.remarks
-    ]
-    notes = [html.P([icon("info"), f" {note}"], className="help") for note in review.other_notes]
-    words = [early, html.Span(lead, className="explore-answer"), *rest]
-    return [html.P(words, className="explore-sentences"), *remarks, _caution(scene), *notes]
-
-
-def _caution(scene: Scene) -> Component | None:
-    """That the model fails a check, with a button for each remedy."""
-    checks, view = scene.checks, scene.view
-    if checks is None or not checks.failed:
-        return None
-    advice = dict.fromkeys(check.advice for check in checks.failures if check.advice)
-    words = " ".join([checks.warning(bool(scene.review.unusual)), *advice])
-    buttons = [
-        action(change.label, "check", "button small", **{"data-remedy": key})
-        for key, change in checks.offered.items()
-    ]
-    if view.tab != "check":
-        buttons.append(action("See the residuals", "check", "quiet"))
-    line = html.P([icon("warning"), " ", words], className="explore-remark")
-    return html.Div([line, html.Div(buttons, className="row")], id="explore-caution")
-
-
-def _linked(sentence: Sequence[str | Mention]) -> list[Any]:
-    """A line can break on either side of a button, so its punctuation is tied to it."""
-    parts: list[Any] = [""]
-    for part in sentence:
-        parts += [part, ""] if isinstance(part, Mention) else [parts.pop() + part]
-    for place, part in enumerate(parts):
-        if isinstance(part, Mention):
-            before, after = parts[place - 1], parts[place + 1]
-            parts[place - 1], parts[place + 1] = before.rstrip("("), after.lstrip(").,;:")
-            opening = before.removeprefix(parts[place - 1])
-            closing = after.removesuffix(parts[place + 1])
-            parts[place] = html.Span([opening, _mention(part), closing], className="tied")
-    return parts
-
-
-def _mention(unit: Mention) -> Component:
-    where = {"data-level": unit.level, "data-label": str(unit.label)}
-    return action(unit.text, "select", "mention", **where)
 
 
 def aside(scene: Scene) -> Component | None:
@@ -165,16 +116,17 @@ def job_states(jobs: Mapping[str, Status]) -> list[Component]:
         shown.append(failed("Cancelled. What was finished is shown.", RETRY, cancelled=True))
     # The exact deletion is the one that can tell the time left.
     barred: list[str] = [
-        name for name in ("quick", "exact", "local", "calibration") if name in names
+        name for name in ("quick", "exact", "findings", "local", "calibration") if name in names
     ]
     if "verdict" not in names:  # the other levels wait for it
-        barred += [name for name in names if name.startswith("exact:")]
+        barred += [name for name in names if name.startswith(("exact:", "findings:"))]
     if barred:
         job, work = jobs[barred[0]], _work(barred[0])
         step = uncapitalised(job.message)
         shown.append(progress(job.share, f"{work}: {step}" if step else work, CANCEL))
     elif names:
-        words = "Checking the model…" if names == ["checks"] else "Checking for unusual units…"
+        unusual = any(name.startswith("verdict") for name in names)
+        words = "Checking for unusual units…" if unusual else f"{_work(names[0])}…"
         shown.append(html.P(words, className="help", role="status"))
     return shown
 

@@ -12,11 +12,14 @@ from influence_core.analyses.cache import MISSING, Memory
 from influence_core.analyses.schedule import Schedule
 from influence_core.arrays import Ints, Mask
 from influence_core.checks.results import Checks
+from influence_core.conclusions.findings import assembled
+from influence_core.conclusions.focus import default_focus, unique_name
 from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.design.wording import plural
 from influence_core.diagnostics.calibration import Calibration
+from influence_core.diagnostics.findings import Finding, Findings
 from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Ranking, Review, review
 from influence_core.errors import ModelError
@@ -27,14 +30,21 @@ from influence_core.models.summary import ModelSummary
 from influence_ui.address import Address, Selection
 from influence_ui.explore.selection import Picked
 from influence_ui.explore.view import CHOSEN, View, panel_of_key, read_view
-from influence_ui.figures.index import WIDTH, Gap, index_plot
+from influence_ui.figures.effect import EffectValues, effect_panel
+from influence_ui.figures.index import WIDTH, Gap, Item, index_plot
 from influence_ui.figures.plot import Plot
 from influence_ui.figures.points import touched
 
 T = TypeVar("T")
 
 PATIENCE = 0.7  # seconds to wait for jobs, which spares small data a second drawing
-PLOTTED = ("quick", "local", "exact")  # the jobs whose results the index plots draw
+PLOTTED = (
+    "quick",
+    "local",
+    "exact",
+    "findings",
+    "effects",
+)  # the jobs whose results the index plots draw
 
 _LOCAL_KEYS = {panel.key for panel in LOCAL_PANELS}
 _WAITING = {"running": "Computing…", "cancelled": "Cancelled", "failed": "Not available: see above"}
@@ -84,6 +94,13 @@ class Scene:
     @property
     def checks(self) -> Checks | None:
         return _value(self.jobs, "checks")
+
+    @cached_property
+    def every_finding(self) -> Findings:
+        """Those of the marked effects and of all others, which the summary lists."""
+        design = self.model.design
+        tests = list(dict.fromkeys([*default_focus(design), *self.view.focus]))
+        return assembled(design, _found(self.view, self.jobs), tests)
 
     def units(self, level: str) -> Units:
         if level == self.view.level:
@@ -144,13 +161,13 @@ class Scene:
             self._kept["index"] = (fitting, build())
         return self._kept["index"][1]
 
-    def _panels(self) -> list[str | Gap]:
+    def _panels(self) -> list[Item]:
         local = MAIN_PANELS if self.view.scheme else ()
         keys = (*self.view.show, *self.model.main_panels(), *local)
         if self.view.tab == "local":
             keys = (*local, "aggregate") if local else ()
         known = {key for ranking in self.review.rankings for key in ranking.verdicts}
-        panels: list[str | Gap] = []
+        panels = self._effects() if self.view.tab == "index" else []
         for key in dict.fromkeys(keys):
             job = self.jobs.get("local" if key in _LOCAL_KEYS else "exact")
             panel = panel_of_key(key) or PANELS[key]
@@ -160,6 +177,20 @@ class Scene:
                 panels.append(Gap(panel, _WAITING[job.state], key in _LOCAL_KEYS))
             elif key in self.view.show:
                 panels.append(Gap(panel, "Not defined for this level and model"))
+        return panels
+
+    def _effects(self) -> list[Item]:
+        """A plot for each marked effect that has a test."""
+        view, job = self.view, self.jobs.get("effects")
+        found = {each.hypothesis: each for each in self.every_finding.at(view.level)}
+        waiting = next((j for j in (job, self.jobs.get("findings")) if j and not j.done), None)
+        panels: list[Item] = []
+        for test in view.focus if job else ():
+            if waiting:
+                name = unique_name(self.model.design, test)
+                panels.append(Gap(effect_panel(name, view.level), _WAITING[waiting.state]))
+            elif job and test in found:
+                panels.append(EffectValues(found[test], job.value[test.key]))
         return panels
 
     def _captions(self) -> dict[str, str]:
@@ -213,7 +244,7 @@ def recall(space: Workspace, state: Mapping[str, Any]) -> Scene:
     scene = _memory.get(repr((state["query"], state["stage"])))
     if scene is not MISSING:
         schedule = Schedule(space, analysis, scene.view.jobs)
-        awaited = (name for name in ("exact", "verdict") if name in running(scene.jobs))
+        awaited = (name for name in ("exact", "findings", "verdict") if name in running(scene.jobs))
         if not any(map(schedule.is_done, awaited)):
             return scene
     return advance(space, state["query"])[0]
@@ -235,7 +266,7 @@ def _scene(
 ) -> Scene:
     chosen = view.chosen if "cook_chosen" in view.show else ()
     asked = (view.calibration, view.confidence, view.other_levels, view.threshold, view.benchmark)
-    key = (analysis.id, asked, chosen, stage(jobs))
+    key = (analysis.id, asked, view.focus, chosen, stage(jobs))
     size = 8 * 40 * len(view.units) + 60 * model.design.n
     judged, others = _remember(repr(key), lambda: _judged(model, view, jobs, chosen), size)
     return Scene(analysis, model, view, jobs, judged, others)
@@ -250,7 +281,8 @@ def _judged(
         exact, verdict = (_value(jobs, f"{job}:{level}") for job in ("exact", "verdict"))
         if exact and verdict:
             units = units_for(model.design, level)
-            others[level] = review(model, units, exact, verdict=verdict).rankings[0]
+            judged = review(model, units, exact, verdict=verdict, findings=found.answers)
+            others[level] = judged.rankings[0]
     if found.deletion and found.local and (other := others.get(found.local.units.level)):
         found = replace(found, local=replace(found.local, summary=other.summary))
     return found, others
@@ -260,6 +292,7 @@ def _review(
     model: ModelSummary, view: View, jobs: Mapping[str, Status], chosen: tuple[str, ...]
 ) -> Review:
     exact, local = jobs["exact"].value or jobs["exact"].partial, _value(jobs, "local")
+    by_level = _found(view, jobs)
     try:
         return review(
             model,
@@ -269,6 +302,7 @@ def _review(
             local=local and local.with_aggregate(view.threshold),
             calibration=_value(jobs, "calibration"),
             verdict=_value(jobs, "verdict"),
+            findings=assembled(model.design, by_level, view.focus) if by_level else None,
             chosen=chosen,
             benchmark=view.benchmark,
         )
@@ -277,6 +311,14 @@ def _review(
             raise
         without = _review(model, view, jobs, ())
         return replace(without, other_notes=(str(error), *without.other_notes))
+
+
+def _found(view: View, jobs: Mapping[str, Status]) -> dict[str, tuple[Finding, ...]]:
+    """By level, the findings that are known. They wait for those of the level on view."""
+    names = {name: f"findings:{name}" for name in view.groupings if name != view.level}
+    found = {level: _value(jobs, job) for level, job in ({view.level: "findings"} | names).items()}
+    known = {level: each for level, each in found.items() if each is not None}
+    return known if view.level in known else {}
 
 
 def _value(jobs: Mapping[str, Status], name: str) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 
 from influence_core.analyses.schedule import Request, influence_jobs
 from influence_core.checks.columns import names_of, predictors
+from influence_core.conclusions.focus import further_tests
 from influence_core.design import units_for
 from influence_core.design.levels import same_grouping
 from influence_core.design.units import ROW, Units
@@ -15,6 +16,8 @@ from influence_core.diagnostics.calibration import REPLICATES
 from influence_core.diagnostics.local import Scheme, find_scheme
 from influence_core.diagnostics.review import default_scheme
 from influence_core.errors import InfluenceError
+from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.selection import select_one
 from influence_core.measures import PANELS, Panel, panel_of
 from influence_core.measures.local import BENCHMARKS, PARAMETERS
 from influence_core.models.summary import ModelSummary
@@ -62,6 +65,9 @@ class View:
     alpha: str
     replicates: str
     confidence: float  # of the tests, which the Conclusions page sets
+    focus: tuple[Hypothesis, ...]  # the effects that the user has marked
+    further: tuple[str, ...]  # the keys of those that are no term or coefficient of the overview
+    groupings: tuple[str, ...]
     within: Selection  # the groups that were drilled into
     arrangement: Arrangement
     enlarged: tuple[str, ...]  # plots, by a measure's key or else by their title
@@ -106,6 +112,9 @@ class View:
             calibration=self.calibration if self.calibrate else None,
             checks_first=self.tab == "check",
             other_levels=self.other_levels,
+            groupings=self.groupings,
+            marked=[test.key for test in self.focus],
+            further=self.further,
         )
 
     @property
@@ -157,6 +166,7 @@ def read_view(address: Address, model: ModelSummary) -> View:
     names = model.estimates.beta_names
     chosen = tuple(name for name in dict.fromkeys(address.get_all("chosen")) if name in names)
     arrangement = _arrangement(address, model, notes)
+    focus = _focus(address, model, notes)
     return View(
         units,
         scheme,
@@ -171,12 +181,29 @@ def read_view(address: Address, model: ModelSummary) -> View:
         one_of("alpha", ALPHAS),
         one_of("replicates", SIZES),
         float(one_of("confidence", CONFIDENCES)),
+        focus,
+        further_tests(model.design, focus),
+        tuple(model.design.groupings),
         _within(address, model),
         arrangement,
         address.get_all("enlarge"),
         _check(address, model, notes),
         tuple(notes),
     )
+
+
+def _focus(address: Address, model: ModelSummary, notes: list[str]) -> tuple[Hypothesis, ...]:
+    """A mark that this model has no test for stays in the link, for a model that has."""
+    found = []
+    for key in address.get_all("focus"):
+        name = "one of the marked effects"
+        try:
+            name = f"the marked effect {(test := Hypothesis.from_key(key)).name}"
+            select_one(model.design, **test.selectors)
+            found.append(test)
+        except InfluenceError:
+            notes.append(f"This model does not have {name}.")
+    return tuple(dict.fromkeys(found))
 
 
 def _within(address: Address, model: ModelSummary) -> Selection:

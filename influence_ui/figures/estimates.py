@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from influence_core.arrays import Ints
+from influence_core.conclusions.changes import is_news
 from influence_core.design.units import Units
 from influence_core.design.wording import noun
 from influence_core.inference.result import CONFIDENCE, Result
@@ -39,7 +40,7 @@ def estimates_plot(
     y_range = padded(np.array([bottom, top]), *[0.0] * near, low=0.03, high=0.12)
     frame = Frame(along.span, y_range, _WIDTH, _HEIGHT - 70)
     cloud = Cloud(units, x, estimate, frame, f"{name} without it")
-    changes = (table["change"] != "").to_numpy() & cloud.known
+    changes = is_news(table["change"]) & cloud.known
     order = np.argsort(-np.nan_to_num(np.abs(estimate - full.estimate), nan=-1), kind="stable")
     outermost = np.zeros(len(units), dtype=bool)
     outermost[order[: _INTERVALS if len(units) <= _INTERVALS else 40]] = True
@@ -98,7 +99,7 @@ def _p_values_plot(units: Units, table: pd.DataFrame, full: Result, confidence: 
     y_range = padded(logs, centre, *[line] * near, low=0.1, high=0.1)
     frame = Frame(along.span, y_range, _WIDTH, _HEIGHT - 70)
     cloud = _PValues(units, along.places, logs, frame, "p without it", reading="%{hovertext}")
-    changes = (table["change"] != "").to_numpy() & cloud.known
+    changes = is_news(table["change"]) & cloud.known
     order = np.argsort(-np.nan_to_num(np.abs(logs - centre), nan=-1), kind="stable")
     key = "Dashed line: all data. " + f"Solid line: p = {1 - confidence:.3g}. " * near
     ticks = _log_ticks(*y_range)

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from influence_core.arrays import Ints, Mask
 from influence_core.design.units import ROW
 from influence_core.diagnostics.review import Ranking, Review
 from influence_core.measures import Panel
 from influence_ui.figures.arrangement import Arrangement, leading
+from influence_ui.figures.effect import EffectValues
 from influence_ui.figures.panel import LINE, Measure, Sheet
 from influence_ui.figures.plot import Plot
 from influence_ui.figures.points import Frame
@@ -31,8 +32,11 @@ class Gap:
     local: bool = False
 
 
+Item: TypeAlias = str | Gap | EffectValues  # a text is the key of a measure
+
+
 def index_figure(
-    review: Review, panels: Sequence[str] | None = None, arrangement: Arrangement | None = None
+    review: Review, panels: Sequence[Item] | None = None, arrangement: Arrangement | None = None
 ) -> Figure:
     """The main index plots, or those with these keys."""
     keys = review.panels if panels is None else panels
@@ -41,7 +45,7 @@ def index_figure(
 
 def index_plot(
     review: Review,
-    panels: Sequence[str | Gap],
+    panels: Sequence[Item],
     *,
     within: Mask | None = None,
     width: int = WIDTH,
@@ -69,16 +73,19 @@ def index_plot(
                 shown = Measure(ranking, ranking.verdicts[item], along.places, arrangement.versions)
                 panel = shown.verdict.panel
                 item = item if shown.columns else Gap(panel, "Every version is switched off")
-            panel = item.panel if isinstance(item, Gap) else panel
+            elif ranking and isinstance(item, EffectValues):
+                shown = item.measure(ranking, along.places)
+            panel = panel if isinstance(item, str) else item.panel
             height = _ENLARGED if panel.key in enlarged else _DATA
             if isinstance(item, Gap):
                 lines = sheet.draw_heading(panel, y_axis, inner)
                 y_layout = sheet.draw_gap(item.text, x_axis, y_axis, inner)
             else:
-                caption = (captions or {}).get(item, "")
+                caption = (captions or {}).get(panel.key, "")
                 lines = sheet.draw_heading(panel, y_axis, inner, caption, shown.notes)
                 frame = Frame(along.span, shown.span(), inner, height, x_axis, y_axis)
-                shown.draw(sheet, frame, colouring, kinds, _required(shown, items))
+                assert ranking is not None
+                shown.draw(sheet, frame, colouring, kinds, _required(ranking, shown, items))
                 ticks, signed = 4 if height == _DATA else 9, panel.centre is not None
                 y_layout = axis(range=frame.y_range, nticks=ticks, zeroline=signed)
                 heights[frame] = shown.span
@@ -117,26 +124,23 @@ def _name(stem: str, position: int) -> str:
     return stem + (str(position + 1) if position else "")
 
 
-def _required(shown: Measure, items: Sequence[str | Gap]) -> Ints:
+def _required(ranking: Ranking, shown: Measure, items: Sequence[Item]) -> Ints:
     """The named units that a panel must label, so that each has a label in some panel."""
-    ranking, first = shown.ranking, leading(shown.ranking)
-    named = ranking.named
+    first, named = leading(ranking), ranking.named
     few = len(named) <= _EVERYWHERE
     if few or first is None or first is shown.verdict or first.panel.key not in items:
         return named
-    columns = list(replace(shown, verdict=first).columns)
+    columns = list(replace(shown, ranking=ranking, verdict=first).columns)
     return named[ranking.measures[columns].iloc[named].isna().all(axis=1).to_numpy()]
 
 
-def _blocks(
-    review: Review, panels: Sequence[str | Gap]
-) -> list[tuple[Ranking | None, list[str | Gap]]]:
+def _blocks(review: Review, panels: Sequence[Item]) -> list[tuple[Ranking | None, list[Item]]]:
     """The panels of each level, in the order given."""
     rankings: Sequence[Ranking | None] = review.rankings or (None,)
-    blocks: list[tuple[Ranking | None, list[str | Gap]]] = [(ranking, []) for ranking in rankings]
+    blocks: list[tuple[Ranking | None, list[Item]]] = [(ranking, []) for ranking in rankings]
     for item in panels:
-        if isinstance(item, Gap):
-            blocks[-1 if item.local else 0][1].append(item)
+        if not isinstance(item, str):
+            blocks[-1 if isinstance(item, Gap) and item.local else 0][1].append(item)
             continue
         for ranking, items in blocks:
             if ranking and item in ranking.verdicts:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import plotly.graph_objects as go
 
 from influence_core.api import Fit
+from influence_core.conclusions.one_unit import results_in
 from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
 from influence_core.design.units import ROW
@@ -15,6 +16,7 @@ from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.errors import ModelError
 from influence_ui.figures.arrangement import VERSIONS, Arrangement
 from influence_ui.figures.curvature import graph_figure, spectrum_figure
+from influence_ui.figures.effect import EffectValues
 from influence_ui.figures.index import index_figure
 from influence_ui.figures.scatter import approximation_plot, compared, effects_plot, residual_plot
 from influence_ui.figures.style import Figure, axis
@@ -32,6 +34,7 @@ def draw(
     order: str,
     colour: str | None,
     versions: Sequence[str] | None,
+    focus: Sequence[str] | None,
 ) -> go.Figure:
     if kind not in KINDS:
         raise ModelError(f"There is no plot '{kind}'. {suggestion(kind, KINDS, 'plots')}")
@@ -45,22 +48,34 @@ def draw(
         spectrum = kind == "eigenvalues"
         drawn = spectrum_figure(local) if spectrum else graph_figure(fit.influence_graph(local))
     else:
-        judged = fit.review(level, influence=scheme, calibration=calibration)
+        level = units_for(fit.model.design, level).level  # the other levels are not drawn
+        judged = fit.review(level, influence=scheme, calibration=calibration, focus=focus)
         if kind == "effects":
             drawn = _effects(fit, judged, arrangement)
+        elif kind == "index":
+            drawn = _index(fit, judged, measures, arrangement)
         else:
-            drawn = (_index if kind == "index" else _approximations)(judged, measures, arrangement)
+            drawn = _approximations(judged, measures, arrangement)
     # Without a template of its own, Plotly would add its default grey one.
     layout = drawn["layout"] | {"template": "none"}
     return go.Figure(drawn["data"], layout | ({} if kind == "index" else {"height": 420}))
 
 
-def _index(judged: Review, measures: Sequence[str] | None, arrangement: Arrangement) -> Figure:
+def _index(
+    fit: Fit, judged: Review, measures: Sequence[str] | None, arrangement: Arrangement
+) -> Figure:
     known = [key for ranking in judged.rankings for key in ranking.verdicts]
     for key in measures or ():
         if key not in known:
             raise ModelError(f"'{key}' is not a measure here. {suggestion(key, known, 'measures')}")
-    return index_figure(judged, measures or None, arrangement)
+    marked = judged.rankings[0].findings if judged.answers and judged.answers.marked else ()
+    effects = [
+        EffectValues(
+            each, results_in(fit.leave_one_out(level=each.level, **each.hypothesis.selectors))
+        )
+        for each in marked
+    ]
+    return index_figure(judged, [*effects, *(measures or judged.panels)], arrangement)
 
 
 def _approximations(

@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from influence_core.conclusions.changes import ONLY_SIGN
 from influence_core.design.values import listing
-from influence_core.design.wording import capitalised, noun, short_name, singular, unit_names
+from influence_core.design.wording import noun, short_name, singular, unit_names
+from influence_core.diagnostics.findings import Status
 from influence_core.formatting import p_figure
 from influence_core.inference.hypothesis import TERM
 from influence_ui.figures.points import marker
@@ -86,7 +88,7 @@ def overview_figure(
         share = _stretch(np.maximum(p, least)) / _stretch(least)
         return grid.end - 6 - (grid.end - grid.start - 22) * share
 
-    fragile = table["changers"].map(len).to_numpy() > 0
+    fragile = (table["status"] != Status.HOLDS).to_numpy()
     key = _key(table, level, width)
     height = bottom + 12 + _LINE * (1 + key.count("<br>"))
     line = float(place(alpha))
@@ -157,9 +159,10 @@ def _columns(
     table: pd.DataFrame, grid: Grid, fragile: np.ndarray, y: np.ndarray, level: str, width: float
 ) -> list[Trace]:
     last, p_end, lift = grid.end + _GAP, grid.start - _GAP, 7 * grid.stacked
-    alone = [labels[0] for labels in table["changers"] if len(labels) == 1]
+    alone = [labels[0] for labels in table["rests_on"] if len(labels) == 1]
     changed = np.array(
-        [_changed(row, level, width - last - 4, alone) for _, row in table.iterrows()], dtype=object
+        [_fitted_finding(row, level, width - last - 4, alone) for _, row in table.iterrows()],
+        dtype=object,
     )
     range_at = (grid.estimate_end, "left") if grid.stacked else (grid.estimate_end + 12, "right")
     heads = [
@@ -167,7 +170,7 @@ def _columns(
         (grid.estimate_end, HEAD - 12 - 2 * lift, "Estimate", "left"),
         (range_at[0], HEAD - 12, "Range", range_at[1]),
         (p_end, HEAD - 12, "p", "left"),
-        (last, HEAD - 12, "Changed by", "right"),
+        (last, HEAD - 12, "Finding", "right"),
     ]
     return [
         *(_text([x], at, [f"<b>{text}</b>"], side, MUTED) for x, at, text, side in heads),
@@ -179,40 +182,34 @@ def _columns(
     ]
 
 
-def _changed(row: pd.Series, level: str, room: float, among: Sequence[object]) -> str:
-    """As many of the units by name as there is room for."""
-    if np.isnan(row["p_value"]):
-        return "No test"
-    if len(row["changers"]):
-        # The bar need not cross the line then, which would puzzle without a word.
-        remark = " (sign)" * (set(row["changes"]) == {"changes sign"})
-        return _named(row["changers"], level, room - _width(remark), among) + remark
-    if len(lacking := row["untestable"]):
-        text = f"No test without {unit_names(level, lacking)}"
-        return text if _width(text) <= room else "Not always testable"
-    return "None found" if len(row["unsettled"]) else "None"
+def finding_of(row: pd.Series, level: str, most: int) -> str:
+    """A row's status in words, with the `most` units by name."""
+    if row["status"] == Status.RESTS_ON_UNITS:
+        return f"Rests on {unit_names(level, row['rests_on'], most)}"
+    if row["status"] == Status.HOLDS:
+        return "Holds"
+    count = sum(change != ONLY_SIGN for change in row["changes"])
+    tips = f"{count:,} {noun(level, count)}" if count else "too close to call"
+    return f"Borderline ({tips})"
 
 
-def _named(labels: Sequence[object], level: str, room: float, among: Sequence[object]) -> str:
-    """The key under the picture says which column the labels are from."""
+def _fitted_finding(row: pd.Series, level: str, room: float, among: Sequence[object]) -> str:
+    """As much of it as there is room for. The key says which column the labels are from."""
+    labels, lead = row["rests_on"], "Rests on "
+    if not len(labels):
+        text = finding_of(row, level, 0)
+        return text if _width(text) <= room else text.partition(" (")[0]
     if len(labels) == 1:
-        name = short_name(level, labels[0])
-        name = name if name == str(labels[0]) else capitalised(name)
-        return name if _width(name) <= room else _shortened(str(labels[0]), room, among)
-    lists = {most: listing(labels, most) for most in range(min(len(labels), 8), 1, -1)}
-    # A list that is cut short to two parts has one label, and a count of the rest.
-    texts = [
-        f"{capitalised(noun(level, most - (most < len(labels))))} {text}"
-        for most, text in lists.items()
-    ] + list(lists.values())
-    count = f"{len(labels):,} {noun(level, 2)}"
-    return next((text for text in texts if _width(text) <= room), count)
+        name, left = short_name(level, labels[0]), room - _width(lead)
+        return lead + (name if _width(name) <= left else _shortened(str(labels[0]), left, among))
+    text = f"{lead}{noun(level, 2)} {listing(labels, len(labels))}"
+    return text if _width(text) <= room else f"{lead}{len(labels):,} {noun(level, 2)}"
 
 
 def key_sentences(table: pd.DataFrame, level: str) -> list[str]:
     parts = [
         f"Marks: all data. Ranges and bars: without each {singular(level)} in turn.",
-        "Filled: the sign or significance can change." * any(map(len, table["changers"])),
+        "Filled: the outcome can change." * any(table["status"] != Status.HOLDS),
         "Diamond: a whole term." * bool(((table["kind"] == TERM) & ~_beyond(table)).any()),
         "Triangle: off the scale." * bool(_beyond(table).any()),
     ]

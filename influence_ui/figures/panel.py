@@ -233,9 +233,7 @@ class Measure:
             series += _infinite(replace(lead, reading="∞"), infinite, sheet.key)
         if next(iter(columns.values())) in APPROXIMATIONS:
             series += unusual_series(lead, ranking, sheet.key)
-        if verdict.envelope is not None:
-            series += framed(lead, verdict.flagged, sheet.key, "beyond the envelope", "square", INK)
-        sheet.series += series
+        sheet.series += [*series, *self.outlines(lead, sheet.key)]
         sheet.labelled.append(self._labelled(lead, insist))
         across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "layer": "below"}
         if line := self.line:
@@ -244,6 +242,11 @@ class Measure:
                 "line": {"color": line.colour, "width": 1, "dash": line.dash},
             }
             sheet.shapes += [across | style | {"y0": y, "y1": y} for y in line.at]
+
+    def outlines(self, lead: Cloud, key: Key) -> list[Series]:
+        if self.verdict.envelope is None:
+            return []
+        return framed(lead, self.verdict.flagged, key, "beyond the envelope", "square", INK)
 
     def _labelled(self, lead: Cloud, insist: Ints) -> Labelled:
         ranking, verdict = self.ranking, self.verdict

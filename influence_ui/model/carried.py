@@ -15,6 +15,7 @@ import pandas as pd
 from influence_core.errors import InfluenceError
 from influence_core.formula import parse_formula
 from influence_core.formula.computed import formula_columns
+from influence_core.formula.terms import group_name
 from influence_core.inference.hypothesis import RATIO, Hypothesis
 from influence_core.inference.reduced import Reduced
 from influence_ui.address import Address
@@ -48,7 +49,7 @@ def after_renaming(
     }
     for key in ("coefficient", "chosen"):
         changes[key] = [respelled(value, spellings) for value in address.get_all(key)]
-    for key in ("test", "open"):
+    for key in ("test", "open", "focus"):
         changes[key] = [_test(value, spellings) for value in address.get_all(key)]
     if address.level:
         changes["level"] = level(address.level)
@@ -77,7 +78,7 @@ def _levels(address: Address) -> dict[str, str | None]:
 def _groups(formula: str, data: pd.DataFrame) -> set[str]:
     with suppress(InfluenceError):
         bars = parse_formula(formula, formula_columns(data)).bars
-        return {":".join(str(node).strip("`") for node in bar.group) for bar in bars}
+        return {group_name(bar.group) for bar in bars}
     return set()
 
 

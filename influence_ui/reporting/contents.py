@@ -12,11 +12,15 @@ from influence_core.checks.battery import check_model
 from influence_core.checks.results import Change, Checks
 from influence_core.conclusions import Step
 from influence_core.conclusions.description import Description
+from influence_core.conclusions.findings import examine, findings_of
+from influence_core.conclusions.focus import listed_hypotheses
+from influence_core.conclusions.overview import overview_table
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.diagnostics.calibration import Calibration
+from influence_core.diagnostics.findings import Findings
 from influence_core.diagnostics.local import LocalInfluence, find_scheme
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.verdict import Verdict
@@ -49,6 +53,7 @@ class Contents:
     units: Units
     deletion: Deletion
     verdict: Verdict
+    findings: Findings
     local: LocalInfluence | None
     benchmark: str
     calibration: Calibration | None
@@ -69,6 +74,7 @@ class Contents:
             local=self.local,
             calibration=self.calibration,
             verdict=self.verdict,
+            findings=self.findings,
             benchmark=self.benchmark,
         ).checked(lambda: self.checks, _in_words)
 
@@ -114,6 +120,7 @@ def gather(
     scheme: str | LocalInfluence | None,
     calibration: Calibration | None,
     confidence: float,
+    focus: Sequence[Hypothesis],
     progress: Progress = silent,
 ) -> Contents:
     """Compute it all here and now."""
@@ -124,6 +131,7 @@ def gather(
         local = fit.local_influence(chosen.key, chosen.level_for(units.level)) if chosen else None
     deletion = model.deletion(units, progress=progress)
     inputs = (model, units, deletion)
+    listed = examine(*inputs, listed_hypotheses(model.design), confidence, progress)
     return Contents(
         source,
         model,
@@ -131,11 +139,12 @@ def gather(
         fit.steps,
         units,
         deletion,
-        reach_verdict(*inputs, progress, confidence),
+        reach_verdict(model, units, progress),
+        findings_of(*inputs, focus, confidence, level is None, progress, known=listed),
         local,
         "two_sd",
         calibration,
         confidence,
-        conclusions.overview(*inputs, confidence=confidence, progress=progress),
+        overview_table(listed),
         tuple(answer(inputs, each, confidence, progress) for each in asked),
     )

@@ -75,7 +75,7 @@ def report_html(contents: Contents) -> str:
         compared=None if compared is None else words.compared_tests(compared, confidence),
         marked=_marked(contents.review),
         remarks=list(map(text_of, contents.review.remarks)),
-        summary=words.overview_summary(contents.overview, level, confidence),
+        summary=words.overview_summary(contents.overview, level),
         overview=words.overview(contents.overview, level, confidence),
         ranges=words.variance_ranges(contents.variance_ranges, level),
         sections=[questions.section(each, model, contents.steps) for each in contents.questions],
@@ -127,7 +127,7 @@ def _cited(contents: Contents) -> set[str]:
     tests = {method_key(contents.model)} & REFERENCES.keys()
     local = {"zhu_lee"} if contents.local else set()
     return (
-        {*contents.model.references, "broderick", "rosner"}
+        {*contents.model.references, "broderick", "rosner", "jackknife"}
         | tests
         | local
         | ({"ghapani"} if contents.calibration else set())
@@ -141,6 +141,12 @@ def _methods(contents: Contents) -> str:
         f"{model.description}. Coefficients were assessed by {describe_tests(model)}.",
         *_further_tests(contents),
         f"Each {singular(level)} was left out in turn and the model fitted again.",
+        "A result was said to hold if no such deletion took its p-value across the level, reversed "
+        "a significant estimate or left no test. It rested on a unit that did so and either "
+        "disagreed with the others (an outlier test of the standardized moves of the estimate, "
+        "with Bonferroni's correction), carried at least 20% of the information and three times "
+        "the mean share, or left no test. Otherwise it was borderline.",
+        "Jackknife standard errors were computed from the same deletions (CR3).",
         f"The measures were: {measures}.",
         "Cook's distances use the full fit's metric, undivided by the number of parameters.",
         "A unit was said to matter if leaving it out moved some combination of the fixed effects "

@@ -1,6 +1,6 @@
 """The tests that a report follows up, and how it shows each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,13 +43,16 @@ class Question:
 
 
 def hypotheses(
-    model: Model, selectors: Mapping[str, str | None], confidence: float
+    model: Model,
+    selectors: Mapping[str, str | None],
+    confidence: float,
+    focus: Sequence[Hypothesis] = (),
 ) -> list[Hypothesis]:
-    """Those of each selector, checked before the long work starts. By default, one coefficient."""
+    """Those in focus and of each selector, checked before the long work. By default, one."""
     given = {name: text for name, text in selectors.items() if text}
     requests = [{name: given[name] for name in names if name in given} for names in _REQUESTS]
     found = [each for request in requests if request for each in select(model.design, **request)]
-    found = found or [Hypothesis.of(default_coefficient(model))]
+    found = list(dict.fromkeys([*focus, *found])) or [Hypothesis.of(default_coefficient(model))]
     for hypothesis in found:
         result_of(model, hypothesis, confidence)
     return found

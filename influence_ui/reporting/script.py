@@ -8,6 +8,7 @@ from influence_core import calls
 from influence_core.analyses.extracts import extract_name
 from influence_core.analyses.records import plain
 from influence_core.calls.r_code.new_columns import r_columns
+from influence_core.design import units_for
 from influence_core.models.options import ModelOptions
 from influence_core.tables import ReadOptions, describe
 from influence_ui.export import download_name
@@ -39,6 +40,13 @@ def script(contents: Contents) -> str:
         lines.append(f"cutoffs = {_call('fit.calibrate', given, settings)}")
         judged.append("calibration=cutoffs")
     judged.append("confidence=confidence")
+    findings, design = contents.findings, model.design
+    focus = [effect.gravest.hypothesis.selectors for effect in findings.effects if findings.marked]
+    lines.append(f"focus = {focus!r}")
+    others = [g for g in design.groupings if g not in (contents.units.level, *findings.unchecked)]
+    if others and contents.units.level == units_for(design, None).level:
+        judged[0], others = "None", []  # which checks every grouping factor
+    judged.append("focus=focus")
     lines += [
         f"review = {_call('fit.review', judged, {'benchmark': contents.benchmark})}",
         "",
@@ -46,6 +54,7 @@ def script(contents: Contents) -> str:
         "print(fit.coefficients(confidence).to_string())",
         *["print(original.compare(fit, confidence).to_string())"] * bool(contents.steps),
         'print(*review.summary, sep="\\n")',
+        *(f"print(fit.review({g!r}, confidence=confidence, focus=focus))" for g in others),
         "units = review.deletion.table",
         'print(units[units["matters"] | (units["unusual"] != "")].to_string())',
         "print(fit.overview(level, confidence=confidence).to_string())",

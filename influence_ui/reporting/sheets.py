@@ -52,6 +52,7 @@ def report_workbook(contents: Contents) -> bytes:
         "What if": contents.comparison,
         "What if, tests": contents.compared_tests,
         "All tests": contents.overview.drop(columns="key"),
+        "Findings": contents.review.findings,
         "Variances without each unit": contents.variance_ranges,
     }
     return xlsx_bytes({name: table for name, table in sheets.items() if table is not None})

@@ -65,7 +65,7 @@ class GaussianResults(DeletionResults):
         """With φ held fixed and σ² estimated again."""
         variance = rss / self.freedom[which]
         phi = np.broadcast_to(self.optimum.phi, (len(which), len(self.optimum.phi)))
-        self.record_distance(which, "type1", beta)
+        self.record_held(which, beta, inverse * self.optimum.variance)
         covariance = inverse * variance[:, None, None]
         self.record_estimates(which, beta, covariance, self.optimum.theta(phi, variance))
 

@@ -8,7 +8,7 @@ from influence_core.models.families.own import LogLinear
 from influence_core.models.generalized.exact_rows import exact_fit_warning
 from influence_core.models.generalized.optimum import Optimum
 from influence_core.models.generalized.problem import QUADRATURE_EFFECTS
-from influence_core.models.results import Estimates
+from influence_core.models.results import Estimates, overdispersion_warning
 from influence_core.models.variances import rival_warning, singular_warning
 from influence_core.numerics.batched import quadratic
 
@@ -171,8 +171,4 @@ def _overdispersion(optimum: Optimum) -> str:
     spread = np.sqrt(np.maximum(2 + kurtosis, 2).mean() / freedom)
     if not ratio > max(_DISPERSION, 1 + _CLEAR * spread):
         return ""
-    return (
-        f"Overdispersion: {problem.design.response} varies more than this family allows, so "
-        "standard errors are too small and distances too large. Look for outlying rows, or add a "
-        "random intercept for a column that numbers the rows."
-    )
+    return overdispersion_warning(problem.design.response)

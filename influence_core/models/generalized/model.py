@@ -24,6 +24,7 @@ from influence_core.models.generalized.problem import Problem
 from influence_core.models.generalized.routes import GeneralizedRoutes
 from influence_core.models.generalized.run_off import recovered
 from influence_core.models.generalized.simulated_scores import GeneralizedSimulator
+from influence_core.models.generalized.steps import working_model
 from influence_core.models.local.surface import Perturbations
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
@@ -129,6 +130,9 @@ class GeneralizedModel(Model):
 
     def fit_seconds(self) -> float:
         return 0.06 + 8 * (len(self.optimum.parameters) + 4) * gradient_seconds(self.optimum)
+
+    def linearised(self) -> Model:
+        return working_model(self.optimum)
 
     def routes(self, units: Units, depth: Depth) -> GeneralizedRoutes:
         return GeneralizedRoutes(self, self.optimum, units, depth)

@@ -71,11 +71,8 @@ def crossed_steps(optimum: Optimum, units: Units, which: Ints) -> Steps:
     return _steps(optimum, which, _groups_left(optimum, units)[which], -here, lost)
 
 
-def working_moves(optimum: Optimum, units: Units) -> tuple[Floats, Floats]:
-    """(U, p) moves of β in the working linear model, whose V is held, and the standard errors.
-
-    That takes one pass, where the model's own type I takes a search for the modes for each unit.
-    """
+def working_model(optimum: Optimum) -> GaussianModel:
+    """The linear mixed model of the working responses and weights, at the fit's variances."""
     problem, mode, curvature = optimum.problem, optimum.mode, optimum.curvature
     design = problem.design
     unit = problem.family.unit
@@ -84,7 +81,15 @@ def working_moves(optimum: Optimum, units: Units) -> tuple[Floats, Floats]:
     linear = LinearProblem.of(replace(rows, dispersion=None, zero_inflation=None), reml=False)
     theta = (problem.to_design @ problem.variances(optimum.parameters))[: len(linear.to_design)]
     state = {"peaks": np.linalg.solve(linear.to_design, theta)[None], "converged": np.ones(1)}
-    model = GaussianModel(linear.design, ModelOptions(), state)
+    return GaussianModel(linear.design, ModelOptions(), state)
+
+
+def working_moves(optimum: Optimum, units: Units) -> tuple[Floats, Floats]:
+    """(U, p) moves of β in the working linear model, whose V is held, and the standard errors.
+
+    That takes one pass, where the model's own type I takes a search for the modes for each unit.
+    """
+    problem, model = optimum.problem, working_model(optimum)
     found, fitted = model.deletion(units, Depth.QUICK), model.optimum
     moves = found.beta - fitted.problem.basis.transform @ fitted.problem.origin
     errors = found.errors[:, problem.hidden :] / np.sqrt(found.theta[:, -1:])

@@ -111,11 +111,14 @@ class IncompleteModel(Model):
         return IncompleteRoutes(self, self.solution, self._iteration, units, depth)
 
     def simulator(self) -> Simulator:
+        return self.linearised().simulator()
+
+    def linearised(self) -> Model:
         """Given the observed predictors, the errors are those of a weighted regression."""
         design, errors = self.design, self.design.y - self.fitted().marginal
         x = np.where(np.isnan(design.x), np.nanmean(design.x, axis=0), design.x)
         given = replace(design, x=x, y=errors + design.offset, weights=self.solution.weights)
-        return GaussianModel.fit(given, ModelOptions()).simulator()
+        return GaussianModel.fit(given, ModelOptions())
 
     def simulate(self, rng: np.random.Generator) -> Self:
         """New incomplete predictors and responses, with the same cells missing."""

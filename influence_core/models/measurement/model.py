@@ -231,8 +231,11 @@ class MeasurementModel(Model):
         )
 
     def simulator(self) -> Simulator:
+        return self.linearised().simulator()
+
+    def linearised(self) -> Model:
         """Given the predictors as they were measured, the response follows an ordinary model."""
-        return GaussianModel.fit(self.design, ModelOptions()).simulator()
+        return GaussianModel.fit(self.design, ModelOptions())
 
     def simulate(self, rng: np.random.Generator) -> Self:
         design, known, found = self.design, self.assumptions, self.solution

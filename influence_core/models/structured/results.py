@@ -31,7 +31,7 @@ class StructuredResults(DeletionResults):
 
     def quick(self, which: Ints, beta: Floats, covariance: Floats) -> None:
         """With θ held fixed."""
-        self.record_distance(which, "type1", beta)
+        self.record_held(which, beta, covariance)
         theta = self.optimum.covariance.natural(self.optimum.point)
         self.record_estimates(which, beta, covariance, theta)
 

@@ -30,7 +30,7 @@ _ASKED_FOR = ("cook_chosen", "aggregate", "m0_error")  # present only when they 
 
 
 @dataclass(frozen=True)
-class Findings:
+class Analysed:
     fit: Fit
     review: Review  # at one level, or at none
     local: LocalInfluence | None
@@ -64,10 +64,10 @@ class Findings:
         return [*fit_notes(self.model), *self.review.notes, *calibrated]
 
     @property
-    def summary(self) -> list[str]:
-        """A set deleted together has no other unit to stand out from."""
+    def paragraphs(self) -> list[list[str]]:
+        """Of the summary. A set deleted together has no other unit to stand out from."""
         compared = any(len(ranking.units) > 1 for ranking in self.review.rankings)
-        return self.review.summary if compared else list(self.review.cautions)
+        return self.review.paragraphs if compared else list(filter(None, [[*self.review.cautions]]))
 
     @property
     def verdict(self) -> dict[str, list[Any]] | None:
@@ -75,10 +75,11 @@ class Findings:
         review = self.review
         if not (review.deletion and review.deletion.summary and review.deletion.summary.verdict):
             return None
-        return {"matters": review.matters, "unusual": review.unusual}
+        findings = review.findings.to_dict("records")
+        return {"matters": review.matters, "unusual": review.unusual, "findings": findings}
 
 
-def _as_json(found: Findings) -> None:
+def _as_json(found: Analysed) -> None:
     rankings = found.review.rankings
     verdicts = rankings[0].verdicts if rankings else {}
     cutoffs = {key: v.cutoff for key, v in verdicts.items() if v.cutoff is not None}
@@ -89,7 +90,7 @@ def _as_json(found: Findings) -> None:
         "benchmarks": {"m0": found.local.benchmark if found.local else None} | cutoffs,
         "warnings": model_warnings(found.fit),
         "notes": found.notes,
-        "summary": found.summary,
+        "summary": [text for paragraph in found.paragraphs for text in paragraph],
         "verdict": found.verdict,
         "checks": found.checks.records,
     }
@@ -132,22 +133,22 @@ def _fit(model: Model, confidence: float) -> dict[str, Any]:
     }
 
 
-def _as_csv(found: Findings) -> None:
+def _as_csv(found: Analysed) -> None:
     _print_notes(found)
     if found.review.cautions:
         note(f"Warning: {' '.join(found.review.cautions)}")
     print_csv(found.exhibits[0].frame if found.exhibits else found.units(found.top))
 
 
-def _as_table(found: Findings) -> None:
+def _as_table(found: Analysed) -> None:
     model = found.model
     _print_notes(found)
     print_text("\n".join(heading(model, found.fit.steps)))
     always = {exhibit.key: exhibit for exhibit in fit_exhibits(model, found.confidence)}
     for exhibit in always.values():
         print_section(exhibit.title, exhibit.frame.dropna(axis=1, how="all"))
-    if found.summary:
-        print_text("\n" + textwrap.fill(" ".join(found.summary), 100, break_on_hyphens=False))
+    for paragraph in found.paragraphs:
+        print_text("\n" + textwrap.fill(" ".join(paragraph), 100, break_on_hyphens=False))
     if found.review.rankings:
         _print_units(found)
     for exhibit in found.exhibits:
@@ -164,7 +165,7 @@ def _print_remedy(found: Comparison) -> None:
     print_text("\n" + textwrap.fill(words, 100, break_on_hyphens=False))
 
 
-def _print_units(found: Findings) -> None:
+def _print_units(found: Analysed) -> None:
     ranking = found.review.rankings[0]
     table = found.units(found.top or _TOP)
     panels = [PANELS[key] for key in (*found.review.panels, *_ASKED_FOR)]
@@ -191,12 +192,12 @@ def _print_units(found: Findings) -> None:
         print_section("Estimates without each unit", table[columns])
 
 
-def _print_notes(found: Findings) -> None:
+def _print_notes(found: Analysed) -> None:
     for text in found.notes:
         note(f"Note: {text}")
 
 
-PRINTERS: dict[str, Callable[[Findings], None]] = {
+PRINTERS: dict[str, Callable[[Analysed], None]] = {
     "table": _as_table,
     "csv": _as_csv,
     "json": _as_json,
