@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import influence_core as ic
-from influence_core.conclusions.verdict import reach_verdict
 from influence_core.formatting import p_figure
 from influence_ui.cli import main
 from influence_ui.conclusions import words
@@ -63,15 +62,13 @@ def test_the_search_finds_the_true_minimum(seed):
 def test_the_verdict_quotes_robust_p_values():
     formula, data = "y ~ a + x + (1 | g)", tiny(4)
     fit = ic.fit(formula, data, df="cr2")
-    units, deletion = fit._without("g")
-    changed = reach_verdict(fit.model, units, deletion).changed_tests
-    assert changed
-    for test in changed:
-        refit = ic.fit(formula, data[data.g != test.unit], df="cr2")
-        table = fit.compare(refit).set_index("parameter").loc[test.coefficient]
-        assert_allclose(
-            [test.before, test.after], [table.p_value_before, table.p_value_after], 1e-4
-        )
+    changed = fit.review().findings.query("status != 'holds' and estimate.notna()")
+    assert len(changed)
+    for test in changed.itertuples():
+        refit = ic.fit(formula, data[data.g != int(test.changers[0])], df="cr2")
+        table = fit.compare(refit).set_index("parameter").loc[test.name]
+        after = test.p_max if test.p_value < 0.05 else test.p_min
+        assert_allclose([test.p_value, after], [table.p_value_before, table.p_value_after], 1e-4)
         assert table.change.endswith("significance")
 
 

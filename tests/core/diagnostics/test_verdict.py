@@ -28,13 +28,13 @@ def test_clean_data_need_no_attention(level):
     assert found.deletion.flagged.any()  # the rules of thumb are still passed
     largest = np.sqrt(found.deletion.table.cook_beta_actual.max())
     assert f"at most {np.ceil(100 * largest) / 100:.2f} standard errors" in text
-    assert level == "g" or text.startswith("Nothing needs attention: no row matters")
+    assert level == "g" or "No row matters, and none is unusual." in text
 
 
 def test_a_group_that_takes_a_level_with_it_matters():
     found, text = judged("level", "y ~ x + k + (1 | g)")
     assert found.matters == ["1"]
-    assert text.startswith("Group 1 in column g matters: without it, x goes from 0.489 to −0.103")
+    assert "Group 1 in column g matters: without it, x goes from 0.489 to −0.103" in text
     assert "4.60 standard errors" in text and "at most" not in text
     assert found.notes[0] == "Without group 1 in column g, kz cannot be estimated."
 
@@ -47,7 +47,7 @@ def test_an_infinite_estimate_matters():
 
 def test_the_gravest_status_comes_first_and_none_is_hidden():
     found, text = judged("hidden", "y ~ x + k + (1 | site)")
-    assert "without site 20, x goes from p = 0.022 to p = 0.214" in text
+    assert "p = 0.022) rests on site 20." in text and "with p = 0.214." in text
     assert [note.split(",")[0] for note in found.notes] == ["Without site 20", "Without site 11"]
 
 
@@ -66,10 +66,10 @@ def test_outliers_do_not_hide_one_another():
 def test_a_changed_test_has_the_p_value_of_its_what_if():
     data = pd.read_csv(FAULTS / "three_masked.csv")
     fit = ic.fit(SLOPES, data)
-    (change,) = fit.review().deletion.summary.verdict.changed_tests
-    without = ic.fit(SLOPES, data[data.g != change.unit + 1]).coefficients()
-    assert change.before > 0.05 > change.after
-    assert change.after == pytest.approx(without.p_value[2], rel=1e-5)
+    change = fit.review(focus="z").findings.iloc[0]
+    without = ic.fit(SLOPES, data[data.g != int(change.changers[0])]).coefficients()
+    assert change.p_value > 0.05 > change.p_min
+    assert change.p_min == pytest.approx(without.p_value[2], rel=1e-5)
 
 
 @pytest.mark.parametrize("name", MODELS)
