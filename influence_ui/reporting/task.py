@@ -31,7 +31,7 @@ def report(
     """The file's name is an argument, since a result is shared by all copies of a file."""
     analysis, level, confidence = job.analysis, question["level"], question["confidence"]
     scope = {"level": level, "confidence": confidence}
-    design, focus = job.model.design, list(map(Hypothesis.from_key, question["focus"]))
+    design, focus = job.model.design, list(map(Hypothesis.from_key, question.get("focus", ())))
     further = further_tests(design, focus)
     by_level = {
         each: job.result(tasks.findings, level=each, confidence=confidence, further=further)

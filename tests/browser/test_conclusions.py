@@ -68,7 +68,9 @@ def test_from_a_pasted_call_through_picked_tests_to_the_report(page, tmp_path):
     go_to(page, "Conclusions")
     finding, tabs = page.locator("#conclusions-finding"), page.locator(".conclusions-tab")
     rows, picture = page.locator(".conclusions-rows button"), page.locator("#conclusions-picture")
-    expect(rows.first).to_have_accessible_name(re.compile("Changed by chick", re.IGNORECASE))
+    expect(rows.first).to_have_accessible_name(
+        re.compile("Borderline|Rests on chick", re.IGNORECASE)
+    )
     expect(rows.first).to_have_attribute("aria-current", "true")
     expect(picture).to_be_in_viewport(ratio=1)
     expect_drawn(page, picture.locator(".js-plotly-plot"))

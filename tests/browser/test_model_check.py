@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
 from tests.browser.harness import click_point
-from tests.browser.journeys import open_example, show_tab
+from tests.browser.journeys import open_example
 from tests.browser.pixels import expect_drawn
 
 AGAINST = "figure[aria-label='Residuals against Days']"
@@ -9,8 +9,9 @@ AGAINST = "figure[aria-label='Residuals against Days']"
 
 def test_from_a_residual_to_the_remedy_and_its_own_analysis(page):
     open_example(page, "sleepstudy")
+    expect(page.locator("#explore-caution")).to_contain_text("finds autocorrelation")
+    page.get_by_role("button", name="See the check").click()
     expect(page.locator("#explore-caution")).to_contain_text("may come from the model")
-    show_tab(page, "Model check")
     expect(page.locator("#explore-details")).to_contain_text("Autocorrelation within subjects")
     expect_drawn(page, page.locator(f"{AGAINST} .js-plotly-plot"))
     click_point(page, AGAINST, 6, 5.55)

@@ -126,6 +126,7 @@ def test_named_units_are_links_with_labels_even_in_a_crowd(page):
     finished_plots(page)
     eventually(page, lambda: unlabelled(page), set())
     eventually(page, lambda: clashes(page), [])
+    page.locator("#explore-tally").click()
     link = page.locator("#explore-summary .mention").first
     link.click()
     expect(page.locator("#explore-selected")).to_have_text(

@@ -15,7 +15,7 @@ from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
 from influence_ui.address import Address, Selection
 from influence_ui.conclusions import tasks as conclusion_tasks
-from influence_ui.explore import controls, downloads, inspector, overview
+from influence_ui.explore import controls, downloads, inspector, overview, summary
 from influence_ui.explore.details import details
 from influence_ui.explore.scene import advance, running, schedule_of
 from influence_ui.explore.table import listing
@@ -121,7 +121,7 @@ def test_pages_hold_no_model_that_could_be_fitted(
         request = inspector.request_for(scene, picked)
         refit = attend(inline, analysis, request, None, 5) if request else None
         parts = (inspector.findings(scene, picked, refit), inspector.measures(scene, picked, refit))
-        words = (overview.title(scene), overview.summary(scene), inspector.heading(scene, picked))
+        words = (overview.title(scene), summary.contents(scene), inspector.heading(scene, picked))
         scene.index_plot(), details(inline, scene, picked)
         return str([controls.choices(scene), *parts, *words])
 

@@ -197,7 +197,7 @@ def test_a_group_that_disagrees_is_named_with_the_result_without_it():
 def test_a_group_far_out_on_a_predictor_carries_its_effect():
     data = simulate(1, "gaussian", "null")
     data.loc[data.g == 3, "w"] = 12
-    row, text = reviewed(with_t_value(data, "w", 2.5), ["w"])
+    row, text = reviewed(data.assign(y=data.y + 3 * (data.g == 3)), ["w"])
     assert (row.status, row.rests_on) == ("rests_on_units", ["3"])
     assert "Group 3 carries the effect, with " in text
 

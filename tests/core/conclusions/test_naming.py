@@ -16,7 +16,7 @@ def test_the_warnings_of_refits_name_them_and_stay_off_the_top_of_the_report():
     own = (chick == 3) * (4 + 2 * data.x)
     data["y"] = own + (noise - noise.mean(axis=1, keepdims=True)).ravel() - 0.2 * data.x
     fit = ic.fit("y ~ x + (1 | chick)", data)
-    contents = gather(fit, Source("chicks.csv", "", None), None, "x", None, None, 0.95)
+    contents = gather(fit, Source("chicks.csv", "", None), None, "x", None, None, 0.95, ())
     assert contents.description.warnings == ()
     sets = contents.questions[0].overturn.sets.values()
     singular = [s for s in sets if s and fit.set_aside(s.units).singular]

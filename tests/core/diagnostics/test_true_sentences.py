@@ -12,7 +12,8 @@ from tests.catalogue import packaged
 
 def test_lost_coefficients_come_before_the_claim_that_nothing_matters():
     fit = ic.fit("weight ~ Time * factor(Diet) + (Time | Chick)", packaged("ChickWeight"))
-    first, second, third, *_ = fit.review("Diet").summary
+    findings, *_, (first, second, third, *_), _ = fit.review("Diet").paragraphs
+    assert "Without group 1 in column Diet, there is no test." in findings
     assert first.startswith("Without any one of groups") and "cannot be estimated" in first
     assert second == "For the coefficients that remain, no group in column Diet matters."
     assert "moves those that remain by at most" in third
@@ -41,5 +42,5 @@ def test_the_verdicts_tests_are_at_the_level_asked_for():
     data = packaged("sleepstudy").query("Days < 5 and Subject < 340")
     fit = ic.fit("Reaction ~ Days + (1 | Subject)", data)
     assert fit.coefficients().p_value[1] < 0.001 < fit.leave_one_out("Days").p_value.max() < 0.05
-    assert "test changes" not in " ".join(fit.review().summary)
-    assert "A test changes at the 0.1% level" in " ".join(fit.review(confidence=0.999).summary)
+    assert list(fit.review().findings.status) == ["holds"]
+    assert "borderline, with p near the 0.1% level" in fit.review(confidence=0.999).summary[0]

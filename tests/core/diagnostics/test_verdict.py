@@ -1,3 +1,4 @@
+import html
 import json
 
 import numpy as np
@@ -132,7 +133,10 @@ def test_one_verdict_serves_the_library_the_command_line_and_the_report(tmp_path
     found = fit.review()
     assert main(["analyze", str(path), formula, "--format", "json"]) == 0
     printed = json.loads(capsys.readouterr().out)
+    rows = pd.DataFrame(printed["verdict"].pop("findings"))
+    pd.testing.assert_frame_equal(rows.fillna(np.nan), found.findings, check_dtype=False)
     assert printed["verdict"] == {"matters": found.matters, "unusual": found.unusual}
     assert printed["summary"] == found.summary
     influence_ui.write_report(fit, tmp_path / "r.html")
-    assert " ".join(found.summary) in (tmp_path / "r.html").read_text("utf-8")
+    report = html.unescape((tmp_path / "r.html").read_text("utf-8"))
+    assert all(" ".join(paragraph) in report for paragraph in found.paragraphs)

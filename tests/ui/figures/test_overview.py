@@ -15,7 +15,8 @@ def overview(names, p_values):
         {"key": name, "kind": "coefficient", "name": name, "p_value": p}
         | {"estimate": -1.2e-5, "estimate_min": -1.3e-5, "estimate_max": -1.1e-5}
         | {"p_min": p / 2, "p_max": min(2 * p, 1), "untestable": (), "unsettled": ()}
-        | {"changers": ("<i>a</i>",) * place, "changes": ("changes sign",) * place}
+        | {"changers": ("<i>a</i>",) * place, "changes": ("loses significance",) * place}
+        | {"rests_on": ("<i>a</i>",) * place, "status": "rests_on_units" if place else "holds"}
         for place, (name, p) in enumerate(zip(names, p_values, strict=True))
     ]
     return pd.DataFrame(rows)

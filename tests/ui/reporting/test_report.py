@@ -98,7 +98,7 @@ def test_a_report_gives_its_own_level_and_no_python_in_its_cells(tmp_path):
         influence_ui.write_report(fit, tmp_path / name, confidence=0.999)
     text = (tmp_path / "r.html").read_text("utf-8").partition("</main>")[0]
     assert ">99.9% interval<" in text and ">Interval<" not in text
-    assert "A test changes at the 0.1% level" in text
+    assert "is borderline, with p near the 0.1% level" in text
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
     cells = [cell for sheet in book for row in sheet.values for cell in row]
     assert not [c for c in cells if isinstance(c, str) and re.match(r"[(\[]('|\)|\d+,|np\.)", c)]
