@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from influence_core.diagnostics.findings import Effect
 from influence_core.numerics.parallel import serial_blas
 from tests.catalogue import packaged
 
-DESIGNS = {
+DESIGNS: dict[str, tuple[str, dict[str, Any]]] = {
     "gaussian": ("y ~ x + w + (1 | g)", {"method": "reml"}),
     "binary": ("y ~ x + w + (1 | g)", {"family": "binomial", "points": 1}),
     "crossed": ("y ~ x + w + (1 | g) + (1 | item)", {"method": "reml"}),
@@ -105,27 +106,40 @@ def simulations(sets: int, workers: int) -> None:
     print(f"Counts among {sets} data sets\n{pd.DataFrame(counts).to_string()}")
 
 
-CHEM97 = "Chem97", "score ~ gcsescore + gender + age + (gcsescore | school) + (1 | lea)", {}
-EXAM = "Exam", "normexam ~ standLRT + sex + schgend + (standLRT | school)", {"dispersion": "~ sex"}
-MILK = "Milk", "protein ~ Diet * Time + (Time | Cow)", {"correlation": "ar1(Time | Cow)"}
-COUNTS = (
-    "Exam",
-    "I(normexam > 0) ~ standLRT + sex + schgend + (standLRT | school)",
-    {"family": "binomial"},
-)
-CROSSED = (
-    "ScotsSec",
-    "I(attain > 5) ~ verbal * sex + (1 | primary) + (1 | second)",
-    {"family": "binomial"},
-)
-SLOPES = "ScotsSec", "attain ~ verbal * sex + social + (verbal | primary) + (verbal | second)", {}
-TIMED = {
-    "Chem97": (*CHEM97, ("row", "school", "lea")),
-    "ScotsSec, crossed slopes": (*SLOPES, ("row", "primary")),
-    "Exam, dispersion by sex": (*EXAM, ("row", "school")),
-    "Milk, AR(1)": (*MILK, ("row", "Cow")),
-    "Exam, binary": (*COUNTS, ("row", "school")),
-    "ScotsSec, binary and crossed": (*CROSSED, ("row", "primary")),
+SCHOOLS = "standLRT + sex + schgend + (standLRT | school)"
+# By title: the data, the formula, its options and the levels.
+TIMED: dict[str, tuple[str, str, dict[str, Any], str]] = {
+    "Chem97": (
+        "Chem97",
+        "score ~ gcsescore + gender + age + (gcsescore | school) + (1 | lea)",
+        {},
+        "row school lea",
+    ),
+    "ScotsSec, crossed slopes": (
+        "ScotsSec",
+        "attain ~ verbal * sex + social + (verbal | primary) + (verbal | second)",
+        {},
+        "row primary",
+    ),
+    "ScotsSec, binary and crossed": (
+        "ScotsSec",
+        "I(attain > 5) ~ verbal * sex + (1 | primary) + (1 | second)",
+        {"family": "binomial"},
+        "row primary",
+    ),
+    "Exam, dispersion by sex": (
+        "Exam",
+        f"normexam ~ {SCHOOLS}",
+        {"dispersion": "~ sex"},
+        "row school",
+    ),
+    "Exam, binary": ("Exam", f"I(normexam > 0) ~ {SCHOOLS}", {"family": "binomial"}, "row school"),
+    "Milk, AR(1)": (
+        "Milk",
+        "protein ~ Diet * Time + (Time | Cow)",
+        {"correlation": "ar1(Time | Cow)"},
+        "row Cow",
+    ),
 }
 
 
@@ -133,7 +147,7 @@ def timed() -> Iterator[list[object]]:
     """In processor time, so that other work on the machine matters little."""
     for title, (name, formula, options, levels) in TIMED.items():
         model = ic.fit(formula, packaged(name), **options).model
-        for level in levels:
+        for level in levels.split():
             units, start = units_for(model.design, level), time.process_time()
             deletion, middle = model.deletion(units), time.process_time()
             found = examine(model, units, deletion, listed_hypotheses(model.design))

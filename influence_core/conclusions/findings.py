@@ -149,7 +149,7 @@ def _examine(
             tuple(table["unit"][_is_unsettled(table)].tolist()),
             tuple(table["unit"][table["concern"] == Concern.OTHER_PEAK].tolist()),
             linear is not None,
-            linear and _jackknife(model, deletion, linear, full, table),
+            _jackknife(model, deletion, linear, full, table) if linear else None,
             cuts_across,
         )
         if linear and finding.is_inflated:
@@ -160,7 +160,7 @@ def _examine(
 def _changed(table: pd.DataFrame, full: Result, confidence: float) -> pd.DataFrame:
     """`Finding.changed`, as far as the tests themselves tell."""
     estimate, p = table["estimate"].to_numpy(), table["p_value"].to_numpy()
-    words, how = (each(estimate, p, full, confidence) for each in (change_words, changes))
+    words, how = change_words(estimate, p, full, confidence), changes(estimate, p, full, confidence)
     no_test, turned = np.isnan(p) | np.isinf(estimate), how["significance"]
     depth = np.where(turned, p if full.significant(confidence) else -p, np.abs(estimate))
     at = np.flatnonzero((words != "") | no_test)

@@ -94,7 +94,7 @@ def _tally(scene: Scene, folded: int) -> str:
 
 
 def _in_full(scene: Scene) -> list[Component]:
-    review, told = scene.review, []
+    review, told = scene.review, list[Component]()
     if answers := review.answers:
         told += map(account, finding_sentences.told_in_full(answers))
         if rest := finding_sentences.remainder(answers):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import plotly.graph_objects as go
 
 from influence_core.api import Fit
-from influence_core.conclusions.one_unit import results_in
+from influence_core.conclusions.one_unit import leave_one_out, results_in
 from influence_core.deletion.outcome import Depth
 from influence_core.design import units_for
 from influence_core.design.units import ROW
@@ -69,12 +69,10 @@ def _index(
         if key not in known:
             raise ModelError(f"'{key}' is not a measure here. {suggestion(key, known, 'measures')}")
     marked = judged.rankings[0].findings if judged.answers and judged.answers.marked else ()
-    effects = [
-        EffectValues(
-            each, results_in(fit.leave_one_out(level=each.level, **each.hypothesis.selectors))
-        )
-        for each in marked
-    ]
+    effects = []
+    for each in marked:
+        without = leave_one_out(fit.model, *fit._without(each.level), each.hypothesis)
+        effects.append(EffectValues(each, results_in(without)))
     return index_figure(judged, [*effects, *(measures or judged.panels)], arrangement)
 
 
