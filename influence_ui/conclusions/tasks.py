@@ -13,7 +13,7 @@ from influence_core.errors import InfluenceError
 from influence_core.inference.against import reduced_text
 from influence_core.inference.hypothesis import PAIR, Hypothesis, NotEstimable
 from influence_core.inference.result import COLUMNS, Result
-from influence_core.inference.selection import linear, select
+from influence_core.inference.selection import linear, select, select_one
 from influence_core.inference.testing import (
     coefficient_table,
     describe_test,
