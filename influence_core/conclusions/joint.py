@@ -50,10 +50,10 @@ def joint_influence(
     """
     if not (isinstance(largest, Integral) and 2 <= largest <= 10):
         raise ModelError(f"The largest set is {largest}. Give a whole number from 2 to 10.")
-    first, every = default_coefficient(model), coefficient is None
+    every = coefficient is None
+    hypothesis = Hypothesis.of(default_coefficient(model) if coefficient is None else coefficient)
     if every:  # raises if the coefficients are too highly correlated for a joint distance
         chosen_distance(model.estimates, model.estimates.beta[None], model.estimates.beta_names)
-    hypothesis = Hypothesis.of(first if coefficient is None else coefficient)
     inputs = model, units, deletion, hypothesis, confidence, progress
     sets = _Sets(TrialsOfAll(*inputs) if every else trials_for(*inputs))
     beam: list[Chosen] = [(int(unit),) for unit in sets.seeds(deletion)]

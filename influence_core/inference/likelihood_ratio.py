@@ -61,7 +61,9 @@ class Ratio:
                 "its maximum. Simplify its random effects, or test the term instead."
             )
         values = joint_inference(np.array(max(statistic, 0) / self.df), self.df, np.array(np.inf))
-        return Result(**{name: float(values[name]) for name in COLUMNS}, df_num=float(self.df))
+        return Result(
+            **{name: float(values[name]) for name in COLUMNS}, df_num=float(self.df), means=0
+        )
 
     def without(self, removed: Mask, warm: bool = True) -> "Ratio":
         """Both models without these rows; if not `warm`, from scratch as in a what-if."""

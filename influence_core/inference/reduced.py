@@ -7,6 +7,7 @@ model's: "y ~ x; correlation = none". In all else the two models are alike.
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,9 @@ class Reduced:
         hidden = int(bool(full.categories))  # thresholds stand for the intercept
         x = np.column_stack([x[:, hidden:], full.x[:, added]])
         terms = random_terms(frame, parsed, recipe.for_slopes(values), groups, [])
-        parts = dict.fromkeys(self.parts) | further.built(Contrasts(None, full.data))
+        parts: dict[str, Any] = dict.fromkeys(self.parts) | further.built(
+            Contrasts(None, full.data)
+        )
         grouped = [*terms, *filter(None, [parts.get("correlation", full.correlation)])]
         return replace(
             full,

@@ -140,7 +140,7 @@ def _first(model: Model, units: Units, deletion: Deletion, hypothesis: Hypothesi
     weighed = weighed_by_fit(model, hypothesis)
     if not (single or weighed):
         matrices = linear_without(model.design, units, hypothesis)
-    used = matrices.any(axis=(0, 1))
+    used = np.asarray(matrices.any(axis=(0, 1)))
     if weighed:
         used[weighed.involved] = True
     errors, df = deletion.test_errors[:, used], np.full(len(units), full[2])

@@ -75,7 +75,8 @@ def pairs(job: Job, *, family: str, slope: str | None, confidence: float) -> pd.
 def saved_reduced(job: Job) -> pd.DataFrame:
     """The file's other models: each one's `text` and the `key` of its ratio, or why it has none."""
     job.progress(0, "Reading the file")
-    models, records = job.store.copies.read(job.analysis.upload, SavedModels), []
+    models = job.store.copies.read(job.analysis.upload, SavedModels)
+    records: list[tuple[str, str, str]] = []
     for name in (name for name in models.names if name != job.analysis.reading.model):
         job.progress(len(records) / len(models.names), "Reading its models")
         try:

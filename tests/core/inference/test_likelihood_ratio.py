@@ -251,6 +251,7 @@ def test_joint_influence_moves_the_root_of_the_ratio():
         {},
         {"df": "wald"},
         {"df": "cr2"},
+        {"df": "containment"},
         {"df": "kenward_roger", "method": "reml"},
         AR1,
         {"family": "poisson"},
@@ -266,6 +267,13 @@ def test_type_two_without_each_unit_is_that_of_the_what_if(options, level):
         own = units[units["unit"] == unit]
         assert list(own["df_num"]) == list(aside["df_num"])
         assert list(own["p_value"]) == pytest.approx(list(aside["p_value"]), rel=2e-3, nan_ok=True)
+
+
+def test_a_model_without_coefficients_has_a_ratio_for_its_variance():
+    fit = ic.fit("o ~ (1 | g)", DATA, family="ordinal")
+    expected = 2 * (fit.loglik - ic.fit("o ~ 1", DATA, family="ordinal").loglik)
+    assert fit.test(against="o ~ 1").table["statistic"][0] == pytest.approx(expected)
+    assert "together" in fit.joint_influence(against="o ~ 1")
 
 
 def test_only_a_term_has_a_type():
