@@ -20,6 +20,7 @@ from influence_core.models.residual_df import scaled
 from influence_core.models.results import Estimates, Exhibit, Fitted
 from influence_core.models.sensitivity import KR, Clusters, Sensitivity
 from influence_core.models.structured import checks, inference
+from influence_core.models.structured.batches import StructuredBatches
 from influence_core.models.structured.closed_forms import closed_form
 from influence_core.models.structured.exhibits import exhibits
 from influence_core.models.structured.fitting import cold_starts, maximum, warm_starts
@@ -129,6 +130,9 @@ class StructuredModel(Model):
             return None
         return inference.sensitivity(self.optimum, df)
 
+    def batches(self) -> StructuredBatches | None:
+        return None if self.options.df in KR else StructuredBatches.of(self.optimum)
+
     def clusters(self) -> Clusters:
         return inference.clusters(self.optimum)
 
@@ -136,10 +140,7 @@ class StructuredModel(Model):
         problem, ours = Problem.of(design, self.problem.reml), self.optimum.covariance
         if problem.covariance.names != ours.names or self.optimum.vanishing.size:
             return None
-        point = self.optimum.point
-        for _ in range(6):  # Newton's method takes θ back to working units
-            point = point + np.linalg.solve(ours.jacobian(point), theta - ours.natural(point))
-        peaks = problem.covariance.adopt(ours, point[None])
+        peaks = problem.covariance.adopt(ours, self.optimum.point_of(theta)[None])
         if not (np.isfinite(peaks).all() and problem.covariance.valid(peaks)[0]):
             return None
         model = type(self)(design, self.options, {"peaks": peaks, "converged": np.ones(1)})

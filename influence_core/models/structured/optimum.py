@@ -94,6 +94,14 @@ class Optimum:
         """Of each term's covariance matrix, and last of a correlation that cannot be negative."""
         return self.covariance.parameters.ranks(self.point[None], self.roots)[0]
 
+    def point_of(self, theta: Floats) -> Floats:
+        """A θ near this one in working units, by Newton's method."""
+        covariance, point = self.covariance, self.point
+        for _ in range(6):
+            gap = theta - covariance.natural(point)
+            point = point + np.linalg.solve(covariance.jacobian(point), gap)
+        return point
+
     @property
     def on_boundary(self) -> bool:
         return bool((self.ranks < self.covariance.parameters.sizes).any())
