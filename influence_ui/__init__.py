@@ -82,7 +82,7 @@ def write_report(
     selectors |= {"pairs": pairs, "slope": slope, "pair": pair, "anova": anova}
     with numerical_guard():
         texts = fit._texts(selectors | {"against": against})
-        marked = focused(fit.model.design, focus)
+        marked = focused(fit.model.design, focus, fit._texts)
         asked = questions.hypotheses(fit.model, texts, confidence, marked)
         files.write(
             gather(fit, source, level, asked, scheme, calibration, confidence, marked), target

@@ -138,7 +138,7 @@ class Fit(FitConclusions):
         `influence` is a scheme or its result; by default, a scheme that suits the level.
         """
         check_confidence(confidence)
-        marked = tuple(focused(self.model.design, focus))
+        marked = tuple(focused(self.model.design, focus, self._texts))
         units, deletion = self._without(level)
         if not isinstance(influence, LocalInfluence):
             scheme = default_scheme(self.model, units.level)

@@ -1,6 +1,6 @@
 """The tests that findings are about: those that the user names, or else all of them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -42,13 +42,20 @@ def unique_name(design: Design, hypothesis: Hypothesis) -> str:
     return f"{hypothesis.name} ({'whole term' if hypothesis.is_term else hypothesis.kind})"
 
 
-def focused(design: Design, focus: Focus | None) -> list[Hypothesis]:
-    """The tests of these terms and coefficients. A term of one coefficient is that coefficient."""
+def focused(
+    design: Design,
+    focus: Focus | None,
+    resolved: Callable[[Mapping[str, Any]], Mapping[str, Any]] = dict,
+) -> list[Hypothesis]:
+    """The tests of these terms and coefficients. A term of one coefficient is that coefficient.
+
+    `resolved` turns the keywords of any other test into the texts that `select` takes.
+    """
     known = {unique_name(design, each): each for each in listed_hypotheses(design)}
     found = []
     for asked in [focus] if isinstance(focus, str | Mapping) else () if focus is None else focus:
         if isinstance(asked, Mapping):
-            found += select(design, **asked)
+            found += select(design, **resolved(asked))
         elif isinstance(asked, str):
             found.append(known.get(asked) or _term(design, asked, list(known)))
         else:

@@ -11,6 +11,7 @@ from influence_core.design.wording import any_one_of, counted, noun, plural, sin
 from influence_core.diagnostics.findings import Effect, Finding, Findings, Status
 from influence_core.diagnostics.sentences import Part, Sentence, joined, mention, naming, sentence
 from influence_core.formatting import level_percent, number, p_clause, p_figure
+from influence_core.inference.hypothesis import RATIO
 from influence_core.inference.scale import R
 
 _DETAILED = 3  # units that get a sentence of their own; and results that hold, unless marked
@@ -53,6 +54,7 @@ def account(effect: Effect) -> list[Sentence]:
     """The status at each level with its reason, and then the jackknife."""
     first = effect.gravest
     name = "the intercept" if first.name == INTERCEPT else first.name
+    name = f"the {name}" if first.hypothesis.kind == RATIO else name
     subject, told = f"The result for {name} ({figures(first)})", []
     for finding in effect.findings:
         if finding.status is not Status.HOLDS:
