@@ -31,6 +31,33 @@ _LINES = {
         "For local influence. " + " ".join(f"{b.label}: {b.help}" for b in BENCHMARKS.values()),
     ),
 }
+_FINDINGS = (
+    Choice(
+        "Holds",
+        "Whichever unit is left out, the p-value stays on its side of the level, a significant "
+        "estimate keeps its sign, and there is a test. A non-significant result holds if it stays "
+        "non-significant. Each result is checked at every grouping factor.",
+    ),
+    Choice(
+        "Borderline",
+        "Leaving out some unit changes the outcome, but no such unit is to blame. That is usual "
+        "when p is near the level, so no unit is named.",
+    ),
+    Choice(
+        "Rests on",
+        "A unit changes the outcome, and is to blame for one of three reasons. It disagrees with "
+        "the others: it moves the estimate further than their moves allow, by an outlier test "
+        "that is corrected for the number of units. Or it carries the effect: it has at least 20% "
+        "of the information about it, and three times the mean share. Or it leaves no test.",
+    ),
+    Choice(
+        "The jackknife",
+        "A standard error and test from the spread of the estimates without each unit (MacKinnon, "
+        "Nielsen and Webb 2023). Report it when units are in doubt. If it is over 1.3 times the "
+        "model's standard error, the model may lack a random slope. For crossed factors, the "
+        "variances of their jackknives are added.",
+    ),
+)
 _VERDICT = (
     Choice(
         "Matters",
@@ -135,6 +162,7 @@ def sections() -> dict[str, list[Component]]:
         if panel.key == "m0":
             topics["Perturbation schemes"] = _schemes()
     return {
+        "Findings": _choices(_FINDINGS),
         "The verdict": _choices([*_VERDICT, _CALIBRATED]),
         "Model check": [html.P(_MODEL_CHECK), *map(_check, _CHECKS), *_choices([_CHECK_PLOTS])],
         **topics,
