@@ -5,6 +5,7 @@ the variance v = l′(C₍ᵢ₎ − C)l.
 """
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtr
 
 from influence_core.arrays import Floats, Mask
@@ -37,6 +38,15 @@ def held_influence(
         lost = np.linalg.norm(outside, axis=1) > 1e-6 * np.linalg.norm(held.rows, axis=1)
         moves[unit, lost], shares[unit, lost] = np.nan, 1.0
     return moves, shares
+
+
+def parts_of_ratio(statistics: Floats) -> Floats:
+    """(U,) in place of moves, for a likelihood ratio of random terms, from χ² without each unit.
+
+    A unit adds to χ² about the square of its standardized effect. Without the root, the long tail
+    of those squares would make the largest of them look like an outlier.
+    """
+    return np.sqrt(np.abs(statistics - pd.Series(statistics).median()))
 
 
 def disagreeing(moves: Floats, alpha: float) -> Mask:

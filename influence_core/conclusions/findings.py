@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from influence_core.arrays import Floats
 from influence_core.conclusions import blame
 from influence_core.conclusions.changes import change_words, changes
-from influence_core.conclusions.focus import default_focus, unique_name
+from influence_core.conclusions.focus import default_focus, involved, unique_name
 from influence_core.conclusions.missing_slope import missing_slope
 from influence_core.deletion.outcome import Deletion
 from influence_core.deletion.statuses import Concern
@@ -126,8 +126,8 @@ def _examine(
     for hypothesis, full in fulls.items():
         table, linear = tables[hypothesis], linears.get(hypothesis)
         moves, shares = held.get(hypothesis) or np.full((2, len(units)), np.nan)
-        if linear is None:  # each unit's part of the statistic, against the usual part
-            moves = (table["statistic"] - table["statistic"].mean()).to_numpy()
+        if linear is None:
+            moves = blame.parts_of_ratio(table["statistic"].to_numpy())
         at = changed[hypothesis]["position"].to_numpy()
         finding = Finding(
             hypothesis,
@@ -148,12 +148,12 @@ def _examine(
             ),
             tuple(table["unit"][_is_unsettled(table)].tolist()),
             tuple(table["unit"][table["concern"] == Concern.OTHER_PEAK].tolist()),
-            linear is not None,
+            involved(model.estimates.beta_names, linear.matrix) if linear else (),
             _jackknife(model, deletion, linear, full, table) if linear else None,
             cuts_across,
         )
         if linear and finding.is_inflated:
-            finding = replace(finding, slope=missing_slope(design, units, linear.matrix))
+            finding = replace(finding, slope=missing_slope(model, units, linear.matrix))
         yield finding
 
 

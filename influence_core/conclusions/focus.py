@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from influence_core.arrays import Floats
 from influence_core.design.design import Design
 from influence_core.design.matrix import INTERCEPT
 from influence_core.design.values import suggestion
@@ -24,8 +25,12 @@ def listed_hypotheses(design: Design) -> list[Hypothesis]:
 
 
 def default_focus(design: Design) -> list[Hypothesis]:
-    """The intercept is seldom the finding, unless it is all there is, as in a meta-analysis."""
-    listed = listed_hypotheses(design)
+    """The intercept is seldom the finding, unless it is all there is, as in a meta-analysis.
+
+    Nor is an intercept that a what-if has given to a unit.
+    """
+    added = set(design.x_names) - set(design.recipe.columns) if design.recipe else set()
+    listed = [each for each in listed_hypotheses(design) if each.text not in added]
     return [each for each in listed if each.text != INTERCEPT] or listed
 
 
@@ -75,10 +80,15 @@ def _term(design: Design, name: str, known: list[str]) -> Hypothesis:
     return Hypothesis(COEFFICIENT, own[0]) if len(own) == 1 else term
 
 
-def _coefficients(design: Design, term: Hypothesis) -> list[str]:
+def _coefficients(design: Design, term: Hypothesis) -> tuple[str, ...]:
     """Those that a term's test involves; none if the rows cannot estimate it."""
     try:
-        sizes = np.abs(linear(design, term).matrix).max(axis=0)
+        return involved(design.x_names, linear(design, term).matrix)
     except ModelError:
-        return []
-    return [design.x_names[j] for j in np.flatnonzero(sizes > 1e-12 * sizes.max())]
+        return ()
+
+
+def involved(names: Sequence[str], matrix: Floats) -> tuple[str, ...]:
+    """The names of the coefficients that the hypothesis Lβ = 0 is about."""
+    sizes = np.abs(matrix).max(axis=0)
+    return tuple(names[j] for j in np.flatnonzero(sizes > 1e-12 * sizes.max()).tolist())

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from influence_core.arrays import Floats
-from influence_core.design.design import Design
 from influence_core.design.matrix import width
 from influence_core.design.units import Units
 from influence_core.design.values import Factor, Value
@@ -14,10 +13,14 @@ from influence_core.formula import picks
 from influence_core.formula.computed import formula_columns
 from influence_core.formula.terms import Terms, group_name
 from influence_core.inference.fixed_part import span_of, term_of_columns, variables
+from influence_core.models.model import Model
+
+_LEAST_GROUPS = 5  # fewer say next to nothing about the variance of a slope
 
 
-def missing_slope(design: Design, units: Units, matrix: Floats) -> Slope | None:
+def missing_slope(model: Model, units: Units, matrix: Floats) -> Slope | None:
     """For the hypothesis Lβ = 0: the part of its term that varies within the groups of a factor."""
+    design, options = model.design, model.options
     own = [term for term in design.terms if term.grouping.name == units.level]
     if design.recipe is None or not own:
         return None
@@ -33,9 +36,12 @@ def missing_slope(design: Design, units: Units, matrix: Floats) -> Slope | None:
     within = tuple(node for node in term if _varies_within(values[node], units))
     if not within or set(within) in present:
         return None
+    noisy = {*(options.error_variance or ()), *(options.reliability or ())}
+    if any(str(part).strip("`") in noisy for node in within for part in node.walk()):
+        return None  # the correction for measurement error does not reach a random slope
     effects = sum(len(each.names) for each in own) + width(Terms(True, (within,)), values) - 1
-    if design.n <= len(units) * effects:  # too few rows a group to tell slopes from noise
-        return None
+    if len(units) < max(_LEAST_GROUPS, effects + 1) or design.n <= len(units) * effects:
+        return None  # too few groups, or too few rows a group, to tell slopes from noise
     columns, effect = formula_columns(design.data), picks.spell(within)
     before = picks.read(design.formula, columns)
     assert before is not None

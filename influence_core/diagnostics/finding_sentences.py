@@ -15,7 +15,8 @@ from influence_core.inference.hypothesis import RATIO
 from influence_core.inference.scale import R
 
 _DETAILED = 3  # units that get a sentence of their own; and results that hold, unless marked
-_NEAR = 4  # a p-value within this factor of the level is near it
+_NEAR = 2  # a p-value within this factor of the level is near it
+_TOO_FEW = 3  # units, none of which can have three times their mean share
 
 
 def figures(finding: Finding, longest: int = 99) -> str:
@@ -23,8 +24,9 @@ def figures(finding: Finding, longest: int = 99) -> str:
     full, scale = finding.full, finding.scale
     p = p_clause(full.p_value, finding.confidence)
     if scale and len(scale.name) <= longest:
-        return f"{scale.name} {_reported(finding, full.estimate)}, {p}"
-    return p if finding.hypothesis.is_term else f"{number(full.estimate)}, {p}"
+        sign = "" if scale.name.endswith("ratio") else " ="
+        return f"{scale.name}{sign} {_reported(finding, full.estimate)}, {p}"
+    return p if finding.hypothesis.is_term else f"{number(_exact(finding, full.estimate))}, {p}"
 
 
 def verdict_line(effect: Effect) -> tuple[str, Sentence]:
@@ -36,13 +38,12 @@ def verdict_line(effect: Effect) -> tuple[str, Sentence]:
         stays = "" if _is_significant(finding) else ": stays non-significant"
         return "Holds", (f"{stays} without any one {_either(alike)}", *aside)
     if finding.status is Status.BORDERLINE:
-        if not any(len(each.changers) for each in alike):
-            return "Borderline", (": too close to call", *aside)
-        counts = [counted(len(f.changers), f.level) for f in alike if len(f.changers)]
-        if (total := sum(len(each.changers) for each in alike)) == 1:
-            return "Borderline", (f": {counts[0]} tips it, but is not to blame", *aside)
-        some = f"{any_one_of(total)}{' or '.join(counts)}"
-        return "Borderline", (f": {some} tips it; none is to blame", *aside)
+        if not (tipped := {f: len(f.changers) for f in alike if len(f.changers)}):
+            return "Borderline", (": the outcome could not be settled", *aside)
+        some = " or ".join(any_one_of(n) + counted(n, f.level) for f, n in tipped.items())
+        blame = ", but is not to blame" if sum(tipped.values()) == 1 else "; none is to blame"
+        judged = all(each.count > _TOO_FEW for each in tipped)
+        return "Borderline", (f": {some} tips it{blame * judged}", *aside)
     units = joined([naming(f.level, f.rests_on["unit"].tolist(), 2) for f in alike], last=", and ")
     blamed = [unit for each in alike for unit in each.rests_on.itertuples()]
     reasons = dict.fromkeys(_reasons(unit)[0] for unit in blamed)
@@ -112,7 +113,7 @@ def _either(findings: Sequence[Finding]) -> str:
 def _any_of(count: int, finding: Finding) -> str:
     """Worded so that nobody takes the units to have been left out together."""
     if count == finding.count:
-        return f"any one of the {counted(count, finding.level)}"
+        return f"{any_one_of(count)}the {counted(count, finding.level)}"
     return f"{any_one_of(count)}{counted(count, finding.level)} out of {finding.count:,}"
 
 
@@ -121,7 +122,13 @@ def _is_significant(finding: Finding) -> bool:
 
 
 def _reported(finding: Finding, value: float) -> str:
+    value = _exact(finding, value)
     return number(float(finding.scale.apply(value)) if finding.scale else value)
+
+
+def _exact(finding: Finding, value: float) -> float:
+    """Zero, if that is what it is but for rounding error."""
+    return 0.0 if abs(value) < 1e-9 * finding.full.std_error else value
 
 
 def _the_estimate(finding: Finding) -> str:
@@ -157,7 +164,7 @@ def _holds(subject: str, findings: Sequence[Finding]) -> Sentence:
 
 def _tips(subject: str, finding: Finding) -> list[Sentence]:
     """Of a borderline result. Naming a unit would blame it."""
-    changers, level, alpha = finding.changers, finding.level, 1 - finding.confidence
+    changers, alpha = finding.changers, 1 - finding.confidence
     near = alpha / _NEAR < finding.full.p_value < alpha * _NEAR
     lead = f"{subject} is borderline" + f", with p near the {level_percent(alpha)} level" * near
     if changers.empty:
@@ -168,15 +175,20 @@ def _tips(subject: str, finding: Finding) -> list[Sentence]:
     if _is_significant(finding) and (changers["p_value"] < alpha).any():
         turn = "loses significance or changes its sign"
     p = p_clause(furthest, finding.confidence) + " at the furthest" * (not one)
-    blameless = (
-        f"That {noun(level)} is not to blame: it neither disagrees with the others nor"
-        if one
-        else f"No {noun(level)} is to blame: none of these disagrees with the others or"
-    )
-    return [
-        sentence(f"{lead}: it {turn} without {among} ({p})."),
-        sentence(f"{blameless} carries the effect."),
-    ]
+    return [sentence(f"{lead}: it {turn} without {among} ({p})."), _blameless(finding, one)]
+
+
+def _blameless(finding: Finding, one: bool) -> Sentence:
+    """It claims no more than could be judged."""
+    unit, carries = noun(finding.level), bool(finding.coefficients)
+    if finding.count <= _TOO_FEW:
+        return sentence(f"So few {noun(finding.level, 2)} cannot show whether one is to blame.")
+    if one:
+        why = "neither disagrees with the others nor carries the effect"
+        why = why if carries else "does not disagree with the others"
+        return sentence(f"That {unit} is not to blame: it {why}.")
+    why = "disagrees with the others" + " or carries the effect" * carries
+    return sentence(f"No {unit} is to blame: none of these {why}.")
 
 
 def _reasons(unit: Any) -> list[str]:
@@ -198,9 +210,11 @@ def _rests(subject: str, finding: Finding) -> list[Sentence]:
         sentence(f"{subject} rests on ", naming(level, labels) if len(labels) <= 7 else count, ".")
     ]
     told += [_blamed(finding, unit) for unit in tested.head(_DETAILED).itertuples()]
-    if len(rest := tested["unit"].iloc[_DETAILED:].tolist()):
-        too = "disagrees or carries" if len(rest) == 1 else "each disagree or carry"
-        told.append(sentence(naming(level, rest), f" too {too} the effect."))
+    if len(rest := tested.iloc[_DETAILED:]):
+        why = listing(dict.fromkeys(r for u in rest.itertuples() for r in _reasons(u)), joint="or")
+        which = "which" if len(rest) == 1 else "each of which"
+        named = naming(level, rest["unit"].tolist())
+        told.append(sentence("The result also rests on ", named, f", {which} {why}."))
     lacking = blamed[blamed["no_test"]]
     infinite = np.isinf(lacking["estimate"])
     for outcome, among in (("the estimate is infinite", infinite), ("there is no test", ~infinite)):
@@ -208,8 +222,9 @@ def _rests(subject: str, finding: Finding) -> list[Sentence]:
             lead = f"Without {any_one_of(len(own))}"
             told.append(sentence(lead, naming(level, own), f", {outcome}."))
     if others := len(finding.changers) - len(blamed):
-        verbs = "changes the outcome too, but is" if others == 1 else "change it too, but are"
-        told.append(sentence(f"Another {others:,} {noun(level, others)} {verbs} not to blame."))
+        more = f"any one of another {others:,} {noun(level, 2)}, none of which is"
+        more = f"one other {noun(level)}, which is not" if others == 1 else more
+        told.append(sentence(f"The outcome also changes without {more} to blame."))
     return told
 
 
@@ -226,7 +241,7 @@ def _blamed(finding: Finding, unit: Any) -> Sentence:
 
 def _doubts(finding: Finding) -> Iterator[Sentence]:
     for labels, doubt in (
-        (finding.unsettled, "The test is too close to call"),
+        (finding.unsettled, "The test's outcome could not be settled"),
         (finding.other_peaks, "The likelihood may have a higher peak than the one found"),
     ):
         if labels:
@@ -235,12 +250,12 @@ def _doubts(finding: Finding) -> Iterator[Sentence]:
 
 def _jackknife(effect: Effect) -> Iterator[Sentence]:
     first, jackknife, levels = effect.gravest, effect.jackknife, effect.outermost
-    if not any(finding.tests_coefficients for finding in levels):
+    if not any(finding.coefficients for finding in levels):
         return
     over = f"The jackknife over {listing([plural(finding.level) for finding in levels])}"
     result = jackknife.result(first.confidence) if jackknife else None
     if jackknife is None or result is None or np.isnan(result.p_value):
-        why = "some of them leave no estimate" if jackknife is None else "they are too few"
+        why = "they are too few" if jackknife else "not every deletion leaves a finite estimate"
         yield sentence(f"{over} gives no test, since {why}.")
         return
     told = p_clause(result.p_value, first.confidence)

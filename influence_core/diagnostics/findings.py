@@ -57,9 +57,9 @@ class Finding:
     intervals: tuple[float, float]
     margin: float  # the least distance of any of the p-values from the level, as a normal score
     changed: pd.DataFrame
-    unsettled: tuple[Any, ...]  # labels of the units without which it is too close to call
+    unsettled: tuple[Any, ...]  # labels of the units without which it could not be settled
     other_peaks: tuple[Any, ...]  # and of those without which the fit may not be the highest peak
-    tests_coefficients: bool  # false for a likelihood ratio of random terms
+    coefficients: tuple[str, ...]  # those tested; none for a likelihood ratio of random terms
     jackknife: Jackknife | None  # None if some unit leaves no estimate
     cuts_across: tuple[str, ...]  # the grouping factors whose groups do not lie within these units
     slope: Slope | None = None  # only where the jackknife's standard error is inflated
@@ -126,8 +126,11 @@ class Effect:
 
     @property
     def inflated(self) -> Finding | None:
-        """A level whose jackknife is far above the model's error; if possible, with a remedy."""
-        found = (finding for finding in self.findings if finding.is_inflated)
+        """A level whose jackknife is far above the model's error; if possible, with a remedy.
+
+        An inner level counts only with a remedy, since its jackknife is not the one to report.
+        """
+        found = (f for f in self.findings if f.is_inflated and (f.slope or f in self.outermost))
         return min(found, key=lambda each: (each.slope is None, each.count), default=None)
 
     @property

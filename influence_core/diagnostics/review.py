@@ -262,8 +262,8 @@ def review(
         flags = judge(table, main, model.cutoffs(), envelopes)
         finished = exact and deletion.settled is None
         own = tuple(findings.at(units.level)) if findings else ()
-        marked = (each.name for each in own if findings and findings.marked)
-        cited = tuple(name for name in marked if name in model.estimates.beta_names)
+        marked = own if findings and findings.marked else ()
+        cited = tuple(name for each in marked for name in each.coefficients)
         summary = Summary(model.estimates, units, deletion, table, finished, verdict, cited)
         deleted = Ranking(units, table, flags, summary, findings=own)
     if local is not None:

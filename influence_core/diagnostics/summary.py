@@ -232,7 +232,8 @@ class Summary:
         whole = f"move by {about}{math.sqrt(self.distances[unit]):.2f} standard errors"
         if moves[j] < 0:
             return f"the fixed effects that can still be estimated {whole}"
-        return f"{name} goes from {before} to {number(without[j])}, and the fixed effects {whole}"
+        after = number(without[j] if abs(without[j]) > 1e-9 * full.errors[j] else 0)
+        return f"{name} goes from {before} to {after}, and the fixed effects {whole}"
 
     def _unusual(self, verdict: Verdict) -> list[Sentence]:
         level = self.units.level

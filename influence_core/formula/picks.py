@@ -111,6 +111,9 @@ def _bars(parsed: Formula, picks: Picks, group: str) -> list[str]:
     bars = [bar for bar in parsed.bars if spell(bar.group) == group]
     blocks = [(bar.effects.intercept, list(map(spell, bar.effects.terms))) for bar in bars]
     uncorrelated = bool(bars) and all(bar.uncorrelated for bar in bars)
+    # With `||`, the levels of a factor would be correlated again.
+    diagonal = uncorrelated and any(bar.diagonal for bar in bars)
+    opening, sign = ("diag(", "|") if diagonal else ("(", "||" if uncorrelated else "|")
     if uncorrelated or not blocks:
         blocks = [(not blocks or any(intercept for intercept, _ in blocks), wanted)]
     present = {effect for _, effects in blocks for effect in effects}
@@ -120,7 +123,7 @@ def _bars(parsed: Formula, picks: Picks, group: str) -> list[str]:
         kept = [effect for effect in effects if effect in wanted]
         if kept:
             left = " + ".join(kept if intercept else ["0", *kept])
-            texts.append(f"({left} {'||' if uncorrelated else '|'} {group})")
+            texts.append(f"{opening}{left} {sign} {group})")
         elif intercept:
             texts.append(f"(1 | {group})")
     return texts or [f"(1 | {group})"]

@@ -149,7 +149,7 @@ def run(args: argparse.Namespace) -> int:
     verdict = answers = None
     if units is not None and deletion is not None and not args.together:
         verdict = reach_verdict(model, units, progress, exact=depth == Depth.EXACT)
-        if depth == Depth.EXACT:
+        if depth == Depth.EXACT and args.format != "csv":  # which holds only the units
             every = args.level is None
             answers = findings_of(model, units, deletion, focus, args.confidence, every, progress)
     judged = review(
@@ -207,6 +207,11 @@ def _depth(args: argparse.Namespace) -> Depth | None:
         raise InfluenceError(
             "--focus checks one unit at a time, so it does not go with --together. To see a test "
             "without a set of units, use the command conclusions with --set-aside."
+        )
+    if args.focus and args.format == "csv":
+        raise InfluenceError(
+            "--format csv prints the table of units, which has no findings for --focus. "
+            "Use --format table or --format json."
         )
     if args.top is not None and args.top < 1:
         raise InfluenceError(f"--top is {args.top}. Give a number from 1 up.")

@@ -9,9 +9,9 @@ from dash.exceptions import PreventUpdate
 
 from influence_core.analyses import Analysis, Status, Workspace, tasks
 from influence_core.conclusions.changes import default_coefficient
+from influence_core.conclusions.focus import default_focus
 from influence_core.conclusions.overview import fragile_first
 from influence_core.design import units_for
-from influence_core.design.matrix import INTERCEPT
 from influence_core.errors import InfluenceError
 from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.selection import select_one
@@ -97,8 +97,9 @@ class Question:
         if self.chosen:
             return self.chosen
         if self.overview.done:
+            usual = set(default_focus(self.model.design))
             for finding in fragile_first(self.overview.value):
-                if len(finding.changers) and finding.name != INTERCEPT:
+                if len(finding.changers) and finding.hypothesis in usual:
                     return finding.hypothesis.key
         return Hypothesis.of(default_coefficient(self.model)).key
 

@@ -33,6 +33,7 @@ def overview(table: pd.DataFrame, level: str, confidence: float = CONFIDENCE) ->
             "Range": list(map(_range, estimate("estimate_min"), estimate("estimate_max"))),
             "p": p("p_value"),
             "Range of p": list(map(_range, p("p_min"), p("p_max"))),
+            "Jackknife p": p("jackknife_p"),
             "Finding": [finding_of(row, level, 4) for row in rows],
         }
     )
@@ -42,12 +43,9 @@ def overview_summary(table: pd.DataFrame, level: str) -> str:
     """How many of the results hold at this level, and which do not."""
     if table.empty:
         return "The model has no fixed effect that can be tested."
-    one, told = singular(level), []
+    one, blamed, told = singular(level), f"on one or more {plural(level)}", []
     for status, verbs in (
-        (
-            Status.RESTS_ON_UNITS,
-            (f"rests on single {plural(level)}", f"rest on single {plural(level)}"),
-        ),
+        (Status.RESTS_ON_UNITS, (f"rests {blamed}", f"each rest {blamed}")),
         (Status.BORDERLINE, ("is borderline", "are borderline")),
     ):
         if names := [row_name(row) for _, row in table[table["status"] == status].iterrows()]:

@@ -11,7 +11,7 @@ from influence_core.deletion.statuses import Concern
 from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, plural
 from influence_core.diagnostics import finding_sentences
-from influence_core.diagnostics.findings import Effect
+from influence_core.diagnostics.findings import Effect, Status
 from influence_core.diagnostics.sentences import Sentence
 from influence_core.inference.hypothesis import Hypothesis
 from influence_core.models.results import overdispersion_warning
@@ -48,13 +48,16 @@ def contents(scene: Scene) -> list[Any]:
         lines[test in marked or test in others].append(_line(scene, test, effects.get(test)))
     shown, folded = (html.Ul(lines[key], className="findings") for key in (True, False))
     more = [folded if lines[False] else None, *_in_full(scene)]
-    return [[_heading(scene), shown], _tally(scene, len(lines[False])), more, _cautions(scene)]
+    hidden = [effects.get(test) for test in tests if test not in marked and test not in others]
+    return [[_heading(scene, bool(tests)), shown], _tally(scene, hidden), more, _cautions(scene)]
 
 
-def _heading(scene: Scene) -> Component:
+def _heading(scene: Scene, has_tests: bool) -> Component:
     findings = scene.every_finding
     hint = "Star the effects that your paper is about." * (not scene.view.focus)
-    if findings.effects and findings.unchecked:
+    if not has_tests:
+        hint = "The model has no fixed effect to test."
+    elif findings.effects and findings.unchecked:
         hint = f"{capitalised(listing(map(plural, findings.unchecked)))} are not checked yet."
     title = html.H2("Does each result hold?")
     return html.Div([title, html.Span(hint, className="help")], className="findings-heading")
@@ -83,10 +86,12 @@ def _why_missing(scene: Scene) -> str:
     return "Checking…" if job is not None and job.state == "running" else "Not checked"
 
 
-def _tally(scene: Scene, folded: int) -> str:
+def _tally(scene: Scene, folded: list[Effect | None]) -> str:
     """What the fold holds."""
     ranking = scene.review.deletion
-    parts = [f"{folded:,} more result{'s' * (folded > 1)}"] * bool(folded)
+    doubts = sum(e is not None and e.gravest.status is not Status.HOLDS for e in folded)
+    more = f"{len(folded):,} more result{'s' * (len(folded) > 1)}"
+    parts = [more + f" ({doubts:,} in doubt)" * bool(doubts)] * bool(folded)
     parts.append("the reasons and the jackknife" if scene.every_finding.effects else "details")
     if ranking and ranking.summary:
         parts.append("so far, " * (scene.exact is None) + ranking.summary.tally)

@@ -189,7 +189,7 @@ def finding_of(row: pd.Series, level: str, most: int) -> str:
     if row["status"] == Status.HOLDS:
         return "Holds"
     count = sum(change != ONLY_SIGN for change in row["changes"])
-    tips = f"{count:,} {noun(level, count)}" if count else "too close to call"
+    tips = f"{count:,} {noun(level, count)}" if count else "not settled"
     return f"Borderline ({tips})"
 
 

@@ -1,5 +1,6 @@
 from urllib.parse import parse_qs, urlsplit
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -7,7 +8,7 @@ from influence_core.examples import EXAMPLES
 from influence_core.inference.hypothesis import Hypothesis
 from tests.browser.harness import accessibility_faults, click_point
 from tests.browser.journeys import INDEX, finished_plots, fit, go_to, open_example, upload
-from tests.catalogue import data_file
+from tests.catalogue import ROOT, data_file
 
 LINES = "#explore-lines li"
 
@@ -70,3 +71,18 @@ def test_two_whole_plots_are_in_view(page, key):
     open_example(page, key)
     second = page.locator(f"{INDEX} .nsewdrag[data-subplot=xy2]").bounding_box()
     assert second["y"] + second["height"] + 18 <= page.viewport_size["height"]  # with its ids
+
+
+@pytest.mark.slow
+def test_long_names_are_whole_and_the_fold_counts_its_doubts(page, tmp_path):
+    data, long = (
+        pd.read_csv(ROOT / "tests/faults/verdict/twelve_tests.csv"),
+        "hours_of_homework_" * 3,
+    )
+    names = {name: long + name for name in data if name.startswith("x")}
+    data.rename(columns=names).to_csv(tmp_path / "long.csv", index=False)
+    upload(page, tmp_path / "long.csv")
+    fit(page, f"lmer(y ~ {' + '.join(names.values())} + (1 | g))")
+    expect(page.locator("#explore-tally")).to_contain_text("8 more results (8 in doubt)")
+    name = page.locator(f"{LINES} .finding-name").first
+    assert name.evaluate("button => button.scrollWidth <= button.clientWidth")
