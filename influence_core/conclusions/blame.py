@@ -6,18 +6,27 @@ the variance v = l′(C₍ᵢ₎ − C)l.
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
+from scipy.special import chdtri, ndtr, stdtr
 
 from influence_core.arrays import Floats, Mask
 from influence_core.deletion.driver import delete
 from influence_core.deletion.outcome import Depth
 from influence_core.deletion.results import HeldContrasts
 from influence_core.design.units import Units
+from influence_core.models.families import distribution
 from influence_core.models.model import Model
+from influence_core.models.options import GAUSSIAN
 from influence_core.progress import Progress
 
 _LEAST_SHARE, _TIMES_THE_MEAN = 0.2, 3.0  # of the information, for a unit that carries an effect
+_MISFIT = 0.05  # the level at which the other units vary more than the model says
 _NOISE = 1e-10  # a smaller share is rounding error
+
+
+def has_known_scale(model: Model) -> bool:
+    """Whether the family itself says how much a row varies, as for counts."""
+    family = model.options.family
+    return family != GAUSSIAN and distribution(family).response != "measurement"
 
 
 def held_influence(
@@ -33,6 +42,8 @@ def held_influence(
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = 1 - held.full_variances / held.variances
         moves = np.where(shares > _NOISE, held.moves / np.sqrt(shares * held.variances), np.nan)
+    if has_known_scale(model):  # its working model has estimated a residual variance all the same
+        moves *= np.sqrt(linear.estimates.theta[-1])
     for unit, span in results.determined.items():  # the other rows may not estimate the contrast
         outside = held.rows - held.rows @ np.linalg.pinv(span) @ span
         lost = np.linalg.norm(outside, axis=1) > 1e-6 * np.linalg.norm(held.rows, axis=1)
@@ -57,6 +68,17 @@ def disagreeing(moves: Floats, alpha: float) -> Mask:
     others = np.maximum(np.nansum(moves**2) - moves**2, 0) / (count - 2)
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.asarray(2 * stdtr(count - 2, -np.abs(moves) / np.sqrt(others)) < alpha / count)
+
+
+def beyond_the_model(moves: Floats, shares: Floats, alpha: float) -> Mask:
+    """(U,) whose standardized move passes z at α / U, while the others vary as the model says.
+
+    For a known scale. Binary rows can only disagree so far, and t loses too much of that.
+    """
+    count = np.count_nonzero(np.isfinite(moves))
+    others = np.nansum(moves**2 * (1 - shares)) - moves**2  # about the fit without the unit
+    regular = others < chdtri(count - 2, _MISFIT)
+    return np.asarray(regular & (2 * ndtr(-np.abs(moves)) < alpha / max(count, 1)))
 
 
 def carrying(shares: Floats) -> Mask:

@@ -128,6 +128,9 @@ def _examine(
         moves, shares = held.get(hypothesis) or np.full((2, len(units)), np.nan)
         if linear is None:
             moves = blame.parts_of_ratio(table["statistic"].to_numpy())
+        disagrees = blame.disagreeing(moves, alpha)
+        if linear and blame.has_known_scale(model):
+            disagrees |= blame.beyond_the_model(moves, shares, alpha)
         at = changed[hypothesis]["position"].to_numpy()
         finding = Finding(
             hypothesis,
@@ -142,7 +145,7 @@ def _examine(
             _ends(table, "lower", "upper"),
             _margin(np.append(table["p_value"], full.p_value), alpha),
             changed[hypothesis].assign(
-                disagrees=blame.disagreeing(moves, alpha)[at],
+                disagrees=disagrees[at],
                 carries=blame.carrying(shares)[at],
                 share=shares[at],
             ),

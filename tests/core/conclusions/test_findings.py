@@ -10,7 +10,7 @@ from scipy import stats
 
 import influence_core as ic
 from benchmarks.findings import DESIGNS, simulate
-from influence_core.conclusions.blame import held_influence
+from influence_core.conclusions.blame import beyond_the_model, disagreeing, held_influence
 from influence_core.design import units_for
 from influence_core.progress import silent
 from influence_ui.cli import main
@@ -132,8 +132,7 @@ def test_moves_and_shares_are_those_of_dense_matrices(kind, level):
     groups = np.arange(72) if level == "row" else data[level].to_numpy()
     true_moves, true_shares = dense_influence(design.x, np.asarray(y), v, groups, contrast)
     assert_allclose(shares[:, 0], true_shares, atol=1e-7)
-    # Only their ratios count, and a working model has a scale of its own.
-    assert_allclose(moves[:, 0] / np.std(moves), true_moves / np.std(true_moves), atol=1e-4)
+    assert_allclose(moves[:, 0], true_moves, atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -282,3 +281,11 @@ def test_of_many_units_only_the_most_extreme_are_named():
     (told,) = (text for text in found.summary if "are unusual" in text)
     assert told.startswith(f"The model does not suit these data: at least {len(found.unusual)} of")
     assert "The most extreme are rows {}, {} and {}.".format(*found.unusual) in found.summary
+
+
+def test_with_a_known_scale_a_unit_disagrees_only_if_the_others_suit_the_model():
+    moves = np.append(3.4, stats.norm.ppf(np.linspace(0.05, 0.95, 19)) * 1.2)
+    shares = np.full(20, 0.05)
+    assert not disagreeing(moves, 0.05).any()
+    assert list(np.flatnonzero(beyond_the_model(moves, shares, 0.05))) == [0]
+    assert not beyond_the_model(2 * moves, shares, 0.05).any()
