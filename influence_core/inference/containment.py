@@ -1,4 +1,4 @@
-"""Degrees of freedom that are counted by levels of grouping, as in nlme and in metafor.
+"""Degrees of freedom that are counted by levels of grouping, as in nlme, metafor and mmrm.
 
 A column belongs to the outermost level within whose groups it is constant, or else to the rows.
 """
@@ -33,8 +33,12 @@ class Containment:
 
 
 def containment(design: Design, units: Units | None = None) -> Containment:
-    """On all the rows, or without each unit that leaves the fixed effects of full rank."""
-    levels, x = levels_of(design), design.x
+    """On all the rows, or without each unit that leaves the fixed effects of full rank.
+
+    Without random terms these are mmrm's between–within degrees of freedom.
+    """
+    subjects = [design.correlation.grouping] if design.correlation else []
+    levels, x = levels_of(design) or subjects, design.x
     codes = np.full(design.n, -1) if units is None else units.codes
     count = 1 if units is None else len(units)
     sizes = np.full((count, len(levels) + 1), float(design.n))
@@ -60,6 +64,10 @@ def containment(design: Design, units: Units | None = None) -> Containment:
         df = np.maximum(np.minimum(df, sizes[:, -1:]) - x.shape[1], 1)
         return Containment(df, df, np.zeros_like(orders))
     constant, own = np.ptp(x, axis=0) == 0, varies.sum(axis=1)
+    if not design.terms:
+        df = np.diff(sizes, axis=1, prepend=0) - (own[..., None] == np.arange(2)).sum(axis=1)
+        df = np.take_along_axis(df, np.where(constant, 1, own), 1)
+        return Containment(df, df, np.zeros_like(orders))
     shared = own.copy()
     for term in set(filter(None, terms)):
         members = np.array([each == term for each in terms])

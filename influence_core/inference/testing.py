@@ -28,10 +28,12 @@ from influence_core.inference.satterthwaite import Satterthwaite
 from influence_core.inference.type_two import TypeTwo
 from influence_core.models.model import Model
 from influence_core.models.options import (
+    BETWEEN_WITHIN,
     CONTAINMENT,
     CR2,
     KENWARD_ROGER,
     KNHA,
+    KR_MMRM,
     KR_OBSERVED,
     RESIDUAL,
     SATTERTHWAITE,
@@ -39,7 +41,7 @@ from influence_core.models.options import (
 )
 from influence_core.models.residual_df import residual_df
 from influence_core.models.results import coefficient_positions
-from influence_core.models.sensitivity import Sensitivity, has_several_variances, outermost
+from influence_core.models.sensitivity import KR, Sensitivity, has_several_variances, outermost
 from influence_core.numerics.batched import apply
 
 
@@ -83,7 +85,8 @@ def _method(model: Model) -> Method:
     if asked == WALD:
         return KnownDf(covariance, np.full(1, np.inf))
     if model.options.counts_df:
-        levels = containment(model.design) if asked == CONTAINMENT and model.design.terms else None
+        by_level = asked == BETWEEN_WITHIN or (asked == CONTAINMENT and model.design.terms)
+        levels = containment(model.design) if by_level else None
         return KnownDf(covariance, np.full(1, residual_df(model.design)), levels)
     if asked == CR2:
         return ClusterRobust(model.clusters())
@@ -207,7 +210,7 @@ def method_key(model: Model) -> str:
     design, asked = model.design, model.options.df
     if asked == WALD or (asked == SATTERTHWAITE and np.isinf(model.degrees_of_freedom()).all()):
         return WALD
-    if asked == KR_OBSERVED:
+    if asked in KR:
         asked = KENWARD_ROGER
     if asked == CONTAINMENT and not design.terms:
         return RESIDUAL
@@ -220,15 +223,19 @@ def describe_tests(model: Model, statistic: str = "t") -> str:
     if key == WALD:
         return "Wald tests"
     if key == KENWARD_ROGER:
-        observed = " with the observed information" * (model.options.df == KR_OBSERVED)
-        return f"Kenward–Roger {statistic} tests{observed}"
+        forms = {KR_OBSERVED: " with the observed information", KR_MMRM: " as in mmrm"}
+        return f"Kenward–Roger {statistic} tests{forms.get(model.options.df, '')}"
     if key == KNHA:
         return f"Knapp–Hartung {statistic} tests"
     if key == CR2:
         return (
             f"cluster-robust (CR2) {statistic} tests, clustered by {outermost(model.design).name}"
         )
-    source = {SATTERTHWAITE: "Satterthwaite's", CONTAINMENT: "containment"}.get(key, "the residual")
+    source = {
+        SATTERTHWAITE: "Satterthwaite's",
+        CONTAINMENT: "containment",
+        BETWEEN_WITHIN: "between–within",
+    }.get(key, "the residual")
     return f"{statistic} tests on {source} degrees of freedom"
 
 

@@ -16,6 +16,7 @@ GAUSSIAN = "gaussian"
 SATTERTHWAITE, KENWARD_ROGER, CR2, WALD = "satterthwaite", "kenward_roger", "cr2", "wald"
 KR_OBSERVED, CONTAINMENT = "kenward_roger_observed", "containment"
 RESIDUAL, KNHA = "residual", "knha"
+KR_MMRM, BETWEEN_WITHIN = FOR_MMRM = "kenward_roger_mmrm", "between_within"
 FAMILIES = {
     GAUSSIAN: Choice("Gaussian", "For a measurement or a score."),
     **{name: Choice(distribution(name).label, distribution(name).help) for name in NAMES},
@@ -263,10 +264,12 @@ class ModelOptions:
         choices={
             SATTERTHWAITE: Choice("Satterthwaite", "The usual choice."),
             KENWARD_ROGER: Choice("Kenward–Roger", "Safer with few groups. It needs REML."),
-            KR_OBSERVED: Choice("Kenward–Roger (SAS, mmrm)", "With the observed information."),
+            KR_OBSERVED: Choice("Kenward–Roger (SAS)", "With the observed information."),
+            KR_MMRM: Choice("Kenward–Roger (mmrm)", "With mmrm's second derivatives too."),
             CR2: Choice("Cluster-robust (CR2)", "Allows for a wrong model of the variances."),
             WALD: Choice("Wald (z, χ²)", "As in car and Stata. Too bold with few groups."),
             CONTAINMENT: Choice("Containment (nlme)", "Counted by the levels of grouping."),
+            BETWEEN_WITHIN: Choice("Between–within (mmrm)", "Counted by subjects and rows."),
             RESIDUAL: Choice("Residual df", "Rows less coefficients, as in metafor's t test."),
             KNHA: Choice("Knapp–Hartung", "For a meta-analysis with few studies."),
         },
@@ -299,12 +302,12 @@ class ModelOptions:
     @property
     def adjusts_errors(self) -> bool:
         """Whether the tests' standard errors take more than the `test_errors` of a fit."""
-        return self.df in (KENWARD_ROGER, KR_OBSERVED, CR2)
+        return self.df in (KENWARD_ROGER, KR_OBSERVED, KR_MMRM, CR2)
 
     @property
     def counts_df(self) -> bool:
         """Whether the degrees of freedom follow from counts of rows, groups and coefficients."""
-        return self.df in (CONTAINMENT, RESIDUAL, KNHA)
+        return self.df in (CONTAINMENT, BETWEEN_WITHIN, RESIDUAL, KNHA)
 
 
 OPTIONS: dict[str, Option] = {

@@ -13,9 +13,11 @@ from influence_core.errors import ModelError
 from influence_core.models.options import (
     CONTAINMENT,
     CR2,
+    FOR_MMRM,
     GAUSSIAN,
     KENWARD_ROGER,
     KNHA,
+    KR_MMRM,
     KR_OBSERVED,
     OPTIONS,
     RESIDUAL,
@@ -26,7 +28,7 @@ from influence_core.models.options import (
     in_section,
 )
 
-KR = (KENWARD_ROGER, KR_OBSERVED)
+KR = (KENWARD_ROGER, KR_OBSERVED, KR_MMRM)
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,11 @@ def refuse_tests(design: Design, options: ModelOptions) -> None:
     """Raise if the design cannot have the tests that the options ask for."""
     if options.df == CR2:
         outermost(design)
+    if options.df in FOR_MMRM and (design.terms or not design.correlation):
+        raise ModelError(
+            f"{OPTIONS['df'].choices[options.df].label} tests are for a model with correlated "
+            "residuals and no random terms. Choose other degrees of freedom."
+        )
     if options.df == CONTAINMENT and design.known_variance is None:
         for outer, inner in pairwise(levels_of(design)):
             if inner.parents(outer) is None:

@@ -7,7 +7,7 @@ from influence_core.calls.r.residuals import refuse_unused_visits
 from influence_core.calls.r.trees import bar_of, offsets_in, summands, without, word_of
 from influence_core.design.values import is_absent
 from influence_core.formula.syntax import Call, Chain, Name, Node, unwrap
-from influence_core.models.options import CR2, KR_OBSERVED, RESIDUAL
+from influence_core.models.options import BETWEEN_WITHIN, CR2, KR_MMRM, KR_OBSERVED, RESIDUAL
 
 _KINDS = {"us": "us", "ar1": "ar1", "ar1h": "ar1", "cs": "cs", "csh": "cs", "sp_exp": "car1"}
 _FORM = "Add one term such as us(visit | subject)."
@@ -91,15 +91,14 @@ def _covariance(reading: Reading, term: Call, formula: str, closes_gaps: bool) -
 
 def _tests(reading: Reading, settings: Arguments) -> None:
     reading.skipped += settings.drop(f"{_OPTIMISER} optimizer_control")
-    chosen = settings.choice("method", ("Satterthwaite", "Kenward-Roger", "Residual"))
+    methods = ("Satterthwaite", "Kenward-Roger", "Residual", "Between-Within")
+    chosen = settings.choice("method", methods)
     if chosen == "Kenward-Roger":
-        reading.options["df"] = KR_OBSERVED
-        if settings.choice("vcov", ("Kenward-Roger", "Kenward-Roger-Linear")) == "Kenward-Roger":
-            reading.notes.append(
-                'Kenward–Roger standard errors here are those of vcov = "Kenward-Roger-Linear". '
-                "By default mmrm adds a term in the second derivatives of the covariance by its "
-                "own parameters, which changes the standard errors but not the degrees of freedom."
-            )
+        form = settings.choice("vcov", ("Kenward-Roger", "Kenward-Roger-Linear"))
+        reading.options["df"] = KR_MMRM if form == "Kenward-Roger" else KR_OBSERVED
+    elif chosen == "Between-Within":
+        settings.choice("vcov", ("Asymptotic",))
+        reading.options["df"] = BETWEEN_WITHIN
     elif chosen == "Residual":
         if "vcov" not in settings.left:
             reason = 'In mmrm, method = "Residual" has empirical standard errors by default, which'

@@ -7,11 +7,13 @@ from influence_core.errors import InfluenceError
 from influence_core.formula.syntax import Call
 from influence_core.models.families import IN_R, link_name
 from influence_core.models.options import (
+    BETWEEN_WITHIN,
     CONTAINMENT,
     CR2,
     GAUSSIAN,
     KENWARD_ROGER,
     KNHA,
+    KR_MMRM,
     KR_OBSERVED,
     RESIDUAL,
     WALD,
@@ -22,7 +24,9 @@ from influence_core.models.options import (
 
 _TESTS = {
     KENWARD_ROGER: "The tests are Kenward and Roger's, which need a further step in R.",
-    KR_OBSERVED: "The tests are Kenward and Roger's with the observed information, as in mmrm.",
+    KR_OBSERVED: "The tests are Kenward and Roger's with the observed information.",
+    KR_MMRM: "The tests are Kenward and Roger's, as in mmrm.",
+    BETWEEN_WITHIN: "The tests have between-within degrees of freedom, as in mmrm.",
     WALD: "The tests are Wald's z and chi-square.",
     CONTAINMENT: "The tests have containment degrees of freedom, as in nlme.",
     RESIDUAL: "The tests have the residual degrees of freedom.",

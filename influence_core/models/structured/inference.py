@@ -6,12 +6,13 @@ import numpy as np
 
 from influence_core.arrays import Floats
 from influence_core.design.values import listing
-from influence_core.models.options import KENWARD_ROGER
+from influence_core.models.options import KENWARD_ROGER, KR_MMRM
 from influence_core.models.results import Estimates
 from influence_core.models.sensitivity import KR, Clusters, Sensitivity
 from influence_core.models.structured.checks import limit_reached
 from influence_core.models.structured.least_correlation import is_least
 from influence_core.models.structured.likelihood import Evaluation
+from influence_core.models.structured.mmrm_curvature import mmrm_curvature
 from influence_core.models.structured.optimum import Optimum
 from influence_core.models.structured.product import Product
 from influence_core.models.structured.residuals import CompoundSymmetry, LevelOne, Unstructured
@@ -53,7 +54,7 @@ def satterthwaite(optimum: Optimum) -> Floats:
 
 
 def sensitivity(optimum: Optimum, df: str) -> Sensitivity:
-    """Kenward and Roger's adjustment is that of the tangent to V, so it suits any form of θ."""
+    """Kenward and Roger's adjustment is that of the tangent to V, but for mmrm's further term."""
     observed, _, slopes = optimum.curvatures
     inverse, tangent, adjusted = optimum.inverse, optimum.tangent, None
     if df == KENWARD_ROGER:  # along these axes the expected information is the identity
@@ -68,6 +69,9 @@ def sensitivity(optimum: Optimum, df: str) -> Sensitivity:
             moved = optimum.times([np.tensordot(axis, a, 1) for a in optimum.derivatives], fixed)
             first, second = fixed.T @ moved, moved.T @ optimum.times(optimum.inverses, moved)
             adjusted += 2 * variance * inverse @ (second - first @ inverse @ first) @ inverse
+        if df == KR_MMRM:
+            curvature = mmrm_curvature(optimum, axes * np.sqrt(np.abs(variances)))
+            adjusted -= inverse @ fixed.T @ optimum.times(curvature, fixed) @ inverse / 2
     slopes = inverse @ slopes[:, :-1, :-1] @ inverse
     transform = optimum.problem.transform
     return Sensitivity(transform, inverse[None], slopes[None], spread[None], adjusted)

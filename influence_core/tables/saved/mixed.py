@@ -17,7 +17,11 @@ from influence_core.tables.saved.model import (
 )
 from influence_core.tables.saved.objects import R, quoted
 
-_MMRM_TESTS = (("Residual", "Asymptotic"), ("Satterthwaite", "Empirical-Bias-Reduced"))
+_MMRM_TESTS = (
+    ("Residual", "Asymptotic"),
+    ("Between-Within", "Asymptotic"),
+    ("Satterthwaite", "Empirical-Bias-Reduced"),
+)
 _AFEX_TESTS = {
     "LRT": other_tests("likelihood ratios"),
     "PB": other_tests("a parametric bootstrap"),

@@ -125,7 +125,7 @@ def test_a_plain_formula_is_no_call(formula):
         ),
         (
             "mmrm(distance ~ us(age | Subject) + Sex, d, method = 'Kenward-Roger')",
-            {"method": "reml", "correlation": "us(age | Subject)", "df": "kenward_roger_observed"},
+            {"method": "reml", "correlation": "us(age | Subject)", "df": "kenward_roger_mmrm"},
         ),
     ],
 )

@@ -122,6 +122,7 @@ def test_the_observed_information_is_the_same_in_both_engines():
         ("yi ~ ablat", "bcg", {"df": "knha"}, "meta-analysis"),
         ("yi ~ ablat + year", "bcg", {"df": "containment", "ridge": 0.1}, "Wald tests"),
         (PUPS, "RatPupWeight", {"df": "kenward_roger_observed"}, "REML"),
+        (PUPS, "RatPupWeight", {"df": "between_within"}, "no random terms"),
     ],
 )
 def test_a_method_that_does_not_suit_is_refused_and_not_offered(formula, file, options, message):

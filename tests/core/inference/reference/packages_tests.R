@@ -23,6 +23,10 @@ cases <- list(
   case("konstantopoulos2011", "rma.mv(yi, vi, mods = ~ year + I(district > 60), random = ~ 1 | district/school, dfs = 'contain', data = d)", "district", c("108", "644")),
   case("Milk5", "mmrm(protein ~ Diet + factor(Time) + us(Time | Cow), data = d, method = 'Kenward-Roger', vcov = 'Kenward-Roger-Linear')", "Cow", c("B01", "L03"))
 )
+for (kind in c("us(Time", "ar1(Time", "ar1h(Time", "cs(Time", "csh(Time", "sp_exp(Time"))
+  cases <- c(cases, list(case("Milk5", sprintf("mmrm(protein ~ Diet + factor(Time) + %s | Cow), data = d, method = 'Kenward-Roger')", kind), "Cow", "B01")))
+for (fixed in c("Diet + factor(Time)", "0 + factor(Time) + Diet"))
+  cases <- c(cases, list(case("Milk5", sprintf("mmrm(protein ~ %s + ar1(Time | Cow), data = d, method = 'Between-Within')", fixed), "Cow", c("B01", "L03"))))
 tests <- function(m) {
   if (inherits(m, "rma")) {
     terms <- if (length(all.vars(m$formula.mods)) == 1) setNames(list(m$QMp), all.vars(m$formula.mods))
@@ -30,7 +34,7 @@ tests <- function(m) {
   }
   table <- coef(summary(m))
   if (inherits(m, "mmrm")) {
-    terms <- list(Diet = df_md(m, diag(nrow(table))[2:3, ])$p_val)
+    terms <- list(Diet = df_md(m, diag(nrow(table))[grep("Diet", rownames(table)), ])$p_val)
     df <- table[, "df"]
   } else {
     f <- anova(m, type = "marginal")
@@ -40,7 +44,10 @@ tests <- function(m) {
   }
   list(std_error = unname(table[, 2]), df = unname(df), p_value = unname(table[, ncol(table)]), terms = terms)
 }
-fit <- function(k, d) suppressWarnings(eval(str2lang(k$call), list(d = d), globalenv()))
+fit <- function(k, d) {
+  if (grepl("sp_exp", k$call)) d$Time <- as.numeric(as.character(d$Time))
+  suppressWarnings(eval(str2lang(k$call), list(d = d), globalenv()))
+}
 found <- lapply(cases, function(k) {
   d <- read(k$file)
   unit <- if (k$level == "row") seq_len(nrow(d)) else d[[k$level]]
