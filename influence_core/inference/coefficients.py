@@ -85,6 +85,8 @@ def zeroed(design: Design, position: int) -> list[Node]:
 
 def _of_coefficient(design: Design, hypothesis: Hypothesis) -> tuple[list[str], list[str]]:
     recipe, columns = recipe_of(design), columns_in(design)
+    if span_of(design).aliases[np.array(design.x_names) == hypothesis.text].any():
+        return [], []  # it also stands for a dropped column, as where a cell has no rows
     own, held, averaged = columns.get(hypothesis.text, Column()).term, [], []
     further = {
         node

@@ -6,10 +6,12 @@ import pytest
 
 import influence_core as ic
 from influence_core.inference.coefficients import conditions
+from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import select
 from influence_core.inference.testing import result_of
 from influence_ui.cli import main
+from tests.catalogue import packaged
 
 
 @pytest.fixture(scope="module")
@@ -155,3 +157,11 @@ def test_the_scale_and_the_values_stand_beside_the_estimate(data, tmp_path, caps
         assert out.count(ratio) == times
         assert "The coefficient bb2 is the effect where x is 0." in err
     assert "The test concerned the effect where x is 0." in out
+
+
+def test_a_coefficient_is_not_placed_in_a_cell_without_rows():
+    data = packaged("RatPupWeight")
+    data = data[(data.Treatment != "High") | (data.sex == "Male")]
+    design = ic.fit("weight ~ Treatment * sex", data).model.design
+    assert conditions(design, Hypothesis.of("TreatmentLow")) == "where sex is Female"
+    assert conditions(design, Hypothesis.of("TreatmentHigh")) == ""
