@@ -14,7 +14,7 @@ from influence_core.design.units import Units
 from influence_core.design.wording import singular, unit_names
 from influence_core.errors import ModelError
 from influence_core.inference.hypothesis import RATIO, Hypothesis
-from influence_core.inference.likelihood_ratio import delta_aic
+from influence_core.inference.likelihood_ratio import delta_aic, fit_warnings
 from influence_core.inference.result import COLUMNS, Result, check_confidence
 from influence_core.inference.scale import Scale, reported_scale
 from influence_core.inference.selection import cautions
@@ -90,7 +90,10 @@ class HypothesisTests:
     @property
     def notes(self) -> list[str]:
         """What a reader must know so as not to take a test for another."""
-        found = (cautions(self.model.design, hypothesis) for hypothesis in self.hypotheses)
+        found = (
+            [*cautions(self.model.design, asked), *fit_warnings(self.model, asked)]
+            for asked in self.hypotheses
+        )
         return [*dict.fromkeys(text for texts in found for text in texts), *self._units.notes]
 
     @cached_property

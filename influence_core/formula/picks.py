@@ -36,11 +36,11 @@ def write(picks: Picks, text: str, columns: Sequence[str]) -> str:
     before = _picks(parsed)
     fixed, random = _summands(parsed)
     if before.response != picks.response and _uses(parsed, "."):
-        fixed = _expanded(parsed, before.predictors)  # the dot would take in the old response
+        fixed = expanded(parsed, before.predictors)  # the dot would take in the old response
     if set(before.predictors) <= set(picks.predictors):
         fixed += [f"+ {term}" for term in picks.predictors if term not in before.predictors]
     else:
-        fixed = _expanded(parsed, picks.predictors)
+        fixed = expanded(parsed, picks.predictors)
     added = [group for group in picks.groups if group not in before.groups]
     if set(before.groups) <= set(picks.groups) and set(before.slopes) == set(picks.slopes):
         random += [f"+ (1 | {group})" for group in added]
@@ -81,26 +81,30 @@ def _uses(parsed: Formula, token: str) -> bool:
     return any(parsed.text[slice(*node.span)] == token for node in right.walk())
 
 
+def signed(side: Node) -> list[tuple[str, Node]]:
+    """The summands of one side, each with its sign."""
+    if isinstance(side, Chain) and side.operators[0] in ("+", "-"):
+        return [("+", side.operands[0]), *side.steps]
+    return [("+", side)]
+
+
 def _summands(parsed: Formula) -> tuple[list[str], list[str]]:
     """The fixed and the random summands as they were typed, each with its sign."""
-    right = parse_sides(parsed.text)[1]
-    steps: list[tuple[str, Node]] = [("+", right)]
-    if isinstance(right, Chain) and right.operators[0] in ("+", "-"):
-        steps = [("+", right.operands[0]), *right.steps]
     spans = {bar.source.span for bar in parsed.bars}
     fixed: list[str] = []
     random: list[str] = []
-    for sign, node in steps:
+    for sign, node in signed(parse_sides(parsed.text)[1]):
         is_bar = unwrap(node).span in spans
         if not is_bar and any(part.span in spans for part in node.walk()):
             picks = _picks(parsed)  # a bar among other terms in brackets: write everything out
             bars = [f"+ {bar}" for group in picks.groups for bar in _bars(parsed, picks, group)]
-            return _expanded(parsed, picks.predictors), bars
+            return expanded(parsed, picks.predictors), bars
         (random if is_bar else fixed).append(f"{sign} {parsed.text[slice(*node.span)]}")
     return fixed, random
 
 
-def _expanded(parsed: Formula, predictors: Sequence[str]) -> list[str]:
+def expanded(parsed: Formula, predictors: Sequence[str]) -> list[str]:
+    """The fixed summands, with these predictors."""
     terms = [*(() if parsed.fixed.intercept else ("0",)), *predictors, *map(str, parsed.offsets)]
     return [f"+ {term}" for term in terms]
 

@@ -13,11 +13,13 @@ from influence_core.design.remaining import without_rows
 from influence_core.design.units import Units
 from influence_core.errors import InfluenceError, ModelError
 from influence_core.inference.against import refuse_no_likelihood
+from influence_core.inference.hypothesis import RATIO, Hypothesis
 from influence_core.inference.nesting import nested_in, no_fewer_parameters
 from influence_core.inference.reduced import Reduced
 from influence_core.inference.result import COLUMNS, Result, joint_inference
 from influence_core.models.model import Model
 from influence_core.models.options import ModelOptions
+from influence_core.models.results import overdispersion_warning
 from influence_core.models.selection import family_for
 from influence_core.numerics.guard import as_model_error
 from influence_core.progress import Progress, part
@@ -102,6 +104,23 @@ def ratio_of(model: Model, text: str) -> Ratio:
         parts: dict = dict(Reduced.read(text).parts)
         kept.reduced[text] = _fit("reduced", design, replace(options, **parts))
     return Ratio(full, kept.reduced[text])
+
+
+def fit_warnings(model: Model, hypothesis: Hypothesis) -> list[str]:
+    """What is amiss in the fits by ML that a test rests on, beyond the model's own warnings."""
+    if hypothesis.kind != RATIO:
+        return []
+    # Overdispersion spoils a model's standard errors, which the ratio does not use.
+    known = (*model.warnings, overdispersion_warning(model.design.response))
+    fits = zip(("full", "reduced"), ratio_of(model, hypothesis.text).models, strict=True)
+    return [
+        # Only the first sentence, since the others are about that fit's diagnostics.
+        f"The {which} model's fit by maximum likelihood has a warning. "
+        f"{warning.partition('. ')[0].removesuffix('.')}."
+        for which, fit in fits
+        for warning in fit.estimates.warnings
+        if warning not in known
+    ]
 
 
 def _fit(which: str, design: Design, options: ModelOptions) -> Model:

@@ -5,7 +5,8 @@ model's: "y ~ x; correlation = none". In all else the two models are alike.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,6 +23,7 @@ from influence_core.errors import FormulaError, ModelError
 from influence_core.formula import Formula, parse_formula
 from influence_core.formula.computed import formula_columns
 from influence_core.formula.syntax import Node
+from influence_core.formula.update import updated
 from influence_core.inference.fixed_part import Remaining, recipe_of
 
 PARTS = {
@@ -50,10 +52,21 @@ class Reduced:
         parts = (f"{name} = {self.parts[name] or _NONE}" for name in PARTS if name in self.parts)
         return "; ".join([self.formula, *parts])
 
+    def written_out(self, full: Design) -> "Reduced":
+        """With the full model's response and terms in place of the dots of `. ~ . - x`."""
+        with self._as_model_error():
+            old = recipe_of(full).formula
+            return replace(self, formula=updated(old, self.formula, formula_columns(full.data)))
+
     def design(self, full: Design) -> Design:
         """With the bases that `full` has learned, and the columns that a what-if has added."""
-        try:
+        with self._as_model_error():
             return self._design(full, recipe_of(full))
+
+    @contextmanager
+    def _as_model_error(self) -> Iterator[None]:
+        try:
+            yield
         except FormulaError as error:  # its position would be taken for one in the full formula
             raise ModelError(
                 f"The reduced model '{self.formula}' cannot be used. {error.reason}"

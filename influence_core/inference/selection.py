@@ -95,7 +95,7 @@ def select(
     if contrast is not None:
         return [Hypothesis(CONTRAST, _contrast(design, contrast).text)]
     if against is not None:
-        nested_in(design, text := Reduced.read(against).text)
+        nested_in(design, text := Reduced.read(against).written_out(design).text)
         return [Hypothesis(RATIO, text)]
     names = term_names(design)
     return [

@@ -15,6 +15,7 @@ from influence_core.design import units_for
 from influence_core.design.wording import capitalised, unit_names
 from influence_core.errors import ModelError
 from influence_core.inference.hypothesis import COEFFICIENT, Hypothesis
+from influence_core.inference.likelihood_ratio import fit_warnings
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions, select_one
 from influence_core.inference.testing import result_of
@@ -58,7 +59,7 @@ def _hypothesis(fit: Fit, args: argparse.Namespace) -> Hypothesis:
         model.design, **selectors(args, fit) or {"coefficient": default_coefficient(model)}
     )
     result_of(model, asked, args.confidence)
-    for caution in cautions(model.design, asked):
+    for caution in (*cautions(model.design, asked), *fit_warnings(model, asked)):
         note(f"Note: {caution}")
     return asked
 

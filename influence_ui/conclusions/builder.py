@@ -30,6 +30,8 @@ from influence_core.inference import selection
 from influence_core.inference.against import has_likelihood
 from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, RATIO, TERM
 from influence_core.inference.selection import choices, select_one
+from influence_core.models.options import GAUSSIAN
+from influence_core.models.summary import ModelSummary
 from influence_ui.address import Address
 from influence_ui.components import Action, card, notice, table
 from influence_ui.conclusions import reduced_fields, tasks, ticks
@@ -92,7 +94,7 @@ def layout(asked: Question) -> Component:
     panels = {
         TERM: [
             select(_TERM, "Term", terms, terms[-1] if terms else None, 300, **kept),
-            select(_TYPE, "Test", _TYPES, "III", 120, **kept),
+            select(_TYPE, "Test", _TYPES, _usual_type(asked.model), 120, **kept),
         ],
         COEFFICIENT: [
             select(_COEFFICIENT, "Coefficient", names, names[-1] if names else None, 300, **kept)
@@ -116,6 +118,13 @@ def layout(asked: Question) -> Component:
     ]
     shown += [html.Div(id=_PROBLEM, className="stack"), dcc.Store(id=_ADDED)]
     return card("Ask your own question", *shown, actions=switch, hidden=not kinds)
+
+
+def _usual_type(model: ModelSummary) -> str:
+    """The terms of a saved glmer or glmmTMB fit are tested by car::Anova, which takes type II."""
+    package = model.design.saved.package if model.design.saved else ""
+    is_glmer = package == "lme4" and model.options.family != GAUSSIAN
+    return "II" if is_glmer or package == "glmmTMB" else "III"
 
 
 def _kept(analysis_id: str | None) -> dict[str, Any]:

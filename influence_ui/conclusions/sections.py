@@ -82,7 +82,7 @@ def finding(slot: Slot.Turn, asked: Question) -> Any:
             words.verdict(name, found.result, asked.confidence, reported_scale(model, asked.test)),
             className="conclusions-verdict",
         ),
-        *notices(named_warnings(model, asked.analysis.steps)),
+        *notices([*named_warnings(model, asked.analysis.steps), *found.warnings]),
         *notices(cautions(model.design, asked.test), "info"),
         html.P(f"{model.description}, with {found.method}.", className="help"),
         folded("All coefficients", _table(shown, "Fixed effects", marked=marked)),

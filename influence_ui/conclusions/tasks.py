@@ -12,6 +12,7 @@ from influence_core.conclusions.naming import warnings_after
 from influence_core.errors import InfluenceError
 from influence_core.inference.against import reduced_text
 from influence_core.inference.hypothesis import PAIR, Hypothesis, NotEstimable
+from influence_core.inference.likelihood_ratio import fit_warnings
 from influence_core.inference.result import COLUMNS, Result
 from influence_core.inference.selection import linear, select, select_one
 from influence_core.inference.testing import (
@@ -36,6 +37,7 @@ class FullTest:
     result: Result
     coefficients: pd.DataFrame
     method: str
+    warnings: list[str]  # of further fits that the test takes
 
 
 @task
@@ -53,7 +55,7 @@ def full_test(job: Job, *, test: str, confidence: float) -> FullTest:
     how = f"a {describe_test(model, asked)}" if asked.is_term else describe_tests(model)
     if asked.kind == PAIR and linear(model.design, asked).means > 2:
         how += ", adjusted for all pairs by Tukey's method"
-    return FullTest(result, coefficient_table(model, confidence), how)
+    return FullTest(result, coefficient_table(model, confidence), how, fit_warnings(model, asked))
 
 
 @task

@@ -9,7 +9,16 @@ import pandas as pd
 from dash import html
 from dash.development.base_component import Component
 
-from influence_core.models.options import Kind, Option, Section, in_section
+from influence_core.models.options import (
+    FOR_MMRM,
+    GAUSSIAN,
+    KNHA,
+    OPTIONS,
+    Kind,
+    Option,
+    Section,
+    in_section,
+)
 from influence_ui.model import contrasts
 from influence_ui.model.fields import is_shown
 from influence_ui.model.suggestions import entries_for
@@ -69,13 +78,23 @@ def listed(option: Option, family: str, value: str) -> dict[str, Any]:
     return {"data": items, "description": choices[value].help or option.help}
 
 
+def df_items(chosen: str, known_variance: str | None, correlation: str | None) -> list[Any]:
+    """The list of degrees of freedom, without those for another kind of model."""
+    needs = {KNHA: known_variance} | dict.fromkeys(FOR_MMRM, correlation)
+    items = listed(OPTIONS["df"], GAUSSIAN, chosen)["data"]
+    return [each for each in items if each["value"] == chosen or needs.get(each["value"], True)]
+
+
 def _input(option: Option, values: Mapping[str, Any], data: pd.DataFrame) -> Component:
     value = values[option.name]
     if option.kind is Kind.BY_FACTOR:
         return contrasts.field(field_id(option.name), value)
     common = {"id": field_id(option.name), "label": option.label, "value": value, **FIELD}
     if option.kind is Kind.CHOICE:
-        return dmc.Select(allowDeselect=False, **listed(option, values["family"], value), **common)
+        common |= listed(option, values["family"], value)
+        if option.name == "df":
+            common["data"] = df_items(value, values["known_variance"], values["correlation"])
+        return dmc.Select(allowDeselect=False, **common)
     common["description"] = option.help + _LINES.get(option.kind, "")
     common["placeholder"] = f"e.g. {option.example}" if option.example else option.unset
     if option.kind in (Kind.EXPRESSION, Kind.FORMULA, Kind.CORRELATION):

@@ -14,6 +14,7 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
 from influence_core.design.wording import capitalised
 from influence_core.inference.hypothesis import PAIR, Hypothesis
+from influence_core.inference.likelihood_ratio import fit_warnings
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions, select
 from influence_core.inference.testing import result_of
@@ -83,7 +84,7 @@ def section(question: Question, model: Model, steps: tuple[Step, ...]) -> dict[s
         if asked.kind == PAIR
         else capitalised(named(asked)),
         "verdict": words.verdict(asked.name, found.full, confidence, reported_scale(model, asked)),
-        "cautions": cautions(model.design, asked),
+        "cautions": [*cautions(model.design, asked), *fit_warnings(model, asked)],
         "one_unit": words.one_unit_summary(question.one_unit, level, asked.name, confidence),
         "changers": words.changers(question.one_unit, level, confidence),
         "overturning": words.overturning(found).replace("", None).dropna(axis=1, how="all"),

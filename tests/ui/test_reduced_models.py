@@ -5,8 +5,10 @@ import pytest
 import influence_core as ic
 from influence_core.inference.hypothesis import RATIO, TERM_II, Hypothesis
 from influence_ui.address import Address
-from influence_ui.conclusions import ticks
+from influence_ui.conclusions import builder, ticks
 from influence_ui.model.carried import after_renaming
+from influence_ui.model.inputs import df_items
+from tests.catalogue import ROOT
 from tests.core.inference.test_likelihood_ratio import DATA
 
 SLOPE, INTERCEPT = "Random slope of x by g", "Random intercept by g"
@@ -41,3 +43,18 @@ def test_keys_follow_a_renamed_column():
     found = after_renaming(address, {"x": "my x", "dispersion": "t"}, data)["test"]
     after = [Hypothesis(RATIO, "y ~ `my x`; dispersion = ~ t"), Hypothesis(TERM_II, "`my x`:a")]
     assert found == [test.key for test in after]
+
+
+def test_the_model_page_lists_the_degrees_of_freedom_of_other_models_only_if_chosen():
+    def listed(*values):
+        return {item["value"] for item in df_items(*values)}
+
+    plain = listed("satterthwaite", "", "")
+    assert listed("satterthwaite", "vi", "") - plain == {"knha"} == listed("knha", "", "") - plain
+    assert listed("wald", "", "us(t | g)") - plain == {"kenward_roger_mmrm", "between_within"}
+
+
+@pytest.mark.parametrize(("name", "kind"), [("trials", "II"), ("counts", "II"), ("summed", "III")])
+def test_terms_start_on_the_type_of_a_saved_models_package(name, kind):
+    fit = ic.read_fit(ROOT / "tests/core/tables/samples/saved/workspace.RData", model=name)
+    assert builder._usual_type(fit.model) == kind

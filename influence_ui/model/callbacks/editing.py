@@ -13,7 +13,7 @@ from influence_ui.model.callbacks.rereading import EDITED, READ, READ_INPUT, rer
 from influence_ui.model.callbacks.state import ANALYSIS_STATE, FORMULA, open_analysis
 from influence_ui.model.fields import is_shown, offered
 from influence_ui.model.form import PICKED, PICKERS, applies, family_hint
-from influence_ui.model.inputs import field_id, fold_id, listed
+from influence_ui.model.inputs import df_items, field_id, fold_id, listed
 
 _LISTS = [name for name, option in OPTIONS.items() if option.kind is Kind.CHOICE]
 _FOLDS = (Section.VARIANCE, Section.CORRECTIONS)  # those that some families lack
@@ -45,6 +45,11 @@ def register(app: Dash) -> None:
         *(values[name] for name in _LISTS),
         prevent_initial_call=True,
     )(show_fields)
+    app.callback(
+        Output(field_id("df"), "data"),
+        *(values[name] for name in ("df", "known_variance", "correlation")),
+        prevent_initial_call=True,
+    )(df_items)
     app.callback(
         Output(field_id("hint"), "hidden"),
         Output(field_id("hint-text"), "children"),

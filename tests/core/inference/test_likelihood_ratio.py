@@ -312,3 +312,30 @@ def test_the_report_follows_both_kinds(tmp_path):
     text = targets[0].read_text("utf-8")
     assert "The likelihood ratio against distance ~ age + (1 | Subject) is significant" in text
     assert "The term age (type II)" in text and "except where they are marked" in text
+
+
+@pytest.mark.parametrize(
+    ("change", "written"),
+    [
+        (". ~ . - a:x", "y ~ x + a + offset(w) + (x | g) + diag(1 | h)"),
+        ("~ . - (x|g) + (1|g)", "y ~ x + a + x:a + offset(w) + diag(1 | h) + (1 | g)"),
+        ("y ~ . - x * a - diag(1 | h)", "y ~ offset(w) + (x | g)"),
+        (". ~ x + offset(w)", "y ~ x + offset(w)"),
+    ],
+)
+def test_dots_stand_for_the_full_model_as_in_update(change, written):
+    design = ic.fit("y ~ x * a + offset(w) + (x | g) + diag(1 | h)", DATA).model.design
+    assert select_one(design, against=change).text == written
+    with pytest.raises(ic.ModelError, match="does not write in that form"):
+        select_one(design, against=". ~ . - (1 | g)")
+
+
+def test_a_warning_that_only_the_reduced_fit_has_is_told():
+    # Its groups have equal means, so they differ only once x is allowed for.
+    data = DATA.assign(x=DATA.x + DATA.g)
+    data["y"] = data.x + np.random.default_rng(0).normal(size=len(data)) / 4
+    data["y"] -= data.groupby("g").y.transform("mean")
+    fit = ic.fit("y ~ x + (1 | g)", data)
+    (note,) = fit.test(against="y ~ 1 + (1 | g)").notes
+    assert not fit.warnings
+    assert note.startswith("The reduced model's") and "singular" in note
