@@ -10,7 +10,7 @@ from influence_core.design.subset import chosen_rows
 from influence_core.design.values import listing
 from influence_core.errors import ModelError
 from influence_core.inference.reduced import PARTS, Reduced
-from influence_core.models.options import FAMILIES, OPTIONS, ModelOptions, Section, in_section
+from influence_core.models.options import FAMILIES, OPTIONS, ModelOptions
 from influence_core.models.selection import design_for
 from influence_core.models.summary import ModelSummary
 from influence_core.saved_models import SavedModels
@@ -71,19 +71,13 @@ def stated_text(full: ModelSummary, formula: str, options: ModelOptions) -> str:
     return Reduced(formula, parts).text
 
 
-def has_likelihood(options: ModelOptions) -> bool:
-    """Whether the fit maximises a likelihood of the response alone."""
-    corrections = (o.is_set(getattr(options, o.name)) for o in in_section(Section.CORRECTIONS))
-    return options.missing != "em" and not any(corrections)
-
-
 def refuse_no_likelihood(options: ModelOptions) -> None:
     if options.missing == "em":
         raise ModelError(
             "With EM for missing predictors, the likelihood covers the predictors too, so those of "
             "two models cannot be compared. Test the term instead, or leave incomplete rows out."
         )
-    if not has_likelihood(options):
+    if not options.has_likelihood:
         raise ModelError(
             "A fit with measurement error, restrictions or ridge does not maximise a likelihood of "
             "the data, so it has no likelihood ratio. Test the term instead."

@@ -66,3 +66,10 @@ def type_two(design: Design, position: int) -> TypeTwo:
     above = [j for j, other in enumerate(fixed) if set(fixed[position]) < set(other)]
     own, containing = columns == position, np.isin(columns, above)
     return TypeTwo(np.flatnonzero(own), np.flatnonzero(containing), len(columns))
+
+
+def usual_type(design: Design) -> str:
+    """The terms of a saved glmer or glmmTMB fit are tested by car::Anova, which takes type II."""
+    package, call = (design.saved.package, design.saved.call) if design.saved else ("", "")
+    is_glmer = package == "lme4" and call.startswith("glmer")
+    return "II" if is_glmer or package == "glmmTMB" else "III"

@@ -300,6 +300,12 @@ class ModelOptions:
     )
 
     @property
+    def has_likelihood(self) -> bool:
+        """Whether the fit maximises a likelihood of the response alone: no EM, no correction."""
+        corrections = (o.is_set(getattr(self, o.name)) for o in in_section(Section.CORRECTIONS))
+        return self.missing != "em" and not any(corrections)
+
+    @property
     def adjusts_errors(self) -> bool:
         """Whether the tests' standard errors take more than the `test_errors` of a fit."""
         return self.df in (KENWARD_ROGER, KR_OBSERVED, KR_MMRM, CR2)

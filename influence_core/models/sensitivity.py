@@ -24,8 +24,6 @@ from influence_core.models.options import (
     SATTERTHWAITE,
     WALD,
     ModelOptions,
-    Section,
-    in_section,
 )
 
 KR = (KENWARD_ROGER, KR_OBSERVED, KR_MMRM)
@@ -90,15 +88,9 @@ def levels_of(design: Design) -> list[Grouping]:
     return sorted(found.values(), key=lambda grouping: len(grouping.labels))
 
 
-def _is_special(options: ModelOptions) -> bool:
-    """Whether it has missing predictors or any of the corrections, and so Wald tests alone."""
-    corrections = in_section(Section.CORRECTIONS)
-    return options.missing == "em" or any(o.is_set(getattr(options, o.name)) for o in corrections)
-
-
 def refuse_test_options(options: ModelOptions) -> None:
     """Raise if the other options rule out the tests that these ask for."""
-    if _is_special(options) and options.df not in (SATTERTHWAITE, WALD):
+    if not options.has_likelihood and options.df not in (SATTERTHWAITE, WALD):
         name = "CR2" if options.df == CR2 else OPTIONS["df"].choices[options.df].label
         raise ModelError(
             f"{name} tests are not available with EM for missing predictors, measurement error, "
@@ -143,7 +135,7 @@ def suitable_tests(design: Design, options: ModelOptions) -> dict[str, str]:
     """The values of `df` that this model can have and that give different tests, with labels."""
     labels = {df: choice.label for df, choice in OPTIONS["df"].choices.items()}
     idle = {RESIDUAL}  # seldom right with groups, and the default without them
-    if options.family != GAUSSIAN or _is_special(options):
+    if options.family != GAUSSIAN or not options.has_likelihood:
         labels[SATTERTHWAITE], idle = "Wald tests", set(labels) - {SATTERTHWAITE}
     elif design.known_variance is not None:
         labels |= {SATTERTHWAITE: "Wald tests", CONTAINMENT: "Containment (metafor)"}

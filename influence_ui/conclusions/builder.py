@@ -27,11 +27,9 @@ from influence_core.errors import InfluenceError, ModelError
 from influence_core.formatting import p_figure
 from influence_core.formula import quote
 from influence_core.inference import selection
-from influence_core.inference.against import has_likelihood
 from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, RATIO, TERM
 from influence_core.inference.selection import choices, select_one
-from influence_core.models.options import GAUSSIAN
-from influence_core.models.summary import ModelSummary
+from influence_core.inference.type_two import usual_type
 from influence_ui.address import Address
 from influence_ui.components import Action, card, notice, table
 from influence_ui.conclusions import reduced_fields, tasks, ticks
@@ -74,7 +72,7 @@ def layout(asked: Question) -> Component:
     offered, names = choices(asked.model.design), list(asked.model.estimates.beta_names)
     terms, factors = list(offered.terms), list(offered.factors)
     applies = {TERM: terms, COEFFICIENT: names, PAIR: factors, CONTRAST: names[1:]}
-    applies[RATIO] = list(ticks.offered(asked.model.design)) * has_likelihood(asked.model.options)
+    applies[RATIO] = list(ticks.offered(asked.model.design)) * asked.model.options.has_likelihood
     kinds = [{"value": kind, "label": label} for kind, label in _LABELS.items() if applies[kind]]
     first = kinds[0]["value"] if kinds else COEFFICIENT
     kept = _kept(asked.analysis.id)
@@ -94,7 +92,7 @@ def layout(asked: Question) -> Component:
     panels = {
         TERM: [
             select(_TERM, "Term", terms, terms[-1] if terms else None, 300, **kept),
-            select(_TYPE, "Test", _TYPES, _usual_type(asked.model), 120, **kept),
+            select(_TYPE, "Test", _TYPES, usual_type(asked.model.design), 120, **kept),
         ],
         COEFFICIENT: [
             select(_COEFFICIENT, "Coefficient", names, names[-1] if names else None, 300, **kept)
@@ -118,13 +116,6 @@ def layout(asked: Question) -> Component:
     ]
     shown += [html.Div(id=_PROBLEM, className="stack"), dcc.Store(id=_ADDED)]
     return card("Ask your own question", *shown, actions=switch, hidden=not kinds)
-
-
-def _usual_type(model: ModelSummary) -> str:
-    """The terms of a saved glmer or glmmTMB fit are tested by car::Anova, which takes type II."""
-    package = model.design.saved.package if model.design.saved else ""
-    is_glmer = package == "lme4" and model.options.family != GAUSSIAN
-    return "II" if is_glmer or package == "glmmTMB" else "III"
 
 
 def _kept(analysis_id: str | None) -> dict[str, Any]:

@@ -4,8 +4,9 @@ import pytest
 
 import influence_core as ic
 from influence_core.inference.hypothesis import RATIO, TERM_II, Hypothesis
+from influence_core.inference.type_two import usual_type
 from influence_ui.address import Address
-from influence_ui.conclusions import builder, ticks
+from influence_ui.conclusions import ticks
 from influence_ui.model.carried import after_renaming
 from influence_ui.model.inputs import df_items
 from tests.catalogue import ROOT
@@ -57,4 +58,4 @@ def test_the_model_page_lists_the_degrees_of_freedom_of_other_models_only_if_cho
 @pytest.mark.parametrize(("name", "kind"), [("trials", "II"), ("counts", "II"), ("summed", "III")])
 def test_terms_start_on_the_type_of_a_saved_models_package(name, kind):
     fit = ic.read_fit(ROOT / "tests/core/tables/samples/saved/workspace.RData", model=name)
-    assert builder._usual_type(fit.model) == kind
+    assert usual_type(fit.model.design) == kind
