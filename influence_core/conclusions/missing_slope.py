@@ -1,6 +1,7 @@
 """The random slope whose absence may make the model's standard error of an effect too small."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -39,13 +40,17 @@ def missing_slope(model: Model, units: Units, matrix: Floats) -> Slope | None:
     noisy = {*(options.error_variance or ()), *(options.reliability or ())}
     if any(str(part).strip("`") in noisy for node in within for part in node.walk()):
         return None  # the correction for measurement error does not reach a random slope
-    effects = sum(len(each.names) for each in own) + width(Terms(True, (within,)), values) - 1
+    # The slope of an interaction needs those of its parts.
+    parts = (each for size in range(len(within)) for each in combinations(within, size + 1))
+    added = tuple(each for each in parts if set(each) not in present)
+    effects = sum(len(each.names) for each in own) + width(Terms(True, added), values) - 1
     if len(units) < max(_LEAST_GROUPS, effects + 1) or design.n <= len(units) * effects:
         return None  # too few groups, or too few rows a group, to tell slopes from noise
     columns, effect = formula_columns(design.data), picks.spell(within)
     before = picks.read(design.formula, columns)
     assert before is not None
-    after = replace(before, slopes=(*before.slopes, (effect, picks.spell(bars[0].group))))
+    slopes = ((picks.spell(each), picks.spell(bars[0].group)) for each in added)
+    after = replace(before, slopes=(*before.slopes, *slopes))
     return Slope(effect, picks.write(after, design.formula, columns))
 
 

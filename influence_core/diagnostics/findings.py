@@ -168,8 +168,14 @@ class Findings:
 
     @property
     def gravest_first(self) -> list[Effect]:
-        order = list(Status)
-        return sorted(self.effects, key=lambda e: (order.index(e.gravest.status), not e.is_notable))
+        """Of those that simply hold, the significant ones lead, unless the user chose them."""
+
+        def gravity(effect: Effect) -> tuple[int, bool, bool]:
+            finding, plain = effect.gravest, not effect.is_notable
+            null = plain and not self.marked and not finding.full.significant(finding.confidence)
+            return list(Status).index(finding.status), plain, null
+
+        return sorted(self.effects, key=gravity)
 
     def at(self, level: str) -> list[Finding]:
         return [f for effect in self.gravest_first for f in effect.findings if f.level == level]

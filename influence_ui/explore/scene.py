@@ -100,7 +100,7 @@ class Scene:
         """Those of the marked effects and of all others, which the summary lists."""
         design = self.model.design
         tests = list(dict.fromkeys([*default_focus(design), *self.view.focus]))
-        return assembled(design, _found(self.view, self.jobs), tests)
+        return replace(assembled(design, _found(self.view, self.jobs), tests), marked=False)
 
     def units(self, level: str) -> Units:
         if level == self.view.level:

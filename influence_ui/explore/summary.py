@@ -108,6 +108,7 @@ def _in_full(scene: Scene) -> list[Component]:
         return [html.P("The summary appears with the first results.", className="help")]
     early = [html.Strong("So far: ")] * (scene.exact is None)
     told.append(html.P([*early, *paragraph_of(review.sentences)], className="explore-sentences"))
+    told += _notes(scene, folded=True)
     return told + [_remark(words) for words in review.remarks if words not in _grave(scene)]
 
 
@@ -124,13 +125,19 @@ def _remark(words: Sentence) -> Component:
 def _cautions(scene: Scene) -> list[Component | None]:
     review = scene.review
     asked_for = review.rankings[0].thorough if review.rankings else ()
-    notes = [html.P([icon("info"), f" {note}"], className="help") for note in review.other_notes]
     thorough = html.P(paragraph_of(asked_for), className="explore-remark") if asked_for else None
     warnings, dispersed = _grave(scene), overdispersion_warning(scene.model.design.response)
     checked = scene.checks is not None and OVERDISPERSION in scene.checks.failed
     if dispersed in scene.model.warnings and not checked:
         warnings.append((dispersed,))
-    return [thorough, *map(_remark, warnings), _failed_checks(scene), *notes]
+    return [thorough, *map(_remark, warnings), _failed_checks(scene), *_notes(scene, folded=False)]
+
+
+def _notes(scene: Scene, folded: bool) -> list[Component]:
+    """On the first tab they would push the plots down, unless they may explain a missing one."""
+    if folded != (scene.view.tab == "index" and not scene.view.show):
+        return []
+    return [html.P([icon("info"), f" {t}"], className="help") for t in scene.review.other_notes]
 
 
 def _failed_checks(scene: Scene) -> Component | None:

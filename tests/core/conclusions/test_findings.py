@@ -289,3 +289,12 @@ def test_with_a_known_scale_a_unit_disagrees_only_if_the_others_suit_the_model()
     assert not disagreeing(moves, 0.05).any()
     assert list(np.flatnonzero(beyond_the_model(moves, shares, 0.05))) == [0]
     assert not beyond_the_model(2 * moves, shares, 0.05).any()
+
+
+def test_the_slope_of_an_interaction_comes_with_those_of_its_parts():
+    data = simulate(1, "crossed", "null")
+    rng = np.random.default_rng(0)
+    data["z"] = rng.normal(size=len(data))
+    data["y"] += rng.normal(size=50)[data.g] * data.x * data.z
+    _, text = reviewed(data, "x:z", "y ~ x * z + (1 | g)")
+    assert "try y ~ x * z + (x + z + x:z | g)." in text
