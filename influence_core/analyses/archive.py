@@ -57,6 +57,7 @@ def open_archive(workspace: Workspace, source: IO[bytes]) -> tuple[Analysis, str
 
 def _checked(record: dict[str, Any]) -> dict[str, Any]:
     choices = choices_from(record)
+    del choices["members"]  # they would be ids of another instance
     texts = (record["formula"], record["data"]["name"], record.get("view", ""))
     if not all(isinstance(text, str) for text in texts):
         raise damaged()

@@ -20,6 +20,7 @@ from influence_core.tables.downloaded import FORMAT
 
 _DAY = 86400
 _CHOICES = {"reading": dict, "formula": str, "options": dict, "steps": list}
+_OPTIONAL = ("members",)  # choices that are written only when they are set
 _ANALYSIS = {"id": str, "upload": str, "parent": str | None, "owner": str, "created": str}
 _UPLOAD = {
     **dict.fromkeys(("id", "name", "suffix", "sha256", "owner", "created"), str),
@@ -88,7 +89,8 @@ class Catalog:
             facts = {name: record[name] for name in _ANALYSIS} | choices_from(record)
         # A shelf files each analysis under the hash of its choices, which serves as their checksum.
         shelf = self.layout.shelf(record["owner"], record["upload"])
-        filed = shelf / fingerprint({name: record[name] for name in _CHOICES})
+        written = [name for name in (*_CHOICES, *_OPTIONAL) if name in record]
+        filed = shelf / fingerprint({name: record[name] for name in written})
         with files.disk_faults():
             if not filed.exists() and analysis_id in self.entries(shelf).values():
                 raise self._damaged(path)

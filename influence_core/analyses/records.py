@@ -33,6 +33,21 @@ class Upload:
 
 
 @dataclass(frozen=True)
+class Entry:
+    """One member of a paper: a stored analysis, or the `failure` of a model that has none."""
+
+    analysis: str = ""
+    focus: tuple[str, ...] = ()  # the keys of its marked tests
+    saved: str = ""  # what R called it, if it is a saved model
+    failure: str = ""
+
+    def __post_init__(self) -> None:
+        texts = (self.analysis, self.saved, self.failure, *self.focus)
+        if not isinstance(self.focus, tuple) or not all(isinstance(t, str) for t in texts):
+            raise TypeError("A paper's entry holds only text")
+
+
+@dataclass(frozen=True)
 class Analysis:
     """With an empty formula it is a draft: data, but no model yet.
 
@@ -49,6 +64,7 @@ class Analysis:
     parent: str | None = None
     owner: str = ""
     created: str = ""
+    members: tuple[Entry, ...] = ()  # only in the record of a paper: see papers.py
 
     @property
     def example(self) -> str | None:
@@ -62,6 +78,7 @@ class Analysis:
             "formula": self.formula,
             "options": _written(self.options),
             "steps": [asdict(step) for step in self.steps],
+            **({"members": [asdict(entry) for entry in self.members]} if self.members else {}),
         }
 
 
@@ -86,6 +103,7 @@ def choices_from(record: Mapping[str, Any]) -> dict[str, Any]:
         "formula": record["formula"],
         "options": ModelOptions(**_frozen(record["options"])),
         "steps": tuple(Step(**_frozen(step)) for step in record["steps"]),
+        "members": tuple(Entry(**_frozen(entry)) for entry in record.get("members", ())),
     }
 
 
