@@ -1,0 +1,1 @@
+"""Documents as lists of blocks, written as HTML or for Word."""
