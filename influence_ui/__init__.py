@@ -44,7 +44,8 @@ def plot(
     from influence_ui.figures.notebook import draw
 
     choices = (scheme, measures, calibration, order, colour, versions, focus)
-    return guarded(draw)(fit, level, kind, *choices)
+    with fit._words.in_use():
+        return guarded(draw)(fit, level, kind, *choices)
 
 
 def write_report(
@@ -80,7 +81,7 @@ def write_report(
     target, source = files.check_target(path), files.frame_source(fit.data)
     selectors = {"coefficient": coefficient, "term": term, "contrast": contrast}
     selectors |= {"pairs": pairs, "slope": slope, "pair": pair, "anova": anova}
-    with numerical_guard():
+    with numerical_guard(), fit._words.in_use():
         texts = fit._texts(selectors | {"against": against})
         marked = focused(fit.model.design, focus, fit._texts)
         asked = questions.hypotheses(fit.model, texts, confidence, marked)

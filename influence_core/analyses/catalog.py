@@ -20,7 +20,7 @@ from influence_core.tables.downloaded import FORMAT
 
 _DAY = 86400
 _CHOICES = {"reading": dict, "formula": str, "options": dict, "steps": list}
-_OPTIONAL = ("members",)  # choices that are written only when they are set
+_OPTIONAL = ("members", "words")  # choices that are written only when they are set
 _ANALYSIS = {"id": str, "upload": str, "parent": str | None, "owner": str, "created": str}
 _UPLOAD = {
     **dict.fromkeys(("id", "name", "suffix", "sha256", "owner", "created"), str),

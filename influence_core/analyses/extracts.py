@@ -20,7 +20,9 @@ from influence_core.analyses.workspace import Workspace
 from influence_core.conclusions.what_if import apply_steps
 from influence_core.design import sources, units_for
 from influence_core.design.design import Design
+from influence_core.design.renamed_words import renamed_words
 from influence_core.design.units import ROW
+from influence_core.design.words import Words
 from influence_core.errors import DataError, InfluenceError
 from influence_core.models.options import OPTIONS, Kind
 from influence_core.models.selection import design_for
@@ -44,12 +46,12 @@ class Extract:
     content: bytes
 
 
-@task(needs_fit=False)
+@task(needs_fit=False, worded=True)
 def extract(job: Job, *, levels: Sequence[str] = ()) -> Extract:
     """`levels` are those of the view. One that the data lack is passed over, as the pages do."""
     analysis, data, design = job.analysis, job.table, job.design
     job.progress(0, "Copying the model's columns")
-    needed = _model_columns(analysis, data)
+    needed = _model_columns(analysis, data) | set(analysis.words.labels.values())
     for level in {*levels, *(step.level for step in analysis.steps)} - {ROW}:
         with suppress(InfluenceError):
             if level in levels:
@@ -58,7 +60,8 @@ def extract(job: Job, *, levels: Sequence[str] = ()) -> Extract:
     columns = [name for name in data.columns if name in needed]
     original = replace(job, analysis=replace(analysis, steps=())).design
     content = write_extract(data, columns, bool(analysis.reading.where), bool(original.saved))
-    _require_same(analysis, design, content)
+    with Words().in_use():  # as when the design was built
+        _require_same(analysis, design, content)
     others = tuple(name for name in data.columns if name not in needed)
     return Extract(tuple(columns), others, len(data), content)
 
@@ -82,7 +85,8 @@ def share(space: Workspace, analysis: Analysis, made: Extract) -> Analysis:
         )
     store.copies.mend(upload, [made.content])
     store.renew(upload)
-    return space.create(upload, None, analysis.formula, analysis.options, analysis.steps)
+    words = renamed_words(analysis.words, dict.fromkeys(made.others))
+    return space.create(upload, None, analysis.formula, analysis.options, analysis.steps, words)
 
 
 def extract_name(name: str) -> str:

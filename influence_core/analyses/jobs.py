@@ -23,6 +23,7 @@ from influence_core.analyses.store import Store
 from influence_core.calls import with_saved_model
 from influence_core.conclusions.what_if import apply_steps
 from influence_core.design.design import Design
+from influence_core.design.words import Words
 from influence_core.errors import InfluenceError, ModelError
 from influence_core.models.model import Model
 from influence_core.models.selection import design_for, family_for
@@ -41,6 +42,7 @@ class Task:
     function: Callable[..., Any]
     needs_fit: bool = True
     long: bool = False  # known to be slow, so it never takes the worker kept for short jobs
+    worded: bool = False  # it runs with the analysis's words in use; any other runs with none
 
     @property
     def name(self) -> str:
@@ -62,10 +64,14 @@ class Task:
 
 
 def task(
-    function: Callable[..., Any] | None = None, *, needs_fit: bool = True, long: bool = False
+    function: Callable[..., Any] | None = None,
+    *,
+    needs_fit: bool = True,
+    long: bool = False,
+    worded: bool = False,
 ) -> Any:
     """Make a module-level function a `Task`: `@task` or `@task(long=True)`."""
-    make = functools.partial(Task, needs_fit=needs_fit, long=long)
+    make = functools.partial(Task, needs_fit=needs_fit, long=long, worded=worded)
     return make if function is None else make(function)
 
 
@@ -104,7 +110,8 @@ class Job:
     gathered: list[str] = field(default_factory=list)  # the keys of that task's chunks
 
     def key(self, task: Task, arguments: Mapping[str, Any]) -> str:
-        upload, choices = self.analysis.upload, self.analysis.choices
+        upload, choices = self.analysis.upload, self.analysis.inputs
+        choices = self.analysis.choices if task.worded else choices
         inputs = choices["reading"] if task is table else choices
         content = [upload.sha256, upload.suffix, inputs, task.name, task.arguments(arguments)]
         return f"{source_of(upload)}-{fingerprint(content, self.version, asdict(limits.current()))}"
@@ -115,7 +122,10 @@ class Job:
         value = self.results.get(key)
         if value is MISSING:
             job = replace(self, computing=key, gathered=[])
-            value = self.results.put(key, task.function(job, **task.arguments(arguments)))
+            if not task.worded:
+                job = replace(job, analysis=replace(self.analysis, words=Words()))
+            with (job.words if task.worded else Words()).in_use():
+                value = self.results.put(key, task.function(job, **task.arguments(arguments)))
             with suppress(ServiceError):
                 self.results.drop_partial(key)
                 self.results.drop(job.gathered)
@@ -176,6 +186,15 @@ class Job:
         return self._remembered("design", build, _size)
 
     @property
+    def words(self) -> Words:
+        """The analysis's, completed for its design."""
+        analysis = self.analysis
+        whole = (
+            replace(self, analysis=replace(analysis, steps=())) if analysis.words.labels else self
+        )
+        return analysis.words.for_design(self.design, whole.design)
+
+    @property
     def model(self) -> Model:
         options = self.analysis.options
         return self._remembered(
@@ -196,7 +215,8 @@ class Job:
         with lock:  # threads that ask at the same time must not each build a large design
             value = self.results.memory.get(key)
             if value is MISSING:
-                value = build()
+                with Words().in_use():  # it is shared by analyses with other words
+                    value = build()
                 self.results.memory.put(key, value, size(value))
         return value
 

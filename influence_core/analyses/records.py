@@ -4,12 +4,13 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from influence_core.conclusions.what_if import Step
+from influence_core.design.words import Words
 from influence_core.models.options import OPTIONS, ModelOptions
 from influence_core.tables import ReadOptions
 
@@ -64,6 +65,7 @@ class Analysis:
     parent: str | None = None
     owner: str = ""
     created: str = ""
+    words: Words = field(default_factory=Words)  # only the results of worded tasks depend on them
     members: tuple[Entry, ...] = ()  # only in the record of a paper: see papers.py
 
     @property
@@ -72,7 +74,12 @@ class Analysis:
 
     @property
     def choices(self) -> dict[str, Any]:
-        """All that decides a result, apart from the file."""
+        """All that is stored. Words are written only if there are any, so that ids stay."""
+        return self.inputs | ({"words": self.words.record} if self.words else {})
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """All that decides a number, apart from the file."""
         return {
             "reading": _written_reading(self.reading),
             "formula": self.formula,
@@ -103,6 +110,7 @@ def choices_from(record: Mapping[str, Any]) -> dict[str, Any]:
         "formula": record["formula"],
         "options": ModelOptions(**_frozen(record["options"])),
         "steps": tuple(Step(**_frozen(step)) for step in record["steps"]),
+        "words": Words(**record.get("words", {})),
         "members": tuple(Entry(**_frozen(entry)) for entry in record.get("members", ())),
     }
 

@@ -21,6 +21,7 @@ from influence_core.analyses.jobs import Job, Task, fit, source_of
 from influence_core.analyses.records import Analysis, Upload, fingerprint, plain
 from influence_core.analyses.service import Service
 from influence_core.conclusions.what_if import Step
+from influence_core.design.words import Words
 from influence_core.errors import DamageError, InfluenceError
 from influence_core.examples import EXAMPLES
 from influence_core.models.options import ModelOptions
@@ -66,13 +67,14 @@ class Workspace:
         formula: str = "",
         options: ModelOptions | None = None,
         steps: Sequence[Step] = (),
+        words: Words | None = None,
     ) -> Analysis:
         reading, options = reading or ReadOptions(), options or ModelOptions()
-        wanted = Analysis(upload, reading, formula, options, tuple(steps))
+        wanted = Analysis(upload, reading, formula, options, tuple(steps), words=words or Words())
         return self.service.store.add_analysis(upload, wanted.choices, None, self.visitor)
 
     def branch(self, analysis: Analysis, **changes: Any) -> Analysis:
-        """A new analysis, of this visitor's, with other reading, formula, options or steps."""
+        """A new analysis, of this visitor's, with other reading, formula, options, steps or words."""
         choices = replace(analysis, **changes).choices
         if fingerprint(choices) == fingerprint(analysis.choices):
             return analysis
@@ -154,6 +156,10 @@ class Workspace:
     def summary(self, analysis: Analysis, wait: float = 3.0) -> ModelSummary:
         """The fit, as `table` gives the data. It takes both `tasks.table` and `tasks.summary`."""
         return self._awaited(analysis, lambda job: job.summary, wait)
+
+    def words(self, analysis: Analysis, wait: float = 3.0) -> Words:
+        """The analysis's, completed for its design, as `table` gives the data."""
+        return self._awaited(analysis, lambda job: job.words, wait)
 
     def _awaited(self, analysis: Analysis, get: Callable[[Job], Any], wait: float) -> Any:
         job, deadline = self._job(analysis), time.monotonic() + wait

@@ -1,7 +1,7 @@
 """A `Fit`, with its diagnostics and what-ifs."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE, Step
 from influence_core.deletion.outcome import Deletion
 from influence_core.design import find_units, units_for
 from influence_core.design.units import Units
+from influence_core.design.words import Words, worded_members
 from influence_core.diagnostics import calibration, local
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.findings import Findings
@@ -28,6 +29,7 @@ from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.units_table import estimates_table, units_table
 from influence_core.diagnostics.verdict import Verdict
+from influence_core.inference.known_words import checked_words
 from influence_core.inference.result import check_confidence
 from influence_core.inference.selection import select
 from influence_core.models.selection import design_for, family_for
@@ -35,6 +37,7 @@ from influence_core.numerics.guard import guarded_members
 
 
 @guarded_members
+@worded_members
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(FitConclusions):
     """A fitted model, made by `fit`. Diagnostics are computed on demand, and deletions kept.
@@ -47,11 +50,36 @@ class Fit(FitConclusions):
     _deletions: dict[str, Deletion] = field(default_factory=dict)
     _verdicts: dict[str, Verdict] = field(default_factory=dict)
     _findings: dict[tuple[Any, ...], Findings] = field(default_factory=dict)
+    words: Words = field(default_factory=Words)
+
+    def named(
+        self,
+        *,
+        units: Mapping[str, str | tuple[str, str]] | None = None,
+        labels: Mapping[str, str] | None = None,
+        variables: Mapping[str, str] | None = None,
+        levels: Mapping[str, Mapping[Any, str]] | None = None,
+        model: str | None = None,
+    ) -> "Fit":
+        """The same fit, whose summaries, plots, paragraphs and reports use these words too.
+
+        units: by level, a noun or its two forms: {"id": ("patient", "patients")}.
+        labels: by level, the column that labels its units: {"study": "author"}.
+        variables: by column or expression, its name. levels: by variable, its levels' names.
+        """
+        given = {"units": units, "labels": labels, "variables": variables, "levels": levels}
+        words = checked_words((self._base or self).model.design, given)
+        return replace(self, words=self.words.updated(**words, model=model))
+
+    @cached_property
+    def _words(self) -> Words:
+        return self.words.for_design(self.model.design, (self._base or self).model.design)
 
     @property
     def original(self) -> "Fit":
         """The fit before any what-if step."""
-        return self._base or self
+        base = self._base or self
+        return base if base.words == self.words else replace(base, words=self.words)
 
     def deletion(
         self,
@@ -148,7 +176,8 @@ class Fit(FitConclusions):
             if scheme is not None:
                 influence = self.local_influence(scheme.key, scheme.level_for(units.level))
         if units.level not in self._verdicts:
-            self._verdicts[units.level] = reach_verdict(self.model, units)
+            with Words().in_use():  # it is shared with fits that have other words
+                self._verdicts[units.level] = reach_verdict(self.model, units)
         if (asked := (level, marked, confidence)) not in self._findings:
             self._findings[asked] = findings_of(
                 self.model,
@@ -183,7 +212,7 @@ class Fit(FitConclusions):
         change = self.check().remedy(check)
         options, units = change.applied(self.model.options), self._units(level)
         design = design_for(self.model.design.formula, self.data, options)
-        other = Fit(family_for(options).fit(design, options), self.data)
+        other = Fit(family_for(options).fit(design, options), self.data, words=self.words)
         for step in self.steps:
             other = other._after(step)
         sides = (Side.of(f.model, f._units(units.level), f.check()) for f in (self, other))
@@ -231,7 +260,7 @@ class Fit(FitConclusions):
     def _after(self, step: Step) -> "Fit":
         design = conclusions.apply_steps(self.model.design, [step])
         model = self.model.fit(design, self.model.options)
-        return Fit(model, self.data, (*self.steps, step), self.original)
+        return Fit(model, self.data, (*self.steps, step), self.original, words=self.words)
 
     def _units(self, level: str | None) -> Units:
         return units_for(self.model.design, level)
@@ -244,7 +273,8 @@ class Fit(FitConclusions):
             units = units.merged(find_units(units, _listed(together)))
             return units, self.model.deletion(units)
         if units.level not in self._deletions:
-            self._deletions[units.level] = self.model.deletion(units)
+            with Words().in_use():
+                self._deletions[units.level] = self.model.deletion(units)
         return units, self._deletions[units.level]
 
 

@@ -1,7 +1,7 @@
 """What `Fit.test` returns: tests on all the data, and without each unit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.deletion.statuses import OK
 from influence_core.design.units import Units
 from influence_core.design.wording import singular, unit_names
+from influence_core.design.words import Words, current, worded_members
 from influence_core.errors import ModelError
 from influence_core.inference.hypothesis import RATIO, Hypothesis
 from influence_core.inference.likelihood_ratio import delta_aic, fit_warnings
@@ -28,6 +29,7 @@ _OF_TERMS = ("statistic", "df_num", "df_den", "p_value")
 
 
 @guarded_members
+@worded_members
 @dataclass(frozen=True, eq=False, repr=False)
 class HypothesisTests:
     """`table` has a row for each test, and `units` one for each test and unit left out.
@@ -42,6 +44,7 @@ class HypothesisTests:
     _units: Units
     _deletion: Callable[[], Deletion]  # called only if the tests without each unit are wanted
     _progress: Progress
+    _words: Words = field(default_factory=current)
 
     @classmethod
     def of(

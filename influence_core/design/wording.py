@@ -1,52 +1,27 @@
 """How sentences name units. A level is a column's name, which need not be a noun."""
 
+import re
 from collections.abc import Iterable
 
+from influence_core.design.nouns import is_noun, noun_in, plural_of
 from influence_core.design.units import ROW
 from influence_core.design.values import listing
+from influence_core.design.words import current
 
-# A column with one of these names reads as English. Any other gives "group 4 in column g".
-_NOUNS = (
-    "animal area athlete author baby batch bird block brood cage cask cell center centre chick "
-    "child city class classroom clinic clone cluster clutch cohort colony community company "
-    "country county couple course cow customer dam day department district doctor dog dyad "
-    "employee experiment family farm female field filter firm fish forest genotype group herd "
-    "hospital house household individual infant institution island item judge lab laboratory "
-    "lake lecturer listener litter location lot machine male mare mother mouse municipality "
-    "neighborhood neighbourhood nest nurse observer operator pair paper participant patient person "
-    "physician pig plant plate player plot pond population practice province pupil rabbit rat "
-    "rater region respondent river row sample school sentence session sire site speaker species "
-    "state station stimulus store student study subject tank teacher team therapist town transect "
-    "tree trial university village visit ward wave week word worker year"
-)
-_IRREGULAR = {
-    "child": "children",
-    "fish": "fish",
-    "mouse": "mice",
-    "person": "people",
-    "species": "species",
-    "stimulus": "stimuli",
-}
-_KNOWN = frozenset(_NOUNS.split())
-
-
-def is_noun(level: str) -> bool:
-    return level.casefold() in _KNOWN
+_NAME = re.compile(r"[^\W\d_]{3}|[\u2e80-\ud7ff]")  # unlike 17 or P04, it needs no noun
 
 
 def noun(level: str, count: int = 1) -> str:
-    """'subject' or 'subjects'; 'group' or 'groups' if the level's name is no noun."""
-    word = level.casefold() if is_noun(level) else "group"
-    if count == 1:
-        return word
-    if word.endswith("y") and word[-2] not in "aeiou":
-        return word[:-1] + "ies"
-    return _IRREGULAR.get(word) or word + ("es" if word.endswith(("s", "ch", "sh", "x")) else "s")
+    """'subject' or 'subjects'; 'group' or 'groups' if the level has no noun."""
+    if forms := current().units.get(level):
+        return forms[count != 1]
+    word = noun_in(level) or "group"
+    return word if count == 1 else plural_of(word)
 
 
 def place(level: str) -> str:
     """What must follow the noun, or a list of ids, to say which level is meant."""
-    if level == ROW or is_noun(level):
+    if level == ROW or level in current().units or noun_in(level):
         return ""
     return f" of {level}" if ":" in level else f" in column {level.strip('`')}"
 
@@ -66,24 +41,37 @@ def counted(count: int, level: str) -> str:
     return f"{count:,} {noun(level, count)}{place(level)}"
 
 
+def unit_text(level: str, label: object) -> str:
+    """For a tick, a cell or a list: 'Smith 2004' if the unit has such a text, and else its id."""
+    return current().unit_texts(level).get(str(label), str(label))
+
+
+def stand_alone(level: str, labels: Iterable[object]) -> bool:
+    """Whether all these units have names, such as 'Smith 2004', that need no noun before them."""
+    texts = current().unit_texts(level)
+    return bool(texts) and all(_NAME.search(texts.get(str(label), "")) for label in labels)
+
+
 def short_name(level: str, label: object) -> str:
     """'Subject 309', as the column spells it; 'group 4', where the level is already clear."""
-    word = level if is_noun(level) and not level.isupper() else noun(level)
-    named = str(label).casefold().startswith(f"{word} ".casefold())
-    return str(label) if named else f"{word} {label}"
+    as_spelled = is_noun(level) and not level.isupper() and level not in current().units
+    word, text = level if as_spelled else noun(level), unit_text(level, label)
+    named = stand_alone(level, [label]) or text.casefold().startswith(f"{word} ".casefold())
+    return text if named else f"{word} {text}"
 
 
 def unit_name(level: str, label: object) -> str:
-    """'Subject 309', 'group 4 in column g'."""
-    return short_name(level, label) + place(level)
+    """'Subject 309', 'group 4 in column g', 'Smith 2004'."""
+    return short_name(level, label) + ("" if stand_alone(level, [label]) else place(level))
 
 
 def unit_names(level: str, labels: Iterable[object], most: int = 8) -> str:
-    """'school 7', 'schools 7, 12 and 53', 'groups 1 and 2 in column g'."""
+    """'school 7', 'schools 7, 12 and 53', 'groups 1 and 2 in column g', 'Chile and Peru'."""
     names = list(labels)
     if len(names) == 1:
         return unit_name(level, names[0])
-    return f"{noun(level, 2)} {listing(names, most)}{place(level)}"
+    texts = listing((unit_text(level, label) for label in names), most)
+    return texts if stand_alone(level, names) else f"{noun(level, 2)} {texts}{place(level)}"
 
 
 def any_one_of(count: int) -> str:
@@ -92,7 +80,8 @@ def any_one_of(count: int) -> str:
 
 
 def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """A word such as pH or mRNA stays as it is."""
+    return text if text[1:2].isupper() else text[:1].upper() + text[1:]
 
 
 def uncapitalised(text: str) -> str:

@@ -54,7 +54,7 @@ def verdict_line(effect: Effect) -> tuple[str, Sentence]:
 def account(effect: Effect) -> list[Sentence]:
     """The status at each level with its reason, and then the jackknife."""
     first = effect.gravest
-    name = "the intercept" if first.name == INTERCEPT else first.name
+    name = "the intercept" if first.name == INTERCEPT else first.title
     name = f"the {name}" if first.hypothesis.kind == RATIO else name
     subject, told = f"The result for {name} ({figures(first)})", []
     for finding in effect.findings:
@@ -84,7 +84,7 @@ def remainder(findings: Findings) -> list[Sentence]:
     """The effects that are not told in full, and what has not been checked."""
     told = omissions(findings)
     if plain := findings.gravest_first[len(told_in_full(findings)) :]:
-        names = listing([effect.gravest.name for effect in plain], len(plain))
+        names = listing([effect.gravest.title for effect in plain], len(plain))
         lead = "All" if len(plain) == len(findings.effects) else "The other"
         claim = f"{lead} {len(plain):,} results hold without any one {_either(plain[0].findings)}"
         told.insert(0, sentence(f"{claim}: {names}."))

@@ -13,6 +13,7 @@ from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.jackknife import Jackknife
 from influence_core.inference.result import Result
 from influence_core.inference.scale import Scale
+from influence_core.inference.titles import shown_name
 
 INFLATED = 1.3  # times the model's; clean data give a jackknife SE above it one time in ten
 
@@ -63,6 +64,11 @@ class Finding:
     jackknife: Jackknife | None  # None if some unit leaves no estimate
     cuts_across: tuple[str, ...]  # the grouping factors whose groups do not lie within these units
     slope: Slope | None = None  # only where the jackknife's standard error is inflated
+
+    @property
+    def title(self) -> str:
+        """For pages and summaries: its `name`, until the words in use have one for it."""
+        return shown_name(self.hypothesis, self.name)
 
     @property
     def changers(self) -> pd.DataFrame:

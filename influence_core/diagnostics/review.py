@@ -4,7 +4,7 @@ The dashboard, the notebook, the command line and the report all take their resu
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.design.wording import singular
+from influence_core.design.words import Words, current, worded_members
 from influence_core.diagnostics import finding_sentences
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.findings import Finding, Findings
@@ -42,6 +43,7 @@ _NAMED = 6  # of the units on which findings rest, so many are labelled in plots
 
 
 @guarded_members
+@worded_members
 @dataclass(frozen=True)
 class Ranking:
     """The units of one level, with every measure of them that is at hand."""
@@ -52,6 +54,7 @@ class Ranking:
     summary: Summary | None = None  # None at a level that has only local influence
     thorough: tuple[Sentence, ...] = ()  # what a calibration adds to the summary
     findings: tuple[Finding, ...] = ()  # at this level, the gravest first
+    _words: Words = field(default_factory=current, repr=False, compare=False)
 
     @property
     def settled(self) -> Mask | None:
@@ -89,7 +92,7 @@ class Ranking:
         found: dict[int, list[str]] = {}
         for finding in self.findings:
             for unit in finding.rests_on["position"].tolist():
-                found.setdefault(unit, []).append(finding.name)
+                found.setdefault(unit, []).append(finding.title)
         return found
 
     @property
@@ -137,6 +140,7 @@ class Ranking:
 
 
 @guarded_members
+@worded_members
 @dataclass(frozen=True, repr=False)
 class Review:
     """At one level, `deletion` and `local` are the same ranking, with the columns of both."""
@@ -149,6 +153,7 @@ class Review:
     answers: Findings | None = None  # None without an exact deletion
     check: Callable[[], Checks] | None = None  # called only for the summary, so nothing else waits
     spelled: Callable[[Change], str] = as_arguments  # how the reader sets a remedy's options
+    _words: Words = field(default_factory=current, repr=False, compare=False)
 
     def checked(
         self, check: Callable[[], Checks], spelled: Callable[[Change], str] = as_arguments

@@ -4,7 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from influence_core.design.wording import capitalised, noun, place, short_name
+from influence_core.design.wording import (
+    capitalised,
+    noun,
+    place,
+    short_name,
+    stand_alone,
+    unit_text,
+)
 
 _NAMED = 6
 
@@ -44,13 +51,14 @@ def mention(level: str, label: object) -> Mention:
 
 def naming(level: str, labels: Sequence[object], most: int = _NAMED) -> list[Part]:
     """'Subject 309', 'subjects 308 and 309', 'groups 1, 2 and 7 more in column g'."""
+    alone = stand_alone(level, labels)
     if len(labels) == 1:
-        return [mention(level, labels[0]), place(level)]
+        return [mention(level, labels[0]), "" if alone else place(level)]
     shown = labels if len(labels) <= most + 1 else labels[:most]  # "and 1 more" saves nothing
-    items: list[list[Part]] = [[Mention(str(label), level, str(label))] for label in shown]
+    items: list[list[Part]] = [[Mention(unit_text(level, u), level, str(u))] for u in shown]
     if len(shown) < len(labels):
         items.append([f"{len(labels) - len(shown):,} more"])
-    return [f"{noun(level, 2)} ", *joined(items), place(level)]
+    return joined(items) if alone else [f"{noun(level, 2)} ", *joined(items), place(level)]
 
 
 def joined(items: Sequence[Sequence[Part]], between: str = ", ", last: str = " and ") -> list[Part]:

@@ -41,13 +41,13 @@ def columns_in(design: Design) -> dict[str, Column]:
             elif len(used) == len(value.levels):
                 levels.add(node)
             elif coded:
-                plain &= _reference(value) is not None
+                plain &= reference_of(value) is not None
         column = Column(frozenset(node for node, *_ in coding), frozenset(levels), plain)
         found += [column] * prod(len(used) for _, used, _ in coding)
     return dict(zip(span_of(design).names, found, strict=False))
 
 
-def _reference(factor: Factor) -> str | None:
+def reference_of(factor: Factor) -> str | None:
     """The level against which each of a factor's coefficients sets another, if there is one."""
     if factor.coding is None:
         return factor.levels[0]
@@ -98,7 +98,7 @@ def _of_coefficient(design: Design, hypothesis: Hypothesis) -> tuple[list[str], 
         factor = recipe.factors.get(node)
         if factor is None:
             held.append(f"{node} is 0")
-        elif (reference := _reference(factor)) is not None:
+        elif (reference := reference_of(factor)) is not None:
             held.append(f"{node} is {reference}")
         elif factor.coding and factor.coding.kind in (FILE, TREATMENT, "sas"):
             held.append(f"the contrasts of {node} are 0")

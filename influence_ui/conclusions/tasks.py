@@ -110,7 +110,7 @@ def joint(job: Job, *, level: str, test: str, confidence: float) -> pd.DataFrame
     )
 
 
-@task
+@task(worded=True)
 def paragraph(job: Job, *, level: str, test: str, confidence: float) -> str:
     asked = {"level": level, "test": test, "confidence": confidence}
     return conclusions.paragraph(

@@ -16,7 +16,7 @@ from influence_ui.reporting.questions import Question
 from influence_ui.reporting.sheets import report_workbook
 
 
-@task
+@task(worded=True)
 def report(
     job: Job,
     *,
