@@ -74,7 +74,7 @@ class Workspace:
         return self.service.store.add_analysis(upload, wanted.choices, None, self.visitor)
 
     def branch(self, analysis: Analysis, **changes: Any) -> Analysis:
-        """A new analysis, of this visitor's, with other reading, formula, options, steps or words."""
+        """A new analysis, of this visitor's, with another reading, formula or other choice."""
         choices = replace(analysis, **changes).choices
         if fingerprint(choices) == fingerprint(analysis.choices):
             return analysis
