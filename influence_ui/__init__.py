@@ -66,7 +66,7 @@ def write_report(
     anova: str | None = None,
     focus: Sequence[str] | None = None,
 ) -> None:
-    """Write the Conclusions page's report to an .html file, or its tables to an .xlsx file.
+    """Write the Conclusions page's report to an .html or .docx file, or its tables to .xlsx.
 
     It has a section for each test named by `coefficient`, `term`, `contrast`, `pairs` and
     `against`, which are as in `fit.test` and may be combined. By default, it has one for the first

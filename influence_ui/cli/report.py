@@ -25,9 +25,9 @@ from influence_ui.cli.selectors import add_selector_arguments, selectors
 def add_parsers(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "report",
-        help="write an HTML report, or its tables as a workbook",
+        help="write a report as HTML or for Word, or its tables as a workbook",
         usage="%(prog)s FILE [FORMULA] [options]",
-        description="Write an HTML report, or its tables as a workbook.",
+        description="Write a report as HTML or for Word, or its tables as a workbook.",
     )
     parser.set_defaults(run=report)
     add_model_arguments(parser)
@@ -36,7 +36,9 @@ def add_parsers(subparsers: Any) -> None:
     )
     add_focus_argument(parser)
     add_confidence_argument(parser)
-    parser.add_argument("--output", required=True, nargs="+", metavar="PATH", help=".html or .xlsx")
+    parser.add_argument(
+        "--output", required=True, nargs="+", metavar="PATH", help=".html, .docx or .xlsx"
+    )
     parser.add_argument("--perturb", metavar="SCHEME", help="default: one that suits the level")
     parser.add_argument("--calibrate", action="store_true", help="take cutoffs from a bootstrap")
 

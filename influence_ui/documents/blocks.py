@@ -10,6 +10,7 @@ import pandas as pd
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LABEL = re.compile(r"(?:Table|Figure) S?\d+\.")
 _NUMBER = re.compile(r"[-+−–<>≤≥\[(]* ?(?:\.?\d|∞)(?:[-+−–\d.,;%×∞ e\[\]()]|to)*|[–—]?")
+_LONGEST_NUMBER = 40  # characters, with its interval; a longer one is a list of ids
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ class Table:
         body = [row for place, row in enumerate(self.rows) if place not in self.spans]
         columns = ([row[place] for row in body if row[place]] for place in range(len(self.heads)))
         return [
-            place > 0 and 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts)
+            place > 0
+            and all(len(text) <= _LONGEST_NUMBER for text in texts)
+            and 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts)
             for place, texts in enumerate(columns)
         ]
 
@@ -83,6 +86,7 @@ class Section:
     blocks: Sequence["Block"]
     id: str = ""
     kind: str = ""
+    printed: bool = True  # false if they say nothing without a picture that has no printed form
 
 
 Block = Heading | Paragraph | Table | Picture | Code | Facts | References | Section
@@ -94,9 +98,13 @@ class Document:
     blocks: Sequence[Block]
 
 
-def flattened(blocks: Sequence[Block]) -> Iterator[Block]:
+def flattened(blocks: Sequence[Block], in_print: bool = False) -> Iterator[Block]:
+    """With each section replaced by its blocks; `in_print`, only those that can be printed."""
     for block in blocks:
-        yield from flattened(block.blocks) if isinstance(block, Section) else [block]
+        if isinstance(block, Section):
+            yield from flattened(block.blocks, in_print) if block.printed or not in_print else ()
+        elif not (in_print and isinstance(block, Picture) and block.draw is None):
+            yield block
 
 
 def printable(text: str) -> str:

@@ -3,11 +3,11 @@
 import json
 import re
 from collections.abc import Sequence
+from html import escape
 from pathlib import Path
 from typing import Any, assert_never
 
 import numpy as np
-from markupsafe import escape
 
 from influence_ui.documents.blocks import (
     Block,
@@ -75,7 +75,7 @@ def as_html(document: Document) -> str:
 
 
 def _text(text: str) -> str:
-    return str(escape(printable(text)))
+    return escape(printable(text))
 
 
 def _attribute(name: str, value: str) -> str:

@@ -1,18 +1,13 @@
-"""A document as a Word file. Importing this loads python-docx, so import it where it is needed."""
+"""A document as a Word file. It loads python-docx only to write one."""
 
 import io
 import re
 import unicodedata
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
-from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.shared import Pt
 
 from influence_core.arrays import Floats
-from influence_ui.documents import word_styles as styles
 from influence_ui.documents.blocks import (
     Block,
     Code,
@@ -36,9 +31,13 @@ _ONE_PAGE = 20  # rows of a table that is not broken across pages
 
 
 def as_word(document: Document) -> bytes:
-    word = styles.manuscript(printable(document.title))
-    blocks = [b for b in flattened(document.blocks) if not isinstance(b, Picture) or b.draw]
-    for before, block in pairwise([None, *blocks]):
+    from docx.shared import Pt
+
+    from influence_ui.documents.word_styles import manuscript
+
+    word = manuscript(printable(document.title))
+    blocks = list(flattened(document.blocks, in_print=True))
+    for before, block in zip([None, *blocks], blocks, strict=False):
         if isinstance(before, Table) and not before.note and not isinstance(block, Heading):
             # Word leaves no space under a table, and joins two that touch.
             gap = word.add_paragraph().paragraph_format
@@ -64,6 +63,8 @@ def _add(word: Any, block: Block) -> None:
             paragraph.paragraph_format.keep_with_next = bool(caption)
             shape = paragraph.add_run().add_picture(io.BytesIO(draw("png", 2)))
             shape._inline.docPr.set("descr", printable(caption or "Figure"))
+            for side in ("distL", "distR"):  # LibreOffice would leave room on both sides
+                shape._inline.set(side, "0")
             if caption:
                 _paragraph(word, "Caption", *split_label(caption))
         case Code(text):
@@ -93,6 +94,12 @@ def _write(paragraph: Any, text: str, symbols: re.Pattern[str]) -> None:
 
 
 def _table(word: Any, table: Table) -> None:
+    from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
+    from docx.enum.text import WD_ALIGN_PARAGRAPH
+    from docx.shared import Pt
+
+    from influence_ui.documents import word_styles as styles
+
     if table.caption:
         caption = _paragraph(word, "Caption", *split_label(table.caption))
         caption.paragraph_format.keep_with_next = True
@@ -128,15 +135,20 @@ def _table(word: Any, table: Table) -> None:
 
 def _widths(table: Table) -> Floats:
     """The columns' widths in points. Texts wrap first, then numbers, and words break last."""
+    from influence_ui.documents import word_styles as styles
+
+    def length(text: str) -> float:
+        return styles.TABLE_SIZE * sum(map(_ems, text))
+
     body = [row for place, row in enumerate(table.rows) if place not in table.spans]
     stages = []
     for at, (head, numeric) in enumerate(zip(table.heads, table.numeric, strict=True)):
         cells = [row[at] for row in body]
         words = [word for text in (head, *cells) for word in text.split()]
-        word = min(max(map(_length, words), default=0), 90)
-        whole = max([word, *map(_length, cells)])
+        word = min(max(map(length, words), default=0), 90)
+        whole = max([word, *map(length, cells)])
         needs = [0, word, whole if numeric else max(word, min(whole, 60))]
-        needs += [whole if numeric else min(whole, 170), max(whole, _length(head))]
+        needs += [whole if numeric else min(whole, 170), max(whole, length(head))]
         margins = 2 * styles.CELL_MARGIN + styles.INDENT * (at == 0 and len(table.spans) > 0)
         stages.append(np.array(needs) + margins + 1)
     widths = np.array(stages)  # (columns, stages), each stage more generous than the last
@@ -145,18 +157,10 @@ def _widths(table: Table) -> Floats:
     return np.asarray(between * styles.TEXT_WIDTH / between.sum())
 
 
-def _length(text: str) -> float:
-    """About how wide a text is in a table, in points."""
-
-    def ems(letter: str) -> float:
-        if unicodedata.east_asian_width(letter) in "WF" or letter in "%MW":
-            return 1
-        return (
-            0.3
-            if letter in " .,:;()[]fijlrt"
-            else 0.75
-            if letter in "mw" or letter.isupper()
-            else 0.53
-        )
-
-    return styles.TABLE_SIZE * sum(map(ems, text))
+def _ems(letter: str) -> float:
+    """About how wide a letter is, as a share of its size."""
+    if unicodedata.east_asian_width(letter) in "WF" or letter in "%MW":
+        return 1
+    if letter in " .,:;()[]fijlrt":
+        return 0.3
+    return 0.75 if letter in "mw" or letter.isupper() else 0.53

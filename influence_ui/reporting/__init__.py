@@ -1,1 +1,1 @@
-"""The report: one HTML file, a workbook, and the script that reproduces them."""
+"""The report as HTML, for Word or as a workbook, and the script that reproduces it."""

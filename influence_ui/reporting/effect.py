@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from influence_core.design.wording import capitalised, singular
+from influence_core.design.wording import capitalised, singular, unit_text
 from influence_core.diagnostics.findings import Finding
 from influence_core.formatting import level_percent
 from influence_core.inference.scale import R
@@ -18,7 +18,8 @@ def effect_figure(finding: Finding, table: pd.DataFrame, title: str) -> EffectFi
     numbers = np.vstack([table[_NUMBERS].to_numpy(float), [full.estimate, full.lower, full.upper]])
     numbers = scale.apply(numbers) if scale else numbers
     shown = pd.DataFrame(numbers[:-1], columns=_NUMBERS).assign(
-        label=[str(label) for label in table["unit"]], p_value=table["p_value"].to_numpy(float)
+        label=[unit_text(finding.level, label) for label in table["unit"]],
+        p_value=table["p_value"].to_numpy(float),
     )
     is_ratio = scale is not None and scale.name != R
     interval = f"{level_percent(finding.confidence)} CI" + ", log scale" * is_ratio

@@ -10,9 +10,13 @@ import pandas as pd
 from influence_core.errors import DataError, InfluenceError
 from influence_core.reading import load_data
 from influence_core.tables import ReadOptions, describe
+from influence_ui.documents.html import as_html
+from influence_ui.documents.word import as_word
 from influence_ui.reporting.contents import Contents, Source
-from influence_ui.reporting.document import report_html
+from influence_ui.reporting.sections import report_document
 from influence_ui.reporting.sheets import report_workbook
+
+_SUFFIXES = (".docx", ".html", ".htm", ".xlsx")
 
 
 def file_source(path: str, reading: ReadOptions) -> Source:
@@ -34,21 +38,31 @@ def frame_source(data: pd.DataFrame) -> Source:
 
 def check_target(path: str | os.PathLike[str]) -> Path:
     target = Path(path)
-    if target.suffix.lower() not in (".html", ".htm", ".xlsx") or not target.parent.is_dir():
+    if target.suffix.lower() not in _SUFFIXES or not target.parent.is_dir():
         raise DataError(
-            f"{path} cannot hold a report. Name an .html or .xlsx file in a folder that exists."
+            f"{path} cannot hold a report. "
+            "Name a .docx, .html or .xlsx file in a folder that exists."
         )
     return target
+
+
+def report_bytes(contents: Contents, kind: str) -> bytes:
+    """`kind` is the file's suffix, without the dot."""
+    if kind == "xlsx":
+        return report_workbook(contents)
+    document = report_document(contents)
+    return as_word(document) if kind == "docx" else as_html(document).encode()
 
 
 def write(contents: Contents, target: Path) -> None:
     if contents.source.reading and target.resolve() == Path(contents.source.name):
         raise DataError(f"{target} is the data file. Give the report another name.")
-    workbook = target.suffix.lower() == ".xlsx"
+    save(report_bytes(contents, target.suffix.lower()[1:]), target)
+
+
+def save(content: bytes, target: Path) -> None:
     try:
-        target.write_bytes(
-            report_workbook(contents) if workbook else report_html(contents).encode()
-        )
+        target.write_bytes(content)
     except OSError as error:
         raise DataError(
             f"{target} cannot be written: {error.strerror}. Choose another place."

@@ -1,26 +1,20 @@
-"""The tests that a report follows up, and how it shows each."""
+"""The tests that a report follows up."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from influence_core import conclusions
 from influence_core.conclusions import Overturn, Step
 from influence_core.conclusions.changes import default_coefficient
-from influence_core.conclusions.phrases import named
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
-from influence_core.design.wording import capitalised
-from influence_core.inference.hypothesis import PAIR, Hypothesis
-from influence_core.inference.likelihood_ratio import fit_warnings
-from influence_core.inference.scale import reported_scale
-from influence_core.inference.selection import cautions, select
+from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.selection import select
 from influence_core.inference.testing import result_of
 from influence_core.models.model import Model
 from influence_core.progress import Progress
-from influence_ui.conclusions import words
 
 # The selectors that ask for one kind of test together.
 _REQUESTS = (
@@ -73,22 +67,3 @@ def answer(
 
 def paragraph(question: Question, model: Model, steps: tuple[Step, ...]) -> str:
     return conclusions.paragraph(model, steps, question.one_unit, question.overturn)
-
-
-def section(question: Question, model: Model, steps: tuple[Step, ...]) -> dict[str, Any]:
-    """What the template needs, apart from the figure."""
-    found, asked = question.overturn, question.hypothesis
-    level, confidence = found.level, found.confidence
-    return {
-        "title": f"The difference {asked.name}"
-        if asked.kind == PAIR
-        else capitalised(named(asked)),
-        "verdict": words.verdict(asked.name, found.full, confidence, reported_scale(model, asked)),
-        "cautions": [*cautions(model.design, asked), *fit_warnings(model, asked)],
-        "one_unit": words.one_unit_summary(question.one_unit, level, asked.name, confidence),
-        "changers": words.changers(question.one_unit, level, confidence),
-        "overturning": words.overturning(found).replace("", None).dropna(axis=1, how="all"),
-        "warnings": found.warnings,
-        "joint": words.joint(question.joint, level, confidence),
-        "paragraph": paragraph(question, model, steps),
-    }

@@ -11,9 +11,8 @@ from influence_core.design import units_for
 from influence_core.inference.hypothesis import Hypothesis
 from influence_ui.conclusions.tasks import joint, overturn
 from influence_ui.reporting.contents import Contents, Source
-from influence_ui.reporting.document import report_html
+from influence_ui.reporting.files import report_bytes
 from influence_ui.reporting.questions import Question
-from influence_ui.reporting.sheets import report_workbook
 
 
 @task(worded=True)
@@ -59,4 +58,4 @@ def report(
         ),
     )
     job.progress(0.9, "Writing the report")
-    return report_html(contents).encode() if kind == "html" else report_workbook(contents)
+    return report_bytes(contents, kind)
