@@ -1,7 +1,7 @@
 """The dashboard, the command line and the figures. Importing this package does not import Dash."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from influence_core.diagnostics.calibration import Calibration
     from influence_core.diagnostics.local import LocalInfluence
 
-__all__ = ["plot", "write_report"]
+__all__ = ["plot", "write_report", "write_supplement"]
 
 
 def plot(
@@ -88,3 +88,31 @@ def write_report(
         files.write(
             gather(fit, source, level, asked, scheme, calibration, confidence, marked), target
         )
+
+
+def write_supplement(
+    fits: "Fit | Iterable[Fit] | Mapping[str, Fit]",
+    path: str | os.PathLike[str],
+    level: str | None = None,
+    *,
+    focus: Sequence[str] | None = None,
+    confidence: float = 0.95,
+) -> str:
+    """Write the supplement for a referee to a .docx or .html file.
+
+    It returns the sentences for the reply letter.
+
+    fits: a fit, several, or a dictionary of them by name, as `read_fits` gives.
+    level: the units that are left out; by default, those of every grouping factor.
+    focus: the terms or coefficients that the paper is about. Each model takes those that it has,
+        or all of its own if it has none of them.
+    """
+    from influence_core.api.papers import named_fits, paper_of
+    from influence_core.numerics.guard import numerical_guard
+    from influence_ui.reporting import files
+
+    target = files.check_target(path, "supplement")
+    with numerical_guard():
+        paper = paper_of(named_fits(fits), focus, level, confidence)
+        files.write_supplement(paper, target)
+        return paper.reply

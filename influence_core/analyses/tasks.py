@@ -14,8 +14,9 @@ from influence_core.arrays import Floats
 from influence_core.checks import plots
 from influence_core.checks.battery import check_model
 from influence_core.checks.results import Checks
-from influence_core.conclusions.findings import examine
-from influence_core.conclusions.focus import listed_hypotheses
+from influence_core.conclusions.checked import CheckedModel, checked_model, levels_of
+from influence_core.conclusions.findings import assembled, examine
+from influence_core.conclusions.focus import further_tests, listed_hypotheses
 from influence_core.conclusions.one_unit import leave_one_out, results_in
 from influence_core.conclusions.remedied import Comparison, Side, compare_sides
 from influence_core.conclusions.verdict import reach_verdict
@@ -41,6 +42,7 @@ from influence_core.saved_models import Listed, SavedModels
 
 __all__ = [
     "calibration",
+    "checked",
     "checks",
     "deletion",
     "effects",
@@ -206,6 +208,19 @@ def effects(job: Job, *, level: str, tests: list[str], confidence: float) -> dic
             table = job.result(one_unit, level=level, test=key, confidence=confidence)
             found[key] = results_in(table)
     return found
+
+
+@task(worded=True)
+def checked(job: Job, *, focus: list[str], confidence: float) -> CheckedModel:
+    """What a paper says of this model. Tests in `focus` that it lacks are passed over."""
+    design, marked = job.model.design, []
+    for key in focus:
+        with suppress(ModelError):
+            marked.append(hypothesis_of(job, key))
+    scope: dict[str, Any] = {"confidence": confidence, "further": further_tests(design, marked)}
+    by_level = {level: job.result(findings, level=level, **scope) for level in levels_of(design)}
+    found, steps = assembled(design, by_level, marked), job.analysis.steps
+    return checked_model(job.model, steps, found, lambda at: deleted(job, at)[1:], job.progress)
 
 
 @task

@@ -114,9 +114,8 @@ class FitConclusions(FitEstimates, ABC):
         **test: Unpack[Selectors],
     ) -> str:
         """The sensitivity analysis of one test, worded for a paper."""
-        one = self.leave_one_out(coefficient, level, confidence=confidence, **test)
         found = self.overturn(coefficient, level, confidence=confidence, **test)
-        return conclusions.paragraph(self.model, self.steps, one, found)
+        return conclusions.paragraph(self.model, self.steps, *self._without(level), found)
 
     def _hypothesis(self, coefficient: str | None, test: Selectors) -> Hypothesis:
         if not _given(coefficient, test):

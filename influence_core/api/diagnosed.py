@@ -13,6 +13,7 @@ from influence_core.api.concluding import FitConclusions
 from influence_core.api.tested import HypothesisTests
 from influence_core.checks.battery import check_model
 from influence_core.checks.results import Checks
+from influence_core.conclusions.checked import CheckedModel, checked_model
 from influence_core.conclusions.findings import findings_of
 from influence_core.conclusions.focus import Focus, focused
 from influence_core.conclusions.remedied import Comparison, Side, compare_sides
@@ -29,6 +30,7 @@ from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Review, default_scheme, review
 from influence_core.diagnostics.units_table import estimates_table, units_table
 from influence_core.diagnostics.verdict import Verdict
+from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.known_words import checked_words
 from influence_core.inference.result import check_confidence
 from influence_core.inference.selection import select
@@ -166,7 +168,7 @@ class Fit(FitConclusions):
         `influence` is a scheme or its result; by default, a scheme that suits the level.
         """
         check_confidence(confidence)
-        marked = tuple(focused(self.model.design, focus, self._texts))
+        marked = focused(self.model.design, focus, self._texts)
         units, deletion = self._without(level)
         if not isinstance(influence, LocalInfluence):
             scheme = default_scheme(self.model, units.level)
@@ -178,16 +180,6 @@ class Fit(FitConclusions):
         if units.level not in self._verdicts:
             with Words().in_use():  # it is shared with fits that have other words
                 self._verdicts[units.level] = reach_verdict(self.model, units)
-        if (asked := (level, marked, confidence)) not in self._findings:
-            self._findings[asked] = findings_of(
-                self.model,
-                units,
-                deletion,
-                marked,
-                confidence,
-                level is None,
-                delete=lambda other: self._without(other.level)[1],
-            )
         return review(
             self.model,
             units,
@@ -195,7 +187,7 @@ class Fit(FitConclusions):
             local=influence,
             calibration=calibration,
             verdict=self._verdicts[units.level],
-            findings=self._findings[asked],
+            findings=self._found(marked, level, confidence),
             benchmark=benchmark,
         ).checked(self.check)
 
@@ -256,6 +248,27 @@ class Fit(FitConclusions):
 
     def _repr_html_(self) -> str:
         return printing.as_html(self.model, self.steps)
+
+    def _found(
+        self, marked: Sequence[Hypothesis], level: str | None, confidence: float
+    ) -> Findings:
+        if (asked := (level, tuple(marked), confidence)) not in self._findings:
+            self._findings[asked] = findings_of(
+                self.model,
+                *self._without(level),
+                marked,
+                confidence,
+                level is None,
+                delete=lambda other: self._without(other.level)[1],
+            )
+        return self._findings[asked]
+
+    def _checked(
+        self, marked: Sequence[Hypothesis], level: str | None, confidence: float
+    ) -> CheckedModel:
+        with self._words.in_use():
+            findings = self._found(marked, level, confidence)
+            return checked_model(self.model, self.steps, findings, self._without)
 
     def _after(self, step: Step) -> "Fit":
         design = conclusions.apply_steps(self.model.design, [step])

@@ -150,40 +150,42 @@ class Description:
         ]
 
     @property
-    def sentences(self) -> list[str]:
-        """The same in the past tense, for a paper."""
-        kind = self.model if self.model.startswith("Poisson") else uncapitalised(self.model)
-        settings = (
-            f"{uncapitalised(label)} {text}" for label, text in self.choices.settings.items()
-        )
-        parts = listing([f"the formula {self.choices.formula}", *settings], most=len(OPTIONS))
-        groups = f" from {listing(self._groups)}" if self.groups else ""
-        return [
-            f"The model was {'an' if kind[0] in 'aeiou' else 'a'} {kind}, with {parts}.",
-            *self._new_columns(),
-            *self._rows_left_out(),
-            *self._steps(),
-            f"The analysis used {counted(self.rows, 'row')} of data{groups}.",
-            *[_SINGULAR] * self.singular,
-        ]
+    def phrase(self) -> str:
+        """'a linear mixed model (180 observations from 18 subjects; fitted by REML)'."""
+        kind, _, method = self.model.partition(", ")
+        kind = kind if kind.startswith("Poisson") else uncapitalised(kind)
+        size = f"{self.rows:,} observation{'s' * (self.rows != 1)}"
+        size += f" from {listing(self._groups)}" * bool(self.groups)
+        article = "an" if kind[0] in "aeiou" else "a"
+        return f"{article} {kind} ({'; '.join(filter(None, [size, method]))})"
+
+    @property
+    def reservations(self) -> list[str]:
+        """Clauses for a paper, on every way in which it is not simply a fit to all the data."""
+        return [*self._rows_left_out(), *self._steps(), *[_SINGULAR] * self.singular]
+
+    @property
+    def specification(self) -> list[tuple[str, str]]:
+        """Labels and texts from which a reader could set the model up."""
+        choices = self.choices
+        made = (("New column", text) for text in choices.new_columns)
+        return [("Formula", choices.formula), *choices.settings.items(), *made]
 
     @property
     def _groups(self) -> list[str]:
         return [counted(count, name) for name, count in self.groups.items()]
 
-    def _new_columns(self) -> Iterator[str]:
-        if made := self.choices.new_columns:
-            yield f"We computed {listing(made, len(made))} once, before any unit was left out."
-
     def _rows_left_out(self) -> Iterator[str]:
         if self.filtered_unseen:
-            yield "The data had been filtered, so that only some of their rows were considered."
+            yield "the data had been filtered, so that only some of their rows were considered"
         if conditions := [f"“{text}”" for text in self.choices.conditions]:
             word = "condition" if len(conditions) == 1 else "conditions"
             met = listing(conditions, len(conditions))
-            yield f"Only rows that met the {word} {met} were considered."
-        for reason, count in self.dropped.items():
-            yield f"We left out {counted(count, 'row')} with {reason}."
+            yield f"only rows that met the {word} {met} were considered"
+        if dropped := [
+            f"{counted(count, 'row')} with {why}" for why, count in self.dropped.items()
+        ]:
+            yield f"we left out {listing(dropped)}"
 
     def _steps(self) -> Iterator[str]:
         for step in self.choices.steps:
@@ -191,27 +193,26 @@ class Description:
             if len(step.units) > _NAMED_UNITS:
                 names = counted(len(step.units), step.level)
             if step.action == SET_ASIDE:
-                yield f"We had first set aside {names}."
+                yield f"we had first set aside {names}"
             else:
                 each = "each of " if len(step.units) > 1 else ""
-                yield f"We had first given {each}{names} a fixed intercept of its own."
+                yield f"we had first given {each}{names} a fixed intercept of its own"
         if self.lost:
             they = "it was" if len(self.lost) == 1 else "they were"
             yield (
-                f"The remaining rows could not separate {listing(self.lost, _NAMED_UNITS)} from "
-                f"the other effects, so {they} dropped."
+                f"the remaining rows could not separate {listing(self.lost, _NAMED_UNITS)} from "
+                f"the other effects, so {they} dropped"
             )
         if self.redefined:
             yield (
-                f"That changed the meaning of {listing(self.redefined, _NAMED_UNITS)}, so "
+                f"that changed the meaning of {listing(self.redefined, _NAMED_UNITS)}, so "
                 f"{'its estimate' if len(self.redefined) == 1 else 'their estimates'} cannot be "
-                "compared with those from all the data."
+                "compared with those from all the data"
             )
 
 
 _SINGULAR = (
-    "The fit was singular: the estimated covariance of some random effects had a variance of zero "
-    "or a perfect correlation."
+    "the fit was singular (some random effects had a variance of zero or a perfect correlation)"
 )
 
 

@@ -47,6 +47,11 @@ def unique_name(design: Design, hypothesis: Hypothesis) -> str:
     return f"{hypothesis.name} ({'whole term' if hypothesis.is_term else hypothesis.kind})"
 
 
+def as_list(focus: Focus | None) -> list[Any]:
+    """A single name stands for a list of one."""
+    return [focus] if isinstance(focus, str | Mapping) else [] if focus is None else list(focus)
+
+
 def focused(
     design: Design,
     focus: Focus | None,
@@ -58,7 +63,7 @@ def focused(
     """
     known = {unique_name(design, each): each for each in listed_hypotheses(design)}
     found = []
-    for asked in [focus] if isinstance(focus, str | Mapping) else () if focus is None else focus:
+    for asked in as_list(focus):
         if isinstance(asked, Mapping):
             found += select(design, **resolved(asked))
         elif isinstance(asked, str):

@@ -1,244 +1,261 @@
-"""A sensitivity analysis in the past tense, for a paper."""
+"""The sensitivity analysis of one effect, as its author would write it in a paper."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from influence_core.conclusions.changes import change_words, changes
-from influence_core.conclusions.description import Description
-from influence_core.conclusions.one_unit import UNSETTLED
-from influence_core.conclusions.overturning import Overturn, OverturningSet
-from influence_core.conclusions.phrases import (
-    aic_clause,
-    interval,
-    named,
-    scale_clause,
-    statistic_clause,
-)
+from influence_core.conclusions.checked import CheckedEffect, CheckedModel, checked_model
+from influence_core.conclusions.findings import findings_of
+from influence_core.conclusions.overturning import Overturn
+from influence_core.conclusions.phrases import aic_clause
+from influence_core.conclusions.rounding import Rounded
 from influence_core.conclusions.what_if import Step
-from influence_core.deletion.statuses import Concern
-from influence_core.design.units import ROW
+from influence_core.deletion.outcome import Deletion
+from influence_core.design.matrix import INTERCEPT
+from influence_core.design.units import Units
 from influence_core.design.values import listing
-from influence_core.design.wording import counted, singular, unit_name, unit_names
-from influence_core.formatting import level_percent, number, p_clause, p_figure
-from influence_core.inference.coefficients import conditions
-from influence_core.inference.hypothesis import RATIO
-from influence_core.inference.scale import reported_scale
-from influence_core.inference.selection import cautions
-from influence_core.inference.testing import describe_test
+from influence_core.design.wording import (
+    any_one_of,
+    capitalised,
+    counted,
+    noun,
+    plural,
+    singular,
+    unit_name,
+    unit_names,
+)
+from influence_core.diagnostics.findings import Finding, Status
+from influence_core.inference.hypothesis import CONTRAST, PAIR, RATIO
 from influence_core.models.model import Model
 
-_NAMED = 8  # units in one list
-_WITH_FIGURES = 3
+_NAMED, _DETAILED = 8, 3  # units in one list, and units with a sentence of their own
 
 
-def paragraph(model: Model, steps: Sequence[Step], one_unit: pd.DataFrame, found: Overturn) -> str:
-    """`one_unit` and `found` answer the same question of `model`, which `steps` have led to."""
-    table, level = _with_refits(one_unit, found), found.level
-    models = "both models were" if found.hypothesis.kind == RATIO else "the model was"
-    where = conditions(model.design, found.hypothesis)
-    sentences = [
-        f"We examined whether the result for {named(found.hypothesis)} depended on any single "
-        f"{singular(level)}.",
-        *Description.of(model, steps).sentences,
-        *_result(model, found),
-        *[f"The test concerned the effect {where}."] * bool(where),
-        f"Each of the {counted(len(table), level)} was left out in turn, and {models} "
-        "estimated again.",
-        *[f"Rows without a value of {level} belonged to no unit and stayed in every fit."]
-        * bool(found.notes),
-        *_ranges(table, found),
-        *_changes(table, found),
-        *_cautions(table, found),
-        *_sets(table, found),
-    ]
-    return " ".join(sentences)
+def paragraph(
+    model: Model, steps: Sequence[Step], units: Units, deletion: Deletion, search: Overturn
+) -> str:
+    """The answer, the effect's size, and the evidence: at most five sentences if the result holds.
+
+    It is about the test of the `search`, and states the model and its limits so as to stand alone.
+    """
+    findings = findings_of(model, units, deletion, [search.hypothesis], search.confidence, False)
+    found = checked_model(model, steps, findings, lambda _: (units, deletion))
+    return _whole(found, found.effects[0], search)
 
 
-def _with_refits(table: pd.DataFrame, found: Overturn) -> pd.DataFrame:
-    """The search may have refitted a unit that was too close to call."""
-    table = table.copy()
-    for chosen in found.sets.values():
-        if chosen and len(chosen.units) == 1:
-            at = (table["unit"] == chosen.units[0]) & ~table["own_df"]
-            table.loc[at, ["estimate", "p_value"]] = chosen.estimate, chosen.p_value
-            table.loc[at, "status"], table.loc[at, "own_df"] = "", True
-    estimate, p = table["estimate"].to_numpy(), table["p_value"].to_numpy()
-    return table.assign(
-        change=change_words(estimate, p, found.full, found.confidence),
-        **changes(estimate, p, found.full, found.confidence),
-    )
+def _whole(model: CheckedModel, checked: CheckedEffect, search: Overturn) -> str:
+    with model.words.in_use():
+        limits = [*model.description.reservations, *_reservations(model, checked)]
+        told = [
+            _answer(model, checked),
+            f"In {model.description.phrase}, {_size(checked)}.",
+            one_sentence(limits),
+            *_evidence(checked),
+            _search(checked, search),
+        ]
+    return " ".join(filter(None, told))
 
 
-def _result(model: Model, found: Overturn) -> Iterator[str]:
-    full, hypothesis, confidence = found.full, found.hypothesis, found.confidence
-    verdict = (
-        f"{'' if full.significant(confidence) else 'not '}significant at the "
-        f"{level_percent(1 - confidence)} level"
-    )
-    test = f"{statistic_clause(full, hypothesis.is_term)}, {p_clause(full.p_value, confidence)}"
-    lead = "With all of these rows"
+def short_paragraph(model: CheckedModel, checked: CheckedEffect) -> str:
+    """The same where the model has been described already."""
+    with model.words.in_use():
+        limits = one_sentence(list(_reservations(model, checked)))
+        told = [_answer(model, checked), f"With all the data, {_size(checked)}.", limits]
+        return " ".join(filter(None, [*told, *_evidence(checked)]))
+
+
+def subject_of(model: CheckedModel, checked: CheckedEffect) -> str:
+    """'the effect of dose on reaction time'."""
+    hypothesis, title = checked.gravest.hypothesis, checked.title
     if hypothesis.kind == RATIO:
-        details = f"{test}; {aic_clause(full)}; {_method(model, found)}"
-        yield f"{lead}, the test was {verdict} ({details})."
-        if cautions(model.design, hypothesis):
-            yield "The p-value is conservative, since a parameter was tested at its boundary."
-        return
-    if hypothesis.is_term:
-        yield f"{lead}, the term was {verdict} ({test}; {_method(model, found)})."
-        return
-    scale = reported_scale(model, hypothesis)
-    scaled = f"; {scale_clause(scale, full)}" if scale else ""
-    yield (
-        f"{lead}, the estimate was {number(full.estimate, 4)} ({level_percent(confidence)} "
-        f"confidence interval {interval(full.lower, full.upper)}{scaled}), which was {verdict} "
-        f"({test}; {_method(model, found)})."
+        return f"the {title}"
+    if hypothesis.text == INTERCEPT:
+        return f"the intercept of {model.response}"
+    if hypothesis.kind in (PAIR, CONTRAST):
+        return f"the {'difference' if hypothesis.kind == PAIR else 'contrast'} “{title}”"
+    if "×" in title:
+        return f"the interaction {title} for {model.response}"
+    return f"the effect of {title} on {model.response}"
+
+
+def one_sentence(clauses: Sequence[str]) -> str:
+    return capitalised("; ".join(clauses) + ".") if clauses else ""
+
+
+def _is_significant(finding: Finding) -> bool:
+    return finding.full.significant(finding.confidence)
+
+
+def _with_status(checked: CheckedEffect, status: Status) -> list[Finding]:
+    return [finding for finding in checked.effect.findings if finding.status is status]
+
+
+def _answer(model: CheckedModel, checked: CheckedEffect) -> str:
+    gravest, subject = checked.gravest, capitalised(subject_of(model, checked))
+    alike = _with_status(checked, gravest.status)
+    outcome = f"{subject} was {'' if _is_significant(gravest) else 'not '}significant"
+    if gravest.status is Status.HOLDS:
+        units = listing([singular(finding.level) for finding in alike], joint="or")
+        return f"{outcome}, and this did not depend on any single {units}."
+    if gravest.status is Status.BORDERLINE:
+        return f"{outcome}, but this result was borderline."
+    return f"{outcome}, but this result rested on {listing(map(blamed_units, alike))}."
+
+
+def blamed_units(finding: Finding) -> str:
+    """By name, or if they are many by their count."""
+    labels = finding.rests_on["unit"]
+    many = f"{len(labels):,} of the {counted(finding.count, finding.level)}"
+    return many if len(labels) > _NAMED else unit_names(finding.level, labels, _NAMED)
+
+
+def _size(checked: CheckedEffect) -> str:
+    full, shown = checked.gravest.full, Rounded(checked.effect)
+    test = f"{shown.statistic(full)}, {shown.p_clause(full.p_value)}"
+    where = f" {checked.where}" * bool(checked.where)
+    if checked.gravest.hypothesis.kind == RATIO:
+        return f"the test gave {test} ({aic_clause(full)}; {checked.method})"
+    if shown.is_term:
+        return f"its test{where} gave {test} ({checked.method})"
+    interval = f"{shown.interval_name} {shown.span(full.lower, full.upper)}"
+    size = f"the {shown.scale}{where} was {shown.number(full.estimate)}"
+    return f"{size} ({interval}; {test}; {checked.method})"
+
+
+def _reservations(model: CheckedModel, checked: CheckedEffect) -> Iterator[str]:
+    """Clauses on whatever makes these checks less than exact."""
+    if checked.is_conservative:
+        yield "the p-value is conservative, since a parameter was tested at its boundary"
+    for finding in checked.effect.findings:
+        level, table = finding.level, checked.tables[finding.level]
+        if level in model.unassigned:
+            yield f"rows that belonged to no {singular(level)} stayed in every fit"
+        fewer = table["p_value"].notna() & (table["df_num"] < finding.full.df_num)
+        for labels, doubt in (
+            (table["unit"][fewer].tolist(), "the test had fewer degrees of freedom"),
+            (finding.unsettled, "the outcome of the test could not be settled"),
+            (finding.other_peaks, "the likelihood may have had a higher maximum than we found"),
+        ):
+            if labels:
+                yield f"{doubt} without {_any_of(level, labels)}"
+
+
+def _any_of(level: str, labels: Sequence[object]) -> str:
+    many = len(labels) > _NAMED
+    named = counted(len(labels), level) if many else unit_names(level, labels, _NAMED)
+    return any_one_of(len(labels)) + named
+
+
+def _evidence(checked: CheckedEffect) -> Iterator[str]:
+    for finding in _with_status(checked, Status.RESTS_ON_UNITS):
+        yield from _without_the_blamed(checked, finding)
+    for finding in _with_status(checked, Status.BORDERLINE):
+        yield from _tipped(checked, finding)
+    jackknife = _jackknife(checked)
+    if holding := _with_status(checked, Status.HOLDS):
+        outcome = "significant" if _is_significant(holding[0]) else "non-significant"
+        stayed = f"it remained {outcome} ({_p_range(checked, holding)})"
+        if ranged := _range(checked, holding):
+            stayed = f"{ranged} and {stayed.removeprefix('it ')}"
+        if checked.gravest.status is Status.HOLDS and jackknife:  # to keep to five sentences
+            stayed, jackknife = f"{stayed}; {jackknife}", ""
+        yield f"{_in_turn(holding)}, {stayed}."
+    if jackknife:
+        yield f"{capitalised(jackknife)}."
+
+
+def _in_turn(findings: Sequence[Finding]) -> str:
+    units = listing([f"each of the {counted(f.count, f.level)}" for f in findings])
+    return f"When we left out {units} in turn"
+
+
+def _range(checked: CheckedEffect, findings: Sequence[Finding]) -> str:
+    shown, ends = Rounded(checked.effect), np.array([finding.estimates for finding in findings])
+    if shown.is_term or np.isnan(ends).all():
+        return ""
+    low, high = shown.number(np.nanmin(ends)), shown.number(np.nanmax(ends))
+    return f"the {shown.scale} " + (
+        f"stayed at {low}" if low == high else f"ranged from {low} to {high}"
     )
 
 
-def _method(model: Model, found: Overturn) -> str:
-    hypothesis, means = found.hypothesis, found.full.means
-    method = describe_test(model, hypothesis)
-    compared = "slopes" if hypothesis.slope else "marginal means"
-    return method + f", with Tukey's adjustment for {means} {compared}" * (means > 2)
+def _p_range(checked: CheckedEffect, findings: Sequence[Finding]) -> str:
+    ends = np.array([finding.p_values for finding in findings])
+    return Rounded(checked.effect).p_span(np.nanmin(ends), np.nanmax(ends))
 
 
-def _ranges(table: pd.DataFrame, found: Overturn) -> Iterator[str]:
-    tested = table[table["p_value"].notna()]
-    if tested.empty:
-        return
-    low, high = (p_figure(tested["p_value"].agg(end), found.confidence) for end in ("min", "max"))
-    p = f"ranged from {low} to {high}" if low != high else f"was always {low}"
-    p = "the p-value " + p.replace("< ", "below ")
-    lead = "Across these fits"
-    if len(tested) < len(table):
-        lead = f"Across the {len(tested):,} fits that gave a test"
-    if len(tested) == 1:
-        lead, p = "In the one fit that gave a test", p.replace("always ", "")
-    if found.hypothesis.is_term:
-        yield f"{lead}, {p}."
-        return
-    low, high = (number(tested["estimate"].agg(end), 4) for end in ("min", "max"))
-    estimate = f"ranged from {low} to {high}" if low != high else f"was {low}"
-    yield f"{lead}, the estimate {estimate}, and {p}."
+def _tipped(checked: CheckedEffect, finding: Finding) -> Iterator[str]:
+    """No unit is named, since that would blame it."""
+    count, ranged = len(finding.changers), _range(checked, [finding])
+    turn = "lost significance" if _is_significant(finding) else "became significant"
+    if (finding.changers["p_value"] < 1 - finding.confidence).any() and _is_significant(finding):
+        turn += " or changed its sign"
+    change = f"the result {turn} in {count:,} of these fits"
+    change = f"{change if count else 'the outcome was in doubt'} ({_p_range(checked, [finding])})"
+    yield f"{_in_turn([finding])}, {f'{ranged}, and ' * bool(ranged)}{change}."
+    if count and finding.can_blame:
+        yield f"No {noun(finding.level)} whose removal did so stood out from the others."
 
 
-def _changes(table: pd.DataFrame, found: Overturn) -> Iterator[str]:
-    level, term = found.level, found.hypothesis.is_term
-    significant = found.full.significant(found.confidence)
-    infinite = np.isinf(table["estimate"])
-    tested = table[table["p_value"].notna() & ~infinite]
-    turned = "was no longer significant" if significant else "became significant"
-    outcomes = {
-        "The result was significant with the opposite sign": tested["both"],
-        f"The estimate changed sign and the result {turned}": (
-            tested["sign"] & tested["significance"] & ~tested["both"]
-        ),
-        f"The result {turned}": tested["significance"] & ~tested["sign"],
-        "The estimate changed sign, while the result remained non-significant,": (
-            tested["sign"] & ~tested["significance"] & ~tested["both"]
-        ),
-    }
-    for outcome, among in outcomes.items():
-        if among.any():
-            rows = tested[among].sort_values("p_value", ascending=not significant, kind="stable")
-            yield f"{outcome} without {_any_of(rows, found)}."
-    if infinite.any():
-        yield f"The estimate was infinite without {_either(level, table['unit'][infinite])}."
-    settled = ~tested["status"].str.endswith(UNSETTLED)
-    if (same := (tested["change"] == "") & settled).any():
-        noun = "test" if found.hypothesis.kind == RATIO else "term"
-        what = (
-            f"the significance of the {noun}" if term else "the sign or significance of the result"
-        )
-        other = "" if same.sum() == len(table) else "other "
-        if len(tested) + infinite.sum() == len(table) and settled.all():
-            yield f"No {other or 'single '}{singular(level)} changed {what} when it was left out."
-        else:
-            yield f"In {same.sum():,} of the {len(table):,} cases, {_unchanged(term)}."
+def _without_the_blamed(checked: CheckedEffect, finding: Finding) -> Iterator[str]:
+    level, blamed, table = finding.level, finding.rests_on, checked.tables[finding.level]
+    tested, lacking = blamed[~blamed["no_test"]], blamed[blamed["no_test"]]
+    for unit in tested.head(_DETAILED).itertuples():
+        result = _result(checked, table.iloc[unit.position])
+        yield f"Without {unit_name(level, unit.unit)}, which {_reason(unit)}, {result}."
+    if together := checked.together.get(level):
+        every = "both" if len(blamed) == 2 else f"all {len(blamed):,}"
+        yield f"Without {every} {noun(level, 2)}, {_result(checked, together)}."
+    infinite = np.isinf(lacking["estimate"])
+    for outcome, among in (
+        ("the estimate was infinite", infinite),
+        ("the test could not be made", ~infinite),
+    ):
+        if labels := lacking["unit"][among].tolist():
+            yield f"{capitalised(outcome)} without {_any_of(level, labels)}."
+    if others := len(finding.changers) - len(blamed):
+        more = f"{any_one_of(others)}{others:,} other {noun(level, others)}"
+        yield f"The outcome also changed without {more}, which did not stand out from the rest."
+    elif finding.count > len(blamed) and not finding.unsettled:
+        yield f"No other {noun(level)} changed the outcome when it was left out."
 
 
-def _unchanged(term: bool) -> str:
-    return "the significance did not change" if term else "neither sign nor significance changed"
+def _reason(unit: Any) -> str:
+    """Why a result rests on a unit that leaves a test, in the past tense."""
+    reasons = ["disagreed with the others"] * unit.disagrees
+    reasons += [f"supplied {unit.share:.0%} of the information about the effect"] * unit.carries
+    return " and ".join(reasons)
 
 
-def _any_of(rows: pd.DataFrame, found: Overturn) -> str:
-    if len(rows) > _WITH_FIGURES:
-        return _either(found.level, rows["unit"])
-    pairs = zip(rows["unit"], rows["p_value"], strict=True)
-    names = [f"{unit_name(found.level, u)} ({p_clause(p, found.confidence)})" for u, p in pairs]
-    return listing(names, joint="or")
+def _result(checked: CheckedEffect, result: Any) -> str:
+    shown, p = Rounded(checked.effect), Rounded(checked.effect).p_clause(result.p_value)
+    if shown.is_term:
+        return f"the test gave {shown.statistic(result)}, {p}"
+    interval = f"{shown.interval_name} {shown.span(result.lower, result.upper)}"
+    return f"the {shown.scale} was {shown.number(result.estimate)} ({interval}; {p})"
 
 
-def _either(level: str, labels: pd.Series) -> str:
-    """Worded so that nobody takes the units to have been left out together."""
-    if len(labels) > _NAMED:
-        return f"any one of {counted(len(labels), level)}"
-    return {1: "", 2: "either of "}.get(len(labels), "any one of ") + unit_names(
-        level, labels, _NAMED
-    )
+def _jackknife(checked: CheckedEffect) -> str:
+    """A clause, unless there is no such test or it would ignore a grouping factor."""
+    effect, shown = checked.effect, Rounded(checked.effect)
+    result = effect.jackknife_result
+    if result is None or effect.unjackknifed:
+        return ""
+    told = shown.p_clause(result.p_value)
+    if not shown.is_term:
+        told = f"a {shown.interval_name} of {shown.span(result.lower, result.upper)} ({told})"
+    return f"a jackknife over {listing([plural(f.level) for f in effect.outermost])} gave {told}"
 
 
-def _cautions(table: pd.DataFrame, found: Overturn) -> Iterator[str]:
-    level, tested = found.level, table["p_value"].notna()
-    lacking = ~tested & ~np.isinf(table["estimate"])
-    if lacking.all():
-        yield "None of these fits gave a test."
-    elif lacking.any():
-        yield f"The test could not be made without {_either(level, table['unit'][lacking])}."
-    if "df_num" in table and (fewer := tested & (table["df_num"] < found.full.df_num)).any():
-        lead = "Only part of the term could be estimated, and was tested,"
-        if found.hypothesis.kind == RATIO:
-            lead = "The test had fewer degrees of freedom"
-        yield f"{lead} without {_either(level, table['unit'][fewer])}."
-    if (close := table["status"].str.endswith(UNSETTLED)).any():
-        yield f"The test was too close to call without {_either(level, table['unit'][close])}."
-    if (peaks := tested & (table["concern"] == Concern.OTHER_PEAK)).any():
-        yield (
-            "The likelihood may have had a higher maximum than the one found without "
-            f"{_either(level, table['unit'][peaks])}."
-        )
-    if rough := int((tested & ~table["own_df"]).sum()):
-        yield (
-            f"{rough:,} of these p-values {'was' if rough == 1 else 'were'} approximate, since "
-            "the degrees of freedom were taken from the fit to all rows."
-        )
-
-
-def _sets(table: pd.DataFrame, found: Overturn) -> Iterator[str]:
-    """The search, for each change that no single unit makes."""
-    sought = [c for c in ("significance", "sign") if c in found.sets and not table[c].any()]
-    if not sought or table["p_value"].isna().all():
-        return
-    opposite = "non-significant" if found.full.significant(found.confidence) else "significant"
-    aims = {"significance": f"made the result {opposite}", "sign": "changed the sign"}
-    sets = {change: chosen for change in sought if (chosen := found.sets[change])}
-    failed = " or ".join(aims[change] for change in sought if change not in sets)
-    if found.searched == 1 and not sets:
-        return
-    yield f"We also searched among sets of up to {counted(found.searched, found.level)}."
-    for change, chosen in sets.items():
-        yield f"The smallest set found whose removal {aims[change]} {_set(chosen, found)}."
-    if failed:
-        yield f"No set was found whose removal {failed}."
-    if not sets:
-        yield "The search was not exhaustive, so such a set may exist."
-        return
-    # Every single unit has been tried, so a set of two is as small as any.
-    missed = "smaller" if any(len(chosen.units) > 2 for chosen in sets.values()) else "other"
-    yield f"The search was not exhaustive, so {missed} sets may exist."
-    yield (
-        "A p-value without units that were chosen for their effect describes robustness, and is "
-        "not a valid test."
-    )
-
-
-def _set(chosen: OverturningSet, found: Overturn) -> str:
-    figures = p_clause(chosen.p_value, found.confidence)
-    if not found.hypothesis.is_term:
-        figures = f"estimate {number(chosen.estimate, 4)}, {figures}"
-    if len(chosen.units) <= _NAMED:
-        return f"consisted of {unit_names(found.level, chosen.units, _NAMED)} ({figures})"
-    rows = f" with {chosen.rows:,} rows" * (found.level != ROW)
-    return f"consisted of {counted(len(chosen.units), found.level)}{rows} ({figures})"
+def _search(checked: CheckedEffect, found: Overturn) -> str:
+    """Only where no single unit changes the outcome. The sign of a null effect is no news."""
+    if checked.gravest.status is not Status.HOLDS or found.searched < 2:
+        return ""
+    level, chosen = found.level, found.significance
+    aim = "non-significant" if found.full.significant(found.confidence) else "significant"
+    if chosen is None:
+        sets = f"no set of up to {counted(found.searched, level)} whose removal made it {aim}"
+        return f"A search, which was not exhaustive, found {sets}."
+    some = f"{len(chosen.units):,} of the {counted(found.total, level)}"
+    return f"The smallest set that a search found to make it {aim} when removed had {some}."

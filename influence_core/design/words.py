@@ -7,7 +7,7 @@ import inspect
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, fields
@@ -119,6 +119,20 @@ class Words:
     @cached_property
     def _texts(self) -> dict[str, Mapping[str, str]]:
         return {}
+
+
+@dataclass(frozen=True, eq=False)
+class StoredWords(Words):
+    """Completed words for a cached result, which has no design from which to label its units."""
+
+    texts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, words: Words, levels: Iterable[str]) -> "StoredWords":
+        return cls(**words.record, texts={level: words.unit_texts(level) for level in levels})
+
+    def unit_texts(self, level: str) -> Mapping[str, str]:
+        return self.texts.get(level, {})
 
 
 def _mapping(given: Any) -> dict[str, Any]:

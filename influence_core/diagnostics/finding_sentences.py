@@ -16,7 +16,6 @@ from influence_core.inference.scale import R
 
 _DETAILED = 3  # units that get a sentence of their own; and results that hold, unless marked
 _NEAR = 2  # a p-value within this factor of the level is near it
-_TOO_FEW = 3  # units, none of which can have three times their mean share
 
 
 def figures(finding: Finding, longest: int = 99) -> str:
@@ -42,7 +41,7 @@ def verdict_line(effect: Effect) -> tuple[str, Sentence]:
             return "Borderline", (": the outcome could not be settled", *aside)
         some = " or ".join(any_one_of(n) + counted(n, f.level) for f, n in tipped.items())
         blame = ", but is not to blame" if sum(tipped.values()) == 1 else "; none is to blame"
-        judged = all(each.count > _TOO_FEW for each in tipped)
+        judged = all(each.can_blame for each in tipped)
         return "Borderline", (f": {some} tips it{blame * judged}", *aside)
     units = joined([naming(f.level, f.rests_on["unit"].tolist(), 2) for f in alike], last=", and ")
     blamed = [unit for each in alike for unit in each.rests_on.itertuples()]
@@ -181,7 +180,7 @@ def _tips(subject: str, finding: Finding) -> list[Sentence]:
 def _blameless(finding: Finding, one: bool) -> Sentence:
     """It claims no more than could be judged."""
     unit, carries = noun(finding.level), bool(finding.coefficients)
-    if finding.count <= _TOO_FEW:
+    if not finding.can_blame:
         return sentence(f"So few {noun(finding.level, 2)} cannot show whether one is to blame.")
     if one:
         why = "neither disagrees with the others nor carries the effect"
@@ -253,8 +252,7 @@ def _jackknife(effect: Effect) -> Iterator[Sentence]:
     if not any(finding.coefficients for finding in levels):
         return
     over = f"The jackknife over {listing([plural(finding.level) for finding in levels])}"
-    result = jackknife.result(first.confidence) if jackknife else None
-    if jackknife is None or result is None or np.isnan(result.p_value):
+    if jackknife is None or (result := effect.jackknife_result) is None:
         why = "they are too few" if jackknife else "not every deletion leaves a finite estimate"
         yield sentence(f"{over} gives no test, since {why}.")
         return
@@ -267,9 +265,7 @@ def _jackknife(effect: Effect) -> Iterator[Sentence]:
         told = f"a {level_percent(first.confidence)} interval of {lower} to {upper} and {told}"
         told += f" (standard error{' of the coefficient' * bool(first.scale)} {errors})"
     yield sentence(f"{over} gives {told}.")
-    checked = {finding.level for finding in effect.findings}
-    across = [name for name in first.cuts_across if all(name in f.cuts_across for f in levels)]
-    if missed := [name for name in across if name not in checked]:
+    if missed := effect.unjackknifed:
         yield sentence(
             f"It does not allow for the variation between {listing(map(plural, missed))}."
         )

@@ -86,6 +86,11 @@ class Finding:
         return Status.BORDERLINE if len(self.changers) or self.unsettled else Status.HOLDS
 
     @property
+    def can_blame(self) -> bool:
+        """Of three units or fewer, none can have three times their mean share."""
+        return self.count > 3
+
+    @property
     def is_inflated(self) -> bool:
         return self.jackknife is not None and self.jackknife.inflation > INFLATED
 
@@ -156,6 +161,19 @@ class Effect:
         """Over the `outermost` levels together."""
         each = [finding.jackknife for finding in self.outermost if finding.jackknife]
         return reduce(Jackknife.crossed_with, each) if len(each) == len(self.outermost) else None
+
+    @property
+    def jackknife_result(self) -> Result | None:
+        """None if the jackknife gives no test."""
+        result = self.jackknife.result(self.gravest.confidence) if self.jackknife else None
+        return None if result is None or np.isnan(result.p_value) else result
+
+    @property
+    def unjackknifed(self) -> list[str]:
+        """The grouping factors whose variation that jackknife does not allow for."""
+        across = (set(finding.cuts_across) for finding in self.outermost)
+        missed = set.intersection(*across) - {finding.level for finding in self.findings}
+        return [name for name in self.outermost[0].cuts_across if name in missed]
 
 
 @dataclass(frozen=True)

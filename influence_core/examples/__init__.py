@@ -47,7 +47,7 @@ EXAMPLES = {
             "A fitted model, as saveRDS wrote it. M13 moves the coefficients most, and M09 the "
             "variances.",
             "Potthoff and Roy 1964, from the R package nlme",
-            {"method": "reml"},
+            {"method": "reml", "df": "containment"},
             model="model",
         ),
         Example(

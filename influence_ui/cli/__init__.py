@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from influence_core.errors import InfluenceError
 from influence_core.numerics.guard import guarded
-from influence_ui.cli import analyze, check, conclusions, hypotheses, report, serve
+from influence_ui.cli import analyze, check, conclusions, hypotheses, report, serve, supplement
 from influence_ui.cli.model import as_flags
 from influence_ui.cli.output import note
 
@@ -37,7 +37,7 @@ def build_parser() -> argparse.ArgumentParser:
     with suppress(metadata.PackageNotFoundError):  # a checkout that is not installed
         parser.add_argument("--version", action="version", version=metadata.version(PROGRAM))
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (serve, analyze, hypotheses, conclusions, report, check):
+    for module in (serve, analyze, hypotheses, conclusions, report, supplement, check):
         module.add_parsers(subparsers)
     return parser
 

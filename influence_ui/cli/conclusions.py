@@ -132,7 +132,7 @@ def check(args: argparse.Namespace) -> int:
             before = fit.original.model
             tables["what_if_tests"] = conclusions.compare_tests(before, model, [asked], confidence)
     found = conclusions.overturn(*inputs, asked, **how)
-    paragraph = conclusions.paragraph(model, fit.steps, one, found)
+    paragraph = conclusions.paragraph(model, fit.steps, *inputs[1:], found)
     if args.format == "json":
         about = {"coefficient": asked.name, "kind": asked.kind, "level": units.level}
         print_json({**about, **tables, "paragraph": paragraph, "warnings": model_warnings(fit)})

@@ -23,7 +23,8 @@ from influence_ui.cli.reading import add_reading_arguments, print_questions, rea
 from influence_ui.model import entries
 
 
-def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+def add_model_arguments(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    """With `several`, any number of formulas gather in `formulas`."""
     parser.add_argument(
         "file",
         metavar="FILE",
@@ -31,7 +32,8 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     # With nargs="?", argparse would take it for absent as soon as a flag follows FILE.
     parser.add_argument(
-        "formula",
+        "formulas" if several else "formula",
+        nargs="+" if several else None,
         metavar="[FORMULA]",
         help='as in lme4: "score ~ age + (1 | school)"; or a call from R, Stata, SPSS or SAS. '
         "A saved model needs none",

@@ -6,7 +6,7 @@ import pandas as pd
 
 from influence_core import conclusions
 from influence_core.analyses import Job, task
-from influence_core.analyses.tasks import deleted, hypothesis_of, one_unit
+from influence_core.analyses.tasks import deleted, hypothesis_of
 from influence_core.conclusions import Overturn, Step
 from influence_core.conclusions.naming import warnings_after
 from influence_core.errors import InfluenceError
@@ -112,10 +112,9 @@ def joint(job: Job, *, level: str, test: str, confidence: float) -> pd.DataFrame
 
 @task(worded=True)
 def paragraph(job: Job, *, level: str, test: str, confidence: float) -> str:
-    asked = {"level": level, "test": test, "confidence": confidence}
-    return conclusions.paragraph(
-        job.model, job.analysis.steps, job.result(one_unit, **asked), job.result(overturn, **asked)
-    )
+    found = job.result(overturn, level=level, test=test, confidence=confidence)
+    model, units, deletion = deleted(job, level)
+    return conclusions.paragraph(model, job.analysis.steps, units, deletion, found)
 
 
 def _with_steps(job: Job, steps: tuple[Step, ...]) -> Job:

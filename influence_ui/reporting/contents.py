@@ -100,6 +100,10 @@ class Contents:
     def description(self) -> Description:
         return Description.of(self.model, self.steps)
 
+    def paragraph(self, question: Question) -> str:
+        inputs = (self.units, self.deletion, question.overturn)
+        return conclusions.paragraph(self.model, self.steps, *inputs)
+
     @property
     def notes(self) -> list[str]:
         reading = reading_notes(self.model.design.data, self.description.warnings)

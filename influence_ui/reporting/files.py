@@ -1,4 +1,4 @@
-"""Write the report of a fit that was made in Python or on the command line."""
+"""Write the report or the supplement of fits that were made in Python or on the command line."""
 
 import hashlib
 import os
@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from influence_core.conclusions.paper import Paper
+from influence_core.design.values import listing
 from influence_core.errors import DataError, InfluenceError
 from influence_core.reading import load_data
 from influence_core.tables import ReadOptions, describe
@@ -15,8 +17,9 @@ from influence_ui.documents.word import as_word
 from influence_ui.reporting.contents import Contents, Source
 from influence_ui.reporting.sections import report_document
 from influence_ui.reporting.sheets import report_workbook
+from influence_ui.reporting.supplement import supplement_bytes
 
-_SUFFIXES = (".docx", ".html", ".htm", ".xlsx")
+_KINDS = {"report": ("docx", "html", "xlsx"), "supplement": ("docx", "html")}
 
 
 def file_source(path: str, reading: ReadOptions) -> Source:
@@ -36,12 +39,12 @@ def frame_source(data: pd.DataFrame) -> Source:
     return Source("A data frame", hashlib.sha256(data.to_csv().encode()).hexdigest(), None)
 
 
-def check_target(path: str | os.PathLike[str]) -> Path:
-    target = Path(path)
-    if target.suffix.lower() not in _SUFFIXES or not target.parent.is_dir():
+def check_target(path: str | os.PathLike[str], what: str = "report") -> Path:
+    target, kinds = Path(path), _KINDS[what]
+    if target.suffix.lower()[1:] not in (*kinds, "htm") or not target.parent.is_dir():
+        suffixes = listing((f".{kind}" for kind in kinds), joint="or")
         raise DataError(
-            f"{path} cannot hold a report. "
-            "Name a .docx, .html or .xlsx file in a folder that exists."
+            f"{path} cannot hold a {what}. Name a {suffixes} file in a folder that exists."
         )
     return target
 
@@ -58,6 +61,10 @@ def write(contents: Contents, target: Path) -> None:
     if contents.source.reading and target.resolve() == Path(contents.source.name):
         raise DataError(f"{target} is the data file. Give the report another name.")
     save(report_bytes(contents, target.suffix.lower()[1:]), target)
+
+
+def write_supplement(paper: Paper, target: Path) -> None:
+    save(supplement_bytes(paper, target.suffix.lower()[1:]), target)
 
 
 def save(content: bytes, target: Path) -> None:

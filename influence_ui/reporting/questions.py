@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from influence_core import conclusions
-from influence_core.conclusions import Overturn, Step
+from influence_core.conclusions import Overturn
 from influence_core.conclusions.changes import default_coefficient
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
@@ -63,7 +63,3 @@ def answer(
             *inputs, coefficient=asked, confidence=confidence, progress=progress
         ),
     )
-
-
-def paragraph(question: Question, model: Model, steps: tuple[Step, ...]) -> str:
-    return conclusions.paragraph(model, steps, question.one_unit, question.overturn)

@@ -47,7 +47,7 @@ from influence_ui.reporting import checks
 from influence_ui.reporting.contents import Contents
 from influence_ui.reporting.effect import effect_figure
 from influence_ui.reporting.methods import cited, methods_text
-from influence_ui.reporting.questions import Question, paragraph
+from influence_ui.reporting.questions import Question
 from influence_ui.reporting.script import r_script, script
 
 _LISTED = 100  # rows of a table; the workbook has them all
@@ -186,7 +186,7 @@ def _test(contents: Contents, question: Question, plot_id: str) -> Iterator[Bloc
     yield _table(joint) if len(joint) else Paragraph(words.NO_JOINT)
 
     yield Heading("For the paper", 2)
-    yield Paragraph(paragraph(question, model, contents.steps), "quote")
+    yield Paragraph(contents.paragraph(question), "quote")
 
 
 def _printed(contents: Contents, question: Question, format: str, columns: int) -> bytes:

@@ -11,7 +11,7 @@ from influence_core.inference.hypothesis import RATIO, TERM_II
 from influence_ui.export import xlsx_bytes
 from influence_ui.model.facts import spread_table
 from influence_ui.reporting.contents import Contents
-from influence_ui.reporting.questions import Question, paragraph
+from influence_ui.reporting.questions import Question
 
 _KINDS = {TERM_II: "Term", RATIO: "Test"}
 
@@ -35,7 +35,7 @@ def report_workbook(contents: Contents) -> bytes:
         *(("Status", text_of(words)) for words in contents.review.remarks),
         *(("Warning", text) for text in dict.fromkeys(warnings)),
         *(("Note", text) for text in contents.notes),
-        *(("For the paper", paragraph(each, model, contents.steps)) for each in asked),
+        *(("For the paper", contents.paragraph(each)) for each in asked),
     ]
     sheets = {
         "About": pd.DataFrame(about, columns=["item", "value"]),

@@ -1,0 +1,106 @@
+"""All that a paper says about one model: its findings, and the results without each unit."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import pandas as pd
+
+from influence_core.conclusions.description import Description
+from influence_core.conclusions.what_if import SET_ASIDE, Step, apply_steps
+from influence_core.deletion.outcome import Deletion
+from influence_core.design.design import Design
+from influence_core.design.units import ROW, Units
+from influence_core.design.words import StoredWords, Words, current
+from influence_core.diagnostics.findings import Effect, Finding, Findings
+from influence_core.errors import InfluenceError
+from influence_core.inference.coefficients import conditions
+from influence_core.inference.hypothesis import RATIO
+from influence_core.inference.result import Result
+from influence_core.inference.selection import cautions
+from influence_core.inference.testing import describe_test, method_key, result_of
+from influence_core.inference.titles import response_title, title_of
+from influence_core.inference.without import results_without
+from influence_core.models.model import Model
+from influence_core.progress import Progress, silent
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedEffect:
+    effect: Effect
+    title: str
+    where: str  # at which values of other variables it is tested, if that matters
+    method: str  # of its test
+    is_conservative: bool  # a likelihood ratio that tests a parameter at its boundary
+    tables: Mapping[str, pd.DataFrame]  # by level, the test without each unit
+    together: Mapping[str, Result]  # by level, without all of several units on which it rests
+
+    @property
+    def gravest(self) -> Finding:
+        return self.effect.gravest
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedModel:
+    description: Description
+    response: str
+    words: Words  # to be in use wherever its units are named
+    effects: tuple[CheckedEffect, ...]
+    untested: tuple[str, ...]  # names of the effects of which the fit gives no test
+    method_key: str
+    unassigned: tuple[str, ...]  # the levels at which some rows belong to no unit
+
+
+def levels_of(design: Design) -> list[str]:
+    """Those at which a paper's model is checked: its grouping factors, or else its rows."""
+    return list(design.groupings) or [ROW]
+
+
+def checked_model(
+    model: Model,
+    steps: Sequence[Step],
+    findings: Findings,
+    without: Callable[[str], tuple[Units, Deletion]],
+    progress: Progress = silent,
+) -> CheckedModel:
+    """`without` gives the exact deletion at each level of the `findings`."""
+    design, each = model.design, [f for effect in findings.effects for f in effect.findings]
+    tables, unassigned = dict[Finding, pd.DataFrame](), []
+    for level in (levels := dict.fromkeys(finding.level for finding in each)):
+        own, (units, deletion) = [f for f in each if f.level == level], without(level)
+        asked, confidence = [finding.hypothesis for finding in own], own[0].confidence
+        found = results_without(model, units, deletion, asked, confidence, progress)
+        tables |= dict(zip(own, found, strict=True))
+        unassigned += [level] * bool(units.unassigned)
+    with (words := current().for_design(design)).in_use():
+        return CheckedModel(
+            Description.of(model, steps),
+            response_title(design),
+            StoredWords.of(words, {*levels, *design.groupings, *(step.level for step in steps)}),
+            tuple(_effect(model, effect, tables) for effect in findings.effects),
+            findings.untested,
+            method_key(model),
+            tuple(unassigned),
+        )
+
+
+def _effect(model: Model, effect: Effect, tables: Mapping[Finding, pd.DataFrame]) -> CheckedEffect:
+    design, hypothesis, means = model.design, effect.gravest.hypothesis, effect.gravest.full.means
+    compared = "slopes" if hypothesis.slope else "marginal means"
+    adjusted = f", with Tukey's adjustment for {means} {compared}" * (means > 2)
+    together = {}
+    for finding in effect.findings:
+        if len(blamed := finding.rests_on) > 1 and not blamed["no_test"].any():
+            with suppress(InfluenceError):  # there may be no test without all of them
+                step = Step(SET_ASIDE, finding.level, tuple(blamed["unit"]))
+                refit = model.fit(apply_steps(design, [step]), model.options)
+                together[finding.level] = result_of(refit, hypothesis, finding.confidence)
+    return CheckedEffect(
+        effect,
+        title_of(design, hypothesis),
+        conditions(design, hypothesis),
+        describe_test(model, hypothesis) + adjusted,
+        hypothesis.kind == RATIO and bool(cautions(design, hypothesis)),
+        {finding.level: tables[finding] for finding in effect.findings},
+        together,
+    )

@@ -1,0 +1,90 @@
+"""The figures of one effect as journals print them: on its reported scale, with equal decimals."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from influence_core.conclusions.phrases import statistic_clause
+from influence_core.diagnostics.findings import Effect, Finding
+from influence_core.formatting import MISSING, level_percent, number, p_clause, p_figure
+from influence_core.inference.result import Result
+from influence_core.inference.scale import R
+
+_MOST_DECIMALS, _LARGEST = 6, 1e7  # beyond these, powers of ten read better
+
+
+@dataclass(frozen=True)
+class Rounded:
+    effect: Effect
+
+    @property
+    def _finding(self) -> Finding:
+        return self.effect.gravest
+
+    @property
+    def is_term(self) -> bool:
+        return self._finding.hypothesis.is_term
+
+    @property
+    def scale(self) -> str:
+        """What the numbers are: 'estimate', 'odds ratio'."""
+        scale = self._finding.scale
+        return "estimate" if scale is None else "correlation" if scale.name == R else scale.name
+
+    @property
+    def interval_name(self) -> str:
+        return f"{level_percent(self._finding.confidence)} CI"
+
+    @cached_property
+    def _decimals(self) -> int:
+        """Enough for two digits of the standard error; on a ratio's scale, at least two."""
+        full, scale = self._finding.full, self._finding.scale
+        error = self._reported(full.estimate) - self._reported(full.estimate - full.std_error)
+        decimals = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 3
+        return max(decimals, 2 if scale else 0)
+
+    def _reported(self, value: float) -> float:
+        scale = self._finding.scale
+        return float(scale.apply(value)) if scale else value
+
+    def number(self, value: float) -> str:
+        """From the scale of the coefficients."""
+        value = self._reported(value)
+        if self._decimals > _MOST_DECIMALS or not abs(value) < _LARGEST:
+            return number(value)
+        if (
+            self._finding.scale
+            and self._finding.scale.name != R
+            and 0 < value < 10**-self._decimals
+        ):
+            return number(value, 1)  # a ratio is never zero
+        return f"{value:z,.{self._decimals}f}".replace("-", "−")
+
+    def span(self, low: float, high: float) -> str:
+        return MISSING if math.isnan(low + high) else f"{self.number(low)} to {self.number(high)}"
+
+    def with_interval(self, result: Any) -> str:
+        """'0.40 (0.18 to 0.87)' for a `Result` or a row like one; of a term, its statistic."""
+        if self.is_term:
+            return MISSING if math.isnan(result.p_value) else self.statistic(result)
+        if math.isnan(result.lower):
+            return self.number(result.estimate)
+        return f"{self.number(result.estimate)} ({self.span(result.lower, result.upper)})"
+
+    def statistic(self, result: Any) -> str:
+        names = ("estimate", "std_error", "df", "statistic", "p_value", "lower", "upper", "df_num")
+        return statistic_clause(Result(*(getattr(result, name) for name in names)), self.is_term)
+
+    def p(self, value: float) -> str:
+        return p_figure(value, self._finding.confidence)
+
+    def p_clause(self, value: float) -> str:
+        return p_clause(value, self._finding.confidence)
+
+    def p_span(self, low: float, high: float) -> str:
+        """'p < 0.001', 'p ≤ 0.020' or 'p = 0.003 to 0.020'."""
+        if math.isnan(high) or self.p(low) == self.p(high):
+            return MISSING if math.isnan(high) else self.p_clause(high)
+        small = self.p(low).startswith("<")
+        return f"p ≤ {self.p(high)}" if small else f"p = {self.p(low)} to {self.p(high)}"

@@ -1,0 +1,176 @@
+"""The supplement for a referee: the methods, a table of all results, and each one in detail."""
+
+import re
+from collections.abc import Iterator
+from itertools import count
+
+import pandas as pd
+
+from influence_core.conclusions.checked import CheckedEffect, CheckedModel
+from influence_core.conclusions.paper import Paper
+from influence_core.conclusions.paragraph import one_sentence, short_paragraph, subject_of
+from influence_core.conclusions.rounding import Rounded
+from influence_core.design.values import listing
+from influence_core.design.wording import capitalised, counted, noun, singular, unit_name
+from influence_core.diagnostics.findings import Finding
+from influence_core.formatting import level_percent
+from influence_core.measures import REFERENCES
+from influence_ui.documents.blocks import (
+    Block,
+    Document,
+    Heading,
+    Paragraph,
+    Picture,
+    References,
+    Table,
+)
+from influence_ui.documents.html import as_html
+from influence_ui.documents.word import as_word
+from influence_ui.reporting.effect import effect_figure
+from influence_ui.reporting.sections import version
+
+_LISTED = 20  # units in a table of results without each
+_CITED = {
+    "satterthwaite": "Satterthwaite (1946)",
+    "kenward_roger": "Kenward and Roger (1997)",
+    "cr2": "Pustejovsky and Tipton (2018)",
+}
+
+
+def supplement_bytes(paper: Paper, kind: str) -> bytes:
+    """`kind` is 'docx' or 'html'."""
+    title = f"Supplement: Do the results depend on any single {paper.units}?"
+    document = Document(title, (Heading(title, 0), *_blocks(paper)))
+    return as_word(document) if kind == "docx" else as_html(document).encode()
+
+
+def _blocks(paper: Paper) -> Iterator[Block]:
+    yield Heading("Summary", 1)
+    yield Paragraph(" ".join([paper.reply, *paper.recurring]))
+    yield Heading("Methods", 1)
+    yield Paragraph(methods(paper))
+    yield Heading("Results", 1)
+    yield table_of_results(paper, "Table S1. ")
+    tables, figures = (f"Table S{n}. " for n in count(2)), (f"Figure S{n}. " for n in count(1))
+    for member in paper.members:
+        yield Heading(member.name, 2)
+        if (model := member.checked) is None:
+            yield Paragraph(f"This model was not checked. {member.failure}")
+            continue
+        with model.words.in_use():
+            blocks = list(_about(model))
+            for effect in model.effects:
+                blocks += effect_section(model, effect, tables, figures)
+        yield from blocks
+    yield Heading("References", 1)
+    yield References(tuple(sorted(REFERENCES[key] for key in _cited(paper))))
+
+
+def _cited(paper: Paper) -> list[str]:
+    used = {member.checked.method_key for member in paper.members if member.checked}
+    return ["shi_chen", "jackknife", *(key for key in _CITED if key in used)]
+
+
+def methods(paper: Paper) -> str:
+    """How the findings were made, with the references that `_cited` lists."""
+    units, several = paper.units, len(paper.members) > 1
+    sources = [_CITED[key] for key in _cited(paper) if key in _CITED]
+    following = f", with degrees of freedom after {listing(sources, joint='or')} where stated"
+    return (
+        f"We left out each {units} in turn, refitted the model{'s' * several} to the remaining "
+        "data and repeated each test (case deletion; Shi and Chen, 2008). Tests were made at the "
+        f"{level_percent(1 - paper.confidence)} level{following * bool(sources)}. "
+        "A result holds if no deletion changed whether it was significant, reversed the sign of "
+        "a significant estimate or made the test impossible. Otherwise, it rests on a unit if "
+        "that unit was needed for the test, or if its deletion changed the outcome and it stood "
+        "out from the others. A unit stood out if it disagreed with them (a Bonferroni-corrected "
+        "outlier test of its influence on the estimate), or if it supplied at least 20% of the "
+        "information about the effect and three times the average share. A result is borderline "
+        "if its outcome changed but no such unit was found. The same deletions gave jackknife "
+        "standard errors and tests (MacKinnon et al., 2023). The computations were made with "
+        f"Influence Explorer {version()}."
+    )
+
+
+def table_of_results(paper: Paper, label: str = "") -> Table:
+    """A row for each result, under the name of its model if there are several."""
+    interval = f"Estimate ({level_percent(paper.confidence)} CI)"
+    columns = ["Effect", interval, "p", "Range without each unit", "Jackknife p", "Finding"]
+    records, spans = list[list[str]](), []
+    for member in paper.members:
+        if len(paper.members) > 1 or not member.checked:
+            spans.append(len(records))
+            records.append([member.name + " (not checked)" * (not member.checked), *[""] * 5])
+        for row in member.rows:
+            records.append([row.title, row.estimate, row.p, row.range, row.jackknife, row.verdict])
+    effects = [each.gravest for m in paper.members if m.checked for each in m.checked.effects]
+    notes = [
+        "CI = confidence interval.",
+        "A test of a whole term has no single estimate, so its statistic and its range of p-values "
+        "are given." * any(finding.hypothesis.is_term for finding in effects),
+        "A non-significant result holds if it remained non-significant."
+        * any(not finding.full.significant(paper.confidence) for finding in effects),
+        "A borderline result is followed by the number of units whose deletion changed it."
+        * any(row.units and row.finding == "Borderline" for m in paper.members for row in m.rows),
+    ]
+    caption = f"{label}Each result with all the data, and without each {paper.units}."
+    frame = pd.DataFrame(records, columns=columns)
+    return Table(frame, caption, " ".join(filter(None, notes)), tuple(spans))
+
+
+def _about(model: CheckedModel) -> Iterator[Block]:
+    described = model.description
+    told = [f"This was {described.phrase}.", one_sentence(described.reservations)]
+    if model.untested:
+        told.append(
+            f"The fit gave no test of {listing(model.untested, len(model.untested), 'or')}."
+        )
+    yield Paragraph(" ".join(filter(None, told)))
+    facts = [f"{label}: {text}" for label, text in described.specification]
+    yield Paragraph("; ".join(facts) + ".", "note")
+    # A warning's first sentence says what is wrong, and the rest advises the author.
+    for warning in described.warnings:
+        if not (described.singular and warning.startswith("The fit is singular")):
+            yield Paragraph(re.split(r"(?<=\.) (?=[A-Z])", warning)[0], "note")
+
+
+def effect_section(
+    model: CheckedModel, checked: CheckedEffect, tables: Iterator[str], figures: Iterator[str]
+) -> Iterator[Block]:
+    """`tables` and `figures` give the labels of the captions."""
+    subject = subject_of(model, checked)
+    yield Heading(checked.title, 3)
+    yield Paragraph(short_paragraph(model, checked))
+    for finding in checked.effect.findings:
+        figure = effect_figure(finding, checked.tables[finding.level], checked.title)
+        lead = "The p-value for " if finding.hypothesis.is_term else ""
+        caption = capitalised(f"{lead}{subject} without each {singular(finding.level)}.")
+        yield Picture(figure.as_bytes, f"{next(figures)}{caption}")
+        if len(finding.rests_on):
+            caption = f"{next(tables)}{capitalised(subject)}, with and without the "
+            them = noun(finding.level, len(finding.rests_on))
+            yield _with_and_without(checked, finding, f"{caption}{them} on which it rests.")
+
+
+def _with_and_without(checked: CheckedEffect, finding: Finding, caption: str) -> Table:
+    shown, level, blamed = Rounded(checked.effect), finding.level, finding.rests_on
+    table = checked.tables[level]
+    results = [(f"All {counted(finding.count, level)}", finding.full)]
+    for unit in blamed.head(_LISTED).itertuples():
+        results.append((f"Without {unit_name(level, unit.unit)}", table.iloc[unit.position]))
+    if together := checked.together.get(level):
+        results.append(
+            (f"Without {'both' if len(blamed) == 2 else f'all {len(blamed):,}'}", together)
+        )
+    figure = "Test" if shown.is_term else f"{capitalised(shown.scale)} ({shown.interval_name})"
+    frame = pd.DataFrame(
+        [(data, shown.with_interval(result), shown.p(result.p_value)) for data, result in results],
+        columns=["Data", figure, "p"],
+    )
+    notes = [
+        f"The first {_LISTED} of {len(blamed):,} are listed." * (len(blamed) > _LISTED),
+        "A dash marks a test that could not be made." * bool(blamed["no_test"].any()),
+        "The units were chosen for their influence, so the p-values without them describe "
+        "robustness and are not valid tests.",
+    ]
+    return Table(frame, caption, " ".join(filter(None, notes)))
