@@ -16,7 +16,7 @@ from influence_core.analyses import NotFound
 from influence_core.errors import DamageError, InfluenceError
 from influence_ui import server, sharing, shell
 from influence_ui.address import HOME, Address
-from influence_ui.components import empty_state, link_button
+from influence_ui.components import empty_state, link_button, words
 from influence_ui.conclusions import banner
 from influence_ui.media_types import set_media_type
 from influence_ui.navigation import ADDRESS_STATE
@@ -55,8 +55,10 @@ def build(**dash_options: Any) -> Dash:
     pages = {key: _load_page(key) for key in shell.PAGES}
     web = app.server.extensions.get("influence.settings")
     password = bool(web and web.password)
-    app.layout = shell.layout(sharing.share_button(), banner.layout(), password=password)
-    for part in (shell, sharing, banner, *pages.values()):
+    app.layout = shell.layout(
+        sharing.share_button(), banner.layout(), words.layout(), password=password
+    )
+    for part in (shell, sharing, banner, words, *pages.values()):
         part.register(app)
 
     @app.callback(Output(shell.CONTENT, "children"), Input(shell.ROUTE, "data"), ADDRESS_STATE)

@@ -6,6 +6,8 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
+from influence_core.design.units import ROW
+from influence_core.design.wording import level_word
 from influence_core.formatting import MISSING, number, p_value
 
 __all__ = ["MISSING", "as_read", "cell", "count", "number", "p_value", "percent"]
@@ -40,3 +42,11 @@ def as_read(value: object) -> str:
     """A cell of the user's data, with the digits that it has."""
     exact = isinstance(value, float) and math.isfinite(value)
     return f"{value:.10g}".replace("-", "−", 1) if exact else cell(value)
+
+
+def level_label(level: str) -> str:
+    """In a menu of levels: 'Study (id)' once its units have a noun, and until then 'id'."""
+    word = level_word(level)
+    if word.casefold() != level.casefold():
+        return f"{word} ({level})"
+    return "Rows" if level == ROW else word

@@ -20,7 +20,9 @@ ROUTE = "route"  # changes only with the page or the analysis
 CONTENT = "page"
 
 
-def layout(share: Component, banner: Component, *, password: bool = False) -> Component:
+def layout(
+    share: Component, banner: Component, editor: Component, *, password: bool = False
+) -> Component:
     """With a `password`, the header offers to sign out, which assets/connection.js does."""
     sign_out = html.Button("Sign out", id="sign-out", className="sign-out") if password else None
     # assets/shell.js keeps these up to date: as outputs, they would slow every selection.
@@ -43,7 +45,7 @@ def layout(share: Component, banner: Component, *, password: bool = False) -> Co
             dcc.Store(id=ROUTE),
             dcc.Store(id=NAVIGATE),
             header,
-            html.Main([html.Div(banner, className="banner"), html.Div(id=CONTENT)]),
+            html.Main([html.Div(banner, className="banner"), html.Div(id=CONTENT), editor]),
         ],
         theme=MANTINE,
         forceColorScheme="light",

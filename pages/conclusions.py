@@ -27,7 +27,13 @@ def layout(address: Address) -> Component:
     frame = page_frame(
         "Does the conclusion survive?",
         " · ".join(
-            [analysis.upload.name, choices.formula, *choices.estimator, *choices.qualifiers]
+            [
+                *filter(None, [analysis.words.model]),
+                analysis.upload.name,
+                choices.formula,
+                *choices.estimator,
+                *choices.qualifiers,
+            ]
         ),
         ids.REPORT.layout(),
         BODY.layout(),

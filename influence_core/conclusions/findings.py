@@ -26,6 +26,7 @@ from influence_core.inference.jackknife import Jackknife
 from influence_core.inference.result import CONFIDENCE, Result, check_confidence, whitener
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.testing import estimates_of, linear_in, result_of
+from influence_core.inference.titles import shown_name
 from influence_core.inference.without import UNSETTLED, results_without
 from influence_core.models.model import Model
 from influence_core.progress import Progress, part, silent
@@ -89,7 +90,7 @@ def assembled(
     asked = focus or default_focus(design)
     effects = by_effect((each for found in by_level.values() for each in found), asked)
     tested = {effect.gravest.hypothesis for effect in effects}
-    untested = tuple(unique_name(design, each) for each in asked if each not in tested)
+    untested = tuple(shown_name(h, unique_name(design, h)) for h in asked if h not in tested)
     unchecked = tuple(level for level in design.groupings if level not in by_level)
     return Findings(effects, bool(focus), untested, unchecked)
 

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
 from influence_core.design.nouns import is_noun, noun_in, plural_of
-from influence_core.design.units import ROW
+from influence_core.design.units import ROW, Units
 from influence_core.design.values import listing
 from influence_core.design.words import current
 
@@ -44,6 +46,29 @@ def counted(count: int, level: str) -> str:
 def unit_text(level: str, label: object) -> str:
     """For a tick, a cell or a list: 'Smith 2004' if the unit has such a text, and else its id."""
     return current().unit_texts(level).get(str(label), str(label))
+
+
+def shown_labels(units: Units) -> np.ndarray:
+    """(U,) the `unit_text` of each."""
+    if not (texts := current().unit_texts(units.level)):
+        return units.labels
+    return np.array([texts.get(label, label) for label in map(str, units.labels)], dtype=object)
+
+
+def is_plain_row(level: str) -> bool:
+    """Whether the units are rows that have no other noun and no labels."""
+    return level == ROW and ROW not in current().units and not current().unit_texts(ROW)
+
+
+def column_word(name: str) -> str:
+    """What a column, or an expression of the formula, is called."""
+    variables = current().variables
+    return variables.get(name) or variables.get(name.strip("`"), name)
+
+
+def level_word(level: str) -> str:
+    """For a heading or a menu: the column's name, until its units have a noun of the user's."""
+    return capitalised(noun(level)) if level in current().units else level
 
 
 def stand_alone(level: str, labels: Iterable[object]) -> bool:

@@ -82,6 +82,10 @@ class Words:
         finally:
             _current.reset(token)
 
+    def use(self) -> None:
+        """As `in_use`, until the context ends. A callback and a command each have their own."""
+        _current.set(self)
+
     def for_design(self, design: Design, whole: Design | None = None) -> "Words":
         """Completed from the file's own labels, and able to label units and to title tests.
 

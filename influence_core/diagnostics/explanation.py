@@ -15,6 +15,7 @@ from influence_core.arrays import Floats
 from influence_core.design import covariate_values, covariates
 from influence_core.design.units import ROW, Units
 from influence_core.design.wording import capitalised, unit_name
+from influence_core.inference.titles import shown_name
 from influence_core.models.summary import ModelSummary
 
 Kind = Literal["size", "predictors", "level", "slope", "scatter", "row", "response"]
@@ -85,7 +86,7 @@ class Explainer:
         ratio = remoteness[unit] / np.delete(remoteness, unit).mean()
         if scores.size:
             column = int(np.argmax((scores[units.codes == unit] ** 2).mean(axis=0)))
-            words = f"its unusual predictors, above all {self.design.x_names[column]}"
+            words = f"its unusual predictors, above all {shown_name(self.design.x_names[column])}"
             yield Trait("predictors", ratio / _PREDICTORS, words)
 
     def _of_rows(self, unit: int) -> Iterator[Trait]:
@@ -127,7 +128,11 @@ class Explainer:
             side = "above" if gap > 0 else "below"
             amount = f"{_figure(abs(gap))} {side} what the model predicts for one like it"
             if name:
-                yield Trait("slope", abs(z) / _EFFECT, f"its slope for {name}, which is {amount}")
+                yield Trait(
+                    "slope",
+                    abs(z) / _EFFECT,
+                    f"its slope for {shown_name(name)}, which is {amount}",
+                )
             else:
                 yield Trait("level", abs(z) / _EFFECT, f"its level, which is on average {amount}")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from influence_core.design.matrix import INTERCEPT
 from influence_core.design.values import listing
-from influence_core.design.wording import any_one_of, counted, noun, plural, singular
+from influence_core.design.wording import any_one_of, column_word, counted, noun, plural, singular
 from influence_core.diagnostics.findings import Effect, Finding, Findings, Status
 from influence_core.diagnostics.sentences import Part, Sentence, joined, mention, naming, sentence
 from influence_core.formatting import level_percent, number, p_clause, p_figure
@@ -273,7 +273,6 @@ def _jackknife(effect: Effect) -> Iterator[Sentence]:
         lead = "Its" if levels == [finding] else f"Over {plural(finding.level)} alone, its"
         words = f"{lead} standard error is {finding.jackknife.inflation:.1f} times the model's"
         if slope := finding.slope:
-            words += (
-                f", so the model may lack a random slope for {slope.effect}: try {slope.formula}"
-            )
+            name = column_word(slope.effect)
+            words += f", so the model may lack a random slope for {name}: try {slope.formula}"
         yield sentence(f"{words}.")

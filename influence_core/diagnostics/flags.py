@@ -1,7 +1,7 @@
 """Which units stand out. The summary, plots, table and report all take their flags from here."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy.special import chdtri, ndtri
 
 from influence_core.arrays import Floats, Mask
 from influence_core.diagnostics.verdict import pending_in, with_approximations
+from influence_core.inference.titles import shown_name
 from influence_core.measures import Panel, Rule, panels_in
 
 # A rule of thumb is passed, on average, by this many of a clean data set's units.
@@ -53,6 +54,12 @@ class PanelFlags:
         return self.values if centre is None else np.abs(self.values - centre)
 
 
+def titled(label: str, column: str) -> str:
+    """The label of a column such as dfbetas:NAME, with the coefficient in the words in use."""
+    name = column.partition(":")[2]
+    return label.replace(f", {name}", f", {shown_name(name)}", 1) if name else label
+
+
 def judge(
     table: pd.DataFrame,
     main: Collection[str],
@@ -65,6 +72,7 @@ def judge(
     """
     verdicts, pending = {}, pending_in(table)
     for key, panel in panels_in(list(table.columns)).items():
+        panel = replace(panel, label=titled(panel.label, key))
         values, filling = _best_version(table, panel), False
         if pending is not None:
             filling = bool(np.isnan(values[pending]).any())

@@ -23,6 +23,7 @@ from influence_core.diagnostics.verdict import (
     largest_first,
 )
 from influence_core.formatting import number
+from influence_core.inference.titles import shown_name
 from influence_core.models.results import Estimates, is_variance
 
 _DETAILED, _REASONS, _TEXTS = 2, 3, 3  # how many of each get words of their own
@@ -222,7 +223,7 @@ class Summary:
         moves[names == INTERCEPT] *= 0.3  # it is seldom the finding
         cited = np.isin(names, self.focus or names) | np.isinf(without)
         j = int(np.argmax(np.where(cited, moves, -2)))
-        name = "the intercept" if full.beta_names[j] == INTERCEPT else full.beta_names[j]
+        name = "the intercept" if full.beta_names[j] == INTERCEPT else shown_name(names[j])
         before = number(full.beta[j])
         if np.isinf(without[j]):
             return f"{name} goes from {before} to {'minus ' * bool(without[j] < 0)}infinity"

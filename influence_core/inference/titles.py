@@ -77,6 +77,15 @@ def shown_name(hypothesis: Hypothesis | str, name: str | None = None) -> str:
     return asked.name if name is None else name
 
 
+def shown_response(design: Design) -> str:
+    """The same for the response."""
+    if design.recipe is None or not current().variables:
+        return design.response
+    title = response_title(design)
+    plain = _variable(design.recipe.formula.response, _NO_WORDS)
+    return design.response if title == plain else title
+
+
 def parts_of(design: Design, hypothesis: Hypothesis) -> tuple[Part, ...]:
     """The variables and levels that a test's title is made of."""
     with suppress(InfluenceError):
@@ -93,9 +102,9 @@ def parts_of(design: Design, hypothesis: Hypothesis) -> tuple[Part, ...]:
     return ()
 
 
-def default_title(part: Part, words: Words) -> str:
-    """What a variable is called while it has no word of its own."""
-    return _variable(_recoded(part.node), words.updated(variables={part.key: ""}))
+def variable_title(part: Part, words: Words) -> str:
+    """What a variable is called in these words."""
+    return _variable(_recoded(part.node), words)
 
 
 def _title(design: Design, hypothesis: Hypothesis, words: Words) -> str:
@@ -117,7 +126,7 @@ def _title(design: Design, hypothesis: Hypothesis, words: Words) -> str:
             title += f" [{hypothesis.text}]"
         if hypothesis.kind == TERM_II:
             return f"{title} (type II)"
-    kind = "overall test" if hypothesis.kind == TERM else "contrast"
+    kind = "whole term" if hypothesis.kind == TERM else "contrast"
     return f"{title} ({kind})" if title in titles.values() else title
 
 
@@ -194,7 +203,7 @@ def _pair_parts(design: Design, hypothesis: Hypothesis) -> tuple[Part, ...]:
 def _place(part: Part, words: Words) -> str:
     if not part.levels:
         return f", in the slope of {_variable(part.node, words)}"
-    return f" where {_variable(part.node, words)} is {_level(part, part.levels[0], words)}"
+    return f" where {_variable(part.node, words)} is {level_title(part, part.levels[0], words)}"
 
 
 @per_design
@@ -209,11 +218,11 @@ def _product(parts: tuple[Part, ...], words: Words) -> str:
 
 
 def _part(part: Part, words: Words) -> str:
-    detail = part.detail.format(*(_level(part, level, words) for level in part.levels))
+    detail = part.detail.format(*(level_title(part, level, words) for level in part.levels))
     return _variable(part.node, words) + f" ({detail})" * bool(detail)
 
 
-def _level(part: Part, level: str, words: Words) -> str:
+def level_title(part: Part, level: str, words: Words) -> str:
     for key in (_key(part.node), part.key):
         if word := words.levels.get(key, {}).get(level):
             return word

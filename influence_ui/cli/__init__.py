@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from contextvars import copy_context
 from importlib import metadata
 from typing import NoReturn
 
@@ -53,7 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         args = build_parser().parse_args(words)
         # A guard would hold the warning filters for as long as a server or worker runs.
-        status = int((args.run if words[0] in ("serve", "worker") else guarded(args.run))(args))
+        run = args.run if words[0] in ("serve", "worker") else guarded(args.run)
+        status = int(copy_context().run(run, args))  # the user's words end with the command
         sys.stdout.flush()
     except InfluenceError as error:
         if error.remedy:

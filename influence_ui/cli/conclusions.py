@@ -19,6 +19,7 @@ from influence_core.inference.likelihood_ratio import fit_warnings
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions, select_one
 from influence_core.inference.testing import result_of
+from influence_core.inference.titles import shown_name
 from influence_ui.cli.model import add_model_arguments, fit_model, model_warnings, print_warnings
 from influence_ui.cli.output import (
     add_confidence_argument,
@@ -90,7 +91,7 @@ def overturn(args: argparse.Namespace) -> int:
         print_csv(found.table)
     else:
         scale = reported_scale(fit.model, asked)
-        print_text(words.verdict(asked.name, found.full, args.confidence, scale))
+        print_text(words.verdict(shown_name(asked), found.full, args.confidence, scale))
         for change, chosen in found.sets.items():
             print_text(f"\n{found.sentence(change)}")
             if chosen:
@@ -144,7 +145,9 @@ def check(args: argparse.Namespace) -> int:
 
 def _print_checks(fit: Fit, found: conclusions.Overturn, tables: dict[str, pd.DataFrame]) -> None:
     asked, level, confidence = found.hypothesis, found.level, found.confidence
-    print_text(words.verdict(asked.name, found.full, confidence, reported_scale(fit.model, asked)))
+    print_text(
+        words.verdict(shown_name(asked), found.full, confidence, reported_scale(fit.model, asked))
+    )
     print_section("Fixed effects", words.coefficients(tables["coefficients"], confidence))
     if fit.steps:
         title = "What if: " + "; ".join(step.description for step in fit.steps)
@@ -152,7 +155,7 @@ def _print_checks(fit: Fit, found: conclusions.Overturn, tables: dict[str, pd.Da
     if "what_if_tests" in tables and asked.kind != COEFFICIENT:
         shown = words.compared_tests(tables["what_if_tests"], confidence)
         print_section("The test in both fits", shown)
-    print_text(f"\n{words.one_unit_summary(tables['units'], level, asked.name, confidence)}")
+    print_text(f"\n{words.one_unit_summary(tables['units'], level, shown_name(asked), confidence)}")
     print_section("One unit at a time", words.changers(tables["units"], level, confidence))
     print_section("Joint influence", words.joint(tables["joint"], level, confidence))
     print_text(f"\n{words.overview_summary(tables['overview'], level)}")

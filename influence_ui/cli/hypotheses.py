@@ -12,6 +12,7 @@ from influence_core.inference.hypothesis import RATIO, TERM, TERM_II
 from influence_core.inference.likelihood_ratio import METHOD
 from influence_core.inference.selection import select
 from influence_core.inference.testing import describe_tests
+from influence_core.inference.titles import shown_name
 from influence_ui.cli.model import add_model_arguments, fit_model, model_warnings, print_warnings
 from influence_ui.cli.output import (
     add_confidence_argument,
@@ -107,11 +108,11 @@ def _print_words(tests: HypothesisTests) -> None:
         print_text(f"Method: {describe_tests(tests.model, 'F' if first.is_term else 't')}.")
     for j, (hypothesis, found) in enumerate(zip(tests.hypotheses, tests.outcomes, strict=True)):
         if isinstance(found, str):
-            print_text(f"\n{hypothesis.name} has no test. {found}")
+            print_text(f"\n{shown_name(hypothesis)} has no test. {found}")
             continue
         # The wording takes a table with `df_num` for that of a term.
         frame = tests.without[j].drop(columns=[] if first.is_term else "df_num")
-        print_text(f"\n{words.verdict(hypothesis.name, found, confidence, tests.scales[j])}")
+        print_text(f"\n{words.verdict(shown_name(hypothesis), found, confidence, tests.scales[j])}")
         name = hypothesis.name if hypothesis.kind == RATIO else ""  # otherwise "this term"
         print_text(words.one_unit_summary(frame, tests.level, name, confidence))
         if len(changers := words.changers(frame, tests.level, confidence)):

@@ -20,6 +20,7 @@ from influence_core.tables.description import reading_notes
 from influence_ui.cli.options import add_option_arguments, given_options
 from influence_ui.cli.output import note, progress
 from influence_ui.cli.reading import add_reading_arguments, print_questions, read_data
+from influence_ui.cli.words import add_word_arguments, given_words
 from influence_ui.model import entries
 
 
@@ -45,6 +46,7 @@ def add_model_arguments(parser: argparse.ArgumentParser, several: bool = False) 
     )
     add_option_arguments(parser)
     _add_what_ifs(parser)
+    add_word_arguments(parser)
     add_reading_arguments(parser)
 
 
@@ -68,7 +70,8 @@ def _add_what_ifs(parser: argparse.ArgumentParser) -> None:
 
 
 def fit_model(args: argparse.Namespace) -> Fit:
-    given = given_options(args)
+    """Its words are in use for the rest of the command."""
+    given, words = given_options(args), given_words(args)
     if args.formula is not None and not calls.is_call(args.formula):
         family_for(ModelOptions(**given))  # refuse a bad combination before the file is read
     if "~" in args.file and args.formula and "~" not in args.formula and Path(args.formula).suffix:
@@ -91,7 +94,7 @@ def fit_model(args: argparse.Namespace) -> Fit:
     print_questions(data, lambda asked: asked.text in design.warnings or asked.column in levels)
     for text in found.notes:
         note(f"Note: {text}")
-    fit = Fit(family_for(options).fit(design, options, progress), data)
+    fit = Fit(family_for(options).fit(design, options, progress), data).named(**words)
     if (offer := advice(design, data, options)) and offer.applies:
         note(f"Note: {offer.text} To do so, add --missing em.")
     for action, text in args.steps:
@@ -100,6 +103,7 @@ def fit_model(args: argparse.Namespace) -> Fit:
         fit = getattr(fit, action)(
             entries.items(units if named else text), level if named else args.level
         )
+    fit._words.use()
     return fit
 
 

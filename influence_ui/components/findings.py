@@ -6,6 +6,7 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component
 
+from influence_core.design.wording import column_word
 from influence_core.diagnostics import finding_sentences
 from influence_core.diagnostics.findings import Effect
 from influence_core.diagnostics.sentences import Mention, Sentence
@@ -30,7 +31,7 @@ def account(effect: Effect) -> Component:
     words = paragraph_of(finding_sentences.account(effect))
     if effect.inflated and (slope := effect.inflated.slope):
         data: dict[str, Any] = {"data-action": ADD_SLOPE, "data-formula": slope.formula}
-        label = f"Add a random slope for {slope.effect}"
+        label = f"Add a random slope for {column_word(slope.effect)}"
         words += [" ", html.Button(label, className="button small", **data)]
     return html.P(words, className="finding-account")
 

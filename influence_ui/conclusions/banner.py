@@ -1,11 +1,14 @@
 """On every page of a what-if: what is set aside, and the way back."""
 
+from contextlib import suppress
 from typing import Any
 
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, ctx, html
 from dash.development.base_component import Component
 
+from influence_core.analyses import Analysis
+from influence_core.design.words import Words
 from influence_core.errors import InfluenceError
 from influence_ui.address import Address
 from influence_ui.components import icon, notice
@@ -52,5 +55,13 @@ def register(app: Dash) -> None:
             )
             for key, label in labels.items()
         ]
+        _words(analysis).use()
         text = "; ".join(step.description for step in analysis.steps) + ". Your data are unchanged."
         return notice(text, title="What if:", action=html.Div(buttons, className="row"))
+
+
+def _words(analysis: Analysis) -> Words:
+    """Units have their labels only once the file is read, for which a banner hardly waits."""
+    with suppress(InfluenceError):
+        return workspace().words(analysis, wait=0.5)
+    return analysis.words

@@ -27,8 +27,9 @@ from influence_core.errors import InfluenceError, ModelError
 from influence_core.formatting import p_figure
 from influence_core.formula import quote
 from influence_core.inference import selection
-from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, RATIO, TERM
+from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, RATIO, TERM, Hypothesis
 from influence_core.inference.selection import choices, select_one
+from influence_core.inference.titles import shown_name
 from influence_core.inference.type_two import usual_type
 from influence_ui.address import Address
 from influence_ui.components import Action, card, notice, table
@@ -71,6 +72,8 @@ _SIGNED = {sign + size: shown + size for size in _SIZES for sign, shown in ("++"
 def layout(asked: Question) -> Component:
     offered, names = choices(asked.model.design), list(asked.model.estimates.beta_names)
     terms, factors = list(offered.terms), list(offered.factors)
+    titles = {name: shown_name(name) for name in names}
+    wholes = {t: shown_name(Hypothesis(TERM, t)).removesuffix(" (whole term)") for t in terms}
     applies = {TERM: terms, COEFFICIENT: names, PAIR: factors, CONTRAST: names[1:]}
     applies[RATIO] = list(ticks.offered(asked.model.design)) * asked.model.options.has_likelihood
     kinds = [{"value": kind, "label": label} for kind, label in _LABELS.items() if applies[kind]]
@@ -91,11 +94,11 @@ def layout(asked: Question) -> Component:
     )
     panels = {
         TERM: [
-            select(_TERM, "Term", terms, terms[-1] if terms else None, 300, **kept),
+            select(_TERM, "Term", wholes, terms[-1] if terms else None, 300, **kept),
             select(_TYPE, "Test", _TYPES, usual_type(asked.model.design), 120, **kept),
         ],
         COEFFICIENT: [
-            select(_COEFFICIENT, "Coefficient", names, names[-1] if names else None, 300, **kept)
+            select(_COEFFICIENT, "Coefficient", titles, names[-1] if names else None, 300, **kept)
         ],
         PAIR: _pair_fields(asked.model.design, factors, kept),
         CONTRAST: [parts, html.Div(id=_WEIGHTS, className="conclusions-fields")],

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Dash, Input, Output, State, ctx, dcc, set_props
+from dash import Dash, Input, Output, State, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -13,10 +13,12 @@ from influence_core.design.units import ROW
 from influence_core.errors import InfluenceError
 from influence_core.models.sensitivity import suitable_tests
 from influence_ui.components import notice
+from influence_ui.components.words import pencil
 from influence_ui.conclusions import tasks
 from influence_ui.conclusions.ids import METHOD_WANTED, SCOPE
 from influence_ui.conclusions.question import Question
 from influence_ui.explore.view import CONFIDENCES
+from influence_ui.formatting import level_label
 from influence_ui.navigation import ADDRESS_STATE, navigate
 from influence_ui.polling import Slot
 
@@ -43,11 +45,12 @@ def select(name: Any, label: str, data: Any, value: str | None, width: int, **mo
 
 def layout(asked: Question) -> list[Component]:
     model, level = asked.model, asked.view.level
-    levels = {v: "Rows" if v == ROW else v for v in [*model.design.groupings, ROW, level]}
+    levels = {v: level_label(v) for v in [*model.design.groupings, ROW, level]}
     shares = {v: f"{float(v):.0%}" for v in sorted(CONFIDENCES)}
     methods = suitable_tests(model.design, model.options)
+    menu = select("conclusions-level", "Level", levels, level, 140)
     return [
-        select("conclusions-level", "Level", levels, level, 140),
+        html.Div([menu, pencil("Name the units", level="")], className="with-pencil"),
         select("conclusions-confidence", "Confidence", shares, str(asked.confidence), 90),
         select(_DF, "p-values", methods, _method(asked), 220, disabled=len(methods) == 1),
     ]

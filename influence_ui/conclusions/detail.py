@@ -10,8 +10,10 @@ from dash.development.base_component import Component
 from influence_core.errors import InfluenceError
 from influence_core.inference.hypothesis import CONTRAST, TERM, Hypothesis
 from influence_core.inference.selection import select_one
+from influence_core.inference.titles import shown_name
 from influence_ui.components import card, icon, notice
 from influence_ui.components.findings import star
+from influence_ui.components.words import pencil
 from influence_ui.conclusions import sections, words
 from influence_ui.conclusions.ids import ERROR, IDS, QUERY, RESUMED, SCOPE, SELECTED, ZOOM
 from influence_ui.conclusions.question import Question
@@ -97,9 +99,10 @@ def _tests(slot: Slot.Turn, asked: Question) -> Any:
 def _tab(asked: Question, key: str) -> Component:
     name, remark = "Unreadable test", "left out of the report"
     try:
-        name = (test := Hypothesis.from_key(key)).name
+        name = shown_name(test := Hypothesis.from_key(key))
         select_one(asked.model.design, **test.selectors)
         remark = {TERM: "whole term", CONTRAST: "contrast"}.get(test.kind, "")
+        name = name.removesuffix(f" ({remark})")
     except InfluenceError:
         pass  # its finding gives the reason
     state: dict[str, Any] = {"data-test": key, "aria-pressed": str(key == asked.key).lower()}
@@ -107,6 +110,7 @@ def _tab(asked: Question, key: str) -> Component:
     buttons = [html.Button(label, title=name, **state, **{"data-action": "open"})]
     if asked.applies(key):
         buttons.insert(0, star(key, name, key in asked.marked))
+        buttons += [pencil(f"Rename {name}", test=key)] * (key == asked.key)
     if asked.chosen and key not in asked.marked:
         remove = {"data-test": key, "data-action": "remove", "aria-label": f"Remove {name}"}
         buttons.append(html.Button(icon("close"), title="Remove", **remove))

@@ -37,12 +37,13 @@ class Question:
 
     @classmethod
     def of(cls, text: str | None) -> "Question":
-        """The fit must be done."""
+        """The fit must be done. The analysis's words are in use for the rest of the callback."""
         if not text:
             raise PreventUpdate
         space, address = workspace(), Address.parse(text)
         analysis = space.analysis(address.analysis or "")
         model = space.summary(analysis)
+        space.words(analysis).use()
         return cls(space, address, analysis, model, read_view(address, model))
 
     @property

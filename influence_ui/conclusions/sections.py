@@ -25,6 +25,7 @@ from influence_core.errors import ModelError
 from influence_core.inference.hypothesis import Hypothesis
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions
+from influence_core.inference.titles import shown_name
 from influence_ui.components import Action, folded, graph, notice, notices, table
 from influence_ui.components.findings import account, paragraph_of
 from influence_ui.conclusions import tasks, words
@@ -74,7 +75,7 @@ def finding(slot: Slot.Turn, asked: Question) -> Any:
         return notice(status.message, "warning", title="This test cannot be made.")
     if not status.done:
         return slot.waiting(status)
-    found, model, name = status.value, asked.model, asked.test.name
+    found, model, name = status.value, asked.model, shown_name(asked.test)
     shown = words.coefficients(found.coefficients, asked.confidence)
     marked = _marked(found.coefficients["coefficient"], asked.key)
     return [
@@ -115,7 +116,7 @@ def plot_of(asked: Question) -> Plot | None:
     )
     if not (full.done and found.done):
         return None
-    units, name = asked.view.units, asked.test.name
+    units, name = asked.view.units, shown_name(asked.test)
     return estimates_plot(units, found.value, full.value.result, name, asked.confidence)
 
 
@@ -137,7 +138,7 @@ def one_unit(slot: Slot.Turn, asked: Question, zooms: Zooms | None) -> Any:
     rest = _table(changers.iloc[_LISTED:], f"{title}, continued", limit=_OPENED - _LISTED)
     label = f"The {'p-value' if asked.test.is_term else 'estimate'} without each unit"
     return [
-        html.P(words.one_unit_summary(found, level, asked.test.name, asked.confidence)),
+        html.P(words.one_unit_summary(found, level, shown_name(asked.test), asked.confidence)),
         graph(figure, label, id=PLOT, config=tools),
         _table(changers.head(_LISTED), title) if len(changers) else None,
         folded(f"All {len(changers):,} of them", rest) if len(changers) > _LISTED else None,
@@ -186,7 +187,12 @@ def what_if(slot: Slot.Turn, asked: Question) -> Any:
         )
         shown += [
             *notices(found.warnings),
-            _table(words.compared_tests(found.tests, asked.confidence), "The test")
+            _table(
+                words.compared_tests(
+                    found.tests.assign(test=shown_name(asked.test)), asked.confidence
+                ),
+                "The test",
+            )
             if test
             else None,
             _table(words.comparison(found.table, asked.confidence), "Both fits", marked=marked),

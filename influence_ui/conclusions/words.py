@@ -13,6 +13,7 @@ from influence_core.formatting import level_percent, p_clause, p_figure
 from influence_core.inference.hypothesis import AGAINST, joint_subject
 from influence_core.inference.result import CONFIDENCE, Result
 from influence_core.inference.scale import Scale
+from influence_core.inference.titles import shown_name
 from influence_ui.conclusions.ranges import (
     VARIANCES_HELP,
     overview,
@@ -122,7 +123,7 @@ def changers(table: pd.DataFrame, level: str, confidence: float = CONFIDENCE) ->
 
 def coefficients(table: pd.DataFrame, confidence: float = CONFIDENCE) -> pd.DataFrame:
     tests = _tests(table, confidence)
-    shown = pd.DataFrame({"Term": list(table["coefficient"]), **tests})
+    shown = pd.DataFrame({"Term": list(map(shown_name, table["coefficient"])), **tests})
     shown.insert(2, "Std. error", [number(error, 4) for error in table["std_error"]])
     if np.isfinite(table["df"]).any():
         shown.insert(4, "df", list(map(number, table["df"])))
@@ -170,7 +171,7 @@ def joint(table: pd.DataFrame, level: str, confidence: float = CONFIDENCE) -> pd
 
 
 def comparison(table: pd.DataFrame, confidence: float = CONFIDENCE) -> pd.DataFrame:
-    shown = {"Parameter": list(table["parameter"])}
+    shown = {"Parameter": list(map(shown_name, table["parameter"]))}
     for when, title in (("before", "All data"), ("after", "What if")):
         pairs = zip(table[f"estimate_{when}"], table[f"std_error_{when}"], strict=True)
         shown[title] = [
@@ -193,7 +194,7 @@ def comparison(table: pd.DataFrame, confidence: float = CONFIDENCE) -> pd.DataFr
 
 def compared_tests(table: pd.DataFrame, confidence: float = CONFIDENCE) -> pd.DataFrame:
     """A term shows its statistic, and any other test its estimate and standard error."""
-    shown = {"Test": list(table["test"])}
+    shown = {"Test": list(map(shown_name, table["test"]))}
     for when, title in (("before", "All data"), ("after", "What if")):
         names = ("estimate", "std_error", "statistic", "df_num", "df")
         shown[title] = [

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from influence_core.analyses import Analysis, Workspace
+from influence_core.design.renamed_words import renamed_words
 from influence_ui.address import Address, encode
 from influence_ui.data.new_columns.changes import next_editor
 from influence_ui.data.revision import Read, readable, renumbers, revise
@@ -42,6 +43,7 @@ def apply(
     draft = following(draft_of(analysis, request.model)) if request.model else None
     steps = tuple(replace(s, level=carried.renamed_level(s.level, names)) for s in analysis.steps)
     kept = {"formula": model.formula, "options": model.options, "steps": steps}
+    kept["words"] = renamed_words(analysis.words, names)
     if revision.left:
         read(revision.left)
         space.branch(analysis, reading=revision.left, **kept)

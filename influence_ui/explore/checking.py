@@ -12,7 +12,14 @@ from influence_core.checks.plots import Pattern, Patterns, ResidualPlots
 from influence_core.checks.results import LABELS, OVERDISPERSION, SPREAD, ZEROS, Checks
 from influence_core.conclusions.remedied import Comparison
 from influence_core.design.units import ROW
-from influence_core.design.wording import capitalised, noun, plural, uncapitalised
+from influence_core.design.wording import (
+    capitalised,
+    column_word,
+    level_word,
+    noun,
+    plural,
+    uncapitalised,
+)
 from influence_ui.components import notice, table
 from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
@@ -120,7 +127,7 @@ def _patterns(found: Details, patterns: Patterns) -> None:
         words = "Points above the band mean that neighbouring residuals are too much alike."
         if patterns.sample:
             words += f" It uses a sample of {patterns.sample:,} rows."
-        across = f"Rows apart, in order of {lags.column}"
+        across = f"Rows apart, in order of {column_word(lags.column)}"
         figure = residuals.pattern_figure(
             lags, across, "Correlation", found.size(title)[1], dtick=1
         )
@@ -134,8 +141,8 @@ def _patterns(found: Details, patterns: Patterns) -> None:
 
 
 def _spread(found: Details, spread: Pattern) -> None:
-    scene, name = found.scene, spread.column or "fitted value"
-    title = f"Spread by {name}"
+    scene, name = found.scene, column_word(spread.column or "fitted value")
+    title = f"Spread by {level_word(spread.level) if spread.level else name}"
     words = "1 is the spread of all rows. If the model is right, about 95% lie in the band."
     if spread.level:
         words += (
@@ -148,7 +155,7 @@ def _spread(found: Details, spread: Pattern) -> None:
     elif len(spread.values) > _MOST_CATEGORIES:
         found.add(title, f"{name} has too many categories to draw. Choose another column.", None)
     else:
-        across, height = spread.column or "Fitted value", found.size(title)[1]
+        across, height = column_word(spread.column or "Fitted value"), found.size(title)[1]
         figure = residuals.pattern_figure(spread, across, "Relative spread", height)
         found.add_figure(title, words, figure)
 
@@ -170,7 +177,7 @@ def _normal(found: Details, plots: ResidualPlots) -> None:
             words = "The variance of this effect is estimated as zero, so every prediction is 0."
         marks = (name, scene.ranking(level), arrangement)
         build = partial(residuals.normal_plot, scene.units(level), effect, *marks)
-        found.add_plot(f"Normal plot for {level}: {uncapitalised(name)}", words, build)
+        found.add_plot(f"Normal plot for {level_word(level)}: {uncapitalised(name)}", words, build)
 
 
 def _listed(found: Details, checks: Checks) -> None:

@@ -7,10 +7,13 @@ from dash import html
 from dash.development.base_component import Component
 
 from influence_core.design.units import ROW
+from influence_core.design.wording import column_word
 from influence_core.diagnostics.local import schemes
+from influence_core.inference.titles import shown_name
 from influence_core.measures import MARK_LABELS, PANELS
 from influence_core.measures.local import BENCHMARKS, DISPLACEMENTS, PARAMETERS
 from influence_ui.components import icon
+from influence_ui.components.words import pencil
 from influence_ui.explore.scene import Scene
 from influence_ui.explore.view import (
     ALPHAS,
@@ -23,6 +26,7 @@ from influence_ui.explore.view import (
     panel_of_key,
 )
 from influence_ui.figures.arrangement import ID, SIZE, VALUE, VERSIONS, is_keyword
+from influence_ui.formatting import level_label
 
 _MAX_COLUMNS = 500
 _ON_DEMAND: dict[str, Any] = {"keepMounted": False}  # closed lists would slow the first drawing
@@ -30,9 +34,10 @@ _WITH_HELP = {"function": "optionWithHelp"}
 
 
 def toolbar() -> Component:
+    level = [_select("level", "Level", searchable=True, w=130), pencil("Name the units", level="")]
     return html.Div(
         [
-            _select("level", "Level", searchable=True, w=130),
+            html.Div(level, className="with-pencil"),
             _select(
                 "scheme",
                 "Perturbation scheme",
@@ -115,7 +120,7 @@ def choices(scene: Scene) -> dict[str, list[Any]]:
         "order": _orders(scene),
         "colour": [{"value": NO_COLOUR, "label": "nothing"}, *_columns(scene, "colour")],
         **_check_lists(scene),
-        "chosen": list(model.estimates.beta_names),
+        "chosen": [{"value": n, "label": shown_name(n)} for n in model.estimates.beta_names],
         "parameters": [*_items(PARAMETERS), chosen],
         "displacement": _items(offered),
         "benchmark": _items(BENCHMARKS),
@@ -183,7 +188,7 @@ def _columns(scene: Scene, key: str) -> list[dict[str, str]]:
     items = {f"`{name}`" if reserved(name) else name: name for name in names}
     if not reserved(current := scene.view.values[key]):
         items.setdefault(current, current)
-    return [{"value": value, "label": label} for value, label in items.items()]
+    return [{"value": value, "label": column_word(label)} for value, label in items.items()]
 
 
 def _check_lists(scene: Scene) -> dict[str, list[dict[str, str]]]:
@@ -196,7 +201,9 @@ def _check_lists(scene: Scene) -> dict[str, list[dict[str, str]]]:
         "time": [AUTOMATIC, *columns, check.time],
     }
     return {
-        key: [{"value": n, "label": words.get(n, n)} for n in dict.fromkeys(names) if n]
+        key: [
+            {"value": n, "label": words.get(n) or column_word(n)} for n in dict.fromkeys(names) if n
+        ]
         for key, names in lists.items()
     }
 
@@ -231,7 +238,7 @@ def _levels(scene: Scene) -> list[dict[str, Any]]:
     others = [name for name in columns[:_MAX_COLUMNS] if name not in own]
     if scene.view.level not in (*own, *others):
         others.insert(0, scene.view.level)
-    items = [{"value": name, "label": "Rows" if name == ROW else name} for name in own]
+    items = [{"value": name, "label": level_label(name)} for name in own]
     groups = {"In the model": items, "By any other column": list(dict.fromkeys(others))}
     return [{"group": group, "items": items} for group, items in groups.items() if items]
 

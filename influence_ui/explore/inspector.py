@@ -15,12 +15,13 @@ from influence_core.deletion.statuses import OK
 from influence_core.design import covariate_values, covariates
 from influence_core.design.units import ROW
 from influence_core.design.values import listing
-from influence_core.design.wording import capitalised, plural, unit_name
+from influence_core.design.wording import capitalised, column_word, plural, unit_name
 from influence_core.diagnostics.explanation import Explainer
 from influence_core.diagnostics.flags import PanelFlags, judge
 from influence_core.diagnostics.review import Ranking
 from influence_core.diagnostics.summary import in_what
 from influence_core.diagnostics.units_table import units_table
+from influence_core.inference.titles import shown_name
 from influence_core.models.results import Estimates, is_variance
 from influence_ui.components import exhibit, failed, folded, icon, notice, progress, table
 from influence_ui.explore.overview import action
@@ -129,7 +130,10 @@ def axis_choices(scene: Scene) -> list[dict[str, str]]:
             values = covariate_values(design, name)[:5000]
             return not any(name in slope for slope in slopes), len(np.unique(values)) < 3
 
-        columns = [{"value": name, "label": name} for name in sorted(covariates(design), key=order)]
+        columns = [
+            {"value": name, "label": column_word(name)}
+            for name in sorted(covariates(design), key=order)
+        ]
         return [*columns, {"value": PREDICTION, "label": "Fixed-effect prediction"}]
 
     return scene.keep("axes", build)
@@ -250,7 +254,7 @@ def _estimates(full: Estimates, without: Without) -> Component:
             shifts[len(beta) + j] = percent(changes[j], signed=True)
     frame = pd.DataFrame(
         {
-            "Parameter": [*full.beta_names, *full.theta_names],
+            "Parameter": [*map(shown_name, full.beta_names), *full.theta_names],
             "With (SE)": [
                 *paired(full.beta, before),
                 *(number(v, 4) for v in full.theta),

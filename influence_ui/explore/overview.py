@@ -61,7 +61,9 @@ def classes(scene: Scene) -> str:
 
 def title(scene: Scene) -> list[Component]:
     formula, described = scene.analysis.formula, Description.of(scene.model, scene.analysis.steps)
-    facts = " · ".join([scene.analysis.upload.name, *described.heading])
+    facts = " · ".join(
+        [*filter(None, [scene.words.model]), scene.analysis.upload.name, *described.heading]
+    )
     shown = [html.H1(formula, title=formula), html.P(facts, className="help")]
     if described.reproduces:
         shown.append(html.P([icon("success"), " ", described.reproduces], className="help"))

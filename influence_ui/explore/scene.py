@@ -18,11 +18,13 @@ from influence_core.deletion.outcome import Deletion
 from influence_core.design import units_for
 from influence_core.design.units import Units
 from influence_core.design.wording import plural
+from influence_core.design.words import Words
 from influence_core.diagnostics.calibration import Calibration
 from influence_core.diagnostics.findings import Finding, Findings
 from influence_core.diagnostics.local import LocalInfluence
 from influence_core.diagnostics.review import Ranking, Review, review
 from influence_core.errors import ModelError
+from influence_core.inference.titles import shown_name
 from influence_core.measures import PANELS
 from influence_core.measures.local import DISPLACEMENTS, MAIN_PANELS, PARAMETERS
 from influence_core.measures.local import PANELS as LOCAL_PANELS
@@ -59,6 +61,7 @@ class Scene:
     jobs: Mapping[str, Status]
     review: Review
     others: Mapping[str, Ranking]  # of the view's other levels, once their verdicts are known
+    words: Words = field(default_factory=Words)
     _kept: dict[Any, Any] = field(default_factory=dict)
 
     def keep(self, key: Any, build: Callable[[], T]) -> T:
@@ -187,7 +190,7 @@ class Scene:
         panels: list[Item] = []
         for test in view.focus if job else ():
             if waiting:
-                name = unique_name(self.model.design, test)
+                name = shown_name(test, unique_name(self.model.design, test))
                 panels.append(Gap(effect_panel(name, view.level), _WAITING[waiting.state]))
             elif job and test in found:
                 panels.append(EffectValues(found[test], job.value[test.key]))
@@ -195,7 +198,7 @@ class Scene:
 
     def _captions(self) -> dict[str, str]:
         view = self.view
-        captions = {"cook_chosen": ", ".join(view.chosen)}
+        captions = {"cook_chosen": ", ".join(map(shown_name, view.chosen))}
         if self.settled is not None:
             so_far = f"exact for {self.settled.sum():,} of {len(self.settled):,} so far"
             verdicts = self.review.rankings[0].verdicts
@@ -208,7 +211,11 @@ class Scene:
             parts.append(f"all {plural(view.local['level'])}")
         if view.parameters != "all":
             chosen = view.parameters == CHOSEN
-            parts.append(", ".join(view.chosen) if chosen else PARAMETERS[view.parameters].label)
+            parts.append(
+                ", ".join(map(shown_name, view.chosen))
+                if chosen
+                else PARAMETERS[view.parameters].label
+            )
         if view.displacement != self.model.perturbations().displacements[0]:
             parts.append(DISPLACEMENTS[view.displacement].label)
         captions |= dict.fromkeys(_LOCAL_KEYS, " · ".join(parts))
@@ -232,7 +239,12 @@ def advance(space: Workspace, query: str, **how: Any) -> tuple[Scene, dict[str, 
     schedule, view = schedule_of(space, query)
     analysis, jobs = schedule.analysis, schedule.advance(**how)
     model, key = space.summary(analysis), repr((query, stage(jobs)))
-    return _remember(key, lambda: _scene(analysis, model, view, jobs), 100 * model.design.n), jobs
+
+    def build() -> Scene:
+        with (words := space.words(analysis)).in_use():
+            return replace(_scene(analysis, model, view, jobs), words=words)
+
+    return _remember(key, build, 100 * model.design.n), jobs
 
 
 def recall(space: Workspace, state: Mapping[str, Any]) -> Scene:

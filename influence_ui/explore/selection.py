@@ -12,7 +12,7 @@ from influence_core.arrays import Ints, Mask
 from influence_core.design import find_units
 from influence_core.design.units import ROW, Units
 from influence_core.design.values import listing
-from influence_core.design.wording import counted, unit_names
+from influence_core.design.wording import counted, shown_labels, unit_names
 from influence_core.errors import DataError, InfluenceError
 from influence_ui.address import Selection
 from influence_ui.figures.plot import Plot
@@ -128,6 +128,8 @@ def combined(current: Selection, new: Selection) -> Selection:
 def _matches(units: Units, word: str, column: str | None = None) -> Ints:
     """The ids that are this word, or else have it as their part in `column` or in any column."""
     exact = locate(units, [word])
+    if not len(exact) and (texts := shown_labels(units)) is not units.labels:
+        exact = np.flatnonzero([text.casefold() == word.casefold() for text in texts])
     if len(exact) or units.level == ROW:
         return exact
     folded, columns = word.casefold(), units.level.split(":")

@@ -14,9 +14,11 @@ from influence_core.diagnostics import finding_sentences
 from influence_core.diagnostics.findings import Effect, Status
 from influence_core.diagnostics.sentences import Sentence
 from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.titles import shown_name
 from influence_core.models.results import overdispersion_warning
 from influence_ui.components import icon
 from influence_ui.components.findings import account, linked, paragraph_of, star
+from influence_ui.components.words import pencil
 from influence_ui.explore.overview import action
 from influence_ui.explore.scene import Scene
 
@@ -64,15 +66,16 @@ def _heading(scene: Scene, has_tests: bool) -> Component:
 
 
 def _line(scene: Scene, test: Hypothesis, effect: Effect | None) -> Component:
-    view, name = scene.view, unique_name(scene.model.design, test)
+    view, name = scene.view, shown_name(test, unique_name(scene.model.design, test))
     verdict: list[Any] = [html.Span(_why_missing(scene), className="help")]
     if effect:
         status, reason = finding_sentences.verdict_line(effect)
         verdict = [html.Strong(status, className=effect.gravest.status.value), *linked(reason)]
     where = {"data-test": test.key, "title": f"{name}: open it on the Conclusions page"}
+    opener = action(name, "open-test", "finding-name", **where)
     cells = [
         star(test.key, name, test in view.focus),
-        action(name, "open-test", "finding-name", **where),
+        html.Span([opener, pencil(f"Rename {name}", test=test.key)], className="finding-title"),
         html.Span(finding_sentences.figures(effect.gravest, 12) if effect else ""),
         html.Span(verdict),
     ]

@@ -9,7 +9,8 @@ import pandas as pd
 
 from influence_core.arrays import Ints, Mask
 from influence_core.design.units import ROW
-from influence_core.design.wording import counted
+from influence_core.design.wording import counted, is_plain_row, level_word, shown_labels
+from influence_core.diagnostics.flags import titled
 from influence_core.diagnostics.review import Ranking
 from influence_core.measures import column_label, panel_of
 from influence_ui.address import Address
@@ -56,7 +57,7 @@ class Listing:
         """Properties of the control that chooses among the levels, hidden if there is only one."""
         levels = [ranking.units.level for ranking in rankings]
         display = "inline-flex" if len(levels) > 1 else "none"
-        return {"data": levels, "display": display}
+        return {"data": [{"value": n, "label": level_word(n)} for n in levels], "display": display}
 
     def place(self, rows: Mask, page: int) -> int | None:
         """Where to look for the selection: on this page if it is there, else where it begins."""
@@ -79,13 +80,14 @@ class Listing:
         for name in table.columns:
             show = number if panel_of(name) else cell
             texts[_field(table, name)] = [show(value) for value in table[name].to_numpy()[chosen]]
-        labels = ranking.units.labels
+        labels = shown_labels(ranking.units)
         texts[_field(table, "unit")] = shortened(labels[chosen], CELL_LENGTH, labels)
         return [
             {
                 **{field: values[i] for field, values in texts.items()},
                 "level": ranking.units.level,
                 "label": str(ranking.units.labels[unit]),
+                "text": str(labels[unit]),
                 "selected": lit[i],
                 "matters": bool(ranking.matters[unit]),
                 "unusual": bool(ranking.unusual[unit]),
@@ -145,13 +147,15 @@ def column_definitions(ranking: Ranking) -> list[dict[str, Any]]:
         for key, verdict in ranking.verdicts.items()
         if verdict.main
     ]
-    ids = shortened(ranking.units.labels[-1 if level == ROW else 0 :], CELL_LENGTH)
+    rows = is_plain_row(level)
+    heading = "Row" if level_word(level) == ROW else level_word(level)
+    ids = shortened(shown_labels(ranking.units)[-1 if rows else 0 :], CELL_LENGTH)
     special: dict[str, dict[str, Any]] = {
         "unit": {
-            "headerName": "Row" if level == ROW else level,
+            "headerName": heading,
             "pinned": "left",
-            "width": max(column_width([level[:CELL_LENGTH], *ids]) + 34, 96),  # with both marks
-            "tooltipField": "label" if "…" in "".join(ids) else None,
+            "width": max(column_width([heading[:CELL_LENGTH], *ids]) + 34, 96),  # with both marks
+            "tooltipField": "text" if "…" in "".join(ids) else None,
             "sortingOrder": ["asc", "desc", None],
             "cellClassRules": {
                 "unit-matters": "params.data.matters",
@@ -168,7 +172,11 @@ def column_definitions(ranking: Ranking) -> list[dict[str, Any]]:
         special["status"] = {"width": 320, "tooltipField": _field(table, "status")}
     names = dict.fromkeys(["unit", "exact", *judged, "n", "matters", "unusual", *table.columns])
     return [
-        {"colId": name, "field": _field(table, name), "headerName": column_label(name)}
+        {
+            "colId": name,
+            "field": _field(table, name),
+            "headerName": titled(column_label(name), name),
+        }
         | (special.get(name) or _measure(name, name in judged))
         for name in names
         if name in table and (name != "n" or level != ROW)
@@ -184,7 +192,7 @@ def _measure(name: str, judged: bool) -> dict[str, Any]:
     panel = panel_of(name)
     marked = judged and panel is not None and panel.key == "cook_beta"
     rules = {"cell-matters": "params.data.matters"} if marked else {}
-    label = column_label(name)
+    label = titled(column_label(name), name)
     longest_word = 7 * max(map(len, label.split()), default=0) + 26
     return {
         "type": "rightAligned",

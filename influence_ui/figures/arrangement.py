@@ -9,7 +9,7 @@ from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_
 from influence_core.arrays import Floats, Ints
 from influence_core.design.units import ROW, Units
 from influence_core.design.values import suggestion
-from influence_core.design.wording import noun
+from influence_core.design.wording import column_word, noun
 from influence_core.diagnostics.flags import PanelFlags
 from influence_core.diagnostics.review import Ranking
 from influence_core.errors import ModelError
@@ -64,16 +64,19 @@ class Arrangement:
             column = self._column(self.order)
             if _is_quantity(column):
                 keys, varies = _means(units, column)
-                words = f"{'mean ' * varies}{column.name}"
+                words = f"{'mean ' * varies}{column_word(str(column.name))}"
             else:
-                keys, words = _categories(units, column)[0].astype(float), str(column.name)
+                keys, words = (
+                    _categories(units, column)[0].astype(float),
+                    column_word(str(column.name)),
+                )
         return np.argsort(keys, kind="stable"), f"by {words}"
 
     def colouring(self, units: Units) -> Colouring | None:
         if self.colour is None:
             return None
         column = self._column(self.colour)
-        title = str(column.name)
+        title = column_word(str(column.name))
         if not _is_quantity(column):
             return _tidy(title, *_categories(units, column))
         means, varies = _means(units, column)

@@ -38,7 +38,7 @@ class EffectValues:
         term = finding.hypothesis.is_term
         what = ("χ²" if np.isinf(full.df) else "F") if term else "estimate"
         centre = full.statistic if term else full.estimate
-        return replace(effect_panel(finding.name, finding.level, what), centre=centre)
+        return replace(effect_panel(finding.title, finding.level, what), centre=centre)
 
     def measure(self, ranking: Ranking, x: Floats) -> "EffectMeasure":
         panel, changers = self.panel, np.zeros(len(self.values), dtype=bool)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from influence_core.arrays import Floats, Ints
+from influence_core.design.wording import shown_labels
 from influence_ui.figures.points import RING, Cloud, Frame
 from influence_ui.figures.style import Trace, plain, text_width
 from influence_ui.shortening import ID_LENGTH, shortened
@@ -50,7 +51,8 @@ def id_labels(labelled: Labelled, others: Sequence[Cloud] = ()) -> list[Trace]:
     sheet.reserve_rings(across, up)
     every_x, every_y = frame.pixels(cloud.x[cloud.in_view], cloud.y[cloud.in_view])
     texts, sides, anchors, leaders = [], [], [], []
-    labels = shortened(cloud.units.labels[wanted], ID_LENGTH, cloud.units.labels)
+    every = shown_labels(cloud.units)
+    labels = shortened(every[wanted], ID_LENGTH, every)
     for i, (label, x, y) in enumerate(zip(labels, across, up, strict=True)):
         half = text_width(label) / 2 + 1
         if (centre := sheet.place(x, y, half, np.inf if i < required else _REACH)) is None:

@@ -14,10 +14,11 @@ from scipy.special import ndtri
 
 from influence_core.conclusions.changes import ONLY_SIGN
 from influence_core.design.values import listing
-from influence_core.design.wording import noun, short_name, singular, unit_names
+from influence_core.design.wording import noun, short_name, singular, unit_names, unit_text
 from influence_core.diagnostics.findings import Status
 from influence_core.formatting import p_figure
-from influence_core.inference.hypothesis import TERM
+from influence_core.inference.hypothesis import TERM, Hypothesis
+from influence_core.inference.titles import shown_name
 from influence_ui.figures.points import marker
 from influence_ui.figures.style import Figure, Trace, figure, plain, text_width, wrapped
 from influence_ui.formatting import number
@@ -69,7 +70,8 @@ def row_height(rows: int, tall: bool = False) -> int:
 
 def row_name(row: pd.Series) -> str:
     """A term may have the name of one of its coefficients."""
-    return f"{row['name']} (whole term)" if row["kind"] == TERM else str(row["name"])
+    name = shown_name(Hypothesis.from_key(row["key"]), str(row["name"]))
+    return name.removesuffix(" (whole term)") + " (whole term)" if row["kind"] == TERM else name
 
 
 def overview_figure(
@@ -200,8 +202,9 @@ def _fitted_finding(row: pd.Series, level: str, room: float, among: Sequence[obj
         text = finding_of(row, level, 0)
         return text if _width(text) <= room else text.partition(" (")[0]
     if len(labels) == 1:
+        text, others = unit_text(level, labels[0]), [unit_text(level, unit) for unit in among]
         name, left = short_name(level, labels[0]), room - _width(lead)
-        return lead + (name if _width(name) <= left else _shortened(str(labels[0]), left, among))
+        return lead + (name if _width(name) <= left else _shortened(text, left, others))
     text = f"{lead}{noun(level, 2)} {listing(labels, len(labels))}"
     return text if _width(text) <= room else f"{lead}{len(labels):,} {noun(level, 2)}"
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
-from influence_core.diagnostics.flags import PanelFlags, exceeds
+from influence_core.diagnostics.flags import PanelFlags, exceeds, titled
 from influence_core.diagnostics.review import Ranking
 from influence_core.diagnostics.verdict import MATTERS_FROM, largest_first
 from influence_core.measures import MARK_LABELS, Mark, Panel, Rule, column_label
@@ -204,7 +204,7 @@ class Measure:
         bottom, top = frame.y_range
         edge = top - (top - bottom) * 7 / frame.height
         infinite = np.isposinf(self.best)
-        name = column_label(next(iter(columns)))
+        name = titled(column_label(first := next(iter(columns))), first)
         lead = Cloud(ranking.units, self.x, np.where(infinite, edge, self.best), frame, name)
         sheet.clouds.append(lead)
         if not lead.known.any():
@@ -219,7 +219,9 @@ class Measure:
         series: list[Series] = []
         for column, mark in columns.items():
             x = self.x + aside * _SIDES.get(mark, 0)
-            cloud = Cloud(ranking.units, x, values[column], frame, column_label(column), False)
+            cloud = Cloud(
+                ranking.units, x, values[column], frame, titled(column_label(column), column), False
+            )
             sheet.clouds.append(cloud)
             if mark in APPROXIMATIONS:
                 behind, grey = bool(series), colouring is not None

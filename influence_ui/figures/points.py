@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
-from influence_core.design.units import ROW, Units
-from influence_core.design.wording import unit_name
+from influence_core.design.units import Units
+from influence_core.design.wording import is_plain_row, unit_name
 from influence_ui.figures.style import Trace, plain, wrapped
 from influence_ui.theme import INK
 
@@ -85,7 +85,7 @@ class Cloud:
         """Clickable points: `meta` holds their level and `customdata` their labels."""
         labels = self.units.labels[chosen].tolist()
         level = self.units.level
-        rows = level == ROW
+        rows = is_plain_row(level)
         lines = [
             "<b>row %{customdata}</b>" if rows else "<b>%{text}</b>",
             f"{plain(self.name)}: {self.reading}",

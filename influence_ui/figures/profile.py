@@ -11,6 +11,7 @@ from influence_core.arrays import Floats, Mask
 from influence_core.design.design import Design
 from influence_core.design.units import ROW, Units
 from influence_core.design.wording import noun, short_name
+from influence_core.inference.titles import shown_response
 from influence_core.models.results import Fitted
 from influence_ui.figures.density import Crowd, density_image
 from influence_ui.figures.points import CROWD, Cloud, Frame, marker, padded, touched
@@ -77,7 +78,7 @@ class Profile:
 
     @property
     def y_title(self) -> str:
-        response = self.design.response
+        response = shown_response(self.design)
         return response if len(response) <= 24 else "Response"
 
     @cached_property

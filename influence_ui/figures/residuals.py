@@ -9,6 +9,7 @@ from influence_core.arrays import Floats
 from influence_core.checks.columns import Column
 from influence_core.checks.plots import Band, NormalPlot, Pattern
 from influence_core.design.units import Units
+from influence_core.design.wording import column_word, level_word
 from influence_core.diagnostics.review import Ranking
 from influence_ui.figures.arrangement import Arrangement
 from influence_ui.figures.plot import Plot
@@ -40,8 +41,9 @@ def against_plot(
     if column.levels:
         x = x + _JITTER * ((rows.labels * _GOLDEN) % 1 - 0.5)
     frame = frame_for(padded(x), padded(residuals, -2.5, 2.5), size)
+    title = column_word(column.name)
     unnumbered = bool(column.levels) or column.date
-    cloud = Cloud(rows, x, residuals, frame, name, x_name="" if unnumbered else column.name)
+    cloud = Cloud(rows, x, residuals, frame, name, x_name="" if unnumbered else title)
     line = {"type": "line", "line": QUIET, "layer": "below", "xref": "paper", "x0": 0, "x1": 1}
     shapes = [line | {"y0": y, "y1": y} for y in (-2, 2)]
     known = np.isfinite(residuals)
@@ -49,7 +51,7 @@ def against_plot(
     if 0 < len(column.levels) <= 2 * _MOST_TICKS or not column.levels:
         shapes += _medians(own, residuals[known])
     plot = units_plot(cloud, ranking, arrangement, shapes=shapes)
-    across = _axis(column.name, frame.x_range, column.levels, column.date)
+    across = _axis(title, frame.x_range, column.levels, column.date)
     return _with_axis(plot, across)
 
 
@@ -103,7 +105,7 @@ def group_spread_plot(
     frame = frame_for(padded(x), padded(y, 0.0, band.high.max()), size)
     cloud = Cloud(groups, x, y, frame, "Relative spread")
     plot = units_plot(cloud, ranking, arrangement, under=_band(band))
-    title = f"{groups.level}, by number of rows and then spread"
+    title = f"{level_word(groups.level)}, by number of rows and then spread"
     return _with_axis(plot, axis(title, range=frame.x_range, showticklabels=False, showgrid=False))
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from influence_core.arrays import Floats, Ints, Mask
-from influence_core.design.units import ROW, Units
-from influence_core.design.wording import unit_name
+from influence_core.design.units import Units
+from influence_core.design.wording import is_plain_row, shown_labels, unit_name
 from influence_ui.figures.points import Frame, Span, padded, touched
 from influence_ui.figures.style import Trace, axis, plain, text_width
 from influence_ui.shortening import ID_LENGTH, shortened
@@ -35,17 +35,18 @@ class UnitAxis:
         by: str = "",
     ) -> "UnitAxis":
         """`within` keeps the units with any of these rows, and `by` says what the `order` is."""
-        title = "Row of the file" if units.level == ROW else level_title(units.level)
+        rows = is_plain_row(units.level)
+        title = "Row of the file" if rows else level_title(units.level)
         title += f", {by}" if by else ""
-        if units.level == ROW and within is None and order is None:
+        if rows and within is None and order is None:
             return cls(units.labels.astype(float), None, title, width)
         order = np.arange(len(units)) if order is None else order
         order = order if within is None else order[touched(units, within)[order]]
         places = np.full(len(units), np.nan)
         places[order] = np.arange(1, len(order) + 1)
         labels = units.labels
-        if units.level != ROW:
-            labels = np.array(shortened(labels, ID_LENGTH), dtype=object)
+        if not rows:
+            labels = np.array(shortened(shown_labels(units), ID_LENGTH), dtype=object)
         return cls(places, labels[order], title, width)
 
     @property

@@ -109,7 +109,7 @@ def _without_duplicate(analysis: Analysis) -> Analysis:
         same = (old.owner, old.name, old.sha256) == (new.owner, new.name, new.sha256)
         if same and old.id != new.id and not (old.example or old.origin):
             choices = analysis.reading, analysis.formula, analysis.options, analysis.steps
-            kept = own.create(old, *choices)
+            kept = own.create(old, *choices, words=analysis.words)
             own.service.store.remove_upload(new.id)
             return kept
     return analysis

@@ -149,7 +149,7 @@ def _versions(group: list[Analysis]) -> list[Analysis]:
     """Those with a model, or else the latest draft. Choices made in another order are the same."""
     distinct: dict[str, Analysis] = {}
     for analysis in (analysis for analysis in group if analysis.formula):
-        choices = [plain(analysis.choices), list(analysis.reading.derive)]  # their order matters
+        choices = [plain(analysis.inputs), list(analysis.reading.derive)]  # their order matters
         distinct.setdefault(json.dumps(choices, sort_keys=True), analysis)
     return list(distinct.values()) or group[:1]
 

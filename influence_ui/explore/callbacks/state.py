@@ -29,4 +29,5 @@ def open_scene(state: Json | None, selection: str | None = None) -> tuple[Scene,
         # One more round of the jobs puts the reason on the page.
         set_props("explore-poll", {"max_intervals": -1})
         raise PreventUpdate from None
+    scene.words.use()
     return scene, scene.find(Address.parse(selection).selection)
