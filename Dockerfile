@@ -1,6 +1,11 @@
 FROM python:3.11-slim
 WORKDIR /app
 
+# Figures for print take the letters of other scripts from these fonts.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends fonts-noto-core fonts-noto-cjk \
+    && rm -rf /var/lib/apt/lists/*
+
 COPY requirements.txt ./
 RUN pip install --no-cache-dir -r requirements.txt
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from influence_core.diagnostics.calibration import Calibration
     from influence_core.diagnostics.local import LocalInfluence
 
-__all__ = ["plot", "write_report", "write_supplement"]
+__all__ = ["plot", "write_figure", "write_report", "write_supplement"]
 
 
 def plot(
@@ -46,6 +46,31 @@ def plot(
     choices = (scheme, measures, calibration, order, colour, versions, focus)
     with fit._words.in_use():
         return guarded(draw)(fit, level, kind, *choices)
+
+
+def write_figure(
+    fit: "Fit",
+    path: str | os.PathLike[str],
+    effect: str | Mapping[str, Any],
+    level: str | None = None,
+    columns: int = 1,
+    confidence: float = 0.95,
+) -> None:
+    """Draw an effect without each unit, for print, into a .pdf, .svg or .png file (300 dpi).
+
+    effect: a term or coefficient, or the keywords of one test, such as {"contrast": "B2 - B1"}.
+    level: whose units are left out; by default the first grouping factor, or else the rows.
+    columns: 1 for a width of 85 mm, or 2 for 175 mm.
+    """
+    from influence_core.numerics.guard import guarded
+    from influence_ui.figures.printed import check_size
+    from influence_ui.reporting.effect import check_figure_target, figure_of
+    from influence_ui.reporting.files import save
+
+    target = check_figure_target(path)
+    check_size(columns)
+    figure = guarded(figure_of)(fit, effect, level, confidence)
+    save(figure.as_bytes(target.suffix.lower()[1:], columns), target)
 
 
 def write_report(

@@ -12,7 +12,16 @@ from typing import NoReturn
 
 from influence_core.errors import InfluenceError
 from influence_core.numerics.guard import guarded
-from influence_ui.cli import analyze, check, conclusions, hypotheses, report, serve, supplement
+from influence_ui.cli import (
+    analyze,
+    check,
+    conclusions,
+    figure,
+    hypotheses,
+    report,
+    serve,
+    supplement,
+)
 from influence_ui.cli.model import as_flags
 from influence_ui.cli.output import note
 
@@ -38,7 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
     with suppress(metadata.PackageNotFoundError):  # a checkout that is not installed
         parser.add_argument("--version", action="version", version=metadata.version(PROGRAM))
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (serve, analyze, hypotheses, conclusions, report, supplement, check):
+    for module in (serve, analyze, hypotheses, conclusions, report, supplement, figure, check):
         module.add_parsers(subparsers)
     return parser
 

@@ -66,10 +66,10 @@ def report(args: argparse.Namespace) -> int:
         source = replace(source, data_file=str(Path(args.data).resolve()))
     elif args.data:  # no call of the library reads two files with further options
         source = files.frame_source(fit.data)
-    contents = gather(
-        fit, source, args.level, asked, args.perturb, calibration, args.confidence, focus, progress
-    )
-    for target in targets:
-        files.write(contents, target)
-        note(f"Wrote {target}.")
+    choices = (args.level, asked, args.perturb, calibration, args.confidence, focus)
+    with fit._words.in_use():
+        contents = gather(fit, source, *choices, progress)
+        for target in targets:
+            files.write(contents, target)
+            note(f"Wrote {target}.")
     return 0

@@ -18,8 +18,17 @@ from influence_core.errors import InfluenceError, ModelError
 from influence_ui.address import Address, Selection
 from influence_ui.components import icon, notice
 from influence_ui.components.findings import ADD_SLOPE
-from influence_ui.conclusions import sections, tasks
-from influence_ui.conclusions.ids import ERROR, FILE, GESTURE, IDS, REPORT, WANTED
+from influence_ui.conclusions import for_print, sections, tasks
+from influence_ui.conclusions.ids import (
+    ERROR,
+    FIGURE,
+    FIGURE_WANTED,
+    FILE,
+    GESTURE,
+    IDS,
+    REPORT,
+    WANTED,
+)
 from influence_ui.conclusions.question import Question
 from influence_ui.explore.selection import lassoed, search
 from influence_ui.navigation import ADDRESS_STATE, navigate
@@ -39,6 +48,7 @@ def downloads() -> Component:
 
 def register(app: Dash) -> None:
     REPORT.filled_by(app, Input(WANTED, "data"))(_deliver)
+    FIGURE.filled_by(app, Input(FIGURE_WANTED, "data"))(for_print.deliver)
     app.callback(
         Output(ERROR, "children"),
         Input(GESTURE, "data"),
@@ -77,6 +87,8 @@ def _act(gesture: dict[str, Any] | None, _: int, typed: str | None, address: str
         elif gesture["action"] == ADD_SLOPE:
             branch = asked.space.branch(asked.analysis, formula=gesture["formula"])
             navigate(analysis=branch.id, remedy=None, calibrate=None, detail=1, **asked.held)
+        elif gesture["action"] == for_print.ACTION:
+            set_props(FIGURE_WANTED, {"data": [address, *gesture["labels"]]})
         elif gesture["action"] == "lasso":
             plot = sections.plot_of(asked)
             navigate(selection=lassoed(plot, gesture) if plot else None)

@@ -15,7 +15,7 @@ from influence_ui.components import card, icon, notice
 from influence_ui.components.findings import star
 from influence_ui.components.words import pencil
 from influence_ui.conclusions import sections, words
-from influence_ui.conclusions.ids import ERROR, IDS, QUERY, RESUMED, SCOPE, SELECTED, ZOOM
+from influence_ui.conclusions.ids import ERROR, FIGURE, IDS, QUERY, RESUMED, SCOPE, SELECTED, ZOOM
 from influence_ui.conclusions.question import Question
 from influence_ui.polling import Slot
 
@@ -58,6 +58,7 @@ def layout() -> Component:
         card(
             "One unit at a time",
             slots["one"],
+            FIGURE.layout(),
             help="The test without each unit. Click or lasso to select.",
         ),
         card("What if", slots["what-if"], error, actions=ids),

@@ -10,7 +10,8 @@ SELECTED = "conclusions-selected"  # all of it
 GESTURE, ZOOM, WIDTH = "conclusions-gesture", "conclusions-zoom", "conclusions-width"
 RESUMED = "conclusions-resumed"  # the overview was started again, and may open another test
 WANTED, METHOD_WANTED = "conclusions-wanted", "conclusions-method-wanted"
-STORES = (SCOPE, QUERY, SELECTED, GESTURE, ZOOM, WIDTH, RESUMED, METHOD_WANTED)
+FIGURE_WANTED = "conclusions-figure-wanted"
+STORES = (SCOPE, QUERY, SELECTED, GESTURE, ZOOM, WIDTH, RESUMED, METHOD_WANTED, FIGURE_WANTED)
 
 IDS, ERROR, FILE = "conclusions-ids", "conclusions-error", "conclusions-file"
-REPORT = Slot("conclusions-report")
+REPORT, FIGURE = Slot("conclusions-report"), Slot("conclusions-figure")

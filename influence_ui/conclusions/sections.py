@@ -28,7 +28,7 @@ from influence_core.inference.selection import cautions
 from influence_core.inference.titles import shown_name
 from influence_ui.components import Action, folded, graph, notice, notices, table
 from influence_ui.components.findings import account, paragraph_of
-from influence_ui.conclusions import tasks, words
+from influence_ui.conclusions import for_print, tasks, words
 from influence_ui.conclusions.question import Question
 from influence_ui.figures.estimates import estimates_plot
 from influence_ui.figures.interaction import TOOLS, Zooms, interactive
@@ -140,6 +140,7 @@ def one_unit(slot: Slot.Turn, asked: Question, zooms: Zooms | None) -> Any:
     return [
         html.P(words.one_unit_summary(found, level, shown_name(asked.test), asked.confidence)),
         graph(figure, label, id=PLOT, config=tools),
+        for_print.menu(),
         _table(changers.head(_LISTED), title) if len(changers) else None,
         folded(f"All {len(changers):,} of them", rest) if len(changers) > _LISTED else None,
     ]

@@ -26,7 +26,7 @@ from influence_ui.documents.blocks import (
 _PARAGRAPHS = {"body": "Normal", "note": "Note", "quote": "Quote", "warning": "Normal"}
 # A letter is a symbol only where a value follows, as in "t(17) = 6.8", and in "p-value".
 _SYMBOL = re.compile(r"(?<![^\s(\[])([ptFzr](?=(?:\([\d., ]+\))?\s[=<>≤≥]\s−?\.?\d)|p(?=-value))")
-_SYMBOL_HEAD = re.compile(r"^(p(?=$|[ ,-])|[tFz]$)")
+_SYMBOL_HEAD = re.compile(r"(^p(?=$|[ ,-])|(?<= )p$|^[tFz]$)")
 _ONE_PAGE = 20  # rows of a table that is not broken across pages
 
 
@@ -42,6 +42,8 @@ def as_word(document: Document) -> bytes:
             # Word leaves no space under a table, and joins two that touch.
             gap = word.add_paragraph().paragraph_format
             gap.line_spacing, gap.space_after = Pt(8), Pt(0)
+        if isinstance(before, Paragraph) and isinstance(block, Table) and not block.caption:
+            word.paragraphs[-1].paragraph_format.keep_with_next = True  # it stands for one
         _add(word, block)
     file = io.BytesIO()
     word.save(file)
@@ -127,10 +129,16 @@ def _table(word: Any, table: Table) -> None:
                 _write(paragraph, texts[at], _SYMBOL_HEAD)
             else:
                 paragraph.add_run(printable(texts[at])).bold = spans or None
-            if at == 0 and not spans and place > min(table.spans, default=last):
+            grouped = at == 0 and not spans and place > min(table.spans, default=last)
+            if grouped or _follows_numbers(numeric, at):
                 layout.left_indent = Pt(styles.INDENT)
     if table.note:
         _paragraph(word, "Note", "", table.note)
+
+
+def _follows_numbers(numeric: list[bool], column: int) -> bool:
+    """Such a column of texts is indented, or it would run into the numbers."""
+    return column > 0 and numeric[column - 1] and not numeric[column]
 
 
 def _widths(table: Table) -> Floats:
@@ -141,15 +149,16 @@ def _widths(table: Table) -> Floats:
         return styles.TABLE_SIZE * sum(map(_ems, text))
 
     body = [row for place, row in enumerate(table.rows) if place not in table.spans]
-    stages = []
-    for at, (head, numeric) in enumerate(zip(table.heads, table.numeric, strict=True)):
+    stages, aligned = [], table.numeric
+    for at, (head, numeric) in enumerate(zip(table.heads, aligned, strict=True)):
         cells = [row[at] for row in body]
         words = [word for text in (head, *cells) for word in text.split()]
         word = min(max(map(length, words), default=0), 90)
         whole = max([word, *map(length, cells)])
         needs = [0, word, whole if numeric else max(word, min(whole, 60))]
         needs += [whole if numeric else min(whole, 170), max(whole, length(head))]
-        margins = 2 * styles.CELL_MARGIN + styles.INDENT * (at == 0 and len(table.spans) > 0)
+        indented = (at == 0 and len(table.spans) > 0) or _follows_numbers(aligned, at)
+        margins = 2 * styles.CELL_MARGIN + styles.INDENT * indented
         stages.append(np.array(needs) + margins + 1)
     widths = np.array(stages)  # (columns, stages), each stage more generous than the last
     totals = widths.sum(axis=0)

@@ -13,7 +13,7 @@ from docx.shared import Mm, Pt
 
 TEXT_WIDTH = 175 / 25.4 * 72  # points; a figure of two columns fits at its own size
 TABLE_STYLE, TABLE_SIZE, CELL_MARGIN = "Journal Table", 9, 4
-INDENT = 9  # of a table's rows under the head of their group
+INDENT = 9  # of a table's rows under the head of their group, and of texts after numbers
 
 # The size, and the space before and after, in points.
 _STYLES = {

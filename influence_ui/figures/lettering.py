@@ -67,6 +67,7 @@ def wrapped(text: str, font: "FontProperties", width: float, most: int) -> str:
         letters = max(2, min(letters - 1, int(max(map(len, shown.split("\n"))) * width / found)))
         lines = textwrap.wrap(text, letters)
         if len(lines) > most:
-            lines[most - 1 :] = ["…" + text[1 - letters :]]
+            end = text[1 - letters :]
+            lines[most - 1 :] = ["…" + end[end.find(" ") + 1 :]]
         shown = "\n".join(lines)
     return shown

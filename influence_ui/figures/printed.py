@@ -137,19 +137,21 @@ class _Forest:
 
         effect, labels = self.effect, list(map(self._label, self.rows))
         self.font = font = font_for([effect.axis, effect.unit, *labels], _SIZE)
-        labels = [wrapped(label, font, 0.36 * width, 2) for label in labels]
+        labels = [wrapped(label, font, 0.36 * width, 3) for label in labels]
         left = max(width_of(label, font) for label in labels) + 2 * _GAP
         right = 2 * _GAP if self.is_term else width_of(self._p_text(0.0), font) + 2 * _GAP
         inner = width - left - right
         head = wrapped(effect.unit, font, width - right - _GAP, 2)
-        title = wrapped(effect.axis, font, inner + 2 * min(left, right) - _GAP, 4)
+        title = wrapped(effect.axis, font, width - 2 * _GAP, 4)
+        centre = min(left + inner / 2, width - _GAP - width_of(title, font) / 2)
+        centre = max(centre, _GAP + width_of(title, font) / 2)
         shared = sum(len(row) for row in self.rows if len(row) > 1)
         heights = np.array([_LINE * (label.count("\n") + 1) + 0.5 for label in labels])
         heights += [len(row) / shared * 3 * _LINE if self._is_run(row) else 0 for row in self.rows]
         heights[0] += _GAP
         key = self._key()
         across = len(key) if width > 400 else 2
-        top = _LINE * (head.count("\n") + 1) + _GAP
+        top = _LINE * (head.count("\n") + 1) + _GAP + 1
         depth = heights.sum() + 2
         under = 16 + _LINE * (title.count("\n") + 1)
         height = top + depth + under + _GAP + (_LINE + 2) * -(-len(key) // across)
@@ -158,20 +160,25 @@ class _Forest:
         box = (left / width, 1 - (top + depth) / height, inner / width, depth / height)
         self.axes = axes = figure.add_axes(box, xlim=self.span, ylim=(depth, 0))
         self._frame(inner)
-        self._text(2 - left, -top + 2, head, inner, va="top")
-        self._text(inner / 2, depth + 16, title, inner, ha="center", va="top")
+        self._text(2 - left, -top + 3, head, inner, va="top")
+        self._text(centre - left, depth + 16, title, inner, ha="center", va="top")
         middles = np.cumsum(heights) - heights / 2
         for row, label, y, tall in zip(self.rows, labels, middles, heights, strict=True):
             self._text(2 - left, y, label, inner)
             if self._is_run(row):
                 self._run(row, y - tall / 2 + 1, y + tall / 2 - 1)
             elif not np.isfinite(self.x[row[0]]):
-                self._text(_GAP, y, self._loss(row), inner, style="italic")
+                backing = {"facecolor": "white", "linewidth": 0, "pad": 1}
+                self._text(_GAP, y, self._loss(row), inner, style="italic", bbox=backing)
+            elif self.is_term:  # there is no interval to lead the eye from the label
+                axes.axhline(y, color=_GREY, linewidth=0.4, dashes=(1, 4), zorder=1)
             if len(row) == 1 and not self.is_term:
                 p_text = self._p_text(self.p_values[row[0]])
                 self._text(inner + right - 2, y, p_text, inner, ha="right")
         if not self.is_term:
-            self._text(inner + right - 2, -_LINE, "p", inner, ha="right", style="italic")
+            self._text(
+                inner + right - 2, -top + 3, "p", inner, ha="right", va="top", style="italic"
+            )
         single = np.array([len(row) == 1 for row in self.rows])
         self._units(np.array([row[0] for row in self.rows])[single], middles[single])
         for y, weight in ((0, 0.6), (depth, 0.6), (heights[0] - 0.5, 0.3)):
@@ -202,6 +209,7 @@ class _Forest:
 
     def _text(self, x: float, y: float, text: str, inner: float, **style: Any) -> None:
         """`x` is in points from the left of the axes, which are `inner` points wide."""
+        style = {"linespacing": _LINE / _SIZE} | style
         style = {"va": "center_baseline" if "\n" not in text else "center"} | style
         place = self.axes.get_yaxis_transform()
         self.axes.text(x / inner, y, text, transform=place, fontproperties=self.font, **style)
