@@ -27,6 +27,7 @@ from influence_core.errors import DataError, InfluenceError
 from influence_core.models.options import OPTIONS, Kind
 from influence_core.models.selection import design_for
 from influence_core.tables import ReadOptions, load_table
+from influence_core.tables.columns import label_codes
 from influence_core.tables.extract import write_extract
 
 _ENDING = " (shared columns)"
@@ -44,6 +45,7 @@ class Extract:
     others: tuple[str, ...]  # the table's columns that are left out
     rows: int
     content: bytes
+    absent: tuple[tuple[str, str], ...] = ()  # columns and named levels that no row of it has
 
 
 @task(needs_fit=False, worded=True)
@@ -63,7 +65,7 @@ def extract(job: Job, *, levels: Sequence[str] = ()) -> Extract:
     with Words().in_use():  # as when the design was built
         _require_same(analysis, design, content)
     others = tuple(name for name in data.columns if name not in needed)
-    return Extract(tuple(columns), others, len(data), content)
+    return Extract(tuple(columns), others, len(data), content, _absent(analysis.words, data))
 
 
 def share(space: Workspace, analysis: Analysis, made: Extract) -> Analysis:
@@ -86,11 +88,18 @@ def share(space: Workspace, analysis: Analysis, made: Extract) -> Analysis:
     store.copies.mend(upload, [made.content])
     store.renew(upload)
     words = renamed_words(analysis.words, dict.fromkeys(made.others))
+    for column, level in made.absent:  # a filter may be there to keep them private
+        words = words.updated(levels={column: {level: ""}})
     return space.create(upload, None, analysis.formula, analysis.options, analysis.steps, words)
 
 
 def extract_name(name: str) -> str:
     return PurePosixPath(name).stem.removesuffix(_ENDING) + f"{_ENDING}.parquet"
+
+
+def _absent(words: Words, data: pd.DataFrame) -> tuple[tuple[str, str], ...]:
+    held = {c: set(label_codes(data, c)[1]) for c in words.levels if c in data.columns}
+    return tuple((c, level) for c in held for level in sorted(words.levels[c].keys() - held[c]))
 
 
 def _model_columns(analysis: Analysis, data: pd.DataFrame) -> set[str]:

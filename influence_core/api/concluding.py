@@ -12,6 +12,7 @@ from influence_core import conclusions
 from influence_core.api.estimates import FitEstimates
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
+from influence_core.design.words import current
 from influence_core.errors import ModelError
 from influence_core.inference.against import reduced_text
 from influence_core.inference.hypothesis import Hypothesis
@@ -87,9 +88,11 @@ class FitConclusions(FitEstimates, ABC):
     ) -> "conclusions.Overturn":
         """The smallest sets found whose removal changes the sign, the significance, or both."""
         asked = self._hypothesis(coefficient, test)
-        return conclusions.overturn(
+        found = conclusions.overturn(
             self.model, *self._without(level), asked, confidence=confidence, share=share
         )
+        vars(found)["_words"] = current()
+        return found
 
     def joint_influence(
         self,

@@ -5,6 +5,7 @@ After Broderick, Giordano and Meager, but every set is confirmed by a refit.
 
 from dataclasses import dataclass
 from numbers import Real
+from typing import ClassVar
 
 import pandas as pd
 
@@ -16,10 +17,12 @@ from influence_core.conclusions.trials import Trials
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
 from influence_core.design.wording import counted
+from influence_core.design.words import NO_WORDS, Words, worded_members
 from influence_core.errors import ModelError
 from influence_core.formatting import p_clause
-from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.hypothesis import Hypothesis, joint_subject
 from influence_core.inference.result import CONFIDENCE, Result
+from influence_core.inference.titles import shown_name
 from influence_core.models.model import Model
 from influence_core.progress import Progress, silent
 
@@ -49,6 +52,7 @@ class OverturningSet:
     statistic: float
 
 
+@worded_members
 @dataclass(frozen=True, repr=False)
 class Overturn:
     """Each of `sign`, `significance` and `both` is None if no set was found.
@@ -66,6 +70,7 @@ class Overturn:
     significance: OverturningSet | None = None
     both: OverturningSet | None = None  # significant, with the opposite sign
     notes: tuple[str, ...] = ()  # that some rows belong to no unit
+    _words: ClassVar[Words] = NO_WORDS  # a `Fit` sets its own; as a field, they would be cached
 
     @property
     def coefficient(self) -> str:
@@ -88,7 +93,9 @@ class Overturn:
     def aim(self, change: str) -> str:
         significant = self.full.significant(self.confidence)
         opposite = "non-significant" if significant else "significant"
-        name = named(self.hypothesis) if self.hypothesis.is_term else self.coefficient
+        name = shown_name(self.hypothesis)
+        if self.hypothesis.is_term:
+            name = named(self.hypothesis) if name == self.coefficient else joint_subject(name)
         return _AIMS[change].format(name=name, opposite=opposite)
 
     def sentence(self, change: str) -> str:
@@ -117,10 +124,10 @@ class Overturn:
 
     def __repr__(self) -> str:
         full = self.full
-        heading = f"{self.coefficient} = {full.estimate:.4g}, p = {full.p_value:.3g}"
+        heading = f"{shown_name(self.hypothesis)} = {full.estimate:.4g}, p = {full.p_value:.3g}"
         if self.hypothesis.is_term:
             test = f"{statistic_clause(full, True)}, {p_clause(full.p_value, self.confidence)}"
-            heading = f"{self.coefficient}: {test}"
+            heading = f"{shown_name(self.hypothesis)}: {test}"
         return "\n".join([heading, *map(self.sentence, self.sets), *self.notes])
 
 

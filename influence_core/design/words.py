@@ -124,6 +124,11 @@ class Words:
     def _texts(self) -> dict[str, Mapping[str, str]]:
         return {}
 
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """Where `inference.titles` keeps those of the design's coefficients."""
+        return {}
+
 
 @dataclass(frozen=True, eq=False)
 class StoredWords(Words):
@@ -168,12 +173,12 @@ def _forms(given: Any) -> tuple[str, str] | None:
 
 
 _current: ContextVar[Words | None] = ContextVar("words", default=None)
-_NONE = Words()
+NO_WORDS = Words()
 
 
 def current() -> Words:
     found = _current.get()
-    return _NONE if found is None else found
+    return NO_WORDS if found is None else found
 
 
 def worded_members(cls: _Class) -> _Class:
@@ -182,7 +187,7 @@ def worded_members(cls: _Class) -> _Class:
     def worded(function: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(function)
         def call(self: Any, *args: Any, **kwargs: Any) -> Any:
-            with (current() if self._words is _NONE else self._words).in_use():
+            with (current() if self._words is NO_WORDS else self._words).in_use():
                 return function(self, *args, **kwargs)
 
         return call

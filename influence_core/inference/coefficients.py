@@ -16,6 +16,7 @@ from influence_core.inference.fixed_part import per_design, recipe_of, span_of, 
 from influence_core.inference.hypothesis import COEFFICIENT, PAIR, TERM, Hypothesis
 from influence_core.inference.means_grid import grid_of
 from influence_core.inference.selection_names import find_family, find_term
+from influence_core.inference.titles import reference_of, shown_level, shown_variable
 
 
 @dataclass(frozen=True)
@@ -47,23 +48,13 @@ def columns_in(design: Design) -> dict[str, Column]:
     return dict(zip(span_of(design).names, found, strict=False))
 
 
-def reference_of(factor: Factor) -> str | None:
-    """The level against which each of a factor's coefficients sets another, if there is one."""
-    if factor.coding is None:
-        return factor.levels[0]
-    matrix = factor.coding.columns(factor.levels).matrix
-    (empty,) = np.nonzero(~matrix.any(axis=1))
-    dummies = np.isin(matrix, (0, 1)).all() and (matrix.sum(axis=0) == 1).all()
-    return factor.levels[empty[0]] if dummies and len(empty) == 1 else None
-
-
 def conditions(design: Design, hypothesis: Hypothesis) -> str:
     """Where an effect is tested, if an interaction makes that matter: 'where Time is 0'."""
     if design.recipe is None or hypothesis.kind not in (COEFFICIENT, PAIR, TERM):
         return ""
     if hypothesis.kind == TERM:
         numeric = zeroed(design, find_term(design, hypothesis.text))
-        held, averaged = [f"{node} is 0" for node in numeric], list[str]()
+        held, averaged = [f"{shown_variable(node)} is 0" for node in numeric], list[str]()
     elif hypothesis.kind == PAIR:
         held, averaged = _of_pair(design, hypothesis)
     else:
@@ -97,13 +88,13 @@ def _of_coefficient(design: Design, hypothesis: Hypothesis) -> tuple[list[str], 
     for node in sorted(further, key=str):
         factor = recipe.factors.get(node)
         if factor is None:
-            held.append(f"{node} is 0")
+            held.append(f"{shown_variable(node)} is 0")
         elif (reference := reference_of(factor)) is not None:
-            held.append(f"{node} is {reference}")
+            held.append(f"{shown_variable(node)} is {shown_level(node, reference)}")
         elif factor.coding and factor.coding.kind in (FILE, TREATMENT, "sas"):
-            held.append(f"the contrasts of {node} are 0")
+            held.append(f"the contrasts of {shown_variable(node)} are 0")
         else:
-            averaged.append(str(node))
+            averaged.append(shown_variable(node))
     return held, averaged
 
 
@@ -115,9 +106,9 @@ def _of_pair(design: Design, hypothesis: Hypothesis) -> tuple[list[str], list[st
     nodes -= {node for node in nodes if isinstance(node, Name) and str(node) == family.slope}
     used = {part for node in nodes for part in grid.uses[node]}
     held = [
-        f"{part} is at its mean of {number(float(np.nanmean(values)), 4)}"
+        f"{shown_variable(part)} is at its mean of {number(float(np.nanmean(values)), 4)}"
         for part, values in grid.covariates.items()
         if part in used
     ]
     fixed = (*family.compared, *family.within)
-    return held, [name for name in grid.axes if name in used and name not in fixed]
+    return held, [shown_variable(name) for name in grid.axes if name in used and name not in fixed]

@@ -10,11 +10,12 @@ COEFFICIENT, TERM, CONTRAST, PAIR = "coefficient", "term", "contrast", "pair"
 TERM_II, RATIO = "term_ii", "likelihood_ratio"  # a plain TERM has its type III test
 KINDS = (COEFFICIENT, TERM, CONTRAST, PAIR, TERM_II, RATIO)
 AGAINST = "likelihood ratio against "
+WHOLE = " (whole term)"  # follows a term's name where one of its coefficients has the same
 
 
 def joint_subject(name: str) -> str:
     """'the term x', for the name of a test that has no estimate."""
-    return f"the {name}" if name.startswith(AGAINST) else f"the term {name}"
+    return f"the {name}" if name.startswith(AGAINST) else f"the term {name.removesuffix(WHOLE)}"
 
 
 class NotEstimable(ModelError):

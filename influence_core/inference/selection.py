@@ -33,6 +33,7 @@ from influence_core.inference.selection_names import (
     slope_names,
     term_names,
 )
+from influence_core.inference.titles import shown_name
 from influence_core.inference.type_two import TypeTwo, type_two
 
 _TYPES = {"II": TERM_II, "2": TERM_II, "III": TERM, "3": TERM}
@@ -170,7 +171,7 @@ def cautions(design: Design, hypothesis: Hypothesis) -> list[str]:
     if hypothesis.kind == RATIO:
         return [BOUNDARY] * nested_in(design, hypothesis.text).on_boundary
     if not hypothesis.is_term and (where := conditions(design, hypothesis)):
-        subject = f"The coefficient {hypothesis.text} is the effect"
+        subject = f"The coefficient {shown_name(hypothesis)} is the effect"
         if hypothesis.kind == PAIR:
             what = f"slopes of {hypothesis.slope}" if hypothesis.slope else "means"
             subject = f"The {what} by {hypothesis.text} are compared"

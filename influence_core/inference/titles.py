@@ -6,15 +6,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
+import numpy as np
+
 from influence_core.design.design import Design
 from influence_core.design.matrix import INTERCEPT, codings
 from influence_core.design.values import Factor, Value, listing
-from influence_core.design.words import Words, current
+from influence_core.design.words import NO_WORDS, Words, current
 from influence_core.errors import InfluenceError
 from influence_core.formula.computed import Computed
 from influence_core.formula.parser import parse_expression
 from influence_core.formula.syntax import Call, Chain, Constant, Name, Node, mapped, unwrap
-from influence_core.inference.coefficients import reference_of
 from influence_core.inference.fixed_part import per_design, recipe_of, span_of, variables
 from influence_core.inference.hypothesis import (
     COEFFICIENT,
@@ -38,7 +39,6 @@ _POWERS = {"2": "squared", "3": "cubed"}
 _DEGREES = ("linear", "quadratic", "cubic")
 _TRUTH = {"TRUE": "yes", "FALSE": "no"}
 _LISTED = 3  # values after %in%
-_NO_WORDS = Words()
 
 
 @dataclass(frozen=True)
@@ -71,19 +71,26 @@ def shown_name(hypothesis: Hypothesis | str, name: str | None = None) -> str:
     """For pages and summaries: the title once there is a word for it, and until then the `name`."""
     asked, words = Hypothesis.of(hypothesis), current()
     if words.design is not None and (words.variables or words.levels):
-        title = _title(words.design, asked, words)
-        if title != _title(words.design, asked, _NO_WORDS):
-            return title
+        parts = parts_of(words.design, asked)
+        if any(_part(part, words) != _part(part, NO_WORDS) for part in parts):
+            return _title(words.design, asked, words)
     return asked.name if name is None else name
 
 
+def shown_variable(variable: Node | str) -> str:
+    """The same for a variable of the formula."""
+    node = _parsed(variable) if isinstance(variable, str) else variable
+    title = _variable(node, current())
+    return str(variable) if title == _variable(node, NO_WORDS) else title
+
+
+def shown_level(node: Node, level: str) -> str:
+    title = level_title(Part(node), level, current())
+    return level if title == _TRUTH.get(level, level) else title
+
+
 def shown_response(design: Design) -> str:
-    """The same for the response."""
-    if design.recipe is None or not current().variables:
-        return design.response
-    title = response_title(design)
-    plain = _variable(design.recipe.formula.response, _NO_WORDS)
-    return design.response if title == plain else title
+    return shown_variable(design.recipe.formula.response if design.recipe else design.response)
 
 
 def parts_of(design: Design, hypothesis: Hypothesis) -> tuple[Part, ...]:
@@ -131,12 +138,14 @@ def _title(design: Design, hypothesis: Hypothesis, words: Words) -> str:
 
 
 def _coefficient_titles(design: Design, words: Words) -> dict[str, str]:
-    """Where the words make two alike, each keeps its coefficient's name beside it."""
-    return _titles_in(design, Words(variables=words.variables, levels=words.levels))
+    """The `words` are complete for this design."""
+    if not words.titles:
+        words.titles.update(_titles_in(design, words))
+    return words.titles
 
 
-@per_design
 def _titles_in(design: Design, words: Words) -> dict[str, str]:
+    """Where the words make two alike, each keeps its coefficient's name beside it."""
     titles = {name: _product(parts, words) for name, parts in _columns(design).items()}
     titles |= {INTERCEPT: "intercept"} if INTERCEPT in titles else {}
     counts = Counter(titles.values())
@@ -184,6 +193,16 @@ def _parts(node: Node, value: Value, used: range, coded: bool) -> list[Part]:
     return [Part(node, (), f"contrast {name}") for name in names]
 
 
+def reference_of(factor: Factor) -> str | None:
+    """The level against which each of a factor's coefficients sets another, if there is one."""
+    if factor.coding is None:
+        return factor.levels[0]
+    matrix = factor.coding.columns(factor.levels).matrix
+    (empty,) = np.nonzero(~matrix.any(axis=1))
+    dummies = np.isin(matrix, (0, 1)).all() and (matrix.sum(axis=0) == 1).all()
+    return factor.levels[empty[0]] if dummies and len(empty) == 1 else None
+
+
 def _degree(position: int) -> str:
     return _DEGREES[position] if position < len(_DEGREES) else f"degree {position + 1}"
 
@@ -224,8 +243,8 @@ def _part(part: Part, words: Words) -> str:
 
 def level_title(part: Part, level: str, words: Words) -> str:
     for key in (_key(part.node), part.key):
-        if word := words.levels.get(key, {}).get(level):
-            return word
+        if word := (named := words.levels.get(key, {})).get(level):
+            return word if list(named.values()).count(word) == 1 else f"{word} [{level}]"
     return _TRUTH.get(level, level)
 
 

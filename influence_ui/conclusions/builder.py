@@ -27,7 +27,15 @@ from influence_core.errors import InfluenceError, ModelError
 from influence_core.formatting import p_figure
 from influence_core.formula import quote
 from influence_core.inference import selection
-from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, RATIO, TERM, Hypothesis
+from influence_core.inference.hypothesis import (
+    COEFFICIENT,
+    CONTRAST,
+    PAIR,
+    RATIO,
+    TERM,
+    WHOLE,
+    Hypothesis,
+)
 from influence_core.inference.selection import choices, select_one
 from influence_core.inference.titles import shown_name
 from influence_core.inference.type_two import usual_type
@@ -73,7 +81,7 @@ def layout(asked: Question) -> Component:
     offered, names = choices(asked.model.design), list(asked.model.estimates.beta_names)
     terms, factors = list(offered.terms), list(offered.factors)
     titles = {name: shown_name(name) for name in names}
-    wholes = {t: shown_name(Hypothesis(TERM, t)).removesuffix(" (whole term)") for t in terms}
+    wholes = {t: shown_name(Hypothesis(TERM, t)).removesuffix(WHOLE) for t in terms}
     applies = {TERM: terms, COEFFICIENT: names, PAIR: factors, CONTRAST: names[1:]}
     applies[RATIO] = list(ticks.offered(asked.model.design)) * asked.model.options.has_likelihood
     kinds = [{"value": kind, "label": label} for kind, label in _LABELS.items() if applies[kind]]
@@ -284,7 +292,7 @@ def _pair_table(found: pd.DataFrame, confidence: float) -> pd.DataFrame:
     buttons = [Action("Test this pair", {"action": "open", "test": row["key"]}) for row in rows]
     return pd.DataFrame(
         {
-            "Pair": found["pair"],
+            "Pair": [shown_name(Hypothesis.from_key(row["key"]), row["pair"]) for row in rows],
             "Difference": [number(value, 4) for value in found["estimate"]],
             "Std. error": [number(value, 4) for value in found["std_error"]],
             f"{confidence:.0%} interval": pd.Series(intervals).where(known, MISSING),

@@ -15,9 +15,10 @@ from scipy.special import ndtri
 from influence_core.conclusions.changes import ONLY_SIGN
 from influence_core.design.values import listing
 from influence_core.design.wording import noun, short_name, singular, unit_names, unit_text
+from influence_core.design.words import current
 from influence_core.diagnostics.findings import Status
 from influence_core.formatting import p_figure
-from influence_core.inference.hypothesis import TERM, Hypothesis
+from influence_core.inference.hypothesis import TERM, WHOLE, Hypothesis
 from influence_core.inference.titles import shown_name
 from influence_ui.figures.points import marker
 from influence_ui.figures.style import Figure, Trace, figure, plain, text_width, wrapped
@@ -70,8 +71,9 @@ def row_height(rows: int, tall: bool = False) -> int:
 
 def row_name(row: pd.Series) -> str:
     """A term may have the name of one of its coefficients."""
-    name = shown_name(Hypothesis.from_key(row["key"]), str(row["name"]))
-    return name.removesuffix(" (whole term)") + " (whole term)" if row["kind"] == TERM else name
+    name = str(row["name"])
+    name = shown_name(Hypothesis.from_key(row["key"]), name) if current() else name
+    return name.removesuffix(WHOLE) + WHOLE if row["kind"] == TERM else name
 
 
 def overview_figure(
