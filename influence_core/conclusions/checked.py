@@ -1,14 +1,15 @@
 """All that a paper says about one model: its findings, and the results without each unit."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from influence_core.conclusions.description import Description
 from influence_core.conclusions.what_if import SET_ASIDE, Step, apply_steps
 from influence_core.deletion.outcome import Deletion
+from influence_core.design import wording
 from influence_core.design.design import Design
 from influence_core.design.units import ROW, Units
 from influence_core.design.words import StoredWords, Words, current
@@ -18,7 +19,7 @@ from influence_core.inference.coefficients import conditions
 from influence_core.inference.hypothesis import RATIO
 from influence_core.inference.result import Result
 from influence_core.inference.selection import cautions
-from influence_core.inference.testing import describe_test, method_key, result_of
+from influence_core.inference.testing import describe_test, describe_tests, method_key, result_of
 from influence_core.inference.titles import response_title, title_of
 from influence_core.inference.without import results_without
 from influence_core.models.model import Model
@@ -39,6 +40,11 @@ class CheckedEffect:
     def gravest(self) -> Finding:
         return self.effect.gravest
 
+    @property
+    def place(self) -> str:
+        """To follow its title, if it is a simple effect: ', where week is 0'."""
+        return f", {self.where.partition(', and on average')[0]}" * self.where.startswith("where")
+
 
 @dataclass(frozen=True, eq=False)
 class CheckedModel:
@@ -48,6 +54,8 @@ class CheckedModel:
     effects: tuple[CheckedEffect, ...]
     untested: tuple[str, ...]  # names of the effects of which the fit gives no test
     method_key: str
+    coefficient_tests: str  # how they are made, in a phrase
+    term_tests: str
     unassigned: tuple[str, ...]  # the levels at which some rows belong to no unit
 
 
@@ -72,16 +80,38 @@ def checked_model(
         found = results_without(model, units, deletion, asked, confidence, progress)
         tables |= dict(zip(own, found, strict=True))
         unassigned += [level] * bool(units.unassigned)
+    named = dict.fromkeys([*design.groupings, *levels, *(step.level for step in steps)])
+    effects = findings.effects if findings.marked else _in_order(design, findings.effects)
     with (words := current().for_design(design)).in_use():
         return CheckedModel(
             Description.of(model, steps),
             response_title(design),
-            StoredWords.of(words, {*levels, *design.groupings, *(step.level for step in steps)}),
-            tuple(_effect(model, effect, tables) for effect in findings.effects),
+            _with_nouns(StoredWords.of(words, named), named),
+            tuple(_effect(model, effect, tables) for effect in effects),
             findings.untested,
             method_key(model),
+            describe_tests(model),
+            describe_tests(model, "F"),
             tuple(unassigned),
         )
+
+
+def _in_order(design: Design, effects: Sequence[Effect]) -> list[Effect]:
+    """As in the formula, with each term before its coefficients."""
+
+    def place(effect: Effect) -> tuple[int, bool]:
+        first = min(map(design.x_names.index, effect.gravest.coefficients), default=0)
+        return first, not effect.gravest.hypothesis.is_term
+
+    return sorted(effects, key=place)
+
+
+def _with_nouns(words: StoredWords, levels: Iterable[str]) -> StoredWords:
+    """A paper cannot speak of 'groups in column id', so units without a noun are clusters."""
+    nameless = [level for level in levels if wording.place(level)]
+    columns = {level: words.variables.get(level, level.strip("`")) for level in nameless}
+    nouns = {level: f"{name} " * (len(columns) > 1) + "cluster" for level, name in columns.items()}
+    return replace(words, units={**nouns, **words.units})
 
 
 def _effect(model: Model, effect: Effect, tables: Mapping[Finding, pd.DataFrame]) -> CheckedEffect:

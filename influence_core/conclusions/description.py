@@ -15,6 +15,7 @@ from influence_core.models.options import OPTIONS, Kind, ModelOptions
 from influence_core.models.summary import ModelSummary
 from influence_core.tables import describe
 from influence_core.tables.extract import was_filtered
+from influence_core.tables.saved.file import SINGLE
 
 # `Model.description` names the first five, and a test names its own degrees of freedom.
 _NAMED_ELSEWHERE = ("method", "family", "link", "points", "missing", "df", "measure")
@@ -92,6 +93,7 @@ class Description:
     singular: bool
     loglik: float
     warnings: tuple[str, ...]
+    saved_as: str  # its name among the several models of a file from R
     reproduces: str  # that it gives the estimates that R had saved; if not, a warning says so
 
     @classmethod
@@ -113,6 +115,7 @@ class Description:
             bool(estimates.singular),
             float(estimates.loglik),
             named_warnings(model, steps),
+            "" if (name := found.options.get("model")) in (None, SINGLE) else name,
             saved.text if (saved := model.reproduction) and saved.agrees else "",
         )
 
@@ -168,8 +171,9 @@ class Description:
     def specification(self) -> list[tuple[str, str]]:
         """Labels and texts from which a reader could set the model up."""
         choices = self.choices
+        saved = [("Data of the R object", self.saved_as)] * bool(self.saved_as)
         made = (("New column", text) for text in choices.new_columns)
-        return [("Formula", choices.formula), *choices.settings.items(), *made]
+        return [("Formula", choices.formula), *choices.settings.items(), *made, *saved]
 
     @property
     def _groups(self) -> list[str]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from influence_core.conclusions.checked import CheckedEffect, CheckedModel
 from influence_core.conclusions.paragraph import blamed_units, subject_of
-from influence_core.conclusions.rounding import Rounded
+from influence_core.conclusions.rounding import Rounded, in_words
 from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, counted, singular, unit_name
-from influence_core.diagnostics.findings import Status
+from influence_core.diagnostics.findings import Effect, Status
 from influence_core.formatting import MISSING
 from influence_core.inference.result import CONFIDENCE
 
@@ -21,17 +21,11 @@ _FINDINGS = {
     Status.RESTS_ON_UNITS: "Rests on",
 }
 _NAMED = 2  # results of each kind in the reply; more are counted
-_NUMBERS = "no one two three four five six seven eight nine"
 
 
 def default_name(saved_name: str | None, response: str, position: int) -> str:
     """For the model at this position from 0. A script's name for it means nothing to a reader."""
     return f"Model {position + 1}" + f": {response}" * bool(response)
-
-
-def in_words(count: int) -> str:
-    """As journals write counts: in words below ten."""
-    return _NUMBERS.split()[count] if count < 10 else f"{count:,}"
 
 
 @dataclass(frozen=True)
@@ -56,8 +50,8 @@ class Row:
         return f"{self.finding} {units}" if self.units else self.finding
 
     @classmethod
-    def of(cls, checked: CheckedEffect) -> "Row":
-        effect, gravest, shown = checked.effect, checked.gravest, Rounded(checked.effect)
+    def of(cls, effect: Effect, title: str) -> "Row":
+        gravest, shown = effect.gravest, Rounded(effect)
         ends = np.array([f.p_values if shown.is_term else f.estimates for f in effect.findings])
         low, high = np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1])
         alike = [finding for finding in effect.findings if finding.status is gravest.status]
@@ -71,7 +65,7 @@ class Row:
             gravest.hypothesis.key,
             gravest.status,
             gravest.level,
-            checked.title,
+            title,
             scale + shown.with_interval(gravest.full),
             shown.p(gravest.full.p_value),
             (shown.p_span if shown.is_term else shown.span)(low, high),
@@ -94,7 +88,7 @@ class Member:
         if self.checked is None:
             return []
         with self.checked.words.in_use():
-            return list(map(Row.of, self.checked.effects))
+            return [Row.of(each.effect, each.title + each.place) for each in self.checked.effects]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +96,14 @@ class _Result:
     member: Member
     model: CheckedModel
     checked: CheckedEffect
+
+    @property
+    def subject(self) -> str:
+        return subject_of(self.model, self.checked) + self.checked.place.removeprefix(",")
+
+    @property
+    def is_significant(self) -> bool:
+        return self.checked.gravest.full.significant(self.checked.gravest.confidence)
 
 
 @dataclass(frozen=True)
@@ -125,8 +127,8 @@ class Paper:
 
     def _subject(self, result: _Result) -> str:
         """With its model's name, if another result would be called the same."""
-        subject = subject_of(result.model, result.checked)
-        alike = sum(subject_of(other.model, other.checked) == subject for other in self._results)
+        subject = result.subject
+        alike = sum(other.subject == subject for other in self._results)
         return subject + f" ({result.member.name})" * (alike > 1)
 
     @property
@@ -165,36 +167,44 @@ class Paper:
         )
         return " ".join(filter(None, [lead, self._outcome, self._jackknife]))
 
+    def _named(self, results: list[_Result]) -> str:
+        if len(results) > _NAMED:
+            return f"{in_words(len(results))} results"
+        return listing(map(self._subject, results))
+
     @property
     def _outcome(self) -> str:
         results = self._results
-        by_status = {s: [r for r in results if r.checked.gravest.status is s] for s in Status}
-        holding = len(by_status[Status.HOLDS])
-        if holding == len(results):
+        resting, borderline, holding = (
+            [each for each in results if each.checked.gravest.status is status] for status in Status
+        )
+        if len(holding) == len(results):
             return f"No conclusion changed: {self._unchanged()}."
-        clauses = [*self._resting(by_status[Status.RESTS_ON_UNITS])]
-        if borderline := by_status[Status.BORDERLINE]:
-            one = len(borderline) == 1
-            named = listing(map(self._subject, borderline))
-            named = named if len(borderline) <= _NAMED else f"{in_words(len(borderline))} results"
-            clauses.append(f"{named} {'was' if one else 'were'} borderline")
-        told = "; ".join(clauses) if len(clauses) > 2 else ", and ".join(clauses)
-        if not holding:
-            return f"{capitalised(told)}."
-        held = f"Of the {in_words(len(results))} results, {in_words(holding)} held in every refit"
-        return f"{held}; {told}."
+        clauses = list(self._resting(resting))
+        if borderline:
+            verb, its = ("was", "its") if len(borderline) == 1 else ("were", "their")
+            meaning = f"{its} significance could change, though no {self.units} concerned stood out"
+            judged = all(
+                f.can_blame and not f.unsettled
+                for r in borderline
+                for f in r.checked.effect.findings
+            )
+            clauses.append(
+                f"{self._named(borderline)} {verb} borderline" + f" ({meaning})" * judged
+            )
+        if holding:
+            clauses.insert(
+                0,
+                f"of the {in_words(len(results))} results, {in_words(len(holding))} held in every refit",
+            )
+        return capitalised("; ".join(clauses) + ".")
 
     def _unchanged(self) -> str:
-        significant = [r.checked.gravest.full.significant(self.confidence) for r in self._results]
-        if len(significant) > 1:
-            kinds = dict.fromkeys(
-                "significant" if each else "non-significant" for each in significant
-            )
-            return ", and ".join(
-                f"every {kind} result remained {kind}" for kind in sorted(kinds, reverse=True)
-            )
-        (result,), kind = self._results, "significant" if significant[0] else "non-significant"
-        return f"{self._subject(result)} remained {kind}"
+        kinds = ["significant" if r.is_significant else "non-significant" for r in self._results]
+        if len(kinds) == 1:
+            return f"{self._subject(self._results[0])} remained {kinds[0]}"
+        distinct = sorted(set(kinds), reverse=True)
+        return ", and ".join(f"every {kind} result remained {kind}" for kind in distinct)
 
     def _resting(self, results: list[_Result]) -> Iterator[str]:
         if len(results) > _NAMED:
@@ -213,26 +223,18 @@ class Paper:
 
     @property
     def _jackknife(self) -> str:
-        """It is the test to report when units are in doubt, so a disagreement must be told."""
-        effects = [
-            (r, r.checked.effect) for r in self._results if not r.checked.effect.unjackknifed
-        ]
-        tested = [(r, test) for r, effect in effects if (test := effect.jackknife_result)]
-        differing = [
-            r
-            for r, test in tested
-            if test.significant(self.confidence)
-            != r.checked.gravest.full.significant(self.confidence)
-        ]
-        if not tested:
+        """It is the test to report when units are in doubt, so its doubts must be told."""
+        significant = [r for r in self._results if r.is_significant]
+        tests = {
+            r: r.checked.effect.jackknife_result
+            for r in significant
+            if not r.checked.effect.unjackknifed
+        }
+        made = {result: test for result, test in tests.items() if test}
+        doubted = [result for result, test in made.items() if not test.significant(self.confidence)]
+        lead = "A jackknife test, which allows for the influence of each " + self.units
+        if doubted:
+            return f"{lead}, did not confirm the significance of {self._named(doubted)}."
+        if not made or len(made) < len(significant):
             return ""
-        lead = "Jackknife tests, which do not rely on the models' standard errors,"
-        if len(self._results) == 1:
-            lead = "A jackknife test, which does not rely on the model's standard error,"
-            return f"{lead} gave {'the opposite' if differing else 'the same'} outcome."
-        if not differing:
-            partly = " wherever they could be made" * (len(tested) < len(self._results))
-            return f"{lead} gave the same outcomes{partly}."
-        named = listing(map(self._subject, differing))
-        named = named if len(differing) <= _NAMED else f"{in_words(len(differing))} of the results"
-        return f"{lead} gave the opposite outcome for {named}."
+        return f"{lead}, confirmed {'the' if len(made) == 1 else 'each'} significant result."

@@ -9,7 +9,7 @@ from influence_core.conclusions.checked import CheckedEffect, CheckedModel, chec
 from influence_core.conclusions.findings import findings_of
 from influence_core.conclusions.overturning import Overturn
 from influence_core.conclusions.phrases import aic_clause
-from influence_core.conclusions.rounding import Rounded
+from influence_core.conclusions.rounding import Rounded, in_words
 from influence_core.conclusions.what_if import Step
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.matrix import INTERCEPT
@@ -26,7 +26,7 @@ from influence_core.design.wording import (
     unit_names,
 )
 from influence_core.diagnostics.findings import Finding, Status
-from influence_core.inference.hypothesis import CONTRAST, PAIR, RATIO
+from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, RATIO, TERM
 from influence_core.models.model import Model
 
 _NAMED, _DETAILED = 8, 3  # units in one list, and units with a sentence of their own
@@ -58,10 +58,11 @@ def _whole(model: CheckedModel, checked: CheckedEffect, search: Overturn) -> str
 
 
 def short_paragraph(model: CheckedModel, checked: CheckedEffect) -> str:
-    """The same where the model has been described already."""
+    """The same where the model and its usual tests have been described already."""
     with model.words.in_use():
+        plain = checked.gravest.hypothesis.kind in (COEFFICIENT, CONTRAST, TERM)
         limits = one_sentence(list(_reservations(model, checked)))
-        told = [_answer(model, checked), f"With all the data, {_size(checked)}.", limits]
+        told = [_answer(model, checked), f"With all the data, {_size(checked, plain)}.", limits]
         return " ".join(filter(None, [*told, *_evidence(checked)]))
 
 
@@ -110,17 +111,17 @@ def blamed_units(finding: Finding) -> str:
     return many if len(labels) > _NAMED else unit_names(finding.level, labels, _NAMED)
 
 
-def _size(checked: CheckedEffect) -> str:
+def _size(checked: CheckedEffect, method_is_known: bool = False) -> str:
     full, shown = checked.gravest.full, Rounded(checked.effect)
     test = f"{shown.statistic(full)}, {shown.p_clause(full.p_value)}"
     where = f" {checked.where}" * bool(checked.where)
     if checked.gravest.hypothesis.kind == RATIO:
         return f"the test gave {test} ({aic_clause(full)}; {checked.method})"
     if shown.is_term:
-        return f"its test{where} gave {test} ({checked.method})"
+        return f"its test{where} gave {test}" + f" ({checked.method})" * (not method_is_known)
     interval = f"{shown.interval_name} {shown.span(full.lower, full.upper)}"
     size = f"the {shown.scale}{where} was {shown.number(full.estimate)}"
-    return f"{size} ({interval}; {test}; {checked.method})"
+    return f"{size} ({interval}; {test}{f'; {checked.method}' * (not method_is_known)})"
 
 
 def _reservations(model: CheckedModel, checked: CheckedEffect) -> Iterator[str]:
@@ -191,11 +192,17 @@ def _tipped(checked: CheckedEffect, finding: Finding) -> Iterator[str]:
     turn = "lost significance" if _is_significant(finding) else "became significant"
     if (finding.changers["p_value"] < 1 - finding.confidence).any() and _is_significant(finding):
         turn += " or changed its sign"
-    change = f"the result {turn} in {count:,} of these fits"
+    change = f"the result {turn} in {in_words(count)} of these fits"
     change = f"{change if count else 'the outcome was in doubt'} ({_p_range(checked, [finding])})"
     yield f"{_in_turn([finding])}, {f'{ranged}, and ' * bool(ranged)}{change}."
     if count and finding.can_blame:
-        yield f"No {noun(finding.level)} whose removal did so stood out from the others."
+        unit, units = noun(finding.level), noun(finding.level, 2)
+        none = (
+            f"The {unit} concerned did not stand"
+            if count == 1
+            else f"None of the {units} concerned stood"
+        )
+        yield f"{none} out from the others."
 
 
 def _without_the_blamed(checked: CheckedEffect, finding: Finding) -> Iterator[str]:

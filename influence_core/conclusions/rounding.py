@@ -12,6 +12,12 @@ from influence_core.inference.result import Result
 from influence_core.inference.scale import R
 
 _MOST_DECIMALS, _LARGEST = 6, 1e7  # beyond these, powers of ten read better
+_NUMBERS = "no one two three four five six seven eight nine"
+
+
+def in_words(count: int) -> str:
+    """As journals write counts: in words below ten."""
+    return _NUMBERS.split()[count] if count < 10 else f"{count:,}"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,16 @@ from influence_core.measures import PANELS, REFERENCES
 from influence_core.measures.local import DISPLACEMENTS
 from influence_ui.reporting.contents import Contents
 
+FINDINGS_METHOD = (
+    "A result holds if no deletion changed whether it was significant, reversed the sign of a "
+    "significant estimate or made the test impossible. It rests on a unit if that unit was needed "
+    "for the test, or if its deletion changed the outcome and it stood out from the others. A unit "
+    "stood out if it disagreed with them (a Bonferroni-corrected outlier test of its influence on "
+    "the estimate), or if it supplied at least 20% of the information about the effect and three "
+    "times the average share. Any other result is borderline. The same deletions gave jackknife "
+    "standard errors and tests (MacKinnon et al., 2023)."
+)
+
 
 def cited(contents: Contents) -> set[str]:
     tests = {method_key(contents.model)} & REFERENCES.keys()
@@ -29,12 +39,7 @@ def methods_text(contents: Contents) -> str:
         f"{model.description}. Coefficients were assessed by {describe_tests(model)}.",
         *_further_tests(contents),
         f"Each {singular(level)} was left out in turn and the model fitted again.",
-        "A result was said to hold if no such deletion took its p-value across the level, reversed "
-        "a significant estimate or left no test. It rested on a unit that did so and either "
-        "disagreed with the others (an outlier test of the standardized moves of the estimate, "
-        "with Bonferroni's correction), carried at least 20% of the information and three times "
-        "the mean share, or left no test. Otherwise it was borderline.",
-        "Jackknife standard errors were computed from the same deletions (CR3).",
+        FINDINGS_METHOD,
         f"The measures were: {measures}.",
         "Cook's distances use the full fit's metric, undivided by the number of parameters.",
         "A unit was said to matter if leaving it out moved some combination of the fixed effects "

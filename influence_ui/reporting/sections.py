@@ -1,7 +1,7 @@
 """The report as a document, with a function for each of its sections."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib import metadata
 from pathlib import PurePath
@@ -12,12 +12,16 @@ import pandas as pd
 from influence_core.conclusions import coefficient_table
 from influence_core.conclusions.findings import examine
 from influence_core.conclusions.overturning import CAUTION
+from influence_core.conclusions.paper import Row
 from influence_core.conclusions.phrases import named
+from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, singular, unit_text
+from influence_core.diagnostics.findings import Status
 from influence_core.diagnostics.review import Review
 from influence_core.diagnostics.sentences import text_of
 from influence_core.diagnostics.summary import in_what
-from influence_core.inference.hypothesis import PAIR
+from influence_core.formatting import level_percent
+from influence_core.inference.hypothesis import PAIR, Hypothesis
 from influence_core.inference.likelihood_ratio import fit_warnings
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions
@@ -75,6 +79,35 @@ def findings(contents: Contents) -> Iterator[Block]:
     yield Heading("Findings", 1)
     yield Section([Paragraph(" ".join(map(str, each))) for each in review.paragraphs], "verdict")
     yield from (_note(text_of(remark)) for remark in review.remarks)
+    design, found = contents.model.design, contents.findings
+    if rows := [Row.of(e, title_of(design, e.gravest.hypothesis)) for e in found.effects]:
+        units = listing([singular(f.level) for f in found.effects[0].findings], joint="or")
+        yield table_of_results([("", rows)], units, contents.confidence)
+
+
+def table_of_results(
+    groups: Sequence[tuple[str, Sequence[Row]]], units: str, confidence: float, label: str = ""
+) -> Table:
+    """A row for each result, under the name of its model if it is given one."""
+    interval = f"Estimate ({level_percent(confidence)} CI)"
+    columns = ["Effect", interval, "p", "Range without each unit", "Jackknife p", "Finding"]
+    records, spans, rows = list[list[str]](), [], [row for _, own in groups for row in own]
+    for name, own in groups:
+        if name:
+            spans.append(len(records))
+            records.append([name, *[""] * (len(columns) - 1)])
+        records += [[r.title, r.estimate, r.p, r.range, r.jackknife, r.verdict] for r in own]
+    notes = [
+        "CI = confidence interval. A non-significant result holds if it remained non-significant.",
+        "A whole term has no single estimate, so its statistic and its range of p-values are given."
+        * any(Hypothesis.from_key(row.key).is_term for row in rows),
+        "A borderline result is followed by the number of units whose deletion changed it."
+        * any(row.status is Status.BORDERLINE for row in rows),
+    ]
+    caption = f"{label}Each result with all the data, and without each {units}."
+    return Table(
+        pd.DataFrame(records, columns=columns), caption, " ".join(filter(None, notes)), spans
+    )
 
 
 def fit(contents: Contents) -> Iterator[Block]:

@@ -14,6 +14,7 @@ from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, counted, noun, singular, unit_name
 from influence_core.diagnostics.findings import Finding
 from influence_core.formatting import level_percent
+from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, TERM
 from influence_core.measures import REFERENCES
 from influence_ui.documents.blocks import (
     Block,
@@ -27,7 +28,8 @@ from influence_ui.documents.blocks import (
 from influence_ui.documents.html import as_html
 from influence_ui.documents.word import as_word
 from influence_ui.reporting.effect import effect_figure
-from influence_ui.reporting.sections import version
+from influence_ui.reporting.methods import FINDINGS_METHOD
+from influence_ui.reporting.sections import table_of_results, version
 
 _LISTED = 20  # units in a table of results without each
 _CITED = {
@@ -50,7 +52,11 @@ def _blocks(paper: Paper) -> Iterator[Block]:
     yield Heading("Methods", 1)
     yield Paragraph(methods(paper))
     yield Heading("Results", 1)
-    yield table_of_results(paper, "Table S1. ")
+    several = len(paper.members) > 1
+    groups = [
+        (m.name * several + " (not checked)" * (not m.checked), m.rows) for m in paper.members
+    ]
+    yield table_of_results(groups, paper.units, paper.confidence, "Table S1. ")
     tables, figures = (f"Table S{n}. " for n in count(2)), (f"Figure S{n}. " for n in count(1))
     for member in paper.members:
         yield Heading(member.name, 2)
@@ -80,47 +86,18 @@ def methods(paper: Paper) -> str:
         f"We left out each {units} in turn, refitted the model{'s' * several} to the remaining "
         "data and repeated each test (case deletion; Shi and Chen, 2008). Tests were made at the "
         f"{level_percent(1 - paper.confidence)} level{following * bool(sources)}. "
-        "A result holds if no deletion changed whether it was significant, reversed the sign of "
-        "a significant estimate or made the test impossible. Otherwise, it rests on a unit if "
-        "that unit was needed for the test, or if its deletion changed the outcome and it stood "
-        "out from the others. A unit stood out if it disagreed with them (a Bonferroni-corrected "
-        "outlier test of its influence on the estimate), or if it supplied at least 20% of the "
-        "information about the effect and three times the average share. A result is borderline "
-        "if its outcome changed but no such unit was found. The same deletions gave jackknife "
-        "standard errors and tests (MacKinnon et al., 2023). The computations were made with "
+        f"{FINDINGS_METHOD} The computations were made with "
         f"Influence Explorer {version()}."
     )
-
-
-def table_of_results(paper: Paper, label: str = "") -> Table:
-    """A row for each result, under the name of its model if there are several."""
-    interval = f"Estimate ({level_percent(paper.confidence)} CI)"
-    columns = ["Effect", interval, "p", "Range without each unit", "Jackknife p", "Finding"]
-    records, spans = list[list[str]](), []
-    for member in paper.members:
-        if len(paper.members) > 1 or not member.checked:
-            spans.append(len(records))
-            records.append([member.name + " (not checked)" * (not member.checked), *[""] * 5])
-        for row in member.rows:
-            records.append([row.title, row.estimate, row.p, row.range, row.jackknife, row.verdict])
-    effects = [each.gravest for m in paper.members if m.checked for each in m.checked.effects]
-    notes = [
-        "CI = confidence interval.",
-        "A test of a whole term has no single estimate, so its statistic and its range of p-values "
-        "are given." * any(finding.hypothesis.is_term for finding in effects),
-        "A non-significant result holds if it remained non-significant."
-        * any(not finding.full.significant(paper.confidence) for finding in effects),
-        "A borderline result is followed by the number of units whose deletion changed it."
-        * any(row.units and row.finding == "Borderline" for m in paper.members for row in m.rows),
-    ]
-    caption = f"{label}Each result with all the data, and without each {paper.units}."
-    frame = pd.DataFrame(records, columns=columns)
-    return Table(frame, caption, " ".join(filter(None, notes)), tuple(spans))
 
 
 def _about(model: CheckedModel) -> Iterator[Block]:
     described = model.description
     told = [f"This was {described.phrase}.", one_sentence(described.reservations)]
+    kinds = {each.gravest.hypothesis.kind for each in model.effects}
+    tests = [f"single effects by {model.coefficient_tests}"] * bool(kinds & {COEFFICIENT, CONTRAST})
+    tests += [f"whole terms by type III {model.term_tests}"] * (TERM in kinds)
+    told.append(f"We assessed {', and '.join(tests)}." * bool(tests))
     if model.untested:
         told.append(
             f"The fit gave no test of {listing(model.untested, len(model.untested), 'or')}."
@@ -138,13 +115,13 @@ def effect_section(
     model: CheckedModel, checked: CheckedEffect, tables: Iterator[str], figures: Iterator[str]
 ) -> Iterator[Block]:
     """`tables` and `figures` give the labels of the captions."""
-    subject = subject_of(model, checked)
-    yield Heading(checked.title, 3)
+    subject = subject_of(model, checked) + checked.place.removeprefix(",")
+    yield Heading(capitalised(subject.removeprefix("the ")), 3)
     yield Paragraph(short_paragraph(model, checked))
     for finding in checked.effect.findings:
         figure = effect_figure(finding, checked.tables[finding.level], checked.title)
         lead = "The p-value for " if finding.hypothesis.is_term else ""
-        caption = capitalised(f"{lead}{subject} without each {singular(finding.level)}.")
+        caption = capitalised(f"{lead}{subject}, without each {singular(finding.level)}.")
         yield Picture(figure.as_bytes, f"{next(figures)}{caption}")
         if len(finding.rests_on):
             caption = f"{next(tables)}{capitalised(subject)}, with and without the "
