@@ -1,6 +1,7 @@
 """All that a paper says about one model: its findings, and the results without each unit."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -11,18 +12,20 @@ from influence_core.conclusions.what_if import SET_ASIDE, Step, apply_steps
 from influence_core.deletion.outcome import Deletion
 from influence_core.design import wording
 from influence_core.design.design import Design
+from influence_core.design.matrix import INTERCEPT
 from influence_core.design.units import ROW, Units
 from influence_core.design.words import StoredWords, Words, current
 from influence_core.diagnostics.findings import Effect, Finding, Findings
 from influence_core.errors import InfluenceError
 from influence_core.inference.coefficients import conditions
-from influence_core.inference.hypothesis import RATIO
+from influence_core.inference.hypothesis import CONTRAST, PAIR, RATIO, Hypothesis
 from influence_core.inference.result import Result
 from influence_core.inference.selection import cautions
 from influence_core.inference.testing import describe_test, describe_tests, method_key, result_of
-from influence_core.inference.titles import response_title, title_of
+from influence_core.inference.titles import parts_of, response_title, title_of
 from influence_core.inference.without import results_without
 from influence_core.models.model import Model
+from influence_core.models.results import overdispersion_warning
 from influence_core.progress import Progress, silent
 
 
@@ -30,6 +33,7 @@ from influence_core.progress import Progress, silent
 class CheckedEffect:
     effect: Effect
     title: str
+    subject: str  # for a sentence: 'the effect of dose on reaction time'
     where: str  # at which values of other variables it is tested, if that matters
     method: str  # of its test
     is_conservative: bool  # a likelihood ratio that tests a parameter at its boundary
@@ -39,6 +43,10 @@ class CheckedEffect:
     @property
     def gravest(self) -> Finding:
         return self.effect.gravest
+
+    @property
+    def placed_subject(self) -> str:
+        return self.subject + self.place.removeprefix(",")
 
     @property
     def place(self) -> str:
@@ -53,6 +61,7 @@ class CheckedModel:
     words: Words  # to be in use wherever its units are named
     effects: tuple[CheckedEffect, ...]
     untested: tuple[str, ...]  # names of the effects of which the fit gives no test
+    warnings: tuple[str, ...]  # what a referee should know, without the advice to the author
     method_key: str
     coefficient_tests: str  # how they are made, in a phrase
     term_tests: str
@@ -85,10 +94,11 @@ def checked_model(
     with (words := current().for_design(design)).in_use():
         return CheckedModel(
             Description.of(model, steps),
-            response_title(design),
+            _response(design),
             _with_nouns(StoredWords.of(words, named), named),
             tuple(_effect(model, effect, tables) for effect in effects),
             findings.untested,
+            tuple(_warnings(model)),
             method_key(model),
             describe_tests(model),
             describe_tests(model, "F"),
@@ -114,6 +124,34 @@ def _with_nouns(words: StoredWords, levels: Iterable[str]) -> StoredWords:
     return replace(words, units={**nouns, **words.units})
 
 
+def _response(design: Design) -> str:
+    title = response_title(design)
+    return "the effect size" if design.known_variance is not None and title == "yi" else title
+
+
+def _subject(design: Design, hypothesis: Hypothesis) -> str:
+    title, response = title_of(design, hypothesis), _response(design)
+    if hypothesis.kind == RATIO:
+        return f"the {title}"
+    if hypothesis.text == INTERCEPT:
+        pooled = design.known_variance is not None and len(design.x_names) == 1
+        return "the pooled effect" if pooled else f"the intercept of {response}"
+    if hypothesis.kind in (PAIR, CONTRAST):
+        return f"the {'difference' if hypothesis.kind == PAIR else 'contrast'} “{title}”"
+    if len(parts_of(design, hypothesis)) > 1:
+        return f"the interaction effect of {title} on {response}"
+    return f"the effect of {title} on {response}"
+
+
+def _warnings(model: Model) -> Iterator[str]:
+    """A warning's first sentence says what is wrong. The description tells of a singular fit."""
+    for text in model.warnings:
+        if text == overdispersion_warning(model.design.response):
+            yield "The data were overdispersed, so the model's own standard errors are too small."
+        elif not text.startswith("The fit is singular"):
+            yield re.split(r"(?<=\.) (?=[A-Z])", text)[0]
+
+
 def _effect(model: Model, effect: Effect, tables: Mapping[Finding, pd.DataFrame]) -> CheckedEffect:
     design, hypothesis, means = model.design, effect.gravest.hypothesis, effect.gravest.full.means
     compared = "slopes" if hypothesis.slope else "marginal means"
@@ -128,6 +166,7 @@ def _effect(model: Model, effect: Effect, tables: Mapping[Finding, pd.DataFrame]
     return CheckedEffect(
         effect,
         title_of(design, hypothesis),
+        _subject(design, hypothesis),
         conditions(design, hypothesis),
         describe_test(model, hypothesis) + adjusted,
         hypothesis.kind == RATIO and bool(cautions(design, hypothesis)),

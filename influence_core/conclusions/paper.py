@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from influence_core.conclusions.checked import CheckedEffect, CheckedModel
-from influence_core.conclusions.paragraph import blamed_units, subject_of
+from influence_core.conclusions.paragraph import blamed_units
 from influence_core.conclusions.rounding import Rounded, in_words
 from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, counted, singular, unit_name
@@ -24,8 +24,9 @@ _NAMED = 2  # results of each kind in the reply; more are counted
 
 
 def default_name(saved_name: str | None, response: str, position: int) -> str:
-    """For the model at this position from 0. A script's name for it means nothing to a reader."""
-    return f"Model {position + 1}" + f": {response}" * bool(response)
+    """For the model at this position from 0. Its name in R serves only if nothing else is known."""
+    detail = response or saved_name
+    return f"Model {position + 1}" + f": {detail}" * bool(detail)
 
 
 @dataclass(frozen=True)
@@ -98,10 +99,6 @@ class _Result:
     checked: CheckedEffect
 
     @property
-    def subject(self) -> str:
-        return subject_of(self.model, self.checked) + self.checked.place.removeprefix(",")
-
-    @property
     def is_significant(self) -> bool:
         return self.checked.gravest.full.significant(self.checked.gravest.confidence)
 
@@ -127,8 +124,8 @@ class Paper:
 
     def _subject(self, result: _Result) -> str:
         """With its model's name, if another result would be called the same."""
-        subject = result.subject
-        alike = sum(other.subject == subject for other in self._results)
+        subject = result.checked.placed_subject
+        alike = sum(other.checked.placed_subject == subject for other in self._results)
         return subject + f" ({result.member.name})" * (alike > 1)
 
     @property
@@ -193,9 +190,9 @@ class Paper:
                 f"{self._named(borderline)} {verb} borderline" + f" ({meaning})" * judged
             )
         if holding:
+            count = in_words(len(holding))
             clauses.insert(
-                0,
-                f"of the {in_words(len(results))} results, {in_words(len(holding))} held in every refit",
+                0, f"of the {in_words(len(results))} results, {count} held in every refit"
             )
         return capitalised("; ".join(clauses) + ".")
 

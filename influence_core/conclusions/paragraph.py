@@ -12,7 +12,6 @@ from influence_core.conclusions.phrases import aic_clause
 from influence_core.conclusions.rounding import Rounded, in_words
 from influence_core.conclusions.what_if import Step
 from influence_core.deletion.outcome import Deletion
-from influence_core.design.matrix import INTERCEPT
 from influence_core.design.units import Units
 from influence_core.design.values import listing
 from influence_core.design.wording import (
@@ -26,7 +25,7 @@ from influence_core.design.wording import (
     unit_names,
 )
 from influence_core.diagnostics.findings import Finding, Status
-from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, PAIR, RATIO, TERM
+from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, RATIO, TERM
 from influence_core.models.model import Model
 
 _NAMED, _DETAILED = 8, 3  # units in one list, and units with a sentence of their own
@@ -48,7 +47,7 @@ def _whole(model: CheckedModel, checked: CheckedEffect, search: Overturn) -> str
     with model.words.in_use():
         limits = [*model.description.reservations, *_reservations(model, checked)]
         told = [
-            _answer(model, checked),
+            _answer(checked),
             f"In {model.description.phrase}, {_size(checked)}.",
             one_sentence(limits),
             *_evidence(checked),
@@ -62,22 +61,8 @@ def short_paragraph(model: CheckedModel, checked: CheckedEffect) -> str:
     with model.words.in_use():
         plain = checked.gravest.hypothesis.kind in (COEFFICIENT, CONTRAST, TERM)
         limits = one_sentence(list(_reservations(model, checked)))
-        told = [_answer(model, checked), f"With all the data, {_size(checked, plain)}.", limits]
+        told = [_answer(checked), f"With all the data, {_size(checked, plain)}.", limits]
         return " ".join(filter(None, [*told, *_evidence(checked)]))
-
-
-def subject_of(model: CheckedModel, checked: CheckedEffect) -> str:
-    """'the effect of dose on reaction time'."""
-    hypothesis, title = checked.gravest.hypothesis, checked.title
-    if hypothesis.kind == RATIO:
-        return f"the {title}"
-    if hypothesis.text == INTERCEPT:
-        return f"the intercept of {model.response}"
-    if hypothesis.kind in (PAIR, CONTRAST):
-        return f"the {'difference' if hypothesis.kind == PAIR else 'contrast'} “{title}”"
-    if "×" in title:
-        return f"the interaction {title} for {model.response}"
-    return f"the effect of {title} on {model.response}"
 
 
 def one_sentence(clauses: Sequence[str]) -> str:
@@ -92,8 +77,8 @@ def _with_status(checked: CheckedEffect, status: Status) -> list[Finding]:
     return [finding for finding in checked.effect.findings if finding.status is status]
 
 
-def _answer(model: CheckedModel, checked: CheckedEffect) -> str:
-    gravest, subject = checked.gravest, capitalised(subject_of(model, checked))
+def _answer(checked: CheckedEffect) -> str:
+    gravest, subject = checked.gravest, capitalised(checked.subject)
     alike = _with_status(checked, gravest.status)
     outcome = f"{subject} was {'' if _is_significant(gravest) else 'not '}significant"
     if gravest.status is Status.HOLDS:
@@ -265,4 +250,4 @@ def _search(checked: CheckedEffect, found: Overturn) -> str:
         sets = f"no set of up to {counted(found.searched, level)} whose removal made it {aim}"
         return f"A search, which was not exhaustive, found {sets}."
     some = f"{len(chosen.units):,} of the {counted(found.total, level)}"
-    return f"The smallest set that a search found to make it {aim} when removed had {some}."
+    return f"A search found {some} whose joint removal made it {aim}, and no smaller such set."

@@ -64,7 +64,15 @@ def response_title(design: Design) -> str:
     words = current().for_design(design)
     if design.recipe is None:
         return words.variables.get(design.response, design.response)
-    return _variable(design.recipe.formula.response, words)
+    response = design.recipe.formula.response
+    call = _expression(response)
+    if (
+        isinstance(call, Call)
+        and call.function == "cbind"
+        and _key(response) not in words.variables
+    ):
+        response = call.arguments[0]  # the successes
+    return _variable(response, words)
 
 
 def shown_name(hypothesis: Hypothesis | str, name: str | None = None) -> str:

@@ -1,14 +1,13 @@
 """The supplement for a referee: the methods, a table of all results, and each one in detail."""
 
-import re
 from collections.abc import Iterator
 from itertools import count
 
 import pandas as pd
 
 from influence_core.conclusions.checked import CheckedEffect, CheckedModel
-from influence_core.conclusions.paper import Paper
-from influence_core.conclusions.paragraph import one_sentence, short_paragraph, subject_of
+from influence_core.conclusions.paper import Paper, default_name
+from influence_core.conclusions.paragraph import one_sentence, short_paragraph
 from influence_core.conclusions.rounding import Rounded
 from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, counted, noun, singular, unit_name
@@ -59,7 +58,8 @@ def _blocks(paper: Paper) -> Iterator[Block]:
     yield table_of_results(groups, paper.units, paper.confidence, "Table S1. ")
     tables, figures = (f"Table S{n}. " for n in count(2)), (f"Figure S{n}. " for n in count(1))
     for member in paper.members:
-        yield Heading(member.name, 2)
+        unnamed = member.checked and member.name == default_name(None, member.checked.response, 0)
+        yield Heading("The model" if unnamed and not several else member.name, 2)
         if (model := member.checked) is None:
             yield Paragraph(f"This model was not checked. {member.failure}")
             continue
@@ -105,17 +105,14 @@ def _about(model: CheckedModel) -> Iterator[Block]:
     yield Paragraph(" ".join(filter(None, told)))
     facts = [f"{label}: {text}" for label, text in described.specification]
     yield Paragraph("; ".join(facts) + ".", "note")
-    # A warning's first sentence says what is wrong, and the rest advises the author.
-    for warning in described.warnings:
-        if not (described.singular and warning.startswith("The fit is singular")):
-            yield Paragraph(re.split(r"(?<=\.) (?=[A-Z])", warning)[0], "note")
+    yield from (Paragraph(text, "note") for text in model.warnings)
 
 
 def effect_section(
     model: CheckedModel, checked: CheckedEffect, tables: Iterator[str], figures: Iterator[str]
 ) -> Iterator[Block]:
     """`tables` and `figures` give the labels of the captions."""
-    subject = subject_of(model, checked) + checked.place.removeprefix(",")
+    subject = checked.placed_subject
     yield Heading(capitalised(subject.removeprefix("the ")), 3)
     yield Paragraph(short_paragraph(model, checked))
     for finding in checked.effect.findings:

@@ -26,7 +26,7 @@ def test_a_reduced_model_is_ticked_pasted_or_taken_from_the_file(page):
     page.get_by_role("checkbox", name="age:Sex").check()
     page.get_by_role("checkbox", name="Random slope of age by Subject").check()
     test.click()
-    expect(paragraph).to_contain_text("χ²(3) = 7.05, p = 0.070; AIC 1.05 higher")
+    expect(paragraph).to_contain_text("χ²(3) = 7.05, p = 0.070 (AIC 1.05 higher")
 
     choose(page, "Reduced model", "Paste it")
     page.locator("#conclusions-against").fill("lmer(distance ~ I(age^2) + (1 | Subject), d)")

@@ -112,4 +112,4 @@ def test_a_set_of_units_is_not_taken_for_a_level_with_missing_values(data, tmp_p
 
 def test_the_paragraph_says_so(data):
     text = ic.fit("y ~ x", data).paragraph("x", "site")
-    assert "Rows without a value of site belonged to no unit" in text
+    assert "Rows that belonged to no site stayed in every fit" in text

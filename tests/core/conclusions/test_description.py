@@ -13,7 +13,7 @@ SLEEP = "Reaction ~ Days + (Days | Subject)"
 
 
 def said(fit):
-    return " ".join(Description.of(fit.model, fit.steps).sentences)
+    return "; ".join(Description.of(fit.model, fit.steps).reservations)
 
 
 def test_the_paragraph_states_every_way_in_which_rows_were_left_out(tmp_path):
@@ -24,13 +24,12 @@ def test_the_paragraph_states_every_way_in_which_rows_were_left_out(tmp_path):
     fit = ic.fit(SLEEP, read, weights="w", subset="Days < 9").set_aside(["308", "332"])
     text = fit.own_intercept("335").paragraph("Days")
     assert (
-        "with the formula Reaction ~ Days + (Days | Subject) and weights w. "
-        "Only rows that met the conditions “Days >= 2” and “Days < 9” were considered. "
-        "We left out 2 rows with a missing value. We left out 1 row with a weight of zero. "
-        "We had first set aside subjects 308 and 332. "
-        "We had first given Subject 335 a fixed intercept of its own. "
-        "The analysis used 109 rows of data from 16 subjects."
+        "Only rows that met the conditions “Days >= 2” and “Days < 9” were considered; "
+        "we left out 2 rows with a missing value and 1 row with a weight of zero; "
+        "we had first set aside subjects 308 and 332; "
+        "we had first given Subject 335 a fixed intercept of its own"
     ) in text
+    assert "109 observations from 16 subjects" in text
     printed = repr(fit).encode("cp1252").decode("cp1252")  # as Windows writes it to a file
     for part in ("Row filter: Days >= 2", "Subset: Days < 9", "What if: subjects 308 and 332"):
         assert part in printed
@@ -40,18 +39,18 @@ def test_a_shared_copy_says_that_it_was_filtered_but_not_how(tmp_path):
     read = ic.read_table(ic.example_path("sleepstudy"), where=["Days >= 2"])
     (tmp_path / "copy.parquet").write_bytes(write_extract(read, list(read.columns), True))
     text = said(ic.fit(SLEEP, ic.read_table(tmp_path / "copy.parquet")))
-    assert "The data had been filtered" in text and "Days >= 2" not in text
+    assert "the data had been filtered" in text and "Days >= 2" not in text
 
 
 def test_a_singular_fit_and_a_changed_meaning_are_stated():
-    assert "The fit was singular" in said(ic.fit("Yield ~ 1 + (1 | Batch)", packaged("Dyestuff2")))
+    assert "the fit was singular" in said(ic.fit("Yield ~ 1 + (1 | Batch)", packaged("Dyestuff2")))
     fit = ic.fit("weight ~ Time + factor(Diet) + (1 | Chick)", packaged("ChickWeight"))
     assert "singular" not in said(fit) and "meaning" not in said(fit)
-    assert "separate factor(Diet)4 from the other effects, so it was dropped. The analysis" in said(
+    assert "separate factor(Diet)4 from the other effects, so it was dropped" in said(
         fit.set_aside("4", "Diet")
     )
     text = said(fit.set_aside("1", "Diet"))
-    assert "That changed the meaning of (Intercept), factor(Diet)2 and factor(Diet)3" in text
+    assert "that changed the meaning of (Intercept), factor(Diet)2 and factor(Diet)3" in text
 
 
 def test_the_heading_names_the_zero_inflation():

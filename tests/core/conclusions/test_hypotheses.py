@@ -108,8 +108,8 @@ def test_a_what_if_that_loses_a_level_says_so():
         table = fit.compare(fit.set_aside(level, "a"), term="a")
         assert table.change[0].endswith("has fewer degrees of freedom")
     assert fit.compare(fit.set_aside("p", "a"), **PAIR).change[0] == "cannot be tested"
-    assert "Only part of the term could be" in fit.paragraph(term="a", level="a")
-    assert "could not be made without either of groups p and q" in fit.paragraph("aq", "a")
+    assert "The test had fewer degrees of freedom without" in fit.paragraph(term="a", level="a")
+    assert "could not be made without either of clusters p and q" in fit.paragraph("aq", "a")
 
 
 def test_the_overview_finds_the_fragile_coefficient():
@@ -167,7 +167,7 @@ def test_the_commands_take_a_term(tmp_path, capsys):
     given = [str(path), "y ~ a + x", "--level", "g", "--term", "a", "--format", "json"]
     assert main(["conclusions", *given, "--set-aside", "7"]) == 0
     found = json.loads(capsys.readouterr().out)
-    assert "We had first set aside group 7 in column g." in found["paragraph"]
+    assert "We had first set aside cluster 7" in found["paragraph"]
     assert found["what_if_tests"][0]["statistic_after"] == pytest.approx(
         by_hand(tiny(0), [7])["term"][0]
     )
