@@ -33,7 +33,10 @@ def test_examples_fit_cleanly(key):
 
 def test_the_saved_example_states_the_model_of_its_file():
     saved = ic.read_fit(ic.example_path("growth")).model.design.saved
-    assert (saved.formula, saved.options) == (EXAMPLES["growth"].formula, {"method": "reml"})
+    assert (saved.formula, saved.options) == (
+        EXAMPLES["growth"].formula,
+        EXAMPLES["growth"].options,
+    )
 
 
 def test_the_simulated_example_is_its_generators():
