@@ -52,6 +52,7 @@ document.querySelectorAll(".interactive").forEach((element, place) => {{
 }});
 </script>
 """
+_LONG_WORD = 14  # letters; only a longer word may break in a table's head
 _PARAGRAPHS = {
     "body": "<p>{}</p>",
     "note": '<p class="help">{}</p>',
@@ -116,11 +117,15 @@ def _caption(tag: str, caption: str) -> str:
 
 
 def _table(table: Table) -> str:
-    classes = [_attribute("class", "number" * numeric) for numeric in table.numeric]
+    aligned = table.numeric
+
+    def cell(tag: str, text: str, numeric: bool) -> str:
+        breaks = tag == "th" and any(len(word) > _LONG_WORD for word in text.split())
+        classes = " ".join(["number"] * numeric + ["long"] * breaks)
+        return f"<{tag}{_attribute('class', classes)}>{_text(text)}</{tag}>"
 
     def cells(tag: str, texts: list[str]) -> str:
-        pairs = zip(classes, texts, strict=True)
-        return "".join(f"<{tag}{kind}>{_text(text)}</{tag}>" for kind, text in pairs)
+        return "".join(cell(tag, *each) for each in zip(texts, aligned, strict=True))
 
     rows = (
         f'<tr class="group"><th colspan="{len(row)}">{_text(row[0])}</th></tr>'

@@ -158,7 +158,8 @@ class _Forest:
 
         figure = Figure(figsize=(width / 72, height / 72))
         box = (left / width, 1 - (top + depth) / height, inner / width, depth / height)
-        self.axes = axes = figure.add_axes(box, xlim=self.span, ylim=(depth, 0))
+        axes: Any = figure.add_axes(box, xlim=self.span, ylim=(depth, 0))
+        self.axes = axes
         self._frame(inner)
         self._text(2 - left, -top + 3, head, inner, va="top")
         self._text(centre - left, depth + 16, title, inner, ha="center", va="top")
@@ -209,8 +210,8 @@ class _Forest:
 
     def _text(self, x: float, y: float, text: str, inner: float, **style: Any) -> None:
         """`x` is in points from the left of the axes, which are `inner` points wide."""
-        style = {"linespacing": _LINE / _SIZE} | style
-        style = {"va": "center_baseline" if "\n" not in text else "center"} | style
+        lines = {"va": "center", "linespacing": _LINE / _SIZE}
+        style = (lines if "\n" in text else {"va": "center_baseline"}) | style
         place = self.axes.get_yaxis_transform()
         self.axes.text(x / inner, y, text, transform=place, fontproperties=self.font, **style)
 
