@@ -18,6 +18,8 @@ import numpy as np
 
 HOME = "data"
 PACKED = "packed"  # the one key that lives in the fragment
+# A paper, the member of it that is being visited, and the effect that is marked only to show it.
+PAPER, MEMBER, SHOWN = "paper", "member", "shown"
 
 _PLAIN_LENGTH = 600
 _MAX_UNPACKED = 2**26
@@ -81,6 +83,10 @@ class Address:
     def changed(self, **changes: Any) -> "Address":
         """A copy with these keys set; None removes one, and a list gives one several values."""
         return self._from_fields(self._fields() | encode(changes))
+
+    def without_paper(self) -> "Address":
+        """For a link to one analysis, which must not lead to a paper's other data."""
+        return self.changed(**dict.fromkeys((PAPER, MEMBER, SHOWN)))
 
     def link(self, page: str) -> str:
         """The relative link to this view on a page."""

@@ -14,6 +14,7 @@ PAGES = {
     "model": "Model",
     "explore": "Explore",
     "conclusions": "Conclusions",
+    "paper": "Paper",
     "methods": "Methods",
 }
 ROUTE = "route"  # changes only with the page or the analysis

@@ -8,11 +8,11 @@ from dash import ALL, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, 
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from influence_core.analyses import tasks
+from influence_core.analyses import papers, tasks
 from influence_core.errors import DataError, InfluenceError, LimitError
 from influence_core.examples import EXAMPLES
 from influence_core.tables import ReadOptions
-from influence_ui.address import Address
+from influence_ui.address import PAPER, Address
 from influence_ui.components import card, link_button, notice, page_frame
 from influence_ui.data import form, saved_models, start
 from influence_ui.data.applying import apply
@@ -99,18 +99,23 @@ def register(app: Dash) -> None:
     @app.callback(
         Output(saved_models.OPEN, "children"),
         Input({saved_models.OPEN: ALL}, "n_clicks"),
+        Input({saved_models.GATHER: ALL}, "n_clicks"),
         State(_ANALYSIS, "data"),
         prevent_initial_call=True,
     )
-    def open_model(_: list[int], analysis_id: str) -> Any:
-        name = _clicked()[saved_models.OPEN]
+    def open_models(_: list[int], __: list[int], analysis_id: str) -> Any:
+        clicked = _clicked()
         try:
             analysis = workspace().analysis(analysis_id)
             status = workspace().ask(saved_models.of_file(analysis), tasks.saved_models, wait=3)
-            saved = next((one.saved for one in status.value or () if one.name == name), None)
-            if saved is None:  # the list has left the cache
+            if not status.done:  # the list has left the cache
                 return notice("The file is being read again. Try once more in a moment.")
-            saved_models.open_model(analysis, saved)
+            if saved_models.GATHER in clicked:
+                paper = papers.of_saved_models(workspace(), analysis, status.value)
+                navigate(PAPER, reset=True, paper=paper.id)
+            for one in status.value:
+                if one.saved and one.name == clicked.get(saved_models.OPEN):
+                    saved_models.open_model(analysis, one.saved)
         except InfluenceError as error:
             return notice(str(error), "error")
         return None

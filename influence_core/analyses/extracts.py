@@ -53,7 +53,7 @@ def extract(job: Job, *, levels: Sequence[str] = ()) -> Extract:
     """`levels` are those of the view. One that the data lack is passed over, as the pages do."""
     analysis, data, design = job.analysis, job.table, job.design
     job.progress(0, "Copying the model's columns")
-    needed = _model_columns(analysis, data) | set(analysis.words.labels.values())
+    needed = model_columns(analysis, data) | set(analysis.words.labels.values())
     for level in {*levels, *(step.level for step in analysis.steps)} - {ROW}:
         with suppress(InfluenceError):
             if level in levels:
@@ -102,7 +102,7 @@ def _absent(words: Words, data: pd.DataFrame) -> tuple[tuple[str, str], ...]:
     return tuple((c, level) for c in held for level in sorted(words.levels[c].keys() - held[c]))
 
 
-def _model_columns(analysis: Analysis, data: pd.DataFrame) -> set[str]:
+def model_columns(analysis: Analysis, data: pd.DataFrame) -> set[str]:
     found = sources.of_formula(analysis.formula, data)
     for name, option in OPTIONS.items():
         if option.kind in _SOURCES and (text := getattr(analysis.options, name)):

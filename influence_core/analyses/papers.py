@@ -5,11 +5,11 @@ belong to a small upload of its own, so that it is listed and deleted apart from
 """
 
 import hashlib
-import json
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
+from influence_core.analyses import extracts
 from influence_core.analyses.errors import NotFound
 from influence_core.analyses.records import Analysis, Entry, fingerprint
 from influence_core.analyses.workspace import Workspace
@@ -19,7 +19,6 @@ from influence_core.saved_models import Listed
 from influence_core.tables import ReadOptions
 
 MOST_MODELS = 99  # so that a downloaded paper stays within the entries that an archive may have
-FILE_NAME = "paper.json"
 
 
 def load(space: Workspace, paper_id: str) -> Analysis:
@@ -51,14 +50,15 @@ def save(
     if earlier:
         return space.branch(earlier, members=members)
     store, origin = space.service.store, copy_of.upload.id if copy_of else None
-    content = json.dumps([asdict(entry) for entry in members]).encode()
+    # Only a hash, since a later version's link must not lead to a model that was removed.
+    content = fingerprint([asdict(entry) for entry in members]).encode()
     wanted = (space.visitor, hashlib.sha256(content).hexdigest(), origin)
     with store.lock():
         if origin:
             store.upload(origin)
         own = [u for u in store.uploads(space.visitor) if (u.owner, u.sha256, u.origin) == wanted]
         upload = (
-            own[0] if own else store.add_upload([content], FILE_NAME, space.visitor, origin=origin)
+            own[0] if own else store.add_upload([content], "paper", space.visitor, origin=origin)
         )
     store.copies.mend(upload, [content])
     first = Analysis(upload, ReadOptions(), "", ModelOptions(), (), members=members)
@@ -79,9 +79,7 @@ def opened(space: Workspace, entry: Entry) -> Analysis | str:
 
 def model_key(analysis: Analysis) -> str:
     """The same for analyses that differ only in the user's words."""
-    choices = analysis.choices
-    deciding = [choices[name] for name in ("reading", "formula", "options", "steps")]
-    return fingerprint(analysis.upload.id, deciding)
+    return fingerprint(analysis.upload.id, analysis.inputs)
 
 
 def place_of(space: Workspace, entries: Sequence[Entry], analysis: Analysis) -> int | None:
@@ -125,6 +123,22 @@ def of_saved_models(space: Workspace, of_file: Analysis, models: Sequence[Listed
             analysis = space.create(of_file.upload, reading, saved.formula, options)
             entries.append(Entry(analysis.id, saved=model.name))
     return save(space, entries)
+
+
+def share(space: Workspace, paper: Analysis, made: Sequence[extracts.Extract | None]) -> Analysis:
+    """The same paper of the extracts of its members, with None for each that has none."""
+    entries = []
+    for entry, extract in zip(paper.members, made, strict=True):
+        if extract is None:  # its own reason might quote a column that is to stay private
+            entries.append(Entry(saved=entry.saved, failure="This model was not shared."))
+        else:
+            copy = extracts.share(space, space.analysis(entry.analysis), extract)
+            entries.append(replace(entry, analysis=copy.id))
+    if tuple(entries) == paper.members:  # it is such a copy already
+        return paper
+    if paper.upload.owner != space.visitor:  # so that their list has an entry by which to delete it
+        space.service.store.add_analysis(paper.upload, paper.choices, paper.id, space.visitor)
+    return save(space, entries, copy_of=paper)
 
 
 def remove_emptied(space: Workspace) -> None:

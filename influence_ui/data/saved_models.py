@@ -25,7 +25,7 @@ from influence_ui.navigation import navigate
 from influence_ui.polling import Slot
 from influence_ui.server import workspace
 
-OPEN = "data-open-model"
+OPEN, GATHER = "data-open-model", "data-gather-models"
 _SHOWN = 12
 
 
@@ -81,13 +81,19 @@ def model_list(analysis: Analysis, models: Sequence[Listed]) -> Component | None
     if any(model.needs_data for model in others):
         kinds = "The table that the model was fitted to, as it was then."
         parts.append(drop_zone("Drop the model's data here", kinds, models_of=analysis.id))
+    gather = None
+    if len(models) > 1 and any(model.saved and not model.saved.substitute for model in models):
+        label = "both" if len(models) == 2 else f"all {len(models):,}"
+        gather = dmc.Button(f"Check {label} as one paper", id={GATHER: "all"})
     if analysis.formula:
-        return folded(f"{count(len(others), 'other saved model')} in this file", *parts)
+        title = f"{count(len(others), 'other saved model')} in this file"
+        return folded(title, *parts, html.Div(gather, className="row"))
     choice = "Open one to refit it and see what its conclusions rest on."
     return card(
         f"This file holds {count(len(others), 'saved model')}",
         *parts,
         help=choice if len(others) > 1 and any(model.saved for model in others) else "",
+        actions=gather,
         id="data-models",
     )
 

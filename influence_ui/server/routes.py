@@ -11,7 +11,7 @@ from influence_core.analyses.files import disk_faults
 from influence_core.errors import DamageError, InfluenceError, LimitError
 from influence_core.tables.downloaded import SUFFIX
 from influence_core.tables.sources import pair
-from influence_ui.address import HOME, Address
+from influence_ui.address import HOME, PAPER, Address
 from influence_ui.export import download_name
 from influence_ui.server.context import service, workspace
 from influence_ui.server.guards import refusal
@@ -53,12 +53,15 @@ def upload() -> tuple[dict[str, str], int]:
     request.max_content_length = 1 << 62  # the limit on uploads has its own message
     try:
         analysis, view = _receive(request.args.get("name", ""))
-        if "repeated" in request.args:
+        if "repeated" in request.args and not analysis.members:
             analysis = _without_duplicate(analysis)
     except InfluenceError as error:
         return {"error": str(error)}, _STATUS.get(type(error), 400)
-    address = Address.parse(f"?{view}").changed(analysis=analysis.id)
-    link = address.link("explore" if analysis.formula else HOME)
+    address = Address.parse(f"?{view}").without_paper()
+    if analysis.members:
+        link = address.changed(analysis=None, paper=analysis.id).link(PAPER)
+    else:
+        link = address.changed(analysis=analysis.id).link("explore" if analysis.formula else HOME)
     return {"analysis": analysis.id, "upload": analysis.upload.id, "link": link}, 200
 
 
@@ -67,11 +70,12 @@ def download() -> Response:
     """Takes the query of any view, and saves that view with the analysis.
 
     A long selection is in the link's fragment, which browsers do not send, so it is the body.
+    A query with a paper and no analysis gives that paper.
     """
     address = Address.parse(f"{request.full_path}#{request.get_data(as_text=True)}")
-    view = address.changed(analysis=None).link(HOME).partition("?")[2]
+    view = address.without_paper().changed(analysis=None).link(HOME).partition("?")[2]
     try:
-        analysis = workspace().analysis(address.analysis or "")
+        analysis = workspace().analysis(address.analysis or address.get(PAPER) or "")
         with disk_faults():
             file = tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
             archive.write_archive(workspace(), analysis, view, file)

@@ -10,14 +10,15 @@ from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from influence_core.analyses import Analysis, NotFound, tasks
+from influence_core.analyses import Analysis, NotFound, papers, tasks
 from influence_core.analyses.catalog import Remains
 from influence_core.analyses.description import choices_of
 from influence_core.analyses.records import plain
+from influence_core.design.values import listing
 from influence_core.errors import DamageError, DataError, InfluenceError
 from influence_core.tables.saved.file import SINGLE
 from influence_core.tables.sources import is_document
-from influence_ui.address import HOME, Address
+from influence_ui.address import HOME, PAPER, Address
 from influence_ui.components import card, folded, notice
 from influence_ui.data.chosen import differences
 from influence_ui.formatting import count
@@ -86,6 +87,7 @@ def register(app: Dash) -> None:
         try:
             if group := _group(chosen):
                 workspace().delete(group[0])
+                papers.remove_emptied(workspace())
             elif remains := _remains(chosen):
                 workspace().delete_remains(remains)
         except InfluenceError as error:
@@ -120,6 +122,9 @@ def _question(chosen: str) -> str:
         if remains := _remains(chosen):
             return _question_about(remains)
         return "This analysis is already gone. Delete takes it off the list."
+    if group[0].members:
+        whose = "every version" if group[0].upload.owner == own.visitor else "your versions"
+        return f"This deletes {whose} of this paper, with their links. Its data and models stay."
     upload, versions = group[0].upload, len(_versions(group))
     yours = "your analysis" if versions == 1 else f"all {versions} of your analyses"
     if upload.owner != own.visitor:
@@ -172,7 +177,10 @@ def _entries() -> list[Component]:
     entries = list(map(_damaged_entry, workspace().remains()))
     refused: list[Component] = []
     for group in workspace().recent():
-        (refused if _is_refused(group) else entries).append(_entry(_versions(group)))
+        if group[0].members:
+            entries.append(_paper_entry(group[0]))
+        else:
+            (refused if _is_refused(group) else entries).append(_entry(_versions(group)))
     shown, older = entries[:_SHOWN], entries[_SHOWN:]
     if not entries:
         shown = [html.P("Nothing yet. Each analysis is saved here as you go.", className="help")]
@@ -198,6 +206,23 @@ def _entry(versions: list[Analysis]) -> Component:
         links = [dcc.Link(_summary(other, latest), href=_link(other)) for other in others]
         lines.append(folded(count(len(others), "earlier version"), *links))
     return _deletable(lines, latest.id, upload.name)
+
+
+def _paper_entry(paper: Analysis) -> Component:
+    name = f"Paper of {count(len(paper.members), 'model')}"
+    link = url(Address().changed(paper=paper.id).link(PAPER).removeprefix("."))
+    origin = ["Shared with you"] * (paper.upload.owner != workspace().visitor)
+    heading = [
+        dcc.Link(name, href=link, className="recent-name"),
+        html.Span(" · ".join([*origin, _day(paper)]), className="help"),
+    ]
+    files: dict[str, None] = {}
+    for entry in paper.members:
+        with suppress(InfluenceError):  # unlike `papers.opened`, this does not put off its expiry
+            files[workspace().service.store.analysis(entry.analysis).upload.name] = None
+    sources = f"From {listing(files, 4)}" if files else "None of its models is here"
+    lines = [html.Div(heading, className="row"), html.P(sources, className="help")]
+    return _deletable(lines, paper.id, name)
 
 
 def _damaged_entry(remains: Remains) -> Component:
