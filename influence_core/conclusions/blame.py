@@ -78,7 +78,7 @@ def beyond_the_model(moves: Floats, shares: Floats, alpha: float) -> Mask:
     count = np.count_nonzero(np.isfinite(moves))
     others = np.nansum(moves**2 * (1 - shares)) - moves**2  # about the fit without the unit
     regular = others < chdtri(count - 2, _MISFIT)
-    return np.asarray(regular & (2 * ndtr(-np.abs(moves)) < alpha / max(count, 1)))
+    return np.asarray(regular & (2 * ndtr(-np.abs(moves)) < alpha / (count or 1)))
 
 
 def carrying(shares: Floats) -> Mask:

@@ -121,7 +121,8 @@ def _with_nouns(words: StoredWords, levels: Iterable[str]) -> StoredWords:
     nameless = [level for level in levels if wording.place(level)]
     columns = {level: words.variables.get(level, level.strip("`")) for level in nameless}
     nouns = {level: f"{name} " * (len(columns) > 1) + "cluster" for level, name in columns.items()}
-    return replace(words, units={**nouns, **words.units})
+    forms = {level: (word, f"{word}s") for level, word in nouns.items()}
+    return replace(words, units={**forms, **words.units})
 
 
 def _response(design: Design) -> str:

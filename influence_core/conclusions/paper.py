@@ -116,7 +116,7 @@ class Paper:
     @cached_property
     def units(self) -> str:
         """What was left out, to follow 'each' or 'any single': 'participant or item'."""
-        nouns = {}
+        nouns: dict[str, None] = {}
         for result in self._results:
             with result.model.words.in_use():
                 nouns |= dict.fromkeys(singular(f.level) for f in result.checked.effect.findings)

@@ -193,8 +193,8 @@ def _tipped(checked: CheckedEffect, finding: Finding) -> Iterator[str]:
 def _without_the_blamed(checked: CheckedEffect, finding: Finding) -> Iterator[str]:
     level, blamed, table = finding.level, finding.rests_on, checked.tables[finding.level]
     tested, lacking = blamed[~blamed["no_test"]], blamed[blamed["no_test"]]
-    for unit in tested.head(_DETAILED).itertuples():
-        result = _result(checked, table.iloc[unit.position])
+    for _, unit in tested.head(_DETAILED).iterrows():
+        result = _result(checked, table.iloc[int(unit.position)])
         yield f"Without {unit_name(level, unit.unit)}, which {_reason(unit)}, {result}."
     if together := checked.together.get(level):
         every = "both" if len(blamed) == 2 else f"all {len(blamed):,}"

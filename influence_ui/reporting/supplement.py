@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import count
+from typing import Any
 
 import pandas as pd
 
@@ -129,9 +130,9 @@ def effect_section(
 def _with_and_without(checked: CheckedEffect, finding: Finding, caption: str) -> Table:
     shown, level, blamed = Rounded(checked.effect), finding.level, finding.rests_on
     table = checked.tables[level]
-    results = [(f"All {counted(finding.count, level)}", finding.full)]
-    for unit in blamed.head(_LISTED).itertuples():
-        results.append((f"Without {unit_name(level, unit.unit)}", table.iloc[unit.position]))
+    results: list[tuple[str, Any]] = [(f"All {counted(finding.count, level)}", finding.full)]
+    for _, unit in blamed.head(_LISTED).iterrows():
+        results.append((f"Without {unit_name(level, unit.unit)}", table.iloc[int(unit.position)]))
     if together := checked.together.get(level):
         results.append(
             (f"Without {'both' if len(blamed) == 2 else f'all {len(blamed):,}'}", together)
