@@ -17,7 +17,10 @@
   }
 
   function send() {
-    while (!sent && queue[0]?.action === "download") set("wanted", { data: [queue.shift().kind, Date.now()] });
+    while (!sent && queue[0]?.action === "download") {
+      show(); // the address may be ahead of the table
+      set("wanted", { data: [queue.shift().kind, Date.now()] });
+    }
     if (sent || !queue.length) return;
     sent = { ...queue[0], address: location.search + location.hash, nonce: Math.random() };
     set("gesture", { data: sent });

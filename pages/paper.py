@@ -185,7 +185,8 @@ def _supplement(results: Results, paper: Paper, kind: str, button: str | None) -
     if not isinstance(first, Analysis):
         return Status("failed", message="No model could be checked, so there is no supplement.")
     members = [
-        {"name": m.name, "failure": m.failure, "analysis": entry.analysis, "focus": entry.focus}
+        {"name": m.name, "source": m.source, "failure": m.failure}
+        | {"analysis": entry.analysis, "focus": entry.focus}
         for m, entry in zip(paper.members, gathered.entries, strict=True)
     ]
     asked = {"kind": kind, "members": members, "confidence": paper.confidence}

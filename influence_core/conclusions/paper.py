@@ -83,6 +83,7 @@ class Member:
     name: str
     checked: CheckedModel | None
     failure: str = ""
+    source: str = ""  # its data file; a unit of another file is another unit, whatever its label
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -131,16 +132,16 @@ class Paper:
     @property
     def recurring(self) -> list[str]:
         """A sentence for each unit on which several results rest, the most first."""
-        resting: dict[tuple[str, str], list[_Result]] = {}
+        resting: dict[tuple[str, str, str], list[_Result]] = {}
         for result in self._results:
             with result.model.words.in_use():
                 for finding in result.checked.effect.findings:
                     for label in finding.rests_on["unit"]:
-                        unit = finding.level, unit_name(finding.level, label)
+                        unit = result.member.source, finding.level, unit_name(finding.level, label)
                         resting.setdefault(unit, []).append(result)
         # Units on which the very same results rest share a sentence.
         alike: dict[tuple[_Result, ...], list[str]] = {}
-        for (_, name), results in resting.items():
+        for (*_, name), results in resting.items():
             if len(results) > 1:
                 alike.setdefault(tuple(results), []).append(name)
         return [

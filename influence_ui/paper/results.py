@@ -10,6 +10,7 @@ from influence_core.analyses.schedule import Request
 from influence_core.conclusions.checked import CheckedModel
 from influence_core.conclusions.paper import Member, Paper, Row, default_name
 from influence_core.design.wording import counted
+from influence_core.errors import FormulaError
 from influence_core.tables.saved.file import SINGLE
 from influence_ui.paper.gathered import Gathered
 
@@ -45,11 +46,13 @@ class Results:
         members = []
         for place, analysis in enumerate(self.gathered.analyses):
             status = self.marked.get(place) or Status("failed", message=str(analysis))
-            # Without a formula's excerpt and its pointer, which need type of a fixed width.
-            failure = status.message.partition("\n")[0] if status.state == "failed" else ""
+            # A formula's error also points into it, which needs type of a fixed width.
+            reason = status.error.reason if isinstance(status.error, FormulaError) else None
+            failure = reason or status.message if status.state == "failed" else ""
             checked = status.value or self.every.get(place, status).value
             name = name_of(self.gathered, place, checked.response if checked else None)
-            members.append(Member(name, status.value, failure))
+            source = analysis.upload.name if isinstance(analysis, Analysis) else ""
+            members.append(Member(name, status.value, failure, source))
         return Paper(tuple(members), self.gathered.confidence)
 
     def table(self, paper: Paper) -> dict[str, Any]:

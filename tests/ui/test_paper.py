@@ -127,6 +127,23 @@ def test_a_word_goes_to_every_model_that_has_its_column(inline):
     assert [one.words for one in paper.analyses] == [Words()] * 3
 
 
+def test_a_unit_recurs_only_within_one_file(inline):
+    data = table()
+    data["x"] *= np.where(data.g == "c", 10, 1)
+    data["y"] = data["w 2"] + data.x * (data.g == "c")
+    uploads = [inline.add_upload(data.to_csv().encode(), name) for name in ("a.csv", "b.csv")]
+
+    def recurring(second):
+        first = inline.create(uploads[0], formula="y ~ x + (1 | g)")
+        other = inline.create(second, formula="y ~ x + z + (1 | g)")
+        paper = at(inline, f"?paper={paper_of(inline, first, other).id}")
+        assert [one["rows"][0]["status"] for one in shown(paper)] == ["rests_on_units"] * 2
+        return Results.of(paper, (), None).paper().recurring
+
+    (sentence,) = recurring(uploads[0])
+    assert sentence.startswith("Two results rest on") and recurring(uploads[1]) == []
+
+
 def test_a_deleted_or_unfitted_model_stops_no_other(inline):
     gone, kept = model(inline), model(inline, seed=1)
     entries = [Entry(gone.id), Entry(saved="m", failure="No such family."), Entry(kept.id)]
