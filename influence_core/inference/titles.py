@@ -293,7 +293,8 @@ def _variable(node: Node, words: Words) -> str:
             return first
         if node.function in _OF_ONE and alone:
             compound = isinstance(unwrap(node.arguments[0]), Chain)
-            return _OF_ONE[node.function].format(f"({first})" if compound else first)
+            title = _OF_ONE[node.function].format(f"({first})" if compound else first)
+            return re.sub(r"^(log\d*) \(", r"\1(", title)
         if node.function == "scale" and str(node).endswith(", scale = FALSE)"):
             return f"centred {first}"
     if isinstance(node, Chain) and len(node.operators) == 1:

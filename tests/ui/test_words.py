@@ -66,6 +66,7 @@ def test_a_noun_is_taken_only_from_a_name_that_plainly_holds_one(level, expected
         ("relevel(factor(arm), 'c')", None, ["arm (a vs. c)", "arm (b vs. c)"]),
         ("arm", "sas", ["arm (a vs. c)", "arm (b vs. c)"]),
         ("arm", "sum", [f"arm ({a} vs. the mean of all levels)" for a in "ab"]),
+        ("log(secret + 1)", None, ["log(secret + 1)"]),
         ("poly(x, 2)", None, ["x (linear)", "x (quadratic)"]),
         ("I(arm %in% c('a', 'c'))", None, ["arm is a or c (yes vs. no)"]),
     ],
