@@ -134,10 +134,12 @@ def write_supplement(
     """
     from influence_core.api.papers import named_fits, paper_of
     from influence_core.numerics.guard import numerical_guard
+    from influence_core.tables import describe
     from influence_ui.reporting import files
 
-    target = files.check_target(path, "supplement")
+    target, named = files.check_target(path, "supplement"), named_fits(fits)
+    files.spare((describe(fit.data).path for _, fit in named), target, "supplement")
     with numerical_guard():
-        paper = paper_of(named_fits(fits), focus, level, confidence)
+        paper = paper_of(named, focus, level, confidence)
         files.write_supplement(paper, target)
         return paper.reply

@@ -1,6 +1,6 @@
 """From several fits to a paper, whose models are checked here and now."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from influence_core.api.diagnosed import Fit
 from influence_core.conclusions.checked import CheckedModel
@@ -15,9 +15,9 @@ from influence_core.tables import describe
 Fits = Fit | Iterable[Fit] | Mapping[str, Fit]
 
 
-def named_fits(fits: Fits) -> list[tuple[str, Fit | str]]:
+def named_fits(fits: Fits) -> list[tuple[str, Fit]]:
     """Each fit with its key, or with '' if it has none."""
-    pairs: list[tuple[str, Fit | str]] = []
+    pairs: list[tuple[str, Fit]] = []
     if isinstance(fits, Mapping):
         pairs = [(str(name), fit) for name, fit in fits.items()]
     elif isinstance(fits, Fit | Iterable) and not isinstance(fits, str):
@@ -31,7 +31,7 @@ def named_fits(fits: Fits) -> list[tuple[str, Fit | str]]:
 
 
 def paper_of(
-    fits: list[tuple[str, Fit | str]],
+    fits: Sequence[tuple[str, Fit | str]],
     focus: Focus | None,
     level: str | None,
     confidence: float,
@@ -56,6 +56,8 @@ def paper_of(
         saved = describe(fit.data).saved
         own = "" if saved and saved.name == key else key
         name = fit.words.model or own or default_name(key, found.response, position)
+        if sum(isinstance(f, Fit) and f.words.model == name for _, f in fits) > 1:
+            name = default_name(None, name, position)
         members.append(Member(name, found))
     if not any(member.checked for member in members):
         raise ModelError(members[0].failure)

@@ -22,7 +22,14 @@ from influence_core.inference.hypothesis import CONTRAST, PAIR, RATIO, Hypothesi
 from influence_core.inference.result import Result
 from influence_core.inference.selection import cautions
 from influence_core.inference.testing import describe_test, describe_tests, method_key, result_of
-from influence_core.inference.titles import parts_of, response_title, title_of
+from influence_core.inference.titles import (
+    Part,
+    parts_of,
+    response_title,
+    shown_variable,
+    title_of,
+    variable_title,
+)
 from influence_core.inference.without import results_without
 from influence_core.models.model import Model
 from influence_core.models.results import overdispersion_warning
@@ -52,6 +59,11 @@ class CheckedEffect:
     def place(self) -> str:
         """To follow its title, if it is a simple effect: ', where week is 0'."""
         return f", {self.where.partition(', and on average')[0]}" * self.where.startswith("where")
+
+    @property
+    def averaging(self) -> str:
+        """The rest of `where`: 'on average over the levels of sex, with equal weights'."""
+        return self.where.removeprefix(self.place.removeprefix(", ")).removeprefix(", and ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,30 +157,47 @@ def _subject(design: Design, hypothesis: Hypothesis) -> str:
 
 
 def _warnings(model: Model) -> Iterator[str]:
-    """A warning's first sentence says what is wrong. The description tells of a singular fit."""
+    """A warning's first sentence says what is wrong. The description tells of the fit itself."""
     for text in model.warnings:
         if text == overdispersion_warning(model.design.response):
             yield "The data were overdispersed, so the model's own standard errors are too small."
-        elif not text.startswith("The fit is singular"):
+        elif not text.startswith(("The fit is singular", "The fit did not converge")):
             yield re.split(r"(?<=\.) (?=[A-Z])", text)[0]
+
+
+def _where(design: Design, hypothesis: Hypothesis) -> str:
+    """With each variable called as in the title: 'Diet', and not 'factor(Diet)'."""
+    where = conditions(design, hypothesis)
+    variables = design.recipe.formula.fixed.variables if design.recipe else ()
+    for node in (node for node in variables if shown_variable(node) == str(node)):
+        where = where.replace(str(node), variable_title(Part(node), current()))
+    return where
+
+
+def _without_all(model: Model, finding: Finding) -> Result | None:
+    """Without all of several units on which it rests, if the same test can then be made."""
+    if len(blamed := finding.rests_on) < 2 or blamed["no_test"].any():
+        return None
+    with suppress(InfluenceError):
+        design = apply_steps(model.design, [Step(SET_ASIDE, finding.level, tuple(blamed["unit"]))])
+        changed = set(design.redefined) - set(model.design.redefined)
+        if changed.isdisjoint(finding.coefficients):
+            refit = model.fit(design, model.options)
+            result = result_of(refit, finding.hypothesis, finding.confidence)
+            return result if refit.estimates.converged and result.p_value >= 0 else None
+    return None
 
 
 def _effect(model: Model, effect: Effect, tables: Mapping[Finding, pd.DataFrame]) -> CheckedEffect:
     design, hypothesis, means = model.design, effect.gravest.hypothesis, effect.gravest.full.means
     compared = "slopes" if hypothesis.slope else "marginal means"
     adjusted = f", with Tukey's adjustment for {means} {compared}" * (means > 2)
-    together = {}
-    for finding in effect.findings:
-        if len(blamed := finding.rests_on) > 1 and not blamed["no_test"].any():
-            with suppress(InfluenceError):  # there may be no test without all of them
-                step = Step(SET_ASIDE, finding.level, tuple(blamed["unit"]))
-                refit = model.fit(apply_steps(design, [step]), model.options)
-                together[finding.level] = result_of(refit, hypothesis, finding.confidence)
+    together = {f.level: result for f in effect.findings if (result := _without_all(model, f))}
     return CheckedEffect(
         effect,
         title_of(design, hypothesis),
         _subject(design, hypothesis),
-        conditions(design, hypothesis),
+        _where(design, hypothesis),
         describe_test(model, hypothesis) + adjusted,
         hypothesis.kind == RATIO and bool(cautions(design, hypothesis)),
         {finding.level: tables[finding] for finding in effect.findings},

@@ -91,6 +91,7 @@ class Description:
     lost: tuple[str, ...]  # effects that the rows left by the steps cannot estimate
     redefined: tuple[str, ...]  # coefficients whose meaning has changed with that
     singular: bool
+    converged: bool
     loglik: float
     warnings: tuple[str, ...]
     saved_as: str  # its name among the several models of a file from R
@@ -113,6 +114,7 @@ class Description:
             design.lost,
             design.redefined,
             bool(estimates.singular),
+            bool(estimates.converged),
             float(estimates.loglik),
             named_warnings(model, steps),
             "" if (name := found.options.get("model")) in (None, SINGLE) else name,
@@ -165,7 +167,14 @@ class Description:
     @property
     def reservations(self) -> list[str]:
         """Clauses for a paper, on every way in which it is not simply a fit to all the data."""
-        return [*self._rows_left_out(), *self._steps(), *[_SINGULAR] * self.singular]
+        doubts = [_SINGULAR] * self.singular + [_UNCONVERGED] * (not self.converged)
+        return [*self._rows_left_out(), *self._steps(), *doubts]
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a table of results must say beside the model's name."""
+        steps = [step.description for step in self.choices.steps]
+        return steps + ["did not converge"] * (not self.converged)
 
     @property
     def specification(self) -> list[tuple[str, str]]:
@@ -215,6 +224,7 @@ class Description:
             )
 
 
+_UNCONVERGED = "the fit did not converge, so its results are unreliable"
 _SINGULAR = (
     "the fit was singular (some random effects had a variance of zero or a perfect correlation)"
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from influence_core.conclusions.checked import CheckedEffect, CheckedModel
 from influence_core.conclusions.paragraph import blamed_units
-from influence_core.conclusions.rounding import Rounded, in_words
+from influence_core.conclusions.rounding import Rounded, all_of, in_words
 from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, counted, singular, unit_name
 from influence_core.diagnostics.findings import Effect, Status
@@ -156,7 +156,7 @@ class Paper:
         if not self._results:
             return "No result has been checked."
         count = len({id(result.member) for result in self._results})
-        models = {1: "the model", 2: "both models"}.get(count, f"all {in_words(count)} models")
+        models = "the model" if count == 1 else f"{all_of(count)} models"
         if count < len(self.members):
             models = f"{in_words(count)} of the {in_words(len(self.members))} models"
         lead = (
@@ -206,17 +206,18 @@ class Paper:
 
     def _resting(self, results: list[_Result]) -> Iterator[str]:
         if len(results) > _NAMED:
-            yield f"{in_words(len(results))} results rested on the units named in Table S1"
+            yield f"{in_words(len(results))} results rested on single units (Table S1)"
             return
         for result in results:
-            finding, shown = result.checked.gravest, Rounded(result.checked.effect)
+            resting = [f for f in result.checked.effect.findings if len(f.rests_on)]
             with result.model.words.in_use():
-                told = f"{self._subject(result)} rested on {blamed_units(finding)}"
-            if len(blamed := finding.rests_on) == 1 and not blamed["no_test"].any():
-                before, after = map(
-                    shown.p_clause, (finding.full.p_value, blamed["p_value"].iloc[0])
-                )
-                told += f" ({before} with it, {after} without)"
+                told = f"{self._subject(result)} rested on {listing(map(blamed_units, resting))}"
+            full, (unit, *others) = resting[0].full, resting[0].rests_on.to_dict("records")
+            if len(resting) == 1 and not others and not unit["no_test"]:
+                shown = Rounded(result.checked.effect)
+                before, after = shown.p_clause(full.p_value), shown.p_clause(unit["p_value"])
+                turned = " and the opposite sign" * bool(unit["estimate"] * full.estimate < 0)
+                told += f" ({before} with it, {after}{turned} without)"
             yield told
 
     @property
@@ -230,9 +231,9 @@ class Paper:
         }
         made = {result: test for result, test in tests.items() if test}
         doubted = [result for result, test in made.items() if not test.significant(self.confidence)]
-        lead = "A jackknife test, which allows for the influence of each " + self.units
+        lead = "A jackknife test based on these refits"
         if doubted:
-            return f"{lead}, did not confirm the significance of {self._named(doubted)}."
+            return f"{lead} did not confirm the significance of {self._named(doubted)}."
         if not made or len(made) < len(significant):
             return ""
-        return f"{lead}, confirmed {'the' if len(made) == 1 else 'each'} significant result."
+        return f"{lead} confirmed {'the' if len(made) == 1 else 'each'} significant result."

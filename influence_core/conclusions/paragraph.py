@@ -9,8 +9,8 @@ from influence_core.conclusions.checked import CheckedEffect, CheckedModel, chec
 from influence_core.conclusions.findings import findings_of
 from influence_core.conclusions.overturning import Overturn
 from influence_core.conclusions.phrases import aic_clause
-from influence_core.conclusions.rounding import Rounded, in_words
-from influence_core.conclusions.what_if import Step
+from influence_core.conclusions.rounding import Rounded, all_of, in_words
+from influence_core.conclusions.what_if import SET_ASIDE, Step
 from influence_core.deletion.outcome import Deletion
 from influence_core.design.units import Units
 from influence_core.design.values import listing
@@ -26,6 +26,7 @@ from influence_core.design.wording import (
 )
 from influence_core.diagnostics.findings import Finding, Status
 from influence_core.inference.hypothesis import COEFFICIENT, CONTRAST, RATIO, TERM
+from influence_core.inference.scale import R
 from influence_core.models.model import Model
 
 _NAMED, _DETAILED = 8, 3  # units in one list, and units with a sentence of their own
@@ -61,7 +62,9 @@ def short_paragraph(model: CheckedModel, checked: CheckedEffect) -> str:
     with model.words.in_use():
         plain = checked.gravest.hypothesis.kind in (COEFFICIENT, CONTRAST, TERM)
         limits = one_sentence(list(_reservations(model, checked)))
-        told = [_answer(checked), f"With all the data, {_size(checked, plain)}.", limits]
+        is_reduced = any(step.action == SET_ASIDE for step in model.description.choices.steps)
+        data = "the remaining data" if is_reduced else "the data"
+        told = [_answer(checked), f"With all {data}, {_size(checked, plain)}.", limits]
         return " ".join(filter(None, [*told, *_evidence(checked)]))
 
 
@@ -78,7 +81,7 @@ def _with_status(checked: CheckedEffect, status: Status) -> list[Finding]:
 
 
 def _answer(checked: CheckedEffect) -> str:
-    gravest, subject = checked.gravest, capitalised(checked.subject)
+    gravest, subject = checked.gravest, capitalised(checked.placed_subject)
     alike = _with_status(checked, gravest.status)
     outcome = f"{subject} was {'' if _is_significant(gravest) else 'not '}significant"
     if gravest.status is Status.HOLDS:
@@ -99,7 +102,7 @@ def blamed_units(finding: Finding) -> str:
 def _size(checked: CheckedEffect, method_is_known: bool = False) -> str:
     full, shown = checked.gravest.full, Rounded(checked.effect)
     test = f"{shown.statistic(full)}, {shown.p_clause(full.p_value)}"
-    where = f" {checked.where}" * bool(checked.where)
+    where = f" ({checked.averaging})" * bool(checked.averaging)
     if checked.gravest.hypothesis.kind == RATIO:
         return f"the test gave {test} ({aic_clause(full)}; {checked.method})"
     if shown.is_term:
@@ -197,17 +200,18 @@ def _without_the_blamed(checked: CheckedEffect, finding: Finding) -> Iterator[st
         result = _result(checked, table.iloc[int(unit.position)])
         yield f"Without {unit_name(level, unit.unit)}, which {_reason(unit)}, {result}."
     if together := checked.together.get(level):
-        every = "both" if len(blamed) == 2 else f"all {len(blamed):,}"
-        yield f"Without {every} {noun(level, 2)}, {_result(checked, together)}."
-    infinite = np.isinf(lacking["estimate"])
+        every = f"{all_of(len(blamed))} of these {noun(level, 2)}"
+        yield f"Without {every}, {_result(checked, together)}."
+    infinite, scale = np.isinf(lacking["estimate"]), finding.scale
+    logged = " on the log scale" * bool(scale and scale.name != R)
     for outcome, among in (
-        ("the estimate was infinite", infinite),
+        (f"the estimate{logged} was infinite", infinite),
         ("the test could not be made", ~infinite),
     ):
         if labels := lacking["unit"][among].tolist():
             yield f"{capitalised(outcome)} without {_any_of(level, labels)}."
     if others := len(finding.changers) - len(blamed):
-        more = f"{any_one_of(others)}{others:,} other {noun(level, others)}"
+        more = f"{any_one_of(others)}{in_words(others)} other {noun(level, others)}"
         yield f"The outcome also changed without {more}, which did not stand out from the rest."
     elif finding.count > len(blamed) and not finding.unsettled:
         yield f"No other {noun(level)} changed the outcome when it was left out."

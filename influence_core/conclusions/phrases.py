@@ -17,22 +17,24 @@ from influence_core.inference.scale import R, Scale
 _NOUNS = {COEFFICIENT: "coefficient", CONTRAST: "contrast", PAIR: "difference"}
 
 
-def named(hypothesis: Hypothesis) -> str:
+def named(hypothesis: Hypothesis, name: str = "") -> str:
     """'the term Time:Diet'. A term and a coefficient may have the same name."""
+    name = name or hypothesis.name
     if hypothesis.is_term:
-        return joint_subject(hypothesis.name)
-    name = f"“{hypothesis.name}”" if hypothesis.kind == PAIR else hypothesis.name
-    return f"the {_NOUNS[hypothesis.kind]} {name}"
+        return joint_subject(name)
+    return f"the {_NOUNS[hypothesis.kind]} {f'“{name}”' if hypothesis.kind == PAIR else name}"
 
 
-def statistic_clause(result: Result, joint: bool) -> str:
+def statistic_clause(result: Result, joint: bool, decimals: int | None = None) -> str:
     """'t(45.7) = 1.87', 'z = 1.87', 'F(3, 45.5) = 5.70' or 'χ²(3) = 17.1'."""
     df = f"{result.df:.1f}".removesuffix(".0")
     if np.isinf(result.df):
         symbol = f"χ²({result.df_num:g})" if joint else "z"
     else:
         symbol = f"F({result.df_num:g}, {df})" if joint else f"t({df})"
-    return f"{symbol} = {number(result.statistic)}"
+    if decimals is None or not abs(result.statistic) < 1e6:
+        return f"{symbol} = {number(result.statistic)}"
+    return f"{symbol} = {result.statistic:z,.{decimals}f}".replace("-", "−")
 
 
 def aic_clause(result: Result) -> str:

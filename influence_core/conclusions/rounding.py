@@ -20,6 +20,11 @@ def in_words(count: int) -> str:
     return _NUMBERS.split()[count] if count < 10 else f"{count:,}"
 
 
+def all_of(count: int) -> str:
+    """'both', 'all three'."""
+    return "both" if count == 2 else f"all {in_words(count)}"
+
+
 @dataclass(frozen=True)
 class Rounded:
     effect: Effect
@@ -43,12 +48,18 @@ class Rounded:
         return f"{level_percent(self._finding.confidence)} CI"
 
     @cached_property
-    def _decimals(self) -> int:
-        """Enough for two digits of the standard error; on a ratio's scale, at least two."""
-        full, scale = self._finding.full, self._finding.scale
+    def _last_place(self) -> int:
+        """The decimal place of the standard error's second digit; −1 is that of the tens."""
+        full = self._finding.full
         error = self._reported(full.estimate) - self._reported(full.estimate - full.std_error)
-        decimals = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 3
-        return max(decimals, 2 if scale else 0)
+        return 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 3
+
+    @cached_property
+    def _digits(self) -> int:
+        """For numbers too large or small for decimals: as many of the estimate as reach there."""
+        size = abs(self._reported(self._finding.full.estimate))
+        first = math.floor(math.log10(size)) + 1 if 0 < size < math.inf else -self._last_place
+        return min(max(first + self._last_place, 3), 12)
 
     def _reported(self, value: float) -> float:
         scale = self._finding.scale
@@ -56,16 +67,13 @@ class Rounded:
 
     def number(self, value: float) -> str:
         """From the scale of the coefficients."""
-        value = self._reported(value)
-        if self._decimals > _MOST_DECIMALS or not abs(value) < _LARGEST:
-            return number(value)
-        if (
-            self._finding.scale
-            and self._finding.scale.name != R
-            and 0 < value < 10**-self._decimals
-        ):
-            return number(value, 1)  # a ratio is never zero
-        return f"{value:z,.{self._decimals}f}".replace("-", "−")
+        value, scale = self._reported(value), self._finding.scale
+        decimals = max(self._last_place, 2 if scale else 0)
+        if decimals > _MOST_DECIMALS or not abs(value) < _LARGEST:
+            return number(value, self._digits)
+        if scale and scale.name != R and value < 10**-decimals:
+            return number(value, 1)  # a ratio is 0 only if its logarithm is infinite
+        return f"{value:z,.{decimals}f}".replace("-", "−")
 
     def span(self, low: float, high: float) -> str:
         return MISSING if math.isnan(low + high) else f"{self.number(low)} to {self.number(high)}"
@@ -80,7 +88,8 @@ class Rounded:
 
     def statistic(self, result: Any) -> str:
         names = ("estimate", "std_error", "df", "statistic", "p_value", "lower", "upper", "df_num")
-        return statistic_clause(Result(*(getattr(result, name) for name in names)), self.is_term)
+        found = Result(*(getattr(result, name) for name in names))
+        return statistic_clause(found, self.is_term, decimals=2)
 
     def p(self, value: float) -> str:
         return p_figure(value, self._finding.confidence)

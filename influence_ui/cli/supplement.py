@@ -40,6 +40,8 @@ def run(args: argparse.Namespace) -> int:
 
     check_confidence(args.confidence)
     targets = [files.check_target(path, "supplement") for path in args.output]
+    for target in targets:
+        files.spare([args.file, args.data], target, "supplement")
     asked = [("", {"formula": formula}) for formula in args.formulas or ()]
     if not asked:
         names = [args.model] if args.model else saved_models(args).required_names()

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -57,9 +58,15 @@ def report_bytes(contents: Contents, kind: str) -> bytes:
     return as_word(document) if kind == "docx" else as_html(document).encode()
 
 
+def spare(data_files: Iterable[str | None], target: Path, what: str) -> None:
+    """Refuse to write over the data."""
+    if target.resolve() in [Path(name).resolve() for name in data_files if name]:
+        raise DataError(f"{target} is the data file. Give the {what} another name.")
+
+
 def write(contents: Contents, target: Path) -> None:
-    if contents.source.reading and target.resolve() == Path(contents.source.name):
-        raise DataError(f"{target} is the data file. Give the report another name.")
+    if contents.source.reading:
+        spare([contents.source.name], target, "report")
     save(report_bytes(contents, target.suffix.lower()[1:]), target)
 
 

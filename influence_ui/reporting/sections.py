@@ -25,7 +25,7 @@ from influence_core.inference.hypothesis import PAIR, Hypothesis
 from influence_core.inference.likelihood_ratio import fit_warnings
 from influence_core.inference.scale import reported_scale
 from influence_core.inference.selection import cautions
-from influence_core.inference.titles import title_of
+from influence_core.inference.titles import shown_name, title_of
 from influence_core.measures import REFERENCES
 from influence_ui.conclusions import words
 from influence_ui.documents.blocks import (
@@ -90,7 +90,7 @@ def table_of_results(
 ) -> Table:
     """A row for each result, under the name of its model if it is given one."""
     interval = f"Estimate ({level_percent(confidence)} CI)"
-    columns = ["Effect", interval, "p", "Range without each unit", "Jackknife p", "Finding"]
+    columns = ["Effect", interval, "p", f"Range without each {units}", "Jackknife p", "Finding"]
     records, spans, rows = list[list[str]](), [], [row for _, own in groups for row in own]
     for name, own in groups:
         if name:
@@ -101,7 +101,7 @@ def table_of_results(
         "CI = confidence interval. A non-significant result holds if it remained non-significant.",
         "A whole term has no single estimate, so its statistic and its range of p-values are given."
         * any(Hypothesis.from_key(row.key).is_term for row in rows),
-        "A borderline result is followed by the number of units whose deletion changed it."
+        "After a borderline result stands the number of single deletions that changed it."
         * any(row.status is Status.BORDERLINE for row in rows),
     ]
     caption = f"{label}Each result with all the data, and without each {units}."
@@ -196,7 +196,8 @@ def version() -> str:
 def _test(contents: Contents, question: Question, plot_id: str) -> Iterator[Block]:
     model, found, asked = contents.model, question.overturn, question.hypothesis
     level, confidence, table = found.level, found.confidence, question.one_unit
-    title = f"The difference {asked.name}" if asked.kind == PAIR else capitalised(named(asked))
+    name = shown_name(asked)
+    title = f"The difference {name}" if asked.kind == PAIR else capitalised(named(asked, name))
     yield Heading(title, 1)
     yield Paragraph(words.verdict(asked.name, found.full, confidence, reported_scale(model, asked)))
     yield from map(_note, [*cautions(model.design, asked), *fit_warnings(model, asked)])

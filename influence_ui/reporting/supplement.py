@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from influence_core.conclusions.checked import CheckedEffect, CheckedModel
-from influence_core.conclusions.paper import Paper, default_name
+from influence_core.conclusions.paper import Member, Paper, default_name
 from influence_core.conclusions.paragraph import one_sentence, short_paragraph
-from influence_core.conclusions.rounding import Rounded
+from influence_core.conclusions.rounding import Rounded, all_of
 from influence_core.design.values import listing
 from influence_core.design.wording import capitalised, counted, noun, singular, unit_name
 from influence_core.diagnostics.findings import Finding
@@ -53,9 +53,7 @@ def _blocks(paper: Paper) -> Iterator[Block]:
     yield Paragraph(methods(paper))
     yield Heading("Results", 1)
     several = len(paper.members) > 1
-    groups = [
-        (m.name * several + " (not checked)" * (not m.checked), m.rows) for m in paper.members
-    ]
+    groups = [(_head(member, several), member.rows) for member in paper.members]
     yield table_of_results(groups, paper.units, paper.confidence, "Table S1. ")
     tables, figures = (f"Table S{n}. " for n in count(2)), (f"Figure S{n}. " for n in count(1))
     for member in paper.members:
@@ -73,6 +71,15 @@ def _blocks(paper: Paper) -> Iterator[Block]:
     yield References(tuple(sorted(REFERENCES[key] for key in _cited(paper))))
 
 
+def _head(member: Member, is_named: bool) -> str:
+    """Over a model's rows in the table of results, which must not pass a what-if off as the fit."""
+    if member.checked is None:
+        return f"{member.name} (not checked)"
+    with member.checked.words.in_use():
+        caveats = "; ".join(member.checked.description.caveats)
+    return f"{member.name} ({caveats})" if caveats else member.name * is_named
+
+
 def _cited(paper: Paper) -> list[str]:
     used = {member.checked.method_key for member in paper.members if member.checked}
     return ["shi_chen", "jackknife", *(key for key in _CITED if key in used)]
@@ -80,12 +87,11 @@ def _cited(paper: Paper) -> list[str]:
 
 def methods(paper: Paper) -> str:
     """How the findings were made, with the references that `_cited` lists."""
-    units, several = paper.units, len(paper.members) > 1
     sources = [_CITED[key] for key in _cited(paper) if key in _CITED]
     following = f", with degrees of freedom after {listing(sources, joint='or')} where stated"
     return (
-        f"We left out each {units} in turn, refitted the model{'s' * several} to the remaining "
-        "data and repeated each test (case deletion; Shi and Chen, 2008). Tests were made at the "
+        "We used case deletion (Shi and Chen, 2008), in which all parameters are estimated again "
+        f"and every test is repeated without each {paper.units}. Tests were made at the "
         f"{level_percent(1 - paper.confidence)} level{following * bool(sources)}. "
         f"{FINDINGS_METHOD} The computations were made with "
         f"Influence Explorer {version()}."
@@ -105,6 +111,11 @@ def _about(model: CheckedModel) -> Iterator[Block]:
         )
     yield Paragraph(" ".join(filter(None, told)))
     facts = [f"{label}: {text}" for label, text in described.specification]
+    facts += [  # the formula knows the units by their columns alone
+        f"{capitalised(noun(level, 2))}: {level}"
+        for level in described.groups
+        if noun(level).casefold() not in level.casefold()
+    ]
     yield Paragraph("; ".join(facts) + ".", "note")
     yield from (Paragraph(text, "note") for text in model.warnings)
 
@@ -134,9 +145,7 @@ def _with_and_without(checked: CheckedEffect, finding: Finding, caption: str) ->
     for _, unit in blamed.head(_LISTED).iterrows():
         results.append((f"Without {unit_name(level, unit.unit)}", table.iloc[int(unit.position)]))
     if together := checked.together.get(level):
-        results.append(
-            (f"Without {'both' if len(blamed) == 2 else f'all {len(blamed):,}'}", together)
-        )
+        results.append((f"Without {all_of(len(blamed))}", together))
     figure = "Test" if shown.is_term else f"{capitalised(shown.scale)} ({shown.interval_name})"
     frame = pd.DataFrame(
         [(data, shown.with_interval(result), shown.p(result.p_value)) for data, result in results],
@@ -145,7 +154,7 @@ def _with_and_without(checked: CheckedEffect, finding: Finding, caption: str) ->
     notes = [
         f"The first {_LISTED} of {len(blamed):,} are listed." * (len(blamed) > _LISTED),
         "A dash marks a test that could not be made." * bool(blamed["no_test"].any()),
-        "The units were chosen for their influence, so the p-values without them describe "
-        "robustness and are not valid tests.",
+        f"A p-value without any {singular(level)} that was chosen for its influence describes "
+        "robustness, and is not a valid test.",
     ]
     return Table(frame, caption, " ".join(filter(None, notes)))
