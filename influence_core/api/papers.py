@@ -59,8 +59,9 @@ def paper_of(
         if sum(isinstance(f, Fit) and f.words.model == name for _, f in fits) > 1:
             name = default_name(None, name, position)
         members.append(Member(name, found))
-    if not any(member.checked for member in members):
-        raise ModelError(members[0].failure)
+    if not any(member.rows for member in members):
+        reason = "The fit gives no test to check. Give a model that has fixed effects to test."
+        raise ModelError(members[0].failure or reason)
     return Paper(tuple(members), confidence)
 
 

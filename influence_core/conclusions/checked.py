@@ -35,6 +35,8 @@ from influence_core.models.model import Model
 from influence_core.models.results import overdispersion_warning
 from influence_core.progress import Progress, silent
 
+OVERDISPERSED = "The data were overdispersed, so the model's own standard errors are too small."
+
 
 @dataclass(frozen=True, eq=False)
 class CheckedEffect:
@@ -142,13 +144,21 @@ def _response(design: Design) -> str:
     return "the effect size" if design.known_variance is not None and title == "yi" else title
 
 
+def _is_pooled(design: Design) -> bool:
+    return design.known_variance is not None and len(design.x_names) == 1
+
+
+def _title(design: Design, hypothesis: Hypothesis) -> str:
+    is_pooled = hypothesis.text == INTERCEPT and _is_pooled(design)
+    return "pooled effect" if is_pooled else title_of(design, hypothesis)
+
+
 def _subject(design: Design, hypothesis: Hypothesis) -> str:
-    title, response = title_of(design, hypothesis), _response(design)
+    title, response = _title(design, hypothesis), _response(design)
     if hypothesis.kind == RATIO:
         return f"the {title}"
     if hypothesis.text == INTERCEPT:
-        pooled = design.known_variance is not None and len(design.x_names) == 1
-        return "the pooled effect" if pooled else f"the intercept of {response}"
+        return f"the {title}" if _is_pooled(design) else f"the intercept of {response}"
     if hypothesis.kind in (PAIR, CONTRAST):
         return f"the {'difference' if hypothesis.kind == PAIR else 'contrast'} “{title}”"
     if len(parts_of(design, hypothesis)) > 1:
@@ -160,7 +170,7 @@ def _warnings(model: Model) -> Iterator[str]:
     """A warning's first sentence says what is wrong. The description tells of the fit itself."""
     for text in model.warnings:
         if text == overdispersion_warning(model.design.response):
-            yield "The data were overdispersed, so the model's own standard errors are too small."
+            yield OVERDISPERSED
         elif not text.startswith(("The fit is singular", "The fit did not converge")):
             yield re.split(r"(?<=\.) (?=[A-Z])", text)[0]
 
@@ -195,7 +205,7 @@ def _effect(model: Model, effect: Effect, tables: Mapping[Finding, pd.DataFrame]
     together = {f.level: result for f in effect.findings if (result := _without_all(model, f))}
     return CheckedEffect(
         effect,
-        title_of(design, hypothesis),
+        _title(design, hypothesis),
         _subject(design, hypothesis),
         _where(design, hypothesis),
         describe_test(model, hypothesis) + adjusted,

@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from influence_core.conclusions.checked import CheckedEffect, CheckedModel, checked_model
+from influence_core.conclusions.checked import (
+    OVERDISPERSED,
+    CheckedEffect,
+    CheckedModel,
+    checked_model,
+)
 from influence_core.conclusions.findings import findings_of
 from influence_core.conclusions.overturning import Overturn
 from influence_core.conclusions.phrases import aic_clause
@@ -21,6 +26,7 @@ from influence_core.design.wording import (
     noun,
     plural,
     singular,
+    uncapitalised,
     unit_name,
     unit_names,
 )
@@ -47,6 +53,7 @@ def paragraph(
 def _whole(model: CheckedModel, checked: CheckedEffect, search: Overturn) -> str:
     with model.words.in_use():
         limits = [*model.description.reservations, *_reservations(model, checked)]
+        limits += [uncapitalised(OVERDISPERSED[:-1])] * (OVERDISPERSED in model.warnings)
         told = [
             _answer(checked),
             f"In {model.description.phrase}, {_size(checked)}.",

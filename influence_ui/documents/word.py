@@ -64,8 +64,8 @@ def _add(word: Any, block: Block) -> None:
             paragraph = word.add_paragraph(style="Figure")
             paragraph.paragraph_format.keep_with_next = bool(caption)
             shape = paragraph.add_run().add_picture(io.BytesIO(draw("png", 2)))
-            shape.width = shape.width * 998 // 1000  # whole pixels may pass the text's width
-            shape.height = shape.height * 998 // 1000
+            page = word.sections[0]  # whole pixels may come to a little more than its text
+            shape.width = min(shape.width, page.page_width - page.left_margin - page.right_margin)
             shape._inline.docPr.set("descr", printable(caption or "Figure"))
             for side in ("distL", "distR"):  # LibreOffice would leave room on both sides
                 shape._inline.set(side, "0")

@@ -115,6 +115,7 @@ def _about(model: CheckedModel) -> Iterator[Block]:
         f"{capitalised(noun(level, 2))}: {level}"
         for level in described.groups
         if noun(level).casefold() not in level.casefold()
+        if not noun(level).startswith(f"{level} ")
     ]
     yield Paragraph("; ".join(facts) + ".", "note")
     yield from (Paragraph(text, "note") for text in model.warnings)
@@ -154,7 +155,7 @@ def _with_and_without(checked: CheckedEffect, finding: Finding, caption: str) ->
     notes = [
         f"The first {_LISTED} of {len(blamed):,} are listed." * (len(blamed) > _LISTED),
         "A dash marks a test that could not be made." * bool(blamed["no_test"].any()),
-        f"A p-value without any {singular(level)} that was chosen for its influence describes "
-        "robustness, and is not a valid test.",
+        f"Since each {singular(level)} here was chosen for its influence, a p-value without it "
+        "describes robustness and is not a valid test.",
     ]
     return Table(frame, caption, " ".join(filter(None, notes)))

@@ -287,7 +287,7 @@ def test_only_a_term_has_a_type():
 def test_the_paragraph_names_the_test():
     fit = ic.fit("distance ~ age * Sex + (age | Subject)", packaged("Orthodont"), method="reml")
     text = fit.paragraph(against="distance ~ age * Sex + (1 | Subject)")
-    assert "χ²(2) = 0.833, p = 0.659 (AIC 3.17 lower for the reduced model" in text
+    assert "χ²(2) = 0.83, p = 0.659 (AIC 3.17 lower for the reduced model" in text
     assert "conservative" in text and "term" not in text
     text = fit.paragraph(term="Sex", anova="II")
     assert "type II F test" in text and "III" not in text

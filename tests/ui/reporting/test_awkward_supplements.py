@@ -120,3 +120,28 @@ def test_the_headings_of_a_report_are_in_the_users_words(tmp_path):
     fit = ic.fit(PLAIN, simulated()).named(variables={"x": "daily dose"})
     influence_ui.write_report(fit, tmp_path / "r.html")
     assert "<h2>The coefficient daily dose</h2>" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_the_intercept_of_a_meta_analysis_is_its_pooled_effect(written):
+    fit = ic.fit("yi ~ 1 + (1 | trial)", packaged("bcg"), known_variance="vi")
+    assert written(fit)[2][0][1][0] == "pooled effect"
+
+
+def test_the_paragraph_tells_of_overdispersion():
+    data = simulated(6).assign(y=lambda d: np.round(np.exp(2 + d.y)))
+    assert "data were overdispersed" in ic.fit("y ~ x", data, family="poisson").paragraph("x")
+
+
+def test_a_model_without_a_test_gets_no_empty_supplement(written):
+    with pytest.raises(ic.ModelError, match="no test to check"):
+        written(ic.fit("y ~ 0 + (1 | g)", simulated()))
+
+
+def test_the_result_without_both_of_two_units_is_that_of_a_refit(written):
+    data = simulated(20, effect=0).assign(x=lambda d: d.x * np.where(d.g < 2, 4, 1))
+    first = ic.fit(PLAIN, data).coefficients().loc[1]
+    data["y"] += (2.1 * first.std_error - first.estimate) * data.x
+    _, text, (_, without) = written(ic.fit(PLAIN, data))
+    assert "Without both of these clusters" in text and without[-1][0] == "Without both"
+    true = ic.fit(PLAIN, data[data.g > 1]).coefficients().loc[1, ["estimate", "lower", "upper"]]
+    assert figures(without[-1][1]) == pytest.approx(list(true), abs=5e-4)
