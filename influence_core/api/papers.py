@@ -1,6 +1,7 @@
 """From several fits to a paper, whose models are checked here and now."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from influence_core.api.diagnosed import Fit
 from influence_core.conclusions.checked import CheckedModel
@@ -17,7 +18,7 @@ Fits = Fit | Iterable[Fit] | Mapping[str, Fit]
 
 def named_fits(fits: Fits) -> list[tuple[str, Fit]]:
     """Each fit with its key, or with '' if it has none."""
-    pairs: list[tuple[str, Fit]] = []
+    pairs: list[tuple[str, Any]] = []
     if isinstance(fits, Mapping):
         pairs = [(str(name), fit) for name, fit in fits.items()]
     elif isinstance(fits, Fit | Iterable) and not isinstance(fits, str):

@@ -138,7 +138,8 @@ def test_a_model_without_a_test_gets_no_empty_supplement(written):
 
 
 def test_the_result_without_both_of_two_units_is_that_of_a_refit(written):
-    data = simulated(20, effect=0).assign(x=lambda d: d.x * np.where(d.g < 2, 4, 1))
+    data = simulated(20, effect=0).assign(x=lambda d: d.x * np.where(d.g < 2, 5, 1))
+    data.loc[data.g == 1, ["x", "y"]] = data.loc[data.g == 0, ["x", "y"]].to_numpy()
     first = ic.fit(PLAIN, data).coefficients().loc[1]
     data["y"] += (2.1 * first.std_error - first.estimate) * data.x
     _, text, (_, without) = written(ic.fit(PLAIN, data))
