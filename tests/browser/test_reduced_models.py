@@ -35,5 +35,5 @@ def test_a_reduced_model_is_ticked_pasted_or_taken_from_the_file(page):
 
     choose(page, "Reduced model", "Take a saved model")
     page.locator("#conclusions-saved-models").get_by_role("button", name="Test against it").click()
-    expect(paragraph).to_contain_text("χ²(2) = 0.833")
+    expect(paragraph).to_contain_text("χ²(2) = 0.83, p")
     expect(page.locator("#conclusions-problem")).to_be_empty()
