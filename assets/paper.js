@@ -10,6 +10,9 @@
   const stars = new Map(); // clicks that the table does not show yet
   const expanded = new Set(); // the members whose effects without a star are listed too
   let [visited, drawn] = [null, null];
+  let wanted = null; // the download that is awaited, which must outlast a new drawing of the page
+  const delivered = (which) => void (String(which) === String(wanted) && (wanted = null));
+  addEventListener("popstate", () => isShown() || ([queue, sent, wanted] = [[], null, null]));
 
   function act(gesture) {
     queue.push(gesture);
@@ -19,7 +22,8 @@
   function send() {
     while (!sent && queue[0]?.action === "download") {
       show(); // the address may be ahead of the table
-      set("wanted", { data: [queue.shift().kind, Date.now()] });
+      wanted = [queue.shift().kind, Date.now()];
+      set("wanted", { data: wanted });
     }
     if (sent || !queue.length) return;
     sent = { ...queue[0], address: location.search + location.hash, nonce: Math.random() };
@@ -52,6 +56,7 @@
     if (drawing === drawn) return view();
     const returning = has("paper") && has("analysis");
     [drawn, sent] = [drawing, null]; // an answer on its way has lost its place
+    if (wanted) queue.unshift({ action: "download", kind: wanted[0] });
     if (returning) queue.unshift({ action: "return" });
     setTimeout(send);
     return returning ? dash_clientside.no_update : view();
@@ -104,10 +109,15 @@
     const name = model.query ? link(model, { query: model.query }, "explore", model.name) : model.name;
     const label = `Remove ${model.name} from the paper`;
     const onClick = () => act({ action: "remove", member: model.key });
+    const toggle = () => {
+      if (!expanded.delete(model.key)) expanded.add(model.key);
+      show();
+    };
     return make("tr", { className: "paper-model" },
       make("th", { colSpan: 8, scope: "rowgroup" }, make("div", null,
         make("strong", null, name, pencil(model, `Rename ${model.name}`, { model: true })),
         make("span", { className: "help" }, model.facts),
+        model.starred && make("button", { className: "mention", onClick: toggle }, model.expanded ? "Starred only" : "All effects"),
         Object.entries(model.levels).map(([level, text]) =>
           make("span", { key: level, className: "paper-level" }, text, pencil(model, `Name the ${text} of ${model.name}`, { level }))),
         removable && make("button", { className: "star", title: label, "aria-label": label, onClick }, icon("close")))));
@@ -133,16 +143,10 @@
 
   function Model({ model, ...shared }) {
     const line = (key, className, content) => make("tr", { key, className: "paper-line" }, make("td"), make("td", { colSpan: 7, className }, content));
-    const onClick = () => {
-      if (!expanded.delete(model.key)) expanded.add(model.key);
-      show();
-    };
-    const label = model.expanded ? "Hide the effects without a star" : "Show the other effects";
     return make("tbody", null,
       make(Heading, { model, ...shared }),
       model.rows.map((row) => make(Row, { key: row.key, model, row, ...shared })),
-      model.notes.map((note) => line(note, model.failed ? "paper-failure" : "help", note)),
-      model.starred && !model.failed && line("more", null, make("button", { className: "mention", onClick }, label)));
+      model.notes.map((note) => line(note, model.failed ? "paper-failure" : "help", note)));
   }
 
   function PaperTable({ shown }) {
@@ -169,5 +173,5 @@
   const renamed = (ids) => void (ids && isShown() && act({ action: "rename", ...ids }));
 
   window.influencePaper = { PaperTable };
-  window.dash_clientside = { ...window.dash_clientside, paper: { follow, answered, renamed, add, clearOutcomes } };
+  window.dash_clientside = { ...window.dash_clientside, paper: { follow, answered, delivered, renamed, add, clearOutcomes } };
 })();

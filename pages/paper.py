@@ -90,6 +90,11 @@ def register(app: Dash) -> None:
     app.clientside_callback(
         ClientsideFunction("paper", "renamed"), Input(RENAMED, "data"), prevent_initial_call=True
     )
+    app.clientside_callback(
+        ClientsideFunction("paper", "delivered"),
+        Input("paper-delivered", "data"),
+        prevent_initial_call=True,
+    )
     app.callback(
         Output("paper-answer", "data"),
         Output("paper-fault", "children"),

@@ -34,6 +34,7 @@ def test_a_paper_is_gathered_starred_shared_and_downloaded(page, tmp_path):
     page.get_by_role("textbox", name="For these outcomes").click()
     page.get_by_role("option", name="student").click()
     page.get_by_role("button", name="Add", exact=True).click()
+    assert "Model 2" in save(page, "HTML", tmp_path / "s.html").read_text(encoding="utf-8")
     expect(page.locator(ROWS)).to_have_count(4)
     # Two edits and a visit, none of which waits for the answer to the one before.
     star(page, "standLRT", "Model 1").click()
