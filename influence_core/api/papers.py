@@ -51,7 +51,8 @@ def paper_of(
             except InfluenceError as error:
                 found = str(error)
         if isinstance(found, str):
-            members.append(Member(key or default_name(None, "", position), None, found))
+            own = key if isinstance(fit, Fit) else ""  # otherwise it is the name in R
+            members.append(Member(own or default_name(key, "", position), None, found))
             continue
         assert isinstance(fit, Fit)
         saved = describe(fit.data).saved

@@ -171,6 +171,8 @@ def _warnings(model: Model) -> Iterator[str]:
     for text in model.warnings:
         if text == overdispersion_warning(model.design.response):
             yield OVERDISPERSED
+        elif (saved := model.reproduction) and text == saved.text:
+            yield "Our refit did not reproduce the original fit in R. The results are the refit's."
         elif not text.startswith(("The fit is singular", "The fit did not converge")):
             yield re.split(r"(?<=\.) (?=[A-Z])", text)[0]
 

@@ -11,8 +11,9 @@ import influence_core as ic
 import influence_ui
 from influence_core.conclusions.checked import _without_all
 from influence_core.conclusions.description import Description
+from influence_core.models.reproduction import Reproduction
 from influence_ui.cli import main
-from tests.catalogue import data_file, packaged
+from tests.catalogue import ROOT, data_file, packaged
 from tests.ui.reporting.test_supplement import figures, read
 
 PLAIN = "y ~ x + (1 | g)"
@@ -146,3 +147,12 @@ def test_the_result_without_both_of_two_units_is_that_of_a_refit(written):
     assert "Without both of these clusters" in text and without[-1][0] == "Without both"
     true = ic.fit(PLAIN, data[data.g > 1]).coefficients().loc[1, ["estimate", "lower", "upper"]]
     assert figures(without[-1][1]) == pytest.approx(list(true), abs=5e-4)
+
+
+def test_a_refit_that_differs_from_the_saved_one_is_told_to_the_referee(written, monkeypatch):
+    fit = ic.read_fit(ROOT / "tests/core/inference/reference/two_models.RData", "m0")
+    differs = Reproduction(False, "This does not reproduce your fit from lme4. It is far off.")
+    monkeypatch.setattr("influence_core.models.summary.reproduction", lambda *_: differs)
+    fit = ic.Fit(fit.model.fit(fit.model.design, fit.model.options), fit.data)
+    text = written(fit, focus=["age"])[1]
+    assert "Our refit did not reproduce the original fit" in text and "your fit" not in text
