@@ -188,11 +188,8 @@ class Job:
     @property
     def words(self) -> Words:
         """The analysis's, completed for its design."""
-        analysis = self.analysis
-        whole = (
-            replace(self, analysis=replace(analysis, steps=())) if analysis.words.labels else self
-        )
-        return analysis.words.for_design(self.design, whole.design)
+        whole = replace(self, analysis=replace(self.analysis, steps=()))
+        return self.analysis.words.for_design(self.design, whole.design)
 
     @property
     def model(self) -> Model:

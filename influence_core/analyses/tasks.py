@@ -12,13 +12,13 @@ from influence_core.analyses.cache import MISSING
 from influence_core.analyses.jobs import Job, fit, summary, table, task
 from influence_core.arrays import Floats
 from influence_core.checks import plots
-from influence_core.checks.battery import check_model
+from influence_core.checks.battery import Evidence, checks_from, evidence_of
 from influence_core.checks.results import Checks
 from influence_core.conclusions.checked import CheckedModel, checked_model, levels_of
 from influence_core.conclusions.findings import assembled, examine
 from influence_core.conclusions.focus import further_tests, listed_hypotheses
 from influence_core.conclusions.one_unit import leave_one_out, results_in
-from influence_core.conclusions.remedied import Comparison, Side, compare_sides
+from influence_core.conclusions.remedied import Comparison, Side, compare_sides, unusual_labels
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.deletion.chunks import Checkpoint, Share, advance, so_far, solve
 from influence_core.deletion.driver import Routes, delete
@@ -224,8 +224,13 @@ def checked(job: Job, *, focus: list[str], confidence: float) -> CheckedModel:
 
 
 @task
+def evidence(job: Job) -> Evidence:
+    return evidence_of(job.model, job.progress)
+
+
+@task(worded=True)
 def checks(job: Job) -> Checks:
-    return check_model(job.model, job.progress)
+    return checks_from(job.model, job.result(evidence))
 
 
 @task
@@ -239,15 +244,19 @@ def residual_patterns(job: Job, *, by: str, time: str | None) -> plots.Patterns:
 
 
 @task
+def unusual(job: Job, *, level: str) -> list[Any] | None:
+    return unusual_labels(job.model, units_for(job.model.design, level), job.progress)
+
+
+@task(worded=True)
 def remedied(job: Job, *, check: str, level: str | None) -> Comparison:
     """The fit beside that with the remedy of a failed check, whose results are cached too."""
     change = job.result(checks).remedy(check)
     options = change.applied(job.analysis.options)
     sides = []
     for one in (job, replace(job, analysis=replace(job.analysis, options=options))):
-        model = one.model
-        units = units_for(model.design, level)
-        sides.append(Side.of(model, units, one.result(checks), job.progress))
+        level = units_for(one.model.design, level).level
+        sides.append(Side(one.model, level, one.result(checks), one.result(unusual, level=level)))
     return compare_sides(change, *sides)
 
 

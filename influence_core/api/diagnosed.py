@@ -16,7 +16,7 @@ from influence_core.checks.results import Checks
 from influence_core.conclusions.checked import CheckedModel, checked_model
 from influence_core.conclusions.findings import findings_of
 from influence_core.conclusions.focus import Focus, focused
-from influence_core.conclusions.remedied import Comparison, Side, compare_sides
+from influence_core.conclusions.remedied import Comparison, Side, compare_sides, unusual_labels
 from influence_core.conclusions.verdict import reach_verdict
 from influence_core.conclusions.what_if import OWN_INTERCEPT, SET_ASIDE, Step
 from influence_core.deletion.outcome import Deletion
@@ -207,7 +207,10 @@ class Fit(FitConclusions):
         other = Fit(family_for(options).fit(design, options), self.data, words=self.words)
         for step in self.steps:
             other = other._after(step)
-        sides = (Side.of(f.model, f._units(units.level), f.check()) for f in (self, other))
+        sides = (
+            Side(f.model, units.level, f.check(), unusual_labels(f.model, f._units(units.level)))
+            for f in (self, other)
+        )
         return Remedied(**vars(compare_sides(change, *sides)), fit=other)
 
     def set_aside(self, units: object, level: str | None = None) -> "Fit":

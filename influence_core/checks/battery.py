@@ -4,8 +4,8 @@ A check fails only if its departure is significant, is of practical size, and is
 the model is fitted again without its most extreme rows and groups.
 """
 
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,17 +41,31 @@ _EXTREME = 3.0  # robust standard deviations
 _EXPLAINED_BY = {TAILS: (SPREAD, SKEWNESS), SPREAD: (OVERDISPERSION,)}
 
 
-@serial_blas
+@dataclass(frozen=True)
+class Evidence:
+    """What the simulations found. It is the slow part, and does not depend on the words in use."""
+
+    note: str
+    found: Sequence[Departure] = ()
+    confirmed: Sequence[Departure] = ()
+    timeline: Timeline | None = None
+
+
 def check_model(model: Model, progress: Progress = silent) -> Checks:
+    return checks_from(model, evidence_of(model, progress))
+
+
+@serial_blas
+def evidence_of(model: Model, progress: Progress = silent) -> Evidence:
     if not model.estimates.converged:
-        return Checks((), "The fit reached no clear maximum, so it was not checked.")
+        return Evidence("The fit reached no clear maximum, so it was not checked.")
     try:
         whole = Simulated(model, part(progress, 0, 0.5))
         if whole.known.sum() < _FEWEST_ROWS:
-            return Checks((), f"The checks need at least {_FEWEST_ROWS} rows with residuals.")
-        return _checked(model, bounded(whole, part(progress, 0, 0.5)), part(progress, 0.5, 1))
+            return Evidence(f"The checks need at least {_FEWEST_ROWS} rows with residuals.")
+        return _examined(model, bounded(whole, part(progress, 0, 0.5)), part(progress, 0.5, 1))
     except (ModelError, np.linalg.LinAlgError):
-        return Checks((), "Responses could not be simulated from this fit, so it was not checked.")
+        return Evidence("Responses could not be simulated from this fit, so it was not checked.")
 
 
 def kinds_for(simulated: Simulated) -> set[str]:
@@ -69,14 +83,23 @@ def kinds_for(simulated: Simulated) -> set[str]:
     return {key for key, wanted in applies.items() if wanted}
 
 
-def _checked(model: Model, simulated: Simulated, progress: Progress) -> Checks:
+def _examined(model: Model, simulated: Simulated, progress: Progress) -> Evidence:
     timeline = find_timeline(simulated.model.design)
     found = _departures(simulated, kinds_for(simulated), timeline)
     spreads = sum(one.key == SPREAD for one in found)
     tests = {SPREAD: spreads, SKEWNESS: 2, TAILS: 2}
     clear = [one for one in found if one.large and one.chance * tests.get(one.key, 1) < ALPHA]
     confirmed = _confirmed(simulated, clear, timeline, progress) if clear else []
+    n = simulated.model.design.n
+    note = f"The checks use a random sample of {n:,} rows." if n < model.design.n else ""
+    note = note if found else "None of the checks applies to this model."
+    return Evidence(note, found, confirmed, timeline)
 
+
+@serial_blas
+def checks_from(model: Model, evidence: Evidence) -> Checks:
+    """Each check's result and remedy, in the words in use."""
+    found, confirmed, timeline = evidence.found, evidence.confirmed, evidence.timeline
     results: list[Check] = []
     for key in LABELS:
         failing = [one for one in confirmed if one.key == key]
@@ -89,14 +112,12 @@ def _checked(model: Model, simulated: Simulated, progress: Progress) -> Checks:
         check = Check(key, column or None, one.size, failed, words, values=one.values)
         if failed:
             # A straight line is the first remedy to try wherever there is a trend at all.
-            trends = (t for t in found if t.column is one.column and t.trend and t.chance < ALPHA)
+            trends = (t for t in found if _alike(t, one) and t.trend and t.chance < ALPHA)
             change = remedies.remedy(model, next(trends, one), timeline)
             advice = "" if change else remedies.advice(model, one, timeline)
             check = replace(check, remedy=change, advice=advice)
         results.append(check)
-    n = simulated.model.design.n
-    note = f"The checks use a random sample of {n:,} rows." if n < model.design.n else ""
-    return Checks(tuple(results), note if results else "None of the checks applies to this model.")
+    return Checks(tuple(results), evidence.note)
 
 
 def _clearest(candidates: list[Departure], failing: bool) -> Departure:
@@ -106,7 +127,12 @@ def _clearest(candidates: list[Departure], failing: bool) -> Departure:
         return best
     named = [one for one in candidates if one.column and one.column.name] or candidates
     best = min(named, key=lambda one: one.chance)
-    return next((one for one in named if one.column is best.column and one.trend), best)
+    return next((one for one in named if _alike(one, best) and one.trend), best)
+
+
+def _alike(one: Departure, other: Departure) -> bool:
+    """Whether they are of one check and one column."""
+    return one.identity[:2] == other.identity[:2]
 
 
 def _departures(

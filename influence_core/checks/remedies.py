@@ -15,7 +15,7 @@ from influence_core.checks.results import (
     ZEROS,
     Change,
 )
-from influence_core.design.wording import plural, singular
+from influence_core.design.wording import column_word, plural, singular
 from influence_core.errors import InfluenceError
 from influence_core.formula.syntax import quote
 from influence_core.formula.terms import parse_one_sided
@@ -30,7 +30,7 @@ def finding(model: Model, found: Departure, failed: bool, timeline: Timeline | N
     size = found.size
     if found.key == SPREAD:
         assert found.column is not None
-        name = found.column.name or "the fitted value"
+        name = column_word(found.column.name) or "the fitted value"
         if not failed:
             return f"the clearest change in the residuals' spread is {size:.1f}-fold, with {name}"
         verb = {1: "grows", -1: "falls", 0: "varies"}[found.trend]
@@ -74,13 +74,13 @@ def _variance(model: Model, column: Column, trend: bool) -> Change | None:
     """The next step from a straight line, through a curve, to a value of its own for each."""
     present, name = model.options.dispersion, quote(column.name)
     what = "variance" if model.options.family == "gaussian" else "dispersion"
-    count = len(np.unique(column.values))
-    steps = {column.term: f"Let the {what} depend on {column.name}"}
+    count, word = len(np.unique(column.values)), column_word(column.name)
+    steps = {column.term: f"Let the {what} depend on {word}"}
     if not column.levels:
         if count > _LINE_OR_LEVELS:
-            steps[f"poly({name}, 2)"] = f"Let the {what} follow a curve in {column.name}"
+            steps[f"poly({name}, 2)"] = f"Let the {what} follow a curve in {word}"
         if 2 < count <= FEW:
-            steps[f"factor({name})"] = f"Give each value of {column.name} its own {what}"
+            steps[f"factor({name})"] = f"Give each value of {word} its own {what}"
     terms = list(steps)
     others = [":".join(map(str, t)) for t in parse_one_sided(present).terms] if present else []
     if column.name in in_submodel(model.design, present):
@@ -128,7 +128,7 @@ def advice(model: Model, found: Departure, timeline: Timeline | None) -> str:
     positive = plain and bool((model.design.y > 0).all())
     if found.key == AUTOCORRELATION:
         assert timeline is not None
-        time, each = timeline.time.name, singular(timeline.grouping.name)
+        time, each = column_word(timeline.time.name), singular(timeline.grouping.name)
         other = "another correlation structure, " if model.options.correlation else ""
         return f"Try {other}a curve in {time}, or a slope or curve of its own for each {each}."
     if model.design.known_variance is not None:

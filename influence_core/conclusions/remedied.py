@@ -28,15 +28,6 @@ class Side:
     checks: Checks
     unusual: list[Any] | None  # labels; None if the units could not be judged
 
-    @classmethod
-    def of(cls, model: Model, units: Units, checks: Checks, progress: Progress = silent) -> "Side":
-        found = None
-        if model.estimates.converged:
-            with suppress(ModelError, np.linalg.LinAlgError):
-                found = unusual_units(model, units, progress)
-        labels = None if found is None else units.labels[list(found)].tolist()
-        return cls(model, units.level, checks, labels)
-
     @property
     def parameters(self) -> int:
         return len(self.model.estimates.beta) + len(self.model.estimates.theta)
@@ -44,6 +35,14 @@ class Side:
     @property
     def aic(self) -> float:
         return float(2 * (self.parameters - self.model.estimates.loglik))
+
+
+def unusual_labels(model: Model, units: Units, progress: Progress = silent) -> list[Any] | None:
+    if model.estimates.converged:
+        with suppress(ModelError, np.linalg.LinAlgError):
+            if (found := unusual_units(model, units, progress)) is not None:
+                return units.labels[list(found)].tolist()
+    return None
 
 
 @dataclass(frozen=True, repr=False)

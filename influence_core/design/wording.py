@@ -66,6 +66,12 @@ def column_word(name: str) -> str:
     return variables.get(name) or variables.get(name.strip("`"), name)
 
 
+def category_words(column: str, values: Iterable[str]) -> tuple[str, ...]:
+    """For ticks and legends: what each of a column's values is called."""
+    named = current().levels.get(column.strip("`"), {})
+    return tuple(named.get(value, value) for value in values)
+
+
 def level_word(level: str) -> str:
     """For a heading or a menu: the column's name, until its units have a noun of the user's."""
     return capitalised(noun(level)) if level in current().units else level

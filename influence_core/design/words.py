@@ -3,7 +3,6 @@
 Like gettext's active translation, the words `in_use` are consulted by whatever writes a sentence.
 """
 
-import inspect
 import json
 import re
 from collections import Counter
@@ -19,6 +18,7 @@ from influence_core.design.nouns import noun_in, plural_of
 from influence_core.design.unit_texts import texts_of_units
 from influence_core.errors import InfluenceError, ModelError
 from influence_core.formula import quote
+from influence_core.numerics.guard import wrapped_members
 from influence_core.tables import describe
 
 LONGEST = 200  # characters of a word
@@ -192,14 +192,4 @@ def worded_members(cls: _Class) -> _Class:
 
         return call
 
-    for name in dir(cls):
-        if name.startswith("_") and name not in ("__repr__", "_repr_html_"):
-            continue
-        member = inspect.getattr_static(cls, name)
-        if inspect.isfunction(member):
-            setattr(cls, name, worded(member))
-        elif isinstance(member, property) and member.fget:
-            setattr(cls, name, member.getter(worded(member.fget)))
-        elif isinstance(member, cached_property):
-            member.func = worded(member.func)
-    return cls
+    return wrapped_members(cls, worded)

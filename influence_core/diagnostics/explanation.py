@@ -15,6 +15,7 @@ from influence_core.arrays import Floats
 from influence_core.design import covariate_values, covariates
 from influence_core.design.units import ROW, Units
 from influence_core.design.wording import capitalised, unit_name
+from influence_core.inference.parameter_titles import shown_effect
 from influence_core.inference.titles import shown_name
 from influence_core.models.summary import ModelSummary
 
@@ -128,11 +129,8 @@ class Explainer:
             side = "above" if gap > 0 else "below"
             amount = f"{_figure(abs(gap))} {side} what the model predicts for one like it"
             if name:
-                yield Trait(
-                    "slope",
-                    abs(z) / _EFFECT,
-                    f"its slope for {shown_name(name)}, which is {amount}",
-                )
+                words = f"its slope for {shown_effect(name)}, which is {amount}"
+                yield Trait("slope", abs(z) / _EFFECT, words)
             else:
                 yield Trait("level", abs(z) / _EFFECT, f"its level, which is on average {amount}")
 

@@ -9,7 +9,7 @@ from scipy.special import chdtri, ndtri
 
 from influence_core.arrays import Floats, Mask
 from influence_core.diagnostics.verdict import pending_in, with_approximations
-from influence_core.inference.titles import shown_name
+from influence_core.inference.parameter_titles import shown_parameter
 from influence_core.measures import Panel, Rule, panels_in
 
 # A rule of thumb is passed, on average, by this many of a clean data set's units.
@@ -55,9 +55,9 @@ class PanelFlags:
 
 
 def titled(label: str, column: str) -> str:
-    """The label of a column such as dfbetas:NAME, with the coefficient in the words in use."""
+    """The label of a column such as dfbetas:NAME, with the parameter in the words in use."""
     name = column.partition(":")[2]
-    return label.replace(f", {name}", f", {shown_name(name)}", 1) if name else label
+    return label.replace(f", {name}", f", {shown_parameter(name)}", 1) if name else label
 
 
 def judge(

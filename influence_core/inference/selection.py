@@ -20,6 +20,7 @@ from influence_core.inference.hypothesis import (
     RATIO,
     TERM,
     TERM_II,
+    WHOLE,
     Hypothesis,
     Linear,
     NotEstimable,
@@ -33,7 +34,7 @@ from influence_core.inference.selection_names import (
     slope_names,
     term_names,
 )
-from influence_core.inference.titles import shown_name
+from influence_core.inference.titles import shown_name, shown_variable
 from influence_core.inference.type_two import TypeTwo, type_two
 
 _TYPES = {"II": TERM_II, "2": TERM_II, "III": TERM, "3": TERM}
@@ -173,20 +174,21 @@ def cautions(design: Design, hypothesis: Hypothesis) -> list[str]:
     if not hypothesis.is_term and (where := conditions(design, hypothesis)):
         subject = f"The coefficient {shown_name(hypothesis)} is the effect"
         if hypothesis.kind == PAIR:
-            what = f"slopes of {hypothesis.slope}" if hypothesis.slope else "means"
-            subject = f"The {what} by {hypothesis.text} are compared"
+            what = f"slopes of {shown_variable(hypothesis.slope)}" if hypothesis.slope else "means"
+            subject = f"The {what} by {shown_variable(hypothesis.text)} are compared"
         return [f"{subject} {where}."]
     if hypothesis.kind != TERM:
         return []
     position, found = find_term(design, hypothesis.text), []
-    if nested := terms.not_averaged_over(design, position):
+    name = shown_name(hypothesis, hypothesis.text).removesuffix(WHOLE)
+    if nested := list(map(shown_variable, terms.not_averaged_over(design, position))):
         found.append(
-            f"As in lmerTest, {hypothesis.text} is tested at one level of {listing(nested)}, and "
+            f"As in lmerTest, {name} is tested at one level of {listing(nested)}, and "
             "not on average. For the average, cross them in the formula with *."
         )
-    if numeric := zeroed(design, position):
+    if numeric := list(map(shown_variable, zeroed(design, position))):
         found.append(
-            f"The term {hypothesis.text} is tested where {listing(numeric)} "
+            f"The term {name} is tested where {listing(numeric)} "
             f"{'is' if len(numeric) == 1 else 'are'} zero, because they interact."
         )
     if len(span_of(design).lost):

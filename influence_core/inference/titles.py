@@ -170,7 +170,15 @@ def _columns(design: Design) -> dict[str, tuple[Part, ...]]:
     for coding in codings(fixed, values):
         each = [_parts(node, values[node], used, coded) for node, used, coded in coding]
         found += [choice[::-1] for choice in product(*reversed(each))]  # the first varies fastest
-    return dict(zip(span_of(design).names, found, strict=False))
+    span = span_of(design)
+    columns = dict(zip(span.names, found, strict=False))
+    # One that also stands for a dropped column, as where the reference has no rows, compares
+    # other levels than its name says.
+    for name in (span.names[j] for j in span.sources[span.aliases.any(axis=1)]):
+        if any(part.levels for part in columns.get(name, ())):
+            *first, last = (part.node for part in columns[name])
+            columns[name] = (*map(Part, first), Part(last, (), f"coefficient {_escaped(name)}"))
+    return columns
 
 
 def _parts(node: Node, value: Value, used: range, coded: bool) -> list[Part]:
@@ -189,7 +197,7 @@ def _parts(node: Node, value: Value, used: range, coded: bool) -> list[Part]:
     reference, kind = reference_of(value), value.coding.kind
     if reference is not None and (matrix.sum(axis=1) <= 1).all():
         return [Part(node, (levels[matrix[:, j].argmax()], reference), "{} vs. {}") for j in used]
-    if kind == "sum":
+    if kind == "sum" and matrix.shape[1] == len(levels) - 1:
         return [Part(node, (levels[j],), "{} vs. the mean of all levels") for j in used]
     if kind == "helmert":
         return [Part(node, (levels[j + 1],), "Helmert contrast for {}") for j in used]
@@ -197,8 +205,11 @@ def _parts(node: Node, value: Value, used: range, coded: bool) -> list[Part]:
         return [Part(node, (), f"{_degree(j)} trend") for j in used]
     if len(levels) == 2 and abs(matrix[1, 0] - matrix[0, 0]) == 1:  # such as ±0.5
         return [Part(node, levels[:: -1 if matrix[1, 0] > matrix[0, 0] else 1], "{} vs. {}")]
-    names = (suffixes[j].replace("{", "{{").replace("}", "}}") for j in used)
-    return [Part(node, (), f"contrast {name}") for name in names]
+    return [Part(node, (), f"contrast {_escaped(suffixes[j])}") for j in used]
+
+
+def _escaped(text: str) -> str:
+    return text.replace("{", "{{").replace("}", "}}")
 
 
 def reference_of(factor: Factor) -> str | None:

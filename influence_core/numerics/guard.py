@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, wraps
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -91,14 +91,18 @@ def guarded(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 def guarded_members(cls: _Class) -> _Class:
     """Guard the public methods and properties of a result, inherited ones too, and its printing."""
+    return wrapped_members(cls, guarded)
+
+
+def wrapped_members(cls: _Class, wrap: Callable[[Callable[..., Any]], Any]) -> _Class:
     for name in dir(cls):
         if name.startswith("_") and name not in ("__repr__", "_repr_html_"):
             continue
         member = inspect.getattr_static(cls, name)
         if inspect.isfunction(member):
-            setattr(cls, name, guarded(member))
+            setattr(cls, name, wrap(member))
         elif isinstance(member, property) and member.fget:
-            setattr(cls, name, member.getter(guarded(member.fget)))
+            setattr(cls, name, member.getter(wrap(member.fget)))
         elif isinstance(member, cached_property):
-            member.func = guarded(member.func)
+            member.func = wrap(member.func)
     return cls

@@ -6,6 +6,7 @@ from influence_core.design.values import listing
 from influence_core.design.wording import plural, singular, unit_name
 from influence_core.diagnostics.findings import Status
 from influence_core.formatting import p_figure
+from influence_core.inference.parameter_titles import shown_parameter
 from influence_core.inference.result import CONFIDENCE
 from influence_ui.figures.overview import finding_of, row_name
 from influence_ui.formatting import MISSING, number
@@ -60,7 +61,7 @@ def overview_summary(table: pd.DataFrame, level: str) -> str:
 
 def variance_ranges(table: pd.DataFrame, level: str) -> pd.DataFrame:
     shown = {
-        "Parameter": list(table["parameter"]),
+        "Parameter": list(map(shown_parameter, table["parameter"])),
         "Estimate": [number(value, 4) for value in table["estimate"]],
     }
     moves = table["lowest"] < table["highest"]

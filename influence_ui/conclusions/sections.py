@@ -190,7 +190,7 @@ def what_if(slot: Slot.Turn, asked: Question) -> Any:
             *notices(found.warnings),
             _table(
                 words.compared_tests(
-                    found.tests.assign(test=shown_name(asked.test)), asked.confidence
+                    found.tests.assign(test=[asked.test] * len(found.tests)), asked.confidence
                 ),
                 "The test",
             )

@@ -11,6 +11,7 @@ from influence_core.deletion.statuses import Concern
 from influence_core.design.wording import capitalised, counted, singular, unit_name, unit_names
 from influence_core.formatting import level_percent, p_clause, p_figure
 from influence_core.inference.hypothesis import AGAINST, joint_subject
+from influence_core.inference.parameter_titles import shown_parameter
 from influence_core.inference.result import CONFIDENCE, Result
 from influence_core.inference.scale import Scale
 from influence_core.inference.titles import shown_name
@@ -171,7 +172,7 @@ def joint(table: pd.DataFrame, level: str, confidence: float = CONFIDENCE) -> pd
 
 
 def comparison(table: pd.DataFrame, confidence: float = CONFIDENCE) -> pd.DataFrame:
-    shown = {"Parameter": list(map(shown_name, table["parameter"]))}
+    shown = {"Parameter": list(map(shown_parameter, table["parameter"]))}
     for when, title in (("before", "All data"), ("after", "What if")):
         pairs = zip(table[f"estimate_{when}"], table[f"std_error_{when}"], strict=True)
         shown[title] = [
@@ -193,7 +194,10 @@ def comparison(table: pd.DataFrame, confidence: float = CONFIDENCE) -> pd.DataFr
 
 
 def compared_tests(table: pd.DataFrame, confidence: float = CONFIDENCE) -> pd.DataFrame:
-    """A term shows its statistic, and any other test its estimate and standard error."""
+    """A term shows its statistic, and any other test its estimate and standard error.
+
+    The column `test` holds names, or the tests themselves.
+    """
     shown = {"Test": list(map(shown_name, table["test"]))}
     for when, title in (("before", "All data"), ("after", "What if")):
         names = ("estimate", "std_error", "statistic", "df_num", "df")

@@ -90,7 +90,9 @@ def _against(found: Details, plots: ResidualPlots) -> None:
         words = "The dark line is the median. A bend suggests a missing term, a fan unequal spread."
         if column.levels:
             words = "Each category should be centred on 0, and about as wide as the others."
-        found.add_plot(f"Residuals against {name}", words, partial(draw, column, *marks))
+        found.add_plot(
+            f"Residuals against {column_word(name)}", words, partial(draw, column, *marks)
+        )
 
 
 def _counts(found: Details, checks: Checks) -> None:
@@ -134,8 +136,8 @@ def _patterns(found: Details, patterns: Patterns) -> None:
         found.add_figure(title, words, figure)
     elif (time := scene.view.check.time) != AUTOMATIC:
         words = (
-            f"{time} cannot serve as the time. That needs a value in every row, no value twice "
-            "in a group, and at least ten pairs of successive rows."
+            f"{column_word(time)} cannot serve as the time. That needs a value in every row, no "
+            "value twice in a group, and at least ten pairs of successive rows."
         )
         found.add("Autocorrelation", words, None)
 

@@ -21,7 +21,7 @@ from influence_core.diagnostics.flags import PanelFlags, judge
 from influence_core.diagnostics.review import Ranking
 from influence_core.diagnostics.summary import in_what
 from influence_core.diagnostics.units_table import units_table
-from influence_core.inference.titles import shown_name
+from influence_core.inference.parameter_titles import shown_parameter
 from influence_core.models.results import Estimates, is_variance
 from influence_ui.components import exhibit, failed, folded, icon, notice, progress, table
 from influence_ui.explore.overview import action
@@ -254,7 +254,7 @@ def _estimates(full: Estimates, without: Without) -> Component:
             shifts[len(beta) + j] = percent(changes[j], signed=True)
     frame = pd.DataFrame(
         {
-            "Parameter": [*map(shown_name, full.beta_names), *full.theta_names],
+            "Parameter": list(map(shown_parameter, (*full.beta_names, *full.theta_names))),
             "With (SE)": [
                 *paired(full.beta, before),
                 *(number(v, 4) for v in full.theta),

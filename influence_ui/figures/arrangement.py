@@ -9,7 +9,7 @@ from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_
 from influence_core.arrays import Floats, Ints
 from influence_core.design.units import ROW, Units
 from influence_core.design.values import suggestion
-from influence_core.design.wording import column_word, noun
+from influence_core.design.wording import category_words, column_word, noun
 from influence_core.diagnostics.flags import PanelFlags
 from influence_core.diagnostics.review import Ranking
 from influence_core.errors import ModelError
@@ -62,14 +62,12 @@ class Arrangement:
             keys, words = -verdict.sizes, verdict.panel.label
         else:
             column = self._column(self.order)
+            words = column_word(str(column.name))
             if _is_quantity(column):
                 keys, varies = _means(units, column)
-                words = f"{'mean ' * varies}{column_word(str(column.name))}"
+                words = "mean " * varies + words
             else:
-                keys, words = (
-                    _categories(units, column)[0].astype(float),
-                    column_word(str(column.name)),
-                )
+                keys = _categories(units, column)[0].astype(float)
         return np.argsort(keys, kind="stable"), f"by {words}"
 
     def colouring(self, units: Units) -> Colouring | None:
@@ -127,7 +125,8 @@ def _categories(units: Units, column: pd.Series) -> tuple[Ints, list[str]]:
     found = pd.Series(np.where(codes < 0, np.nan, codes)).groupby(units.codes).agg(["min", "max"])
     low, high = found.reindex(range(len(units))).to_numpy().T
     own = np.select([low == high, low < high], [low, len(values)], len(values) + 1)
-    names = [*map(str, values), f"varies within the {noun(units.level)}", "missing"]
+    names = [*category_words(str(column.name), map(str, values))]
+    names += [f"varies within the {noun(units.level)}", "missing"]
     return own.astype(np.intp), names
 
 
@@ -148,7 +147,8 @@ def _binned(means: Floats, column: pd.Series, varies: bool) -> tuple[Ints, list[
         tops = np.unique(np.quantile(rounded[known], shares, method="lower"))
     codes = np.where(known, np.searchsorted(tops, rounded), len(tops))
     ends = ((show(rounded[codes == i].min()), show(top)) for i, top in enumerate(tops))
-    return codes, [*(low if low == top else f"{low} to {top}" for low, top in ends), "missing"]
+    names = [low if low == top else f"{low} to {top}" for low, top in ends]
+    return codes, [*(names if varies else category_words(str(column.name), names)), "missing"]
 
 
 def _tidy(title: str, codes: Ints, names: list[str]) -> Colouring:

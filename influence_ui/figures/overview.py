@@ -208,6 +208,7 @@ def _fitted_finding(row: pd.Series, level: str, room: float, among: Sequence[obj
         name, left = short_name(level, labels[0]), room - _width(lead)
         return lead + (name if _width(name) <= left else _shortened(text, left, others))
     text = f"{lead}{noun(level, 2)} {listing(labels, len(labels))}"
+    text = lead + unit_names(level, labels, len(labels)) if current().unit_texts(level) else text
     return text if _width(text) <= room else f"{lead}{len(labels):,} {noun(level, 2)}"
 
 

@@ -9,7 +9,7 @@ from influence_core.arrays import Floats
 from influence_core.checks.columns import Column
 from influence_core.checks.plots import Band, NormalPlot, Pattern
 from influence_core.design.units import Units
-from influence_core.design.wording import column_word, level_word
+from influence_core.design.wording import category_words, column_word, level_word
 from influence_core.diagnostics.review import Ranking
 from influence_ui.figures.arrangement import Arrangement
 from influence_ui.figures.plot import Plot
@@ -51,7 +51,7 @@ def against_plot(
     if 0 < len(column.levels) <= 2 * _MOST_TICKS or not column.levels:
         shapes += _medians(own, residuals[known])
     plot = units_plot(cloud, ranking, arrangement, shapes=shapes)
-    across = _axis(title, frame.x_range, column.levels, column.date)
+    across = _axis(title, frame.x_range, category_words(column.name, column.levels), column.date)
     return _with_axis(plot, across)
 
 
@@ -113,7 +113,8 @@ def pattern_figure(found: Pattern, x_title: str, y_title: str, height: int, **ti
     """A statistic over its band. The points beyond the band are filled."""
     band, values = found.band, found.values
     beyond = (values < band.low) | (values > band.high)
-    labels = shortened(found.labels, 60)
+    categories = category_words(found.column, found.labels)
+    labels = shortened(categories, 60)
     names = [plain(labels[int(x)]) for x in band.x] if labels else None
     points: Trace = {
         "type": "scatter",
@@ -138,7 +139,7 @@ def pattern_figure(found: Pattern, x_title: str, y_title: str, height: int, **ti
         under = _band(band)[:1]
     else:
         under = _band(band)
-    across = _axis(x_title, padded(band.x), found.labels, found.date) | ticks
+    across = _axis(x_title, padded(band.x), categories, found.date) | ticks
     up = axis(y_title, rangemode="tozero")
     return _figure([*under, points], across, up, height)
 

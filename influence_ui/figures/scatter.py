@@ -11,7 +11,7 @@ from influence_core.design.units import Units
 from influence_core.diagnostics.flags import PanelFlags
 from influence_core.diagnostics.review import Ranking
 from influence_core.diagnostics.verdict import largest_first
-from influence_core.inference.titles import shown_name
+from influence_core.inference.parameter_titles import shown_effect
 from influence_core.measures import MARK_LABELS, column_label
 from influence_ui.figures.arrangement import VERSIONS, Arrangement
 from influence_ui.figures.labels import Labelled
@@ -56,11 +56,8 @@ def effects_plot(
 
 
 def effect_name(column: object) -> str:
-    return (
-        "Intercept"
-        if column in ("(Intercept)", "Intercept")
-        else f"Effect of {shown_name(str(column))}"
-    )
+    intercept = column in ("(Intercept)", "Intercept")
+    return "Intercept" if intercept else f"Effect of {shown_effect(str(column))}"
 
 
 def residual_plot(

@@ -6,7 +6,8 @@ import pandas as pd
 from influence_core.checks.results import LABELS, Checks
 from influence_core.conclusions.remedied import Comparison
 from influence_core.design.values import listing
-from influence_core.design.wording import capitalised, plural
+from influence_core.design.wording import capitalised, plural, unit_text
+from influence_core.inference.parameter_titles import shown_parameter
 from influence_core.models.options import OPTIONS
 from influence_ui.formatting import MISSING, number, p_value
 
@@ -50,7 +51,7 @@ def fits(found: Comparison) -> pd.DataFrame:
             decimal(fit["loglik"]),
             decimal(fit["aic"]),
             names(fit["failed"] and [LABELS[key] for key in fit["failed"]]),
-            names(fit["unusual"]),
+            names(fit["unusual"] and [unit_text(found.level, unit) for unit in fit["unusual"]]),
         ]
     return pd.DataFrame(table)
 
@@ -62,7 +63,7 @@ def _setting(name: str, value: str | None) -> str:
 
 def estimates(found: Comparison) -> pd.DataFrame:
     table = found.estimates
-    shown = {"Parameter": list(table["parameter"])}
+    shown = {"Parameter": list(map(shown_parameter, table["parameter"]))}
     for when, title in zip(("before", "after"), _TITLES, strict=True):
         pairs = zip(table[f"estimate_{when}"], table[f"std_error_{when}"], strict=True)
         shown[title] = [

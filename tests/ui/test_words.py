@@ -12,17 +12,22 @@ import pytest
 import influence_core as ic
 import influence_ui
 from influence_core.analyses import archive, extracts, tasks
-from influence_core.conclusions import Step
-from influence_core.design import wording
+from influence_core.conclusions import Step, compare_tests
+from influence_core.design import units_for, wording
 from influence_core.design.renamed_words import renamed_words
 from influence_core.design.words import Words
+from influence_core.inference.parameter_titles import shown_parameter
 from influence_core.inference.selection import cautions, select
 from influence_core.inference.titles import response_title, shown_name, title_of
+from influence_core.models.options import ModelOptions
+from influence_core.models.selection import design_for
 from influence_core.tables import ReadOptions
 from influence_ui.cli import main
 from influence_ui.components.word_fields import fields_for, with_entries
 from influence_ui.conclusions import tasks as conclusion_tasks
+from influence_ui.conclusions.words import compared_tests
 from influence_ui.explore import summary
+from influence_ui.figures.arrangement import Arrangement
 from influence_ui.sharing.recent import _versions
 from tests.core.analyses.in_process import in_worker
 from tests.ui.test_one_view import analysed, finished
@@ -66,6 +71,7 @@ def test_a_noun_is_taken_only_from_a_name_that_plainly_holds_one(level, expected
         ("relevel(factor(arm), 'c')", None, ["arm (a vs. c)", "arm (b vs. c)"]),
         ("arm", "sas", ["arm (a vs. c)", "arm (b vs. c)"]),
         ("arm", "sum", [f"arm ({a} vs. the mean of all levels)" for a in "ab"]),
+        ("C(arm, sum, 1)", None, ["arm (contrast 1)"]),
         ("log(secret + 1)", None, ["log(secret + 1)"]),
         ("poly(x, 2)", None, ["x (linear)", "x (quadratic)"]),
         ("I(arm %in% c('a', 'c'))", None, ["arm is a or c (yes vs. no)"]),
@@ -85,6 +91,66 @@ def test_the_levels_of_a_title_are_in_the_order_of_the_estimate():
     for name, estimate in fit.beta[1:].items():
         one, other = title_of(fit.model.design, name)[5:-1].split(" vs. ")
         assert estimate == pytest.approx(means[one] - means[other])
+
+
+def test_no_title_names_a_reference_that_has_no_rows():
+    data = trial().assign(arm=np.repeat(list("aabbbcccbc"), 9))
+    fit, means = ic.fit("y ~ arm", data), data.groupby("arm").y.mean()
+    without = fit.set_aside([1, 2], "g")
+    assert without.beta["armb"] == pytest.approx(means["b"] - means["c"])
+    assert title_of(without.model.design, "armb") == "arm (coefficient armb)"
+    assert title_of(fit.set_aside([6, 7, 8, 10], "g").model.design, "armb") == "arm (b vs. a)"
+
+
+@pytest.mark.parametrize(
+    ("terms", "name", "expected"),
+    [
+        ("x + (x | g)", "cov(Intercept, x | g)", "cov(Intercept, dose | study)"),
+        ("x + (1 | g)", "ICC(g)", "ICC(study)"),
+        ("arm + (arm | g)", "var(armb | g)", "var(arm (b vs. placebo) | study)"),
+        ("arm + (0 + arm | g)", "var(armb | g)", "var(armb | study)"),  # it is no difference
+    ],
+)
+def test_variances_are_worded_only_where_that_is_true(terms, name, expected):
+    with WORDS.for_design(design_for(f"y ~ {terms}", trial(), ModelOptions())).in_use():
+        assert shown_parameter(name) == expected
+
+
+def test_legends_cautions_and_compared_tests_use_the_words(fit):
+    design = fit.model.design
+    with WORDS.for_design(design).in_use():
+        colours = Arrangement(design.data, colour="arm").colouring(units_for(design, "row"))
+        (caution,) = cautions(design, select(design, term="arm")[0])
+    assert colours.names == ("placebo", "b", "c") and "where dose is zero" in caution
+    pair = select(design, pairs="arm")[:1]
+    with WORDS.for_design(design).in_use():
+        shown = compared_tests(compare_tests(fit.model, fit.model, pair).assign(test=pair))
+    assert list(shown["Test"]) == ["arm (placebo vs. b)"]
+
+
+def test_the_model_check_is_worded_without_being_repeated(inline, monkeypatch):
+    rng, x = np.random.default_rng(0), np.tile(np.arange(20.0), 10)
+    data = pd.DataFrame({"g": np.arange(200) // 20, "x": x})
+    data["y"] = rng.normal(size=10)[data.g] + rng.normal(size=200) * np.exp(x / 8)
+    plain, asked = analysed(inline, data, "y ~ x + (1 | g)"), {"check": "spread", "level": "g"}
+    assert in_worker(inline, plain).result(tasks.remedied, **asked).label.endswith(" on x")
+    for slow in ("evidence_of", "unusual_labels"):
+        monkeypatch.setattr(tasks, slow, None)
+    words = Words(units={"g": "study"}, variables={"x": "dose"})
+    job = in_worker(inline, inline.branch(plain, words=words))
+    assert job.result(tasks.checks).failures[0].finding.endswith("with dose")
+    remedied = job.result(tasks.remedied, **asked)
+    assert remedied.label.endswith(" on dose") and remedied.options == {"dispersion": "~ x"}
+    assert "stud" in " ".join(remedied.summary).lower()
+
+
+def test_a_unit_that_is_set_aside_keeps_its_name(inline):
+    changes = {
+        "words": Words(levels={"g": {"2": "Oslo"}}),
+        "steps": (Step("set_aside", "g", ("2",)),),
+    }
+    analysis = inline.branch(analysed(inline, trial(), FORMULA), **changes)
+    assert in_worker(inline, analysis).words.unit_texts("g") == {"2": "Oslo"}
 
 
 def test_tests_keep_distinct_titles_whatever_the_words(fit):
