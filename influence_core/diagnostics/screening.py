@@ -22,6 +22,7 @@ from influence_core.progress import Progress, silent
 
 ALPHA = 0.05
 RESIDUAL, LEVEL, SPREAD, PULL = "residual", "level", "spread", "pull on the fixed effects"
+SLOPE = "slope for "  # and then the effect's name
 
 _STEPS = 10  # so many outliers may hide one another, if they are at most a quarter of the units
 _CELLS = 1_000_000  # rows × responses at a time
@@ -154,7 +155,7 @@ class _Groups:
         self._noise: dict[str, tuple[Floats, Floats]] = {}
         for t, term in enumerate(design.terms):
             if term.grouping.name == units.level:
-                names = [LEVEL if n == INTERCEPT else f"slope for {n}" for n in term.names]
+                names = [LEVEL if n == INTERCEPT else SLOPE + n for n in term.names]
                 columns |= dict(zip(names, simulator.z[t].T, strict=True))
                 self._noise |= dict(zip(names, simulator.variance_parts(t), strict=False))
         self._sums = {name: self._summing(column) for name, column in columns.items()}

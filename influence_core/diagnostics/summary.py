@@ -14,7 +14,7 @@ from influence_core.deletion.statuses import Concern
 from influence_core.design.matrix import INTERCEPT
 from influence_core.design.units import Units
 from influence_core.design.wording import any_one_of, counted, noun, plural, singular, uncapitalised
-from influence_core.diagnostics.screening import ALPHA, PULL, SPREAD
+from influence_core.diagnostics.screening import ALPHA, PULL, SLOPE, SPREAD
 from influence_core.diagnostics.sentences import Part, Sentence, joined, mention, naming, sentence
 from influence_core.diagnostics.verdict import (
     MATTERS_FROM,
@@ -23,6 +23,7 @@ from influence_core.diagnostics.verdict import (
     largest_first,
 )
 from influence_core.formatting import number
+from influence_core.inference.parameter_titles import shown_effect
 from influence_core.inference.titles import shown_name
 from influence_core.models.results import Estimates, is_variance
 
@@ -288,10 +289,15 @@ class Summary:
         return [sentence("Without ", unit, f", the {what} by {move:.2f} standard errors.")]
 
 
+def shown_reason(reason: str) -> str:
+    """Why a unit is unusual, in the words in use."""
+    return SLOPE + shown_effect(reason.removeprefix(SLOPE)) if reason.startswith(SLOPE) else reason
+
+
 def in_what(reason: str, one: bool = True) -> str:
     """'its slope for Days', 'how far their rows lie from the fit'."""
     their = "its" if one else "their"
     if reason == SPREAD:
         return f"how far {their} rows lie from the fit"
-    first, space, rest = reason.partition(" ")
+    first, space, rest = shown_reason(reason).partition(" ")
     return f"{their} {first}{'s' * (not one and reason != PULL)}{space}{rest}"

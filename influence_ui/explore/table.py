@@ -12,6 +12,7 @@ from influence_core.design.units import ROW
 from influence_core.design.wording import counted, is_plain_row, level_word, shown_labels
 from influence_core.diagnostics.flags import titled
 from influence_core.diagnostics.review import Ranking
+from influence_core.diagnostics.summary import shown_reason
 from influence_core.measures import column_label, panel_of
 from influence_ui.address import Address
 from influence_ui.explore.scene import Scene
@@ -78,7 +79,7 @@ class Listing:
         chosen, lit = self._on(page), self.lit(page, rows)
         texts = {}
         for name in table.columns:
-            show = number if panel_of(name) else cell
+            show = shown_reason if name == "unusual" else number if panel_of(name) else cell
             texts[_field(table, name)] = [show(value) for value in table[name].to_numpy()[chosen]]
         labels = shown_labels(ranking.units)
         texts[_field(table, "unit")] = shortened(labels[chosen], CELL_LENGTH, labels)

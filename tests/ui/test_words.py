@@ -128,6 +128,12 @@ def test_legends_cautions_and_compared_tests_use_the_words(fit):
     assert list(shown["Test"]) == ["arm (placebo vs. b)"]
 
 
+def test_an_unusual_slope_is_worded_in_the_summary_but_not_in_the_frame():
+    review = ic.fit("y ~ x + (x | g)", trial()).named(variables={"x": "dose"}).review()
+    assert "unusual in its slope for dose" in " ".join(review.summary)
+    assert "slope for x" in set(review.rankings[0].table["unusual"])
+
+
 def test_the_model_check_is_worded_without_being_repeated(inline, monkeypatch):
     rng, x = np.random.default_rng(0), np.tile(np.arange(20.0), 10)
     data = pd.DataFrame({"g": np.arange(200) // 20, "x": x})
