@@ -83,7 +83,7 @@ class Member:
     name: str
     checked: CheckedModel | None
     failure: str = ""
-    source: str = ""  # its data file; a unit of another file is another unit, whatever its label
+    source: str = ""  # tells its data apart: a unit of other data is another, whatever its label
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -124,10 +124,10 @@ class Paper:
         return listing(nouns, len(nouns), "or") if nouns else "unit"
 
     def _subject(self, result: _Result) -> str:
-        """With its model's name, if another result would be called the same."""
-        subject = result.checked.placed_subject
-        alike = sum(other.checked.placed_subject == subject for other in self._results)
-        return subject + f" ({result.member.name})" * (alike > 1)
+        """With its model's name, if another model has the same outcome."""
+        others = (other.model for other in self._results if other.member is not result.member)
+        shared = any(other.response == result.model.response for other in others)
+        return result.checked.placed_subject + f" ({result.member.name})" * shared
 
     @property
     def recurring(self) -> list[str]:

@@ -121,3 +121,13 @@ def test_bad_input_is_refused(tmp_path, fits, name, options, message):
     fits = ic.fit(PLAIN, simulate(0, "gaussian", "null")) if fits is None else fits
     with pytest.raises(ic.InfluenceError, match=message):
         influence_ui.write_supplement(fits, tmp_path / name, **options)
+
+
+def test_equal_labels_in_two_studies_are_not_one_unit(tmp_path):
+    first = simulate(0, "gaussian", "planted")
+    second = first.assign(y=2 * first.y)
+    fits = [ic.fit(PLAIN, data) for data in (first, second)]
+    influence_ui.write_supplement(fits, tmp_path / "s.docx", focus=["x"])
+    _, text, (results, *_) = read(tmp_path / "s.docx")
+    assert results[2][-1] == results[4][-1] == "Rests on cluster 0"
+    assert "results rest on" not in text
