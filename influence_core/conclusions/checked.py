@@ -18,7 +18,7 @@ from influence_core.design.words import StoredWords, Words, current
 from influence_core.diagnostics.findings import Effect, Finding, Findings
 from influence_core.errors import InfluenceError
 from influence_core.inference.coefficients import conditions
-from influence_core.inference.hypothesis import CONTRAST, PAIR, RATIO, Hypothesis
+from influence_core.inference.hypothesis import CONTRAST, PAIR, RATIO, WHOLE, Hypothesis
 from influence_core.inference.result import Result
 from influence_core.inference.selection import cautions
 from influence_core.inference.testing import describe_test, describe_tests, method_key, result_of
@@ -161,9 +161,9 @@ def _subject(design: Design, hypothesis: Hypothesis) -> str:
         return f"the {title}" if _is_pooled(design) else f"the intercept of {response}"
     if hypothesis.kind in (PAIR, CONTRAST):
         return f"the {'difference' if hypothesis.kind == PAIR else 'contrast'} “{title}”"
-    if len(parts_of(design, hypothesis)) > 1:
-        return f"the interaction effect of {title} on {response}"
-    return f"the effect of {title} on {response}"
+    kind = "overall " * title.endswith(WHOLE)
+    kind += "interaction " * (len(parts_of(design, hypothesis)) > 1)
+    return f"the {kind}effect of {title.removesuffix(WHOLE)} on {response}"
 
 
 def _warnings(model: Model) -> Iterator[str]:

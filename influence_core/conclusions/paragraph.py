@@ -188,7 +188,8 @@ def _tipped(checked: CheckedEffect, finding: Finding) -> Iterator[str]:
     if (finding.changers["p_value"] < 1 - finding.confidence).any() and _is_significant(finding):
         turn += " or changed its sign"
     change = f"the result {turn} in {in_words(count)} of these fits"
-    change = f"{change if count else 'the outcome was in doubt'} ({_p_range(checked, [finding])})"
+    change = change if count else "the outcome was in doubt"
+    change += f" ({_p_range(checked, [finding])} over all fits)"
     yield f"{_in_turn([finding])}, {f'{ranged}, and ' * bool(ranged)}{change}."
     if count and finding.can_blame:
         unit, units = noun(finding.level), noun(finding.level, 2)
