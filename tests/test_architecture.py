@@ -12,8 +12,9 @@ from tests.catalogue import ROOT, packaged
 
 # Each may import only those before it.
 STAGES = [
-    *("errors", "arrays", "progress", "limits", "formatting", "measures", "examples", "tables"),
+    *("errors", "arrays", "members", "progress", "limits", "formatting", "measures", "examples"),
     *(
+        "tables",
         "formula",
         "design",
         "reading",

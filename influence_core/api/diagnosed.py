@@ -255,7 +255,7 @@ class Fit(FitConclusions):
     def _found(
         self, marked: Sequence[Hypothesis], level: str | None, confidence: float
     ) -> Findings:
-        if (asked := (level, tuple(marked), confidence)) not in self._findings:
+        if (asked := (level, tuple(marked), confidence, self.words)) not in self._findings:
             self._findings[asked] = findings_of(
                 self.model,
                 *self._without(level),

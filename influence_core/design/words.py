@@ -18,7 +18,7 @@ from influence_core.design.nouns import noun_in, plural_of
 from influence_core.design.unit_texts import texts_of_units
 from influence_core.errors import InfluenceError, ModelError
 from influence_core.formula import quote
-from influence_core.numerics.guard import wrapped_members
+from influence_core.members import wrapped_members
 from influence_core.tables import describe
 
 LONGEST = 200  # characters of a word

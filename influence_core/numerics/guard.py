@@ -4,18 +4,18 @@ An overflow or an invalid operation leaves inf or NaN, which results show as a m
 factorisation that fails leaves no result, so it becomes a `ModelError`.
 """
 
-import inspect
 import logging
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property, wraps
-from typing import Any, ParamSpec, TypeVar
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from influence_core.errors import ModelError
+from influence_core.members import wrapped_members
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -92,17 +92,3 @@ def guarded(function: Callable[_P, _R]) -> Callable[_P, _R]:
 def guarded_members(cls: _Class) -> _Class:
     """Guard the public methods and properties of a result, inherited ones too, and its printing."""
     return wrapped_members(cls, guarded)
-
-
-def wrapped_members(cls: _Class, wrap: Callable[[Callable[..., Any]], Any]) -> _Class:
-    for name in dir(cls):
-        if name.startswith("_") and name not in ("__repr__", "_repr_html_"):
-            continue
-        member = inspect.getattr_static(cls, name)
-        if inspect.isfunction(member):
-            setattr(cls, name, wrap(member))
-        elif isinstance(member, property) and member.fget:
-            setattr(cls, name, member.getter(wrap(member.fget)))
-        elif isinstance(member, cached_property):
-            member.func = wrap(member.func)
-    return cls

@@ -180,6 +180,14 @@ def test_a_named_fit_shares_its_deletions_and_keeps_the_released_names(fit, monk
     assert review.matters == plain.matters
 
 
+def test_an_untested_effect_is_not_named_in_the_words_of_another_fit(monkeypatch):
+    monkeypatch.setattr("influence_core.conclusions.findings.examine", lambda *_, **__: ())
+    fit = ic.fit(FORMULA, trial())
+    named = fit.named(variables={"arm": "diet"})
+    told = [" ".join(each.review(focus="armc").summary) for each in (named, fit)]
+    assert "diet" in told[0] and "diet" not in told[1]
+
+
 def test_plots_what_ifs_and_searches_use_the_words(fit):
     named = fit.named(**WORDS.record)
     assert "Lee 2004" in influence_ui.plot(named).to_json()
