@@ -24,6 +24,8 @@ from influence_core.design.renamed_words import renamed_words
 from influence_core.design.units import ROW
 from influence_core.design.words import Words
 from influence_core.errors import DataError, InfluenceError
+from influence_core.inference.hypothesis import Hypothesis
+from influence_core.inference.selection import select_one
 from influence_core.models.options import OPTIONS, Kind
 from influence_core.models.selection import design_for
 from influence_core.tables import ReadOptions, load_table
@@ -46,11 +48,12 @@ class Extract:
     rows: int
     content: bytes
     absent: tuple[tuple[str, str], ...] = ()  # columns and named levels that no row of it has
+    lacking: tuple[str, ...] = ()  # tests that the model lacks, which may name another column
 
 
 @task(needs_fit=False, worded=True)
-def extract(job: Job, *, levels: Sequence[str] = ()) -> Extract:
-    """`levels` are those of the view. One that the data lack is passed over, as the pages do."""
+def extract(job: Job, *, levels: Sequence[str] = (), tests: Sequence[str] = ()) -> Extract:
+    """`levels` and `tests` are the view's. A level that the data lack is passed over."""
     analysis, data, design = job.analysis, job.table, job.design
     job.progress(0, "Copying the model's columns")
     needed = model_columns(analysis, data) | set(analysis.words.labels.values())
@@ -65,7 +68,8 @@ def extract(job: Job, *, levels: Sequence[str] = ()) -> Extract:
     with Words().in_use():  # as when the design was built
         _require_same(analysis, design, content)
     others = tuple(name for name in data.columns if name not in needed)
-    return Extract(tuple(columns), others, len(data), content, _absent(analysis.words, data))
+    absent, lacking = _absent(analysis.words, data), _lacking(design, tests)
+    return Extract(tuple(columns), others, len(data), content, absent, lacking)
 
 
 def share(space: Workspace, analysis: Analysis, made: Extract) -> Analysis:
@@ -100,6 +104,16 @@ def extract_name(name: str) -> str:
 def _absent(words: Words, data: pd.DataFrame) -> tuple[tuple[str, str], ...]:
     held = {c: set(label_codes(data, c)[1]) for c in words.levels if c in data.columns}
     return tuple((c, level) for c in held for level in sorted(words.levels[c].keys() - held[c]))
+
+
+def _lacking(design: Design, tests: Sequence[str]) -> tuple[str, ...]:
+    lacking = []
+    for key in tests:
+        try:
+            select_one(design, **Hypothesis.from_key(key).selectors)
+        except InfluenceError:
+            lacking.append(key)
+    return tuple(lacking)
 
 
 def model_columns(analysis: Analysis, data: pd.DataFrame) -> set[str]:

@@ -11,7 +11,7 @@ from dataclasses import asdict, replace
 
 from influence_core.analyses import extracts
 from influence_core.analyses.errors import NotFound
-from influence_core.analyses.records import Analysis, Entry, fingerprint
+from influence_core.analyses.records import Analysis, Entry, Upload, fingerprint
 from influence_core.analyses.workspace import Workspace
 from influence_core.errors import DamageError, InfluenceError, LimitError
 from influence_core.models.options import ModelOptions
@@ -37,6 +37,7 @@ def save(
 ) -> Analysis:
     """A new paper, or a new version of an `earlier` one. Asking again gives the same one.
 
+    A paper that has been edited since is left as it is, or the list would lose its edits.
     One that is a `copy_of` another, for sharing, is deleted with that.
     """
     members = tuple(entries)
@@ -57,6 +58,7 @@ def save(
         if origin:
             store.upload(origin)
         own = [u for u in store.uploads(space.visitor) if (u.owner, u.sha256, u.origin) == wanted]
+        own = [upload for upload in own if origin or not _is_edited(space, upload, members)]
         upload = (
             own[0] if own else store.add_upload([content], "paper", space.visitor, origin=origin)
         )
@@ -80,6 +82,14 @@ def opened(space: Workspace, entry: Entry) -> Analysis | str:
 def model_key(analysis: Analysis) -> str:
     """The same for analyses that differ only in the user's words."""
     return fingerprint(analysis.upload.id, analysis.inputs)
+
+
+def data_key(analysis: Analysis) -> str:
+    """The same for analyses in which a label means the same unit: those of one file and sheet."""
+    upload = analysis.upload
+    if upload.name == extracts.extract_name(upload.name):  # each model has a copy of its own
+        return upload.origin or upload.name
+    return fingerprint(upload.name, upload.sha256, analysis.reading.sheet)
 
 
 def place_of(space: Workspace, entries: Sequence[Entry], analysis: Analysis) -> int | None:
@@ -133,7 +143,8 @@ def share(space: Workspace, paper: Analysis, made: Sequence[extracts.Extract | N
             entries.append(Entry(saved=entry.saved, failure="This model was not shared."))
         else:
             copy = extracts.share(space, space.analysis(entry.analysis), extract)
-            entries.append(replace(entry, analysis=copy.id))
+            focus = tuple(key for key in entry.focus if key not in extract.lacking)
+            entries.append(replace(entry, analysis=copy.id, focus=focus))
     if tuple(entries) == paper.members:  # it is such a copy already
         return paper
     if paper.upload.owner != space.visitor:  # so that their list has an entry by which to delete it
@@ -154,6 +165,11 @@ def remove_emptied(space: Workspace) -> None:
     for latest, *_ in space.recent():
         if latest.members and not any(map(exists, latest.members)):
             space.delete(latest)
+
+
+def _is_edited(space: Workspace, upload: Upload, first: tuple[Entry, ...]) -> bool:
+    versions = space.service.store.analyses(space.visitor, upload)
+    return bool(versions) and versions[0][1].members != first
 
 
 def _model_keys(space: Workspace, entries: Sequence[Entry]) -> list[str | None]:

@@ -34,10 +34,12 @@ class Gathered:
     @cached_property
     def keys(self) -> list[str]:
         """What the browser calls each member. It outlasts new stars, words and places."""
-        return [
+        keys = [
             fingerprint(entry.analysis, entry.saved) if isinstance(a, str) else papers.model_key(a)
             for entry, a in zip(self.entries, self.analyses, strict=True)
         ]
+        # In a shared or downloaded copy, members that differed can be alike.
+        return [key + "+" * keys[:place].count(key) for place, key in enumerate(keys)]
 
     @property
     def confidence(self) -> float:

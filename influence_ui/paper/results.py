@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from influence_core.analyses import Analysis, Status, batch, tasks
+from influence_core.analyses import Analysis, Status, batch, papers, tasks
 from influence_core.analyses.description import choices_of
 from influence_core.analyses.schedule import Request
 from influence_core.conclusions.checked import CheckedModel
@@ -51,7 +51,7 @@ class Results:
             failure = reason or status.message if status.state == "failed" else ""
             checked = status.value or self.every.get(place, status).value
             name = name_of(self.gathered, place, checked.response if checked else None)
-            source = analysis.upload.name if isinstance(analysis, Analysis) else ""
+            source = papers.data_key(analysis) if isinstance(analysis, Analysis) else ""
             members.append(Member(name, status.value, failure, source))
         return Paper(tuple(members), self.gathered.confidence)
 

@@ -94,12 +94,14 @@ def offer(slot: Slot.Turn, here: dict[str, Any] | None) -> Any:
         return [notice(exposed, _tone("warning")), *_means(link, address)]
     if not analysis.formula:
         return notice("These data have no model yet. Fit one first, or share the whole file.")
-    status = slot.ask(analysis, extracts.extract, levels=views.levels(address))
+    asked = {"levels": views.levels(address), "tests": views.tests(address)}
+    status = slot.ask(analysis, extracts.extract, **asked)
     if isinstance(status.error, DataError | FormulaError | ModelError):  # as it would be again
         return notice(status.message, "error", title="No link was made.")
     if not status.done:
         return slot.waiting(status)
     shared = extracts.share(space, analysis, status.value)
+    address = views.without_tests(address, status.value.lacking)
     view = views.without(address, status.value.others).changed(analysis=shared.id)
     link = _link(here, view)
     shown = [_columns(analysis, status.value, view.choices != address.choices), *_means(link, view)]
@@ -115,7 +117,10 @@ def _offer_paper(slot: Slot.Turn, here: dict[str, Any], paper: Gathered) -> Any:
         view, uploads = paper.home(paper.stored), [one.upload for one in usable.values()]
         exposed = notice(terms.whole_files(uploads), _tone("warning"))
         return [exposed, *_means(_link(here, view), view)]
-    jobs = [(analysis, Request(extracts.extract)) for analysis in usable.values()]
+    jobs = [
+        (analysis, Request(extracts.extract, {"tests": paper.entries[place].focus}))
+        for place, analysis in usable.items()
+    ]
     statuses = batch.advance(paper.space, jobs, slot.pressed, 0.4)
     status = batch.overall(statuses, "Copying the models' columns")
     slot.running = status.state == "running"

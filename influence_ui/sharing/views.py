@@ -7,6 +7,7 @@ from influence_ui.explore.view import NO_COLOUR
 from influence_ui.figures.arrangement import is_keyword
 
 _NAMING_A_COLUMN = ("order", "colour", "against", "by", "time")
+_NAMING_A_TEST = ("focus", "test", "open")
 
 
 def levels(address: Address) -> list[str]:
@@ -14,6 +15,18 @@ def levels(address: Address) -> list[str]:
     return sorted(
         set(filter(None, (address.level, address.selection.level, address.get("within"))))
     )
+
+
+def tests(address: Address) -> list[str]:
+    return sorted({test for key in _NAMING_A_TEST for test in address.get_all(key)})
+
+
+def without_tests(address: Address, lost: Collection[str]) -> Address:
+    """A star outlasts a change of model, so it may name a column that the model has dropped."""
+    if not lost:
+        return address
+    kept = {key: [t for t in address.get_all(key) if t not in lost] for key in _NAMING_A_TEST}
+    return address.changed(**kept)
 
 
 def without(address: Address, columns: Collection[str]) -> Address:

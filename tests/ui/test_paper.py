@@ -23,6 +23,7 @@ from influence_ui.address import Address
 from influence_ui.paper import edits
 from influence_ui.paper.gathered import Gathered
 from influence_ui.paper.results import Results
+from influence_ui.sharing import views
 from tests.core.analyses.in_process import in_worker
 
 X, Z = (Hypothesis.of(name).key for name in "xz")
@@ -133,6 +134,8 @@ def test_a_unit_recurs_only_within_one_file(inline):
     data["y"] = data["w 2"] + data.x * (data.g == "c")
     uploads = [inline.add_upload(data.to_csv().encode(), name) for name in ("a.csv", "b.csv")]
 
+    namesake = inline.add_upload(data.assign(secret=0).to_csv().encode(), "a.csv")
+
     def recurring(second):
         first = inline.create(uploads[0], formula="y ~ x + (1 | g)")
         other = inline.create(second, formula="y ~ x + z + (1 | g)")
@@ -142,6 +145,7 @@ def test_a_unit_recurs_only_within_one_file(inline):
 
     (sentence,) = recurring(uploads[0])
     assert sentence.startswith("Two results rest on") and recurring(uploads[1]) == []
+    assert recurring(namesake) == []
 
 
 def test_a_deleted_or_unfitted_model_stops_no_other(inline):
@@ -253,3 +257,27 @@ def test_a_shared_copy_has_only_the_models_columns_and_goes_with_the_paper(inlin
     with pytest.raises(NotFound):
         papers.load(inline, copy.id)
     assert inline.analysis(analysis.id)
+
+
+def test_a_shared_copy_has_no_star_of_a_column_that_the_model_has_dropped(inline):
+    analysis, dropped = model(inline), Hypothesis.of("secret").key
+    address = Address(analysis.id).changed(focus=[X, dropped], test=dropped, open=dropped)
+    made = in_worker(inline, analysis).result(extracts.extract, tests=views.tests(address))
+    assert views.without_tests(address, made.lacking) == Address(analysis.id).changed(focus=X)
+    paper = papers.save(inline, [Entry(analysis.id, (X, dropped))])
+    assert papers.share(inline, paper, [made]).members[0].focus == (X,)
+
+
+def test_gathering_again_keeps_an_edited_paper_in_the_list(inline):
+    analysis = model(inline)
+    edited = papers.save(inline, [Entry(analysis.id, (X,))], paper_of(inline, analysis))
+    again = paper_of(inline, analysis)
+    assert paper_of(inline, analysis).id == again.id
+    assert {edited.id, again.id} <= {group[0].id for group in inline.recent()}
+
+
+def test_members_that_a_download_makes_alike_are_starred_apart(inline):
+    file = packed(inline, paper_of(inline, model(inline), model(inline)))
+    copy, _ = archive.open_archive(inline, file)
+    paper = after(at(inline, f"?paper={copy.id}"), "star", 1, test=Z, marked=True)
+    assert [entry.focus for entry in paper.entries] == [(), (Z,)]
