@@ -31,8 +31,8 @@ _MOST_RECURRING = 3
 
 
 def layout(address: Address) -> Component:
-    is_draft = address.analysis and not workspace().analysis(address.analysis).formula
-    if not address.get(PAPER) and (is_draft or not address.analysis):
+    visited = address.analysis  # which a stored paper may outlast
+    if not (address.get(PAPER) or (visited and workspace().analysis(visited).formula)):
         text = "Open or fit a model first. Its findings appear here, and you can then add others."
         start = link_button("Go to the Data page", address.link("data"))
         return empty_state("No models yet", text, start, page=True)

@@ -19,6 +19,7 @@ from influence_core.design.words import Words
 from influence_core.errors import DataError, InfluenceError
 from influence_core.inference.hypothesis import Hypothesis
 from influence_core.saved_models import Listed
+from influence_ui import factory
 from influence_ui.address import Address
 from influence_ui.paper import edits
 from influence_ui.paper.gathered import Gathered
@@ -281,3 +282,11 @@ def test_members_that_a_download_makes_alike_are_starred_apart(inline):
     copy, _ = archive.open_archive(inline, file)
     paper = after(at(inline, f"?paper={copy.id}"), "star", 1, test=Z, marked=True)
     assert [entry.focus for entry in paper.entries] == [(), (Z,)]
+
+
+def test_a_paper_opens_from_a_model_whose_data_are_gone(inline, monkeypatch):
+    gone, page = model(inline), factory._load_page("paper")
+    paper = paper_of(inline, gone, model(inline, seed=1))
+    inline.delete(gone)
+    monkeypatch.setattr(page, "workspace", lambda: inline)
+    assert page.layout(Address(gone.id).changed(paper=paper.id)).className == "paper"
