@@ -130,7 +130,7 @@ class _Forest:
     def _label(self, row: Ints) -> str:
         if len(row) > 1:
             return f"{len(row):,} others"
-        return "All data" if row is self.rows[0] else str(self.effect.table["label"].iloc[row[0]])
+        return "None" if row is self.rows[0] else str(self.effect.table["label"].iloc[row[0]])
 
     def draw(self, width: float) -> Any:
         from matplotlib.figure import Figure
@@ -267,11 +267,11 @@ class _Forest:
         from matplotlib.patches import Patch
 
         dashed = Line2D([], [], color=_DARK, linewidth=0.6, dashes=(4, 2.5))
-        interval = f"All data, with {level_percent(1 - self.effect.alpha)} CI"
+        interval = f"None left out, with {level_percent(1 - self.effect.alpha)} CI"
         key: list[tuple[Any, str]] = [((Patch(color=_BAND), dashed), interval)]
         if self.is_term:
             level = Line2D([], [], color="black", linewidth=0.6)
-            key = [(dashed, "All data"), (level, f"p = {self.effect.alpha:.6g}")]
+            key = [(dashed, "None left out"), (level, f"p = {self.effect.alpha:.6g}")]
         elif any(map(self._is_run, self.rows)):
             key.append((Patch(color=_GREY), "CIs of the others"))
         for mark in (_CHANGER, _BLAMED):

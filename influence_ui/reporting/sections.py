@@ -104,7 +104,7 @@ def table_of_results(
         "After a borderline result stands the number of single deletions that changed it."
         * any(row.status is Status.BORDERLINE for row in rows),
     ]
-    caption = f"{label}Each result with all the data, and without each {units}."
+    caption = f"{label}Each result, and its range without each {units}."
     return Table(
         pd.DataFrame(records, columns=columns), caption, " ".join(filter(None, notes)), spans
     )
