@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import pandas as pd
-
 from influence_core.api.diagnosed import Fit
 from influence_core.conclusions.checked import CheckedModel
 from influence_core.conclusions.focus import Focus, as_list, focused
@@ -43,7 +41,6 @@ def paper_of(
     """In place of a fit may stand the reason why there is none. A failure stops no other model."""
     check_confidence(confidence)
     marked, members = _marked([fit for _, fit in fits], focus), []
-    tables: list[pd.DataFrame] = []
     for position, (key, fit) in enumerate(fits):
         stage = part(progress, position / len(fits), (position + 1) / len(fits))
         stage(0, f"Checking model {position + 1} of {len(fits)}")
@@ -63,20 +60,11 @@ def paper_of(
         name = fit.words.model or own or default_name(key, found.response, position)
         if sum(isinstance(f, Fit) and f.words.model == name for _, f in fits) > 1:
             name = default_name(None, name, position)
-        tables.append(fit.data)
-        source = next(place for place, table in enumerate(tables) if _agree(table, fit.data))
-        members.append(Member(name, found, source=str(source)))
+        members.append(Member(name, found))
     if not any(member.rows for member in members):
         reason = "The fit gives no test to check. Give a model that has fixed effects to test."
         raise ModelError(members[0].failure or reason)
     return Paper(tuple(members), confidence)
-
-
-def _agree(first: pd.DataFrame, second: pd.DataFrame) -> bool:
-    """Whether they can be parts of one table, so that equal labels stand for the same unit."""
-    tables = [t.loc[~t.index.duplicated(), ~t.columns.duplicated()] for t in (first, second)]
-    one, other = tables[0].align(tables[1], join="inner")
-    return one.astype(object).equals(other.astype(object))
 
 
 def _marked(fits: list[Fit | str], focus: Focus | None) -> list[list[Hypothesis]]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from influence_core.conclusions.description import Description
@@ -36,6 +37,7 @@ from influence_core.models.results import overdispersion_warning
 from influence_core.progress import Progress, silent
 
 OVERDISPERSED = "The data were overdispersed, so the model's own standard errors are too small."
+_RECOGNISED_BY = 20  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,8 @@ class CheckedModel:
     coefficient_tests: str  # how they are made, in a phrase
     term_tests: str
     unassigned: tuple[str, ...]  # the levels at which some rows belong to no unit
+    # By level and label, the first rows of each unit on which a result rests, to recognise it by.
+    blamed_rows: Mapping[tuple[str, object], pd.DataFrame]
 
 
 def levels_of(design: Design) -> list[str]:
@@ -97,12 +101,16 @@ def checked_model(
     """`without` gives the exact deletion at each level of the `findings`."""
     design, each = model.design, [f for effect in findings.effects for f in effect.findings]
     tables, unassigned = dict[Finding, pd.DataFrame](), []
+    blamed_rows = {}
     for level in (levels := dict.fromkeys(finding.level for finding in each)):
         own, (units, deletion) = [f for f in each if f.level == level], without(level)
         asked, confidence = [finding.hypothesis for finding in own], own[0].confidence
         found = results_without(model, units, deletion, asked, confidence, progress)
         tables |= dict(zip(own, found, strict=True))
         unassigned += [level] * bool(units.unassigned)
+        for unit in (unit for f in own for unit in f.rests_on.to_dict("records")):
+            rows = np.flatnonzero(units.codes == unit["position"])[:_RECOGNISED_BY]
+            blamed_rows[level, unit["unit"]] = design.data.iloc[rows].set_axis(design.rows[rows])
     named = dict.fromkeys([*design.groupings, *levels, *(step.level for step in steps)])
     effects = findings.effects if findings.marked else _in_order(design, findings.effects)
     with (words := current().for_design(design)).in_use():
@@ -117,6 +125,7 @@ def checked_model(
             describe_tests(model),
             describe_tests(model, "F"),
             tuple(unassigned),
+            blamed_rows,
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from influence_core.conclusions.checked import CheckedEffect, CheckedModel
 from influence_core.conclusions.paragraph import blamed_units
@@ -83,7 +84,7 @@ class Member:
     name: str
     checked: CheckedModel | None
     failure: str = ""
-    source: str = ""  # tells its data apart: a unit of other data is another, whatever its label
+    source: str = ""  # its data file; a unit of another file is another unit, whatever its label
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -91,6 +92,12 @@ class Member:
             return []
         with self.checked.words.in_use():
             return [Row.of(each.effect, each.title + each.place) for each in self.checked.effects]
+
+
+def _agree(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    """Whether these can be rows of one unit. Two studies may well number theirs alike."""
+    one, other = first.align(second, join="inner")
+    return len(one) > 0 and one.astype(object).equals(other.astype(object))
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,16 +139,21 @@ class Paper:
     @property
     def recurring(self) -> list[str]:
         """A sentence for each unit on which several results rest, the most first."""
-        resting: dict[tuple[str, str, str], list[_Result]] = {}
+        resting: dict[tuple[int, str], list[_Result]] = {}
+        namesakes: dict[tuple[str, str, str], list[pd.DataFrame]] = {}
         for result in self._results:
             with result.model.words.in_use():
                 for finding in result.checked.effect.findings:
                     for label in finding.rests_on["unit"]:
-                        unit = result.member.source, finding.level, unit_name(finding.level, label)
-                        resting.setdefault(unit, []).append(result)
+                        name = unit_name(finding.level, label)
+                        rows = result.model.blamed_rows[finding.level, label]
+                        seen = namesakes.setdefault((result.member.source, finding.level, name), [])
+                        seen.append(rows)
+                        first = next((other for other in seen if _agree(other, rows)), rows)
+                        resting.setdefault((id(first), name), []).append(result)
         # Units on which the very same results rest share a sentence.
         alike: dict[tuple[_Result, ...], list[str]] = {}
-        for (*_, name), results in resting.items():
+        for (_, name), results in resting.items():
             if len(results) > 1:
                 alike.setdefault(tuple(results), []).append(name)
         return [

@@ -3,14 +3,15 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ClientsideFunction, Dash, Input, Output, State, html, set_props
+from dash import ClientsideFunction, Dash, Input, Output, State, html, no_update, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from influence_core.analyses import Analysis, outcomes, papers, tasks
+from influence_core.analyses import Analysis, NotFound, outcomes, papers, tasks
 from influence_core.analyses.description import choices_of
 from influence_core.formula import quote
 from influence_ui.address import Address
+from influence_ui.components import notice
 from influence_ui.model.choices import column_labels
 from influence_ui.navigation import ADDRESS_STATE
 from influence_ui.paper.gathered import Gathered
@@ -90,7 +91,11 @@ def register(app: Dash) -> None:
 def _open(clicks: int | None, address: str) -> tuple[Any, ...]:
     if not clicks:
         raise PreventUpdate
-    paper = Gathered.of(workspace(), Address.parse(address))
+    try:
+        paper = Gathered.of(workspace(), Address.parse(address))
+    except NotFound as error:  # deleted in another tab
+        set_props("paper-fault", {"children": notice(str(error), "error")})
+        return (no_update,) * 5
     models = {
         paper.keys[place]: f"{name_of(paper, place)} · {analysis.formula}"
         for place, analysis in enumerate(paper.analyses)
