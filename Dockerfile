@@ -2,6 +2,8 @@ FROM python:3.11-slim
 WORKDIR /app
 
 # Figures for print take the letters of other scripts from these fonts.
+# They are not pinned, since Debian withdraws a version when it has a newer one.
+# hadolint ignore=DL3008
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends fonts-noto-core fonts-noto-cjk \
     && rm -rf /var/lib/apt/lists/*
