@@ -148,15 +148,14 @@ def test_the_scale_and_the_values_stand_beside_the_estimate(data, tmp_path, caps
     assert "scale" not in ic.fit("y ~ b", data).test(pairs="b").table
 
     data.head(30).assign(b=["b1", "b2"] * 15).to_csv(path := tmp_path / "d.csv", index=False)
-    ratio = (
-        f"ratio {np.exp(ic.fit('log(y) ~ b * x', pd.read_csv(path)).beta['bb2']):#.4g}, interval"
-    )
-    for command, times in (("test", 1), ("conclusions", 2)):
+    ratio = np.exp(ic.fit("log(y) ~ b * x", pd.read_csv(path)).beta["bb2"])
+    for command in ("test", "conclusions"):
         assert main([command, str(path), "log(y) ~ b * x", "--coefficient", "bb2"]) == 0
         out, err = (" ".join(text.split()) for text in capsys.readouterr())
-        assert out.count(ratio) == times
+        assert out.count(f"ratio {ratio:#.4g}, interval") == 1
         assert "The coefficient bb2 is the effect where x is 0." in err
-    assert "The test concerned the effect where x is 0." in out
+    paragraph = out.partition("For the paper")[2]
+    assert "on log y where x is 0" in paragraph and f"the ratio was {ratio:.2f} (" in paragraph
 
 
 def test_a_coefficient_is_not_placed_in_a_cell_without_rows():
