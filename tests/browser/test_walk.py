@@ -87,13 +87,20 @@ def walk_index(page, name, level, known):
     look(page, f"{name} index", least=2)
 
 
+def enter_tab(page, tab):
+    """Its content can arrive while the last tab's plots are still on view."""
+    before = re.search(r"tab-\w+", page.locator(".explore").get_attribute("class"))[0]
+    show_tab(page, tab)
+    expect(page.locator(f".explore.{before}")).to_have_count(0)
+
+
 def walk_tabs(page, name):
     for tab, sign in DETAILS.items():
-        show_tab(page, tab)
+        enter_tab(page, tab)
         expect(page.locator("#explore-details")).to_contain_text(re.compile(sign))
         look(page, f"{name} {tab}")
     for tab, sign in (("Cutoffs", "#explore-details .empty"), ("Table", ".tab-table .ag-row")):
-        show_tab(page, tab)
+        enter_tab(page, tab)
         page.locator(sign).first.wait_for()
         look(page, f"{name} {tab}")
 

@@ -84,7 +84,9 @@ def test_a_job_is_cancelled_and_resumed_and_its_analysis_shared_and_deleted(brow
         # Redis is away and comes back empty, while the guest opens another page.
         stop(store)
         go_to(guest, "Conclusions")
-        expect(guest.locator("main")).to_contain_text("Your analysis is safe")
+        # The whole page fails, or each card, if the server still has the model in its memory.
+        stopped = guest.locator(":is(#conclusions-body, #conclusions-paragraph) > .notice-error")
+        expect(stopped).to_contain_text("Your analysis is safe")
         hosted.start_redis()
         guest.get_by_role("button", name="Try again").first.click()
         guest.locator("blockquote").first.wait_for()
